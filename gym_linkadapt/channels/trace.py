@@ -1,0 +1,160 @@
+"""A recorded SINR over time."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gym_linkadapt._errors import InputError
+from gym_linkadapt._types import Floats
+
+MAX_SAMPLES = 50_000_000
+MAX_VALUES = 100_000_000
+MAX_SUBBANDS = 4096
+MAX_ABS_SINR_DB = 200.0
+MAX_DURATION_S = 1e9
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What a reader understood of its source, in words for people."""
+
+    source: str = "arrays"
+    column: str = "sinr_db"
+    unit: str = "dB"
+    time: str = "time_s"
+    rows_skipped: int = 0
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Trace:
+    """A link's mean SINR over time. Two traces are equal if their times and values are.
+
+    A sample lasts until the next, however long the gap, and the last for one period. Samples with
+    the same time stamp come from a coarse clock: they share one period evenly, in their order.
+
+    Args:
+        time_s: (samples,) times that never fall. They are shifted to start from 0.
+        sinr_db: (samples,) or (samples, subbands).
+
+    >>> Trace([5.0, 5.5, 6.0], [10, 12, 11])
+    Trace(3 samples, 1.5 s, 10 to 12 dB)
+    """
+
+    time_s: Floats
+    sinr_db: Floats
+    _reading: Reading
+
+    def __init__(
+        self, time_s: ArrayLike, sinr_db: ArrayLike, *, _reading: Reading | None = None
+    ) -> None:
+        times_s, values_db = _numbers("time_s", time_s), _numbers("sinr_db", sinr_db)
+        if times_s.ndim != 1 or values_db.ndim > 2 or values_db.shape[:1] != times_s.shape:
+            raise InputError(
+                "A trace needs time_s of shape (samples,) and sinr_db of shape (samples,) or "
+                f"(samples, subbands), got {times_s.shape} and {values_db.shape}."
+            )
+        check_size(values_db.shape)
+        if values_db.size == 0 or times_s.min() == times_s.max():
+            raise InputError("A trace needs samples at two or more different times.")
+        if (falling := times_s[1:] < times_s[:-1]).any():
+            raise InputError(f"time_s falls at sample {falling.argmax() + 1}. Sort the samples.")
+        if not times_s[-1] - times_s[0] <= MAX_DURATION_S:
+            raise InputError(f"time_s spans more than {MAX_DURATION_S:g} s. Give it in seconds.")
+        if max(-values_db.min(), values_db.max()) > MAX_ABS_SINR_DB:
+            raise InputError(
+                f"sinr_db must lie within ±{MAX_ABS_SINR_DB:g} dB, but spans {values_db.min():g} "
+                f"to {values_db.max():g}. Convert linear values to dB."
+            )
+        self.__setstate__(
+            {
+                "time_s": times_s - times_s[0],
+                "sinr_db": np.array(values_db, order="C"),
+                "_reading": _reading or Reading(),
+            }
+        )
+
+    @cached_property
+    def period_s(self) -> float:
+        """The usual step between time stamps: the (lower) median of those above 0."""
+        steps_s = np.diff(self.time_s)
+        steps_s = steps_s[steps_s > 0]
+        return float(f"{np.quantile(steps_s, 0.5, method='lower', overwrite_input=True):.9g}")
+
+    @property
+    def duration_s(self) -> float:
+        """From the first sample to one period after the last."""
+        return float(self.time_s[-1]) + self.period_s
+
+    @cached_property
+    def _starts_s(self) -> Floats:
+        """When each sample takes over: its time, with repeated stamps spread out."""
+        is_new = np.append(True, self.time_s[1:] > self.time_s[:-1])
+        if is_new.all():
+            return self.time_s
+        firsts = np.flatnonzero(is_new)
+        counts = np.diff(firsts, append=is_new.size)
+        spans_s = np.minimum(np.diff(self.time_s[firsts], append=np.inf), self.period_s)
+        ranks = np.arange(is_new.size) - np.repeat(firsts, counts)
+        starts_s: Floats = self.time_s + ranks * np.repeat(spans_s / counts, counts)
+        return starts_s
+
+    @cached_property
+    def _digest(self) -> str:
+        digest = hashlib.sha256(f"{self.time_s.size} samples".encode())
+        for array in (self.time_s, self.sinr_db.reshape(-1)):
+            for piece in np.array_split(array, array.size // 2**20 + 1):
+                # Rounded, so that the last bits of another processor's arithmetic do not count.
+                digest.update((piece.round(7).astype("<f8") + 0.0).tobytes())
+        return digest.hexdigest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Trace) and self._digest == other._digest
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+    def __repr__(self) -> str:
+        values_db = self.sinr_db
+        subbands = f" × {values_db.shape[1]} subbands" if values_db.ndim == 2 else ""
+        return (
+            f"Trace({len(values_db):,} samples{subbands}, {self.duration_s:g} s, "
+            f"{values_db.min():.3g} to {values_db.max():.3g} dB)"
+        )
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self.time_s.flags.writeable = self.sinr_db.flags.writeable = False
+
+
+def check_size(shape: tuple[int, ...]) -> None:
+    """Refuse (samples,) or (samples, subbands) beyond the limits, before any is read."""
+    samples, subbands = (*shape, 1)[:2]
+    if samples > MAX_SAMPLES or subbands > MAX_SUBBANDS or samples * subbands > MAX_VALUES:
+        raise InputError(
+            f"{samples:,} samples of {subbands:,} subband(s) are too many. A trace holds at most "
+            f"{MAX_SAMPLES:,} samples, {MAX_SUBBANDS:,} subbands and {MAX_VALUES:,} values, with "
+            "time along the first axis. Cut it or thin it out."
+        )
+
+
+def _numbers(name: str, values: ArrayLike) -> Floats:
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise InputError(f"{name} must be an array of real numbers: {error}") from None
+    if array.dtype.kind not in "fiu":
+        raise InputError(f"{name} must be an array of real numbers, got {array.dtype}.")
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} holds NaN or infinity. load_trace skips such samples.")
+    return array.astype(float, copy=False)
