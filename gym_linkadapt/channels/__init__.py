@@ -1,0 +1,1 @@
+"""Delay profiles, fading, traces and impairments."""

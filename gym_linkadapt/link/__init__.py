@@ -1,0 +1,1 @@
+"""What a transmitter may know: link tables, effective SINR and CQI."""

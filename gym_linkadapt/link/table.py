@@ -1,0 +1,149 @@
+"""The link table: each MCS's block size, modulation and BLER over effective SINR."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gym_linkadapt._errors import InputError
+from gym_linkadapt._types import Array, Floats, Ints
+
+GRID_STEP_DB = 0.025
+MODULATION_ORDERS = (1, 2, 4, 6, 8, 10)
+MAX_MCS_COUNT = 1024
+MAX_SINR_DB = 100.0
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class LinkTable:
+    """BLER curves of M modulation and coding schemes, numbered from 0.
+
+    Args:
+        tbs_bits: (M,) transport block sizes.
+        modulation_order: (M,) bits a symbol: 1, 2, 4, 6, 8 or 10.
+        sinr_db: (N,) rising effective SINRs.
+        bler: (N, M) block error rates that never rise with SINR. They are linear between the given
+            points and constant outside them. The table keeps them on a grid of 0.025 dB.
+        miesm_beta_db: (M,) calibration of the effective SINR; 0 is plain MIESM.
+
+    >>> table = LinkTable([100, 200], [2, 2], [0, 1, 2], [[1, 1], [0, 1], [0, 0]])
+    >>> table.ack_probability(1.25).round(3).tolist(), int(table.best_mcs(1.25))
+    ([1.0, 0.25], 0)
+    """
+
+    tbs_bits: Ints
+    modulation_order: Ints
+    sinr_db: Floats
+    bler: Floats
+    miesm_beta_db: Floats
+
+    def __init__(
+        self,
+        tbs_bits: ArrayLike,
+        modulation_order: ArrayLike,
+        sinr_db: ArrayLike,
+        bler: ArrayLike,
+        miesm_beta_db: ArrayLike | None = None,
+    ) -> None:
+        sizes = _numbers("tbs_bits", tbs_bits, None, 1, 1e7)
+        if sizes.size > MAX_MCS_COUNT or (sizes % 1).any():
+            raise InputError(f"tbs_bits must be at most {MAX_MCS_COUNT} whole numbers.")
+        orders = _numbers("modulation_order", modulation_order, sizes.shape, 1, 10)
+        if not np.isin(orders, MODULATION_ORDERS).all():
+            raise InputError(f"modulation_order is bits a symbol, one of {MODULATION_ORDERS}.")
+        points_db = _numbers("sinr_db", sinr_db, None, -MAX_SINR_DB, MAX_SINR_DB)
+        if points_db.size < 2 or (np.diff(points_db) <= 0).any():
+            raise InputError("sinr_db must be two or more rising values. Sort it, without repeats.")
+        rates = _numbers("bler", bler, points_db.shape + sizes.shape, 0, 1)
+        if (rising := (np.diff(rates, axis=0) > 1e-9).any(axis=0)).any():
+            raise InputError(
+                f"bler of MCS {rising.argmax()} rises with SINR. Smooth it, or read it from a file "
+                "with load_link_table, which does."
+            )
+        beta_db = np.zeros(sizes.size) if miesm_beta_db is None else miesm_beta_db
+        first, last = (points_db[[0, -1]] / GRID_STEP_DB).round(6)
+        grid_db = np.arange(np.floor(first), np.ceil(last) + 1) * GRID_STEP_DB
+        self.__setstate__(
+            {
+                "tbs_bits": sizes.astype(np.int64),
+                "modulation_order": orders.astype(np.int64),
+                "sinr_db": grid_db,
+                "bler": np.stack([np.interp(grid_db, points_db, c) for c in rates.T], axis=1),
+                "miesm_beta_db": _numbers("miesm_beta_db", beta_db, sizes.shape, -10, 10),
+            }
+        )
+
+    @property
+    def num_mcs(self) -> int:
+        """How many MCS there are."""
+        return self.tbs_bits.size
+
+    def ack_probability(self, sinr_db: ArrayLike) -> Floats:
+        """1 − BLER at each SINR, with an MCS axis appended."""
+        last = self.sinr_db.size - 1
+        position = np.clip((np.asarray(sinr_db, float) - self.sinr_db[0]) / GRID_STEP_DB, 0, last)
+        below = np.fmin(position, last - 1).astype(np.intp)
+        low, high = self.bler[below], self.bler[below + 1]
+        probability: Floats = 1 - (low + (high - low) * (position - below)[..., None])
+        return probability
+
+    def best_mcs(self, sinr_db: ArrayLike) -> Ints:
+        """The MCS with the most expected bits at each SINR, to the nearest grid point."""
+        position = np.rint((np.asarray(sinr_db) - self.sinr_db[0]) / GRID_STEP_DB)
+        return self._best_mcs[np.clip(position, 0, self.sinr_db.size - 1).astype(np.intp)]
+
+    def threshold_db(self, bler: float) -> Floats:
+        """(M,) the lowest SINR at which each MCS has at most this BLER; infinite if none has."""
+        points_db = [np.interp(-bler, -curve, self.sinr_db) for curve in self.bler.T]
+        first_db = self.sinr_db[(self.bler <= bler).argmax(axis=0)]
+        return np.where(self.bler[-1] <= bler, np.minimum(points_db, first_db), np.inf)
+
+    @cached_property
+    def _best_mcs(self) -> Ints:
+        best: Ints = ((1 - self.bler) * self.tbs_bits).argmax(axis=1)
+        return best
+
+    @cached_property
+    def _digest(self) -> str:
+        # Rounded, so that the last bits of another processor's arithmetic do not count.
+        parts = (np.round(array, 7).astype("<f8") + 0.0 for array in self.__getstate__().values())
+        return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, LinkTable) and self._digest == other._digest
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+    def __repr__(self) -> str:
+        sizes = self.tbs_bits
+        return f"LinkTable({self.num_mcs} MCS, {sizes.min()} to {sizes.max()} bits)"
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self
+
+    def __getstate__(self) -> dict[str, Array]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    def __setstate__(self, arrays: dict[str, Array]) -> None:
+        for name, array in arrays.items():
+            array.flags.writeable = False
+            object.__setattr__(self, name, array)
+
+
+def _numbers(
+    name: str, values: ArrayLike, shape: tuple[int, ...] | None, low: float, high: float
+) -> Floats:
+    """A copy of `values` with that shape (None: any vector) and range."""
+    try:
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of numbers: {error}") from None
+    if array.size == 0 or array.shape != (shape or (array.size,)):
+        raise InputError(f"{name} must have shape {shape or '(n,)'}, got {array.shape}.")
+    if (outside := ~((array >= low) & (array <= high))).any():
+        raise InputError(f"{name} must lie from {low:g} to {high:g}, got {array[outside][0]}.")
+    return array
