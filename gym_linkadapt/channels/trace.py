@@ -49,9 +49,7 @@ class Trace:
     sinr_db: Floats
     _reading: Reading
 
-    def __init__(
-        self, time_s: ArrayLike, sinr_db: ArrayLike, *, _reading: Reading | None = None
-    ) -> None:
+    def __init__(self, time_s: ArrayLike, sinr_db: ArrayLike) -> None:
         times_s, values_db = _numbers("time_s", time_s), _numbers("sinr_db", sinr_db)
         if times_s.ndim != 1 or values_db.ndim > 2 or values_db.shape[:1] != times_s.shape:
             raise InputError(
@@ -74,7 +72,7 @@ class Trace:
             {
                 "time_s": times_s - times_s[0],
                 "sinr_db": np.array(values_db, order="C"),
-                "_reading": _reading or Reading(),
+                "_reading": Reading(),
             }
         )
 

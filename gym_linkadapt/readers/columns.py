@@ -1,0 +1,142 @@
+"""Choosing the column, or the subbands' columns, that hold the SINR."""
+
+import fnmatch
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from gym_linkadapt._errors import InputError
+from gym_linkadapt.readers import cells, names
+from gym_linkadapt.readers.options import Options, option
+from gym_linkadapt.readers.table import Table, find
+
+_NEUTRAL = frozenset(("value", "values", "val", "data", "y", "trace")) | names.LINEAR | {"db"}
+_NOT_A_LEVEL = frozenset(
+    ("target", "threshold", "offset", "std", "var", "count", "valid", "period")
+)
+_MAX_SUBBAND_SPREAD = 20.0
+
+
+def named_by_user(wanted: Sequence[str | int], among: Sequence[str]) -> list[int]:
+    """The columns of the `column` option: names, positions, and patterns with "*"."""
+    found = []
+    for item in wanted:
+        if isinstance(item, str) and "*" in item and item not in among:
+            pattern = item.casefold().replace("[", "[[]")
+            fits = [i for i, n in enumerate(among) if fnmatch.fnmatchcase(n.casefold(), pattern)]
+            found += _in_subband_order(fits, among) or [find(item, among, "column")]
+        else:
+            found.append(find(item, among, "column"))
+    return found
+
+
+def candidates(among: Sequence[str], unit: str | None) -> list[list[int]]:
+    """The columns whose names promise an SINR or a CQI; numbered subbands form one group."""
+    words = [set(names.words(name)) for name in among]
+    levels = [i for i, found in enumerate(words) if not found & _NOT_A_LEVEL]
+    sinr = [i for i in levels if words[i] & names.SINR]
+    cqi = [i for i in levels if words[i] & names.CQI and i not in sinr]
+    if unit is not None:
+        found = (cqi or sinr) if unit == "cqi" else sinr
+    elif any(not words[i] & names.UPLINK for i in sinr):
+        found = sinr  # a CQI is a coarse copy of the downlink's SINR
+    else:
+        found = sorted(sinr + cqi)
+    plain = [{word for word in found if not word.isdecimal()} for found in words]
+    if not found:
+        found = [i for i in levels if words[i] > plain[i] and _is_subband(plain[i] - _NEUTRAL)]
+        found = found or [i for i in levels if words[i] and words[i] <= _NEUTRAL]
+    families = defaultdict(list)
+    for index in found:
+        families[re.sub(r"\d+", "#", among[index].casefold())].append(index)
+    groups = []
+    for family in families.values():
+        rest = plain[family[0]] - names.SINR - names.CQI - _NEUTRAL - {"dl", "ul"}
+        is_numbered = len({among[index] for index in family}) == len(family)
+        if is_numbered and (plain[family[0]] & names.SUBBAND or (not rest and len(family) > 2)):
+            groups.append(_in_subband_order(family, among))
+        else:
+            groups += [[index] for index in family]
+    return groups
+
+
+def choose_values(table: Table, options: Options, taken: set[int], notes: list[str]) -> list[int]:
+    """The SINR's columns. `taken` are those that hold the time or select rows."""
+    filled = [i for i, head in table.head.items() if i not in taken and _has_numbers(table, i)]
+    if options.column == ("*",) and filled:
+        return filled
+    if options.column:
+        return named_by_user(options.column, table.names)
+    groups = candidates(table.names, options.unit)
+    if not groups and all(table.names[i].isdecimal() or not table.names[i] for i in filled):
+        return _unnamed(table, filled, bool(taken), notes)
+    if len(groups) == 1:
+        first = groups[0][0]
+        if len(groups[0]) > 1 and names.SUBBAND.isdisjoint(names.words(table.names[first])):
+            notes.append(_as_subbands(table, groups[0]))
+        return groups[0]
+    if groups:
+        keys = [_group_key(table, group) for group in groups]
+        raise InputError(
+            f"Several columns could be the SINR: {_listed(keys)}. Choose one, as in "
+            f"{option('column', keys[0])}, or give a list of subbands."
+        )
+    keys = [table.key(index) for index in filled]
+    raise InputError(
+        f"No column is named like an SINR, SNR or CQI. Those with numbers are {_listed(keys)}. "
+        f"Choose one, as in {option('column', keys[-1])}."
+    )
+
+
+def describe(table: Table, columns: Sequence[int]) -> str:
+    """The columns in a few words."""
+    first, last = table.title(columns[0]), table.title(columns[-1])
+    return first if len(columns) == 1 else f"{first} to {last}"
+
+
+def _unnamed(table: Table, filled: list[int], has_others: bool, notes: list[str]) -> list[int]:
+    if not filled:
+        raise InputError("There is no column of numbers that could be the SINR.")
+    if len(filled) == 1 or all(table.names[index] for index in filled):
+        return filled
+    medians = [np.nanmedian(cells.numbers(table.head[i], table.decimal)[0]) for i in filled]
+    if has_others or (not table.is_matrix and np.ptp(medians) > _MAX_SUBBAND_SPREAD):
+        raise InputError(
+            f"The columns have no names, and several could be the SINR: {_listed(filled)}, "
+            f"counted from 0. Choose one, as in {option('column', filled[0])}, or take them all "
+            f"as subbands with {option('column', '*')}."
+        )
+    if not table.is_matrix:
+        notes.append(_as_subbands(table, filled))
+    return filled
+
+
+def _as_subbands(table: Table, columns: list[int]) -> str:
+    return (
+        f"Took the {len(columns)} columns {describe(table, columns)} as subbands. Confirm with "
+        f"{option('column', _group_key(table, columns))}, or choose one."
+    )
+
+
+def _has_numbers(table: Table, column: int) -> bool:
+    return bool(np.isfinite(cells.numbers(table.head[column][:200], table.decimal)[0]).any())
+
+
+def _is_subband(words: set[str]) -> bool:
+    return bool(words) and words <= names.SUBBAND
+
+
+def _in_subband_order(columns: list[int], among: Sequence[str]) -> list[int]:
+    return sorted(columns, key=lambda index: [int(n) for n in re.findall(r"\d+", among[index])])
+
+
+def _group_key(table: Table, group: list[int]) -> str | int:
+    if len(group) == 1:
+        return table.key(group[0])
+    return re.sub(r"\d+", "*", table.names[group[0]]) or "*"
+
+
+def _listed(keys: Sequence[str | int]) -> str:
+    return ", ".join(map(repr, keys[:20])) + (f" and {len(keys) - 20} more" * (len(keys) > 20))

@@ -1,0 +1,52 @@
+"""Turning measured BLER points into a curve that falls from 1 to 0."""
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from gym_linkadapt._errors import InputError
+from gym_linkadapt._types import Floats
+
+_FLOOR_SPAN_DB = 2.0
+_MIN_SLOPE_PER_DB = 0.1
+_DEFAULT_SLOPE_PER_DB = 1.0  # about that of a short turbo-coded block
+_MAX_DISAGREEMENT = 0.5
+
+
+def monotone(mcs: int, snr_db: Floats, bler: Floats) -> tuple[Floats, Floats]:
+    """The distinct SNRs, and the BLER nearest to the measured one that never rises.
+
+    >>> monotone(0, np.array([0, 1, 2, 3]), np.array([1, 0.25, 0.75, 0]))[1].tolist()
+    [1.0, 0.5, 0.5, 0.0]
+    """
+    points_db, places, counts = np.unique(snr_db, return_inverse=True, return_counts=True)
+    if points_db.size < 2:
+        raise InputError(f"MCS {mcs} has a BLER at fewer than two SNRs. Give its whole curve.")
+    means = np.bincount(places, bler) / counts
+    if (is_apart := np.abs(bler - means[places]) > _MAX_DISAGREEMENT / 2).any():
+        raise InputError(
+            f"MCS {mcs} has very different BLERs at {snr_db[is_apart][0]:g} dB. If the file holds "
+            "several channels or receivers, keep the AWGN curves of one."
+        )
+    fitted = np.clip(isotonic_regression(means, weights=counts, increasing=False).x, 0, 1)
+    if means[-1] - means[0] > fitted[0] - fitted[-1] + _MAX_DISAGREEMENT / 2:
+        raise InputError(
+            f"The BLER of MCS {mcs} rises with SNR, from {means[0]:g} to {means[-1]:g}. If these "
+            "are success rates, give 1 minus them."
+        )
+    return points_db, fitted
+
+
+def completed(snr_db: Floats, bler: Floats) -> tuple[Floats, Floats]:
+    """The curve, continued at its steepest slope up to 1 and down to 0, but for an error floor.
+
+    >>> [part.tolist() for part in completed(np.array([1.0, 2.0]), np.array([0.75, 0.25]))]
+    [[0.5, 1.0, 2.0, 2.5], [1.0, 0.75, 0.25, 0.0]]
+    """
+    steepest = np.max(-np.diff(bler) / np.diff(snr_db))
+    slope = max(steepest, _MIN_SLOPE_PER_DB) if bler[0] - bler[-1] > 0.1 else _DEFAULT_SLOPE_PER_DB
+    is_floor = bler[-1] == 1 or snr_db[-1] - snr_db[bler == bler[-1]][0] >= _FLOOR_SPAN_DB
+    if bler[-1] > 0 and not is_floor:
+        snr_db, bler = np.append(snr_db, snr_db[-1] + bler[-1] / slope), np.append(bler, 0)
+    if bler[0] < 1:
+        snr_db, bler = np.append(snr_db[0] - (1 - bler[0]) / slope, snr_db), np.append(1, bler)
+    return snr_db, bler

@@ -1,0 +1,124 @@
+"""Telling the separator, the decimal mark and the header from the first lines of a text."""
+
+import csv
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from gym_linkadapt._errors import InputError
+from gym_linkadapt.readers import cells
+from gym_linkadapt.readers.header import COMMENT, Header, Row, find_header
+
+SPACES = " "
+ONE_COLUMN = "\x1f"  # a separator that no line holds
+_SEPARATORS = ("\t", ";", "|", ",", SPACES, ONE_COLUMN)
+_SNIFFED_LINES = 60
+_SNIFFED_CHARACTERS = 50_000
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """How a delimited text is written."""
+
+    separator: str
+    decimal: str
+    header: Header
+
+
+def sniff(lines: Sequence[str]) -> Dialect:
+    """The dialect that finds a header, and then makes the most digits part of a value."""
+    lines = _enough(lines)
+    is_comment = [bool(COMMENT.match(line)) for line in lines]
+    body = [line for line, comment in zip(lines, is_comment, strict=True) if not comment]
+    body = [line for line in body if re.search(r"\d", line)]
+    body = body[len(body) // 2 :]
+    scored = []
+    for separator in _SEPARATORS:
+        rows = [_split(line, separator) for line in body]
+        if separator != ONE_COLUMN and 2 * sum(len(row) > 1 for row in rows) <= len(rows):
+            continue
+        values = [cell for row in rows for cell in row if cells.is_value(cell)]
+        width = sorted(map(len, rows))[len(rows) // 2] if rows else 0
+        all_rows = [_split(line, separator) for line in lines]
+        if separator == SPACES:
+            all_rows = [_fit(row, line, width, rows[-1]) for row, line in zip(all_rows, lines)]  # noqa: B905
+        if values and (header := find_header(all_rows, is_comment)):
+            digits = sum(character.isdigit() for cell in values for character in cell)
+            fits = header.row is not None and len(header.names) >= len(_trimmed(rows[-1]))
+            is_european = separator == ";" or (separator != "," and "." not in "".join(values))
+            default = "," if is_european and "," in "".join(values) else "."
+            dialect = Dialect(separator, cells.decimal_mark(values, default), header)
+            scored.append(((digits * (2 if fits else 1), fits), dialect))
+    if not scored:
+        shown = next((f" It begins {line[:60]!r}." for line in lines if line.strip()), "")
+        raise InputError(
+            f"There are no rows of numbers.{shown or ' The file is empty.'} Expected is a table "
+            "with commas, semicolons, tabs, bars or spaces between its columns."
+        )
+    best = max(scored, key=lambda pair: pair[0])[1]
+    if best.separator == "," and best.header.row is None:
+        _refuse_split_decimals(lines[: best.header.first_data_row], body)
+    return replace(best, decimal=".") if best.separator == "," else best
+
+
+def _enough(lines: Sequence[str]) -> Sequence[str]:
+    """The lines up to some way into the data, however long the preamble is."""
+    count = characters = 0
+    for index, line in enumerate(lines):
+        if not COMMENT.match(line) and re.search(r"(^|[\t;|,])[\s\"]*[-+−]?\d|^\S+\s+-?\d", line):
+            count, characters = count + 1, characters + len(line)
+        if count >= 4 * _SNIFFED_LINES or (count > 10 and characters > _SNIFFED_CHARACTERS):
+            return lines[: index + 1]
+    return lines
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if comment := COMMENT.match(line):
+        line = line[comment.end() :].lstrip(" ")
+    if separator == SPACES:
+        line = line.replace("\t", " ").strip()
+    try:
+        row = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:  # a cell of over 128 kB
+        return [""]
+    return [cell.strip() for cell in row] or [""]
+
+
+def _trimmed(row: Row) -> Row:
+    return row[: max((i + 1 for i, cell in enumerate(row) if cell), default=0)]
+
+
+def _fit(row: list[str], line: str, width: int, data: Row) -> list[str]:
+    """Between spaces, names such as "SINR (dB)" and dates with a time fall apart: mend a header."""
+    if len(row) == width or any(map(cells.is_value, row)):
+        return row
+    text = " ".join(row)
+    has_date = len(data) > 1 and cells.DATE.fullmatch(data[0]) and cells.CLOCK.fullmatch(data[1])
+    bracketed = re.findall(r"[^\s(\[]+(?: ?[(\[][^)\]]*[)\]]| dB\b)?", text)
+    for attempt in (bracketed, re.split(r"\s{2,}|\t", line.strip("#% \t"))):
+        if len(attempt) == width:
+            return attempt
+        if has_date and len(attempt) == width - 1:
+            return ["date", *attempt]
+    return [text]
+
+
+def _refuse_split_decimals(above: Sequence[str], body: Sequence[str]) -> None:
+    """Commas that separate columns and also mark decimals cannot be told apart."""
+    names = next((line for line in reversed(above) if line.strip()), "")
+    if "," in names and not COMMENT.match(names) and all(map(_is_short, names.split(","))):
+        raise InputError(
+            f"The header {names[:60]!r} has fewer columns than the rows, such as "
+            f"{body[-1][:60]!r}. If the commas also mark decimals, save it with semicolons."
+        )
+    pairs = [re.fullmatch(r"(-?\d+)(,\d+)?", line.strip()) for line in body]
+    wholes = [int(pair[1]) for pair in pairs if pair]
+    if all(pairs) and wholes != sorted(set(wholes)):
+        raise InputError(
+            f"{body[-1]!r} may be one number with a decimal comma, or two columns. Add a header "
+            "line that names the column or columns."
+        )
+
+
+def _is_short(name: str) -> bool:
+    return len(name.split()) <= 2 and not cells.is_value(name)

@@ -1,0 +1,127 @@
+"""Turning a column's values into SINR in dB, and doubting those that do not look like it."""
+
+import numpy as np
+
+from gym_linkadapt._errors import InputError
+from gym_linkadapt._types import Floats
+from gym_linkadapt.channels.trace import MAX_ABS_SINR_DB
+from gym_linkadapt.readers import names
+from gym_linkadapt.readers.options import option
+
+# What modems and Android write for "no sample". None is a likely SINR in dB, or a CQI.
+SENTINELS = (
+    *(sign * mark for sign in (1, -1) for mark in (99, 999, 9999, 99999, 32767, 2**31 - 1)),
+    *(127, -128, 255, -32768, 65535, -(2**31)),
+)
+_OUTAGE_DB = -100.0
+_CQI_PRBS = 6
+
+
+def unit_in_name(name: str) -> str | None:
+    """The unit that a column's name states."""
+    words = set(names.words(name))
+    if "db" in words:
+        return "db"
+    if words & names.LINEAR:
+        return "linear"
+    return "cqi" if words & names.CQI and not words & names.SINR else None
+
+
+def to_db(values: Floats, unit: str, title: str, notes: list[str]) -> Floats:
+    """`values` as SINR in dB. They may be overwritten."""
+    low, high = values.min(), values.max()
+    if unit == "db":
+        return values
+    if low < 0 or (unit == "cqi" and high > 15):
+        wanted = "a CQI lies from 0 to 15" if unit == "cqi" else "a linear SINR is never negative"
+        raise InputError(
+            f"Column {title} spans {low:g} to {high:g}, but {wanted}. If it is in dB, give "
+            f"{option('unit', 'db')}; if a value stands for no sample, give it as in "
+            f"{option('missing', _plain(low if low < 0 else high))}."
+        )
+    if unit == "cqi":
+        from gym_linkadapt.link.shipped import cqi_thresholds_db
+
+        thresholds_db = np.asarray(cqi_thresholds_db(_CQI_PRBS))
+        below_db = 2 * thresholds_db[0] - thresholds_db[1]
+        return np.interp(values, np.arange(16), [below_db, *thresholds_db])
+    is_zero = values == 0
+    if is_zero.any():
+        notes.append(
+            f"Column {title} is 0 in {is_zero.sum():,} places, read as an outage at "
+            f"{_OUTAGE_DB:g} dB. If 0 stands for no sample, give {option('missing', 0)}."
+        )
+    np.log10(values, out=values, where=~is_zero)
+    values *= 10
+    values[is_zero] = -np.inf
+    return values
+
+
+def shifted(values_db: Floats, offset_db: float, title: str) -> Floats:
+    """`values_db` plus the offset, with outages at one level. They are overwritten."""
+    values_db += offset_db
+    values_db[np.isneginf(values_db)] = _OUTAGE_DB
+    if (high := values_db.max()) > MAX_ABS_SINR_DB:
+        raise InputError(
+            f"Column {title} reaches {high:g} dB, which no link does. Check the unit, as in "
+            f"{option('unit', 'linear')}, or skip a value with {option('missing', _plain(high))}."
+        )
+    return np.maximum(values_db, -MAX_ABS_SINR_DB, out=values_db)
+
+
+def refuse_unlike_db(values: Floats, title: str, is_named_db: bool) -> None:
+    """Raise unless `values` look like an SINR in dB."""
+    low, high, some = values.min(), values.max(), _some(values)
+    median = np.median(some)
+    if low >= 0 and (high > (150 if is_named_db else 60) or not is_named_db and _is_linear(some)):  # noqa: RUF021
+        mend = f"If they are linear, give {option('unit', 'linear')}"
+    elif not -40 <= median <= 60:
+        shift = option("offset_db", round(10 - median))
+        mend = f"If they are powers or gains, choose another column or shift them, as in {shift}"
+    elif low < -100 or high > 100:
+        mark = _plain(low if low < -100 else high)
+        mend = f"If {mark} stands for no sample, give {option('missing', mark)}"
+    else:
+        return
+    raise InputError(
+        f"The values in column {title} do not look like an SINR in dB: they span {low:g} to "
+        f"{high:g}, with a median of {median:g}. {mend}; if they are right as they are, give "
+        f"{option('unit', 'db')}."
+    )
+
+
+def doubts(values: Floats, title: str, may_be_cqi: bool) -> list[str]:
+    """Warnings about values in dB that may mean something else."""
+    some = _some(values)
+    others = some[some != 0]
+    kinds = np.unique(others)
+    zeros = 1 - others.size / some.size
+    if kinds.size > 4 and zeros > 0.02 and zeros > 5 * (np.abs(some) <= 2).mean() - 5 * zeros:
+        return [
+            f"Column {title} is exactly 0 in {zeros:.0%} of the samples, read as 0 dB. If 0 stands "
+            f"for no sample, give {option('missing', 0)}."
+        ]
+    if may_be_cqi and some.size >= 30 and kinds.size > 3 and np.isin(kinds, range(16)).all():
+        return [
+            f"Column {title} holds whole numbers from 0 to 15, read as dB. If they are CQI, give "
+            f"{option('unit', 'cqi')}."
+        ]
+    return []
+
+
+def _is_linear(values: Floats) -> bool:
+    """Linear values crowd towards 0 without crossing it, and have a long upper tail."""
+    values = values[values > 0]
+    if values.size < 20 or values.std() < 1e-9 or not (values % 1).any():
+        return False
+    skewness = np.mean(((values - values.mean()) / values.std()) ** 3)
+    low, median = np.quantile(values, [0.05, 0.5])
+    return bool(values.max() <= 1 or (skewness > 1 and low < 0.4 * median and values.min() < 1.5))
+
+
+def _some(values: Floats) -> Floats:
+    return values[:: values.size // 100_000 + 1].reshape(-1)
+
+
+def _plain(value: float) -> float:
+    return int(value) if value % 1 == 0 and abs(value) < 1e15 else float(value)

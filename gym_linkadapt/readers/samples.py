@@ -1,0 +1,225 @@
+"""From a table to a trace: read the chosen columns, keep one link's rows, skip the unusable."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gym_linkadapt._errors import InputError
+from gym_linkadapt._types import Array, Bools, Floats, Ints
+from gym_linkadapt.channels.trace import Reading, Trace, check_size
+from gym_linkadapt.readers import cells, columns, levels, names, streams, timing
+from gym_linkadapt.readers.clocks import ASK_PERIOD, Clock, find_clock, usual_step
+from gym_linkadapt.readers.options import Options, option
+from gym_linkadapt.readers.table import Table
+
+_UNIT_WORDS = {"db": "dB", "linear": "linear", "cqi": "CQI"}
+
+
+@dataclass
+class _Rows:
+    """The rows of one link, usable or not."""
+
+    numbers: Ints
+    values: Floats  # (rows, subbands); NaN where there is none
+    times: Floats | None
+    is_unreadable: Bools
+
+
+def to_trace(table: Table, options: Options, source: str) -> Trace:
+    """The trace in `table`, with a record of what was understood and what is in doubt."""
+    notes: list[str] = []
+    row_filter = streams.RowFilter(table, options.where)
+    named = options.column if options.column != ("*",) else ()
+    taken = row_filter.columns | set(columns.named_by_user(named, table.names))
+    clock = find_clock(table, options, taken)
+    taken = row_filter.columns | set(clock.columns if clock else ())
+    chosen = columns.choose_values(table, options, taken, notes)
+    title = columns.describe(table, chosen)
+    rows = _read(table, chosen, clock, row_filter, notes)
+
+    named_unit = "linear" if table.is_gain else levels.unit_in_name(table.name_with_unit(chosen[0]))
+    unit = options.unit or named_unit or "db"
+    for mark in (*options.missing, *(levels.SENTINELS if unit != "linear" else ())):
+        rows.values[rows.values == mark] = np.nan
+    period_s = options.period_ms / 1e3 if options.period_ms else None if clock else table.period_s
+    usable = _usable(table, rows, title, None if period_s else clock, notes)
+    values = rows.values if usable.all() else rows.values[usable]
+    name = table.names[chosen[0]]
+    values_db = _in_db(table, values, options, named_unit, name, title, notes)
+
+    if period_s:
+        times_s, time = np.flatnonzero(usable) * period_s, "evenly spaced rows"
+        times_s -= times_s[0]
+        _check_period(clock, rows.times, period_s, notes)
+    elif clock and rows.times is not None:
+        times, numbers = rows.times[usable], rows.numbers[usable]
+        order = timing.order(times, lambda i: f"{table.row_word} {numbers[i]}", notes)
+        times_s, time = _in_seconds(clock, times[order], options, notes)
+        values_db = values_db[order]
+    else:
+        raise InputError(
+            f"The period is unknown: there is no time column. Either {ASK_PERIOD}, or name the "
+            "column with time_column (--time-column)."
+        )
+    del rows
+    if table.is_matrix and values_db.shape[1] > len(values_db):
+        notes.append("There are more subbands than samples. If time runs along a row, transpose.")
+    trace = Trace(times_s, values_db[:, 0] if values_db.shape[1] == 1 else values_db)
+    known_by = "as given" if options.unit else "by its name" if named_unit else "by its values"
+    skipped = int(usable.size - usable.sum())
+    warnings = (*notes, *timing.doubts(trace))
+    reading = Reading(source, title, f"{_UNIT_WORDS[unit]}, {known_by}", time, skipped, warnings)
+    object.__setattr__(trace, "_reading", reading)
+    return trace
+
+
+def _read(
+    table: Table,
+    chosen: list[int],
+    clock: Clock | None,
+    row_filter: streams.RowFilter,
+    notes: list[str],
+) -> _Rows:
+    used = {*chosen, *row_filter.columns, *(clock.columns if clock else ())}
+    identities = {column: streams.Labels() for column in streams.identity_columns(table, used)}
+    pieces: dict[str | int, list[Array]] = {}
+    count = 0
+    for chunk in table.read(sorted(used | set(identities))):
+        kept = row_filter.keeps(chunk.cells, chunk.rows.size)
+        found = {column: column_cells[kept] for column, column_cells in chunk.cells.items()}
+        parsed = [cells.numbers(found[column], table.decimal) for column in chosen]
+        values, is_junk = (np.column_stack(part) for part in zip(*parsed, strict=True))
+        is_unreadable = chunk.is_ragged[kept] | is_junk.any(axis=1)
+        values[is_unreadable] = np.nan
+        check_size((count := count + len(values), values.shape[1]))
+        piece: dict[str | int, Array] = {
+            "numbers": chunk.rows[kept].astype(np.int32),
+            "values": values,
+            "is_unreadable": is_unreadable,
+        }
+        if clock:
+            piece["times"] = clock.read(found)
+        for column, labels in identities.items():  # a line of prose names no user
+            piece[column] = labels.encode(found[column]) * ~is_unreadable
+        for key, array in piece.items():
+            pieces.setdefault(key, []).append(array)
+    if not count:
+        raise InputError(row_filter.why_none())
+    whole = {key: np.concatenate(pieces.pop(key)) for key in list(pieces)}
+    times = clock.best_reading(whole["times"], notes) if clock else None
+    rows = _Rows(whole["numbers"], whole["values"], times, whole["is_unreadable"])
+    subbands = 1
+    for column, labels in identities.items():
+        if len(chosen) == 1 and (cycle := streams.subband_count(table, column, whole[column])) > 1:
+            subbands = cycle
+        else:
+            streams.refuse_mixed(table, column, labels, whole[column], times)
+    if subbands > 1:
+        return _one_row_a_sample(rows, subbands)
+    if clock:
+        head_times = clock.best_reading(clock.read(table.head), [])
+        kept = row_filter.keeps(table.head, head_times.size) & np.isfinite(head_times)
+        streams.refuse_shared_stamps(table, head_times, kept, used)
+    return rows
+
+
+def _one_row_a_sample(rows: _Rows, subbands: int) -> _Rows:
+    padding = -len(rows.values) % subbands  # an unfinished last sample is skipped and counted
+    return _Rows(
+        rows.numbers[::subbands],
+        np.append(rows.values, np.full(padding, np.nan)).reshape(-1, subbands),
+        None if rows.times is None else rows.times[::subbands],
+        rows.is_unreadable[::subbands],
+    )
+
+
+def _usable(table: Table, rows: _Rows, title: str, clock: Clock | None, notes: list[str]) -> Bools:
+    """The rows with all their values, and with a time if `clock` is to give it."""
+
+    def first(mask: Bools) -> str:
+        return f"{table.row_word} {rows.numbers[mask.argmax()]}"
+
+    has_value: Bools = ~np.isnan(rows.values).any(axis=1)
+    if rows.is_unreadable.sum() > has_value.sum() or not has_value.any():
+        raise InputError(
+            f"Column {title} holds no number in {(~has_value).sum():,} of {has_value.size:,} rows, "
+            f"first in {first(~has_value)}. Mend the cells, or choose another column (--column)."
+        )
+    usable = has_value & ~np.isnan(rows.times) if clock and rows.times is not None else has_value
+    if clock and 2 * usable.sum() < has_value.sum():
+        raise InputError(
+            f"The time in column {clock.title} cannot be read, first in "
+            f"{first(has_value & ~usable)}. Write it as numbers or as dates such as "
+            f"2024-01-31 12:00:00, or {ASK_PERIOD}."
+        )
+    causes = {
+        "without a value": ~has_value & ~rows.is_unreadable,
+        "with text for a value or a wrong number of cells": rows.is_unreadable,
+        "without a readable time": has_value & ~usable,
+    }
+    if not usable.all():
+        counted = (f"{m.sum():,} {why} (first {first(m)})" for why, m in causes.items() if m.any())
+        notes.append(f"Skipped {(~usable).sum():,} of {usable.size:,} rows: {', '.join(counted)}.")
+    return usable
+
+
+def _in_db(
+    table: Table,
+    values: Floats,
+    options: Options,
+    named_unit: str | None,
+    name: str,
+    title: str,
+    notes: list[str],
+) -> Floats:
+    unit = options.unit or named_unit or "db"
+    if unit == "db":
+        if options.unit is None and options.offset_db is None:
+            levels.refuse_unlike_db(values, title, named_unit == "db")
+        is_stated = options.unit or named_unit or names.SINR.intersection(names.words(name))
+        notes += levels.doubts(values, title, may_be_cqi=not is_stated)
+    values_db = levels.to_db(values, unit, title, notes)
+    values_db = levels.shifted(values_db, options.offset_db or 0.0, title)
+    if table.is_gain and options.offset_db is None:
+        median_db = float(np.median(values_db))
+        doubt = (
+            f"The file holds channel gains (median {median_db:.1f} dB), not SINR. Give the SNR at "
+            f"a gain of 1: {option('offset_db', round(10 - median_db))} puts the median at 10 dB."
+        )
+        if median_db < -30:
+            raise InputError(doubt)
+        notes.append(f"{doubt} Took 0 dB.")
+    return values_db
+
+
+def _in_seconds(
+    clock: Clock, times: Floats, options: Options, notes: list[str]
+) -> tuple[Floats, str]:
+    if times[0] == times[-1]:
+        raise InputError(
+            f"A trace needs samples at two or more times, but column {clock.title} has only one. "
+            f"If the rows follow each other, {ASK_PERIOD}."
+        )
+    unit, known_by = clock.unit(times, options.time_unit, notes)
+    unit_s = names.SECONDS_PER_UNIT[unit]
+    digits = 6 if abs(times[-1]) * unit_s > 1e6 else 9  # what a float keeps of a Unix time
+    times = times - times[0]
+    times *= unit_s
+    return times.round(digits, out=times), f"column {clock.title}, {known_by}"
+
+
+def _check_period(
+    clock: Clock | None, times: Floats | None, period_s: float, notes: list[str]
+) -> None:
+    """Warn if a time column that `period_ms` replaces cannot be read so that they agree."""
+    if clock is None or times is None or np.isnan(step := usual_step(times)):
+        return
+    stated = "s" if clock.formats else names.time_unit(clock.table.names[clock.columns[0]])
+    mean_step = (np.nanmax(times) - np.nanmin(times)) / (times.size - 1)
+    units_s = [names.SECONDS_PER_UNIT[stated]] if stated else [*names.SECONDS_PER_UNIT.values()]
+    is_counter = not stated and step == 1
+    if not is_counter and not np.isclose(np.outer([step, mean_step], units_s), period_s, 0.1).any():
+        notes.append(
+            f"period_ms={period_s * 1e3:g} replaces the time in column {clock.title}, whose steps "
+            f"are {step:g} {stated or 'of an unknown unit'}."
+        )
