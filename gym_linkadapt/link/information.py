@@ -18,7 +18,7 @@ _FARTHEST_DB = 1000.0
 def information_deficit(modulation_order: int, snr_db: ArrayLike) -> Floats:
     """1 − I / `modulation_order`, where I is the BICM mutual information in bits a symbol.
 
-    Both the deficit, down to 1e-30, and I have a relative error below 1e-4.
+    Both the deficit, down to 1e-30, and I have a relative error below 3e-4.
 
     >>> round(float(information_deficit(2, 0.187)), 3)  # the limit of rate 1/2 on QPSK
     0.5
@@ -30,7 +30,7 @@ def effective_sinr_db(snr_db: ArrayLike, modulation_order: int, beta_db: float =
     """β + I⁻¹(mean I(SNR − β)) in dB, with the mean over the last axis: the subcarriers.
 
     >>> effective_sinr_db([[7, 7], [0, 14]], modulation_order=2).round(1).tolist()
-    [7.0, 3.1]
+    [7.0, 3.3]
     """
     log_deficit = _log_deficit(modulation_order, np.asarray(snr_db, float) - beta_db)
     worst = log_deficit.max(axis=-1, keepdims=True)

@@ -1,0 +1,141 @@
+"""The link tables that `linkadapt calibrate` writes, and the six that come with the package."""
+
+import json
+import os
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gym_linkadapt._errors import InputError
+from gym_linkadapt._types import Floats
+from gym_linkadapt.link.lte import BANDWIDTHS_PRB
+from gym_linkadapt.link.table import GRID_STEP_DB, MAX_MCS_COUNT, MAX_SINR_DB, LinkTable
+
+FORMAT_VERSION = 1
+_MAX_FILE_BYTES = 16 << 20
+_CERTAIN_LOGIT = 21.0  # within 1e-9 of 0 or 1, a BLER is served as exactly that
+
+
+class Curve(NamedTuple):
+    """log(BLER / (1 − BLER)) as a quadratic B-spline, which goes on straight at both ends.
+
+    Its falling coefficients `logits` sit `step_db` apart, the first at `first_db`.
+
+    >>> Curve(first_db=0, step_db=1, logits=[2, 0, -2]).bler(np.array([1.0, 50.0])).tolist()
+    [0.5, 0.0]
+    """
+
+    first_db: float
+    step_db: float
+    logits: list[float]
+
+    def logit(self, snr_db: Floats) -> Floats:
+        """The spline at each SNR."""
+        logits = np.array(self.logits, float)
+        position = (snr_db - self.first_db) / self.step_db
+        nearest = np.clip(np.rint(position), 1, logits.size - 2).astype(np.intp)
+        offset = position - nearest
+        left, right = np.diff(logits)[[nearest - 1, nearest]]
+        bend = np.clip(offset + 0.5, 0, 1) ** 2 / 2 + np.maximum(offset - 0.5, 0)
+        return np.asarray(logits[nearest] + left * offset + (right - left) * bend)
+
+    def bler(self, snr_db: Floats) -> Floats:
+        """The block error rate at each SNR."""
+        logit = self.logit(snr_db)
+        return np.where(abs(logit) < _CERTAIN_LOGIT, (1 + np.tanh(logit / 2)) / 2, logit > 0)
+
+
+def shipped_path(num_prb: int) -> Path:
+    """Where the table of a bandwidth is installed."""
+    if num_prb not in BANDWIDTHS_PRB:
+        raise InputError(f"num_prb must be one of {BANDWIDTHS_PRB}, got {num_prb!r}.")
+    return Path(__file__).parent / "tables" / f"lte_{int(num_prb)}prb.json"
+
+
+@cache
+def shipped_table(num_prb: int) -> LinkTable:
+    """The AWGN curves of the 29 MCS on a bandwidth, measured by the bit-level chain."""
+    return read_calibration(shipped_path(num_prb))
+
+
+@cache
+def cqi_thresholds_db(num_prb: int) -> Floats:
+    """(15,) the SINRs at which the formats of CQI 1 to 15 have 10 % BLER on a bandwidth."""
+    entries = read_document(shipped_path(num_prb))["cqi"]
+    thresholds_db = np.array([entry["threshold_db"] for entry in entries])
+    thresholds_db.flags.writeable = False
+    return thresholds_db
+
+
+def read_calibration(path: str | os.PathLike[str]) -> LinkTable:
+    """The table in a JSON file that `linkadapt calibrate` wrote."""
+    document = read_document(Path(path))
+    try:
+        return build_table(document["mcs"])
+    except KeyError as error:
+        raise _damaged(path, f"the field {error} is missing") from None
+    except (TypeError, ValueError, OverflowError) as error:
+        raise _damaged(path, str(error).rstrip(".")) from None
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    """A calibration file's content, if it has a version that this package reads."""
+    with path.open("rb") as file:
+        content = file.read(_MAX_FILE_BYTES + 1)
+    if len(content) > _MAX_FILE_BYTES:
+        raise _damaged(path, f"it is larger than {_MAX_FILE_BYTES >> 20} MB")
+    try:
+        document = json.loads(content)
+    except (ValueError, RecursionError) as error:
+        raise _damaged(path, f"it is not JSON ({error})") from None
+    version = document.get("format_version") if isinstance(document, dict) else None
+    if type(version) is not int or version < 1:
+        raise _damaged(path, "it has no valid format_version")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format_version {version}, and this gym-linkadapt reads up to "
+            f"{FORMAT_VERSION}. Upgrade gym-linkadapt."
+        )
+    return dict(document)
+
+
+def build_table(entries: list[dict[str, Any]]) -> LinkTable:
+    """The table of a file's `mcs` entries, over all SINRs at which any outcome is uncertain."""
+    if not isinstance(entries, list) or not 0 < len(entries) <= MAX_MCS_COUNT:
+        raise InputError(f"mcs must be a list of 1 to {MAX_MCS_COUNT} entries")
+    curves = [_checked(mcs, entry["curve"]) for mcs, entry in enumerate(entries)]
+    whole_db = np.arange(-MAX_SINR_DB, MAX_SINR_DB + 1)
+    coarse = np.stack([curve.bler(whole_db) for curve in curves], axis=1)
+    if coarse[0].min() < 1 or coarse[-1].max() > 0:
+        raise InputError(f"every curve must fall from 1 to 0 within ±{MAX_SINR_DB:g} dB")
+    low_db, high_db = whole_db[coarse.min(axis=1) == 1][-1], whole_db[coarse.max(axis=1) == 0][0]
+    sinr_db = np.linspace(low_db, high_db, round((high_db - low_db) / GRID_STEP_DB) + 1)
+    return LinkTable(
+        [entry["tbs_bits"] for entry in entries],
+        [entry["modulation_order"] for entry in entries],
+        sinr_db,
+        np.stack([curve.bler(sinr_db) for curve in curves], axis=1),
+        [entry["miesm_beta_db"] for entry in entries],
+    )
+
+
+def _checked(mcs: int, fields: dict[str, Any]) -> Curve:
+    curve = Curve(float(fields["first_db"]), float(fields["step_db"]), fields["logits"])
+    logits = np.array(curve.logits, float)
+    placed = abs(curve.first_db) <= MAX_SINR_DB and 1e-3 <= curve.step_db <= MAX_SINR_DB
+    sized = logits.ndim == 1 and logits.size >= 3 and (abs(logits) < 1e6).all()
+    if not (placed and sized and (np.diff(logits) <= 0).all()):
+        raise InputError(
+            f"the curve of MCS {mcs} needs a first_db, a positive step_db and three or more "
+            "falling logits"
+        )
+    return curve
+
+
+def _damaged(path: str | os.PathLike[str], cause: str) -> InputError:
+    return InputError(
+        f"{path} is not a usable calibration file: {cause}. Write it anew with "
+        "`linkadapt calibrate`."
+    )

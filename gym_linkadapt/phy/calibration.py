@@ -1,0 +1,172 @@
+"""Measuring a bandwidth's link table: seeded jobs that survive a kill, and the file they make."""
+
+import contextlib
+import hashlib
+import json
+import math
+import shutil
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import joblib
+import numpy as np
+
+from gym_linkadapt import _checks
+from gym_linkadapt._errors import InputError
+from gym_linkadapt._files import write_atomically
+from gym_linkadapt.link import lte, shipped
+from gym_linkadapt.phy import miesm
+from gym_linkadapt.phy.decoder import LANES
+from gym_linkadapt.phy.fitting import REFERENCE_BLER, crossing_db, fit_curve
+from gym_linkadapt.phy.formats import Format, cqi_formats, mcs_formats
+from gym_linkadapt.phy.waterfall import measure_waterfall
+
+# The shipped tables' most blocks at one SNR. A block's cost grows with the bandwidth.
+MAX_BLOCKS = {6: 65_536, 15: 16_384, 25: 8192, 50: 4096, 75: 2048, 100: 2048}
+FADING_PROFILES = ("PedA", "VehB", "ETU")
+NUM_JOBS = len(lte.MCS_MODULATION_ORDER) * (1 + len(FADING_PROFILES)) + len(lte.CQI_CODE_RATE_X1024)
+
+_LOWEST_MCS_BLER = 1e-4
+_LOWEST_CQI_BLER = 0.03  # only the 10 % point is wanted
+
+_Jobs = dict[str, Callable[[np.random.Generator], Any]]
+_Run = Callable[[_Jobs], dict[str, Any]]
+_Entries = list[dict[str, Any]]
+
+
+def calibrate(
+    num_prb: int,
+    folder: Path,
+    seed: int = 0,
+    max_blocks: int | None = None,
+    workers: int = 1,
+    on_job: Callable[[], None] = lambda: None,
+) -> Path:
+    """Measure a table, write it into `folder` and return its path.
+
+    Finished jobs are kept in a hidden folder there until the table is written, and reused by a
+    run with the same settings and code. `on_job` is called `NUM_JOBS` times.
+    """
+    path = folder / shipped.shipped_path(num_prb).name
+    max_blocks = MAX_BLOCKS[num_prb] if max_blocks is None else max_blocks
+    settings = {
+        "num_prb": num_prb,
+        "seed": _checks.whole("seed", seed, 0, 2**63 - 1),
+        "max_blocks": _checks.whole("max_blocks", max_blocks, LANES, 10**7),
+    }
+    workers = _checks.whole("workers", workers, 1, 1024)
+    if path.exists() and not settings.items() <= shipped.read_document(path).items():
+        raise InputError(f"{path} is not from these settings. Remove it, or choose another --out.")
+    saved = folder / f".{path.stem}-{_fingerprint(settings)}"
+    saved.mkdir(parents=True, exist_ok=True)
+
+    def run(jobs: _Jobs) -> dict[str, Any]:
+        return _run(jobs, settings, saved, workers, on_job)
+
+    max_blocks = settings["max_blocks"]
+    cqi_forms = cqi_formats(num_prb * lte.SYMBOLS_PER_PRB)
+    cqis = _waterfalls("cqi", dict(enumerate(cqi_forms, 1)), max_blocks, _LOWEST_CQI_BLER, run)
+    for entry in cqis:
+        entry["threshold_db"] = round(crossing_db(shipped.Curve(**entry["curve"])), 3)
+    forms = dict(enumerate(mcs_formats(num_prb)))
+    entries = _waterfalls("mcs", forms, max_blocks, _LOWEST_MCS_BLER, run)
+    _add_fading(entries, num_prb, LANES * math.ceil(math.sqrt(max_blocks) / LANES), run)
+
+    header = {"format_version": shipped.FORMAT_VERSION, **settings}
+    betas = {"candidate_betas_db": miesm.CANDIDATE_BETAS_DB}
+    write_atomically(path, _as_json(header | betas, {"mcs": entries, "cqi": cqis}))
+    shutil.rmtree(saved)
+    return path
+
+
+def job_rng(seed: int, num_prb: int, name: str) -> np.random.Generator:
+    """The random numbers of one job, which no other job shares."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(num_prb, *name.encode())))
+
+
+def _waterfalls(
+    kind: str, forms: dict[int, Format], max_blocks: int, lowest_bler: float, run: _Run
+) -> _Entries:
+    results = run(
+        {
+            f"{kind}{number}": partial(measure_waterfall, form, max_blocks, lowest_bler)
+            for number, form in forms.items()
+        }
+    )
+    return [
+        {
+            kind: number,
+            "tbs_bits": form.payload_bits,
+            "modulation_order": form.modulation_order,
+            "curve": fit_curve(counts)._asdict(),
+            "counts": counts,
+        }
+        for (number, form), counts in zip(forms.items(), results.values(), strict=True)
+    ]
+
+
+def _add_fading(entries: _Entries, num_prb: int, blocks_per_round: int, run: _Run) -> None:
+    """Give each MCS its runs over fading subcarriers, and the β that follows from them."""
+    table = shipped.build_table([entry | {"miesm_beta_db": 0} for entry in entries])
+    measure, betas_db = partial(miesm.measure_fading, table, num_prb), miesm.CANDIDATE_BETAS_DB
+    results = run(
+        {
+            f"mcs{mcs}-{profile}": partial(measure, mcs, profile, blocks_per_round, betas_db)
+            for mcs in range(table.num_mcs)
+            for profile in FADING_PROFILES
+        }
+    )
+    crossings_db = np.array([result["threshold_db"] for result in results.values()])
+    crossings_db = crossings_db.reshape(table.num_mcs, len(FADING_PROFILES), -1)
+    gaps_db = crossings_db - table.threshold_db(REFERENCE_BLER)[:, None, None]
+    for mcs, beta_db in enumerate(miesm.choose_betas_db(gaps_db, table.modulation_order)):
+        entries[mcs]["miesm_beta_db"] = beta_db
+        entries[mcs]["fading"] = {name: results[f"mcs{mcs}-{name}"] for name in FADING_PROFILES}
+
+
+def _run(
+    jobs: _Jobs, settings: dict[str, int], saved: Path, workers: int, on_job: Callable[[], None]
+) -> dict[str, Any]:
+    """Each job's result, in the order of `jobs`: from `saved`, or else computed and saved."""
+    results = {}
+    for name in jobs:
+        with contextlib.suppress(FileNotFoundError, ValueError):
+            results[name] = json.loads((saved / f"{name}.json").read_bytes())
+            on_job()
+    calls = [
+        joblib.delayed(_named)(name, job, job_rng(settings["seed"], settings["num_prb"], name))
+        for name, job in jobs.items()
+        if name not in results
+    ]
+    for name, result in joblib.Parallel(workers, return_as="generator_unordered")(calls):
+        write_atomically(saved / f"{name}.json", json.dumps(result))
+        results[name] = result
+        on_job()
+    return {name: results[name] for name in jobs}
+
+
+def _named(name: str, job: Callable[..., Any], rng: np.random.Generator) -> tuple[str, Any]:
+    return name, job(rng)
+
+
+def _fingerprint(settings: dict[str, int]) -> str:
+    """Changes with the settings, and with any source file that a job's result depends on."""
+    package = Path(__file__).parents[1]
+    sources = [*sorted(package.glob("phy/*.py")), *sorted(package.glob("_compiled/*.py"))]
+    sources += [
+        package / "link" / f"{name}.py" for name in ("information", "lte", "shipped", "table")
+    ]
+    sources.append(package / "channels" / "profiles.py")
+    content = repr(settings).encode() + b"".join(source.read_bytes() for source in sources)
+    return hashlib.sha256(content).hexdigest()[:12]
+
+
+def _as_json(header: dict[str, Any], lists: dict[str, _Entries]) -> str:
+    """JSON with one entry a line, so that two tables can be compared with diff."""
+    fields = [f'"{name}": {json.dumps(value)}' for name, value in header.items()]
+    for name, entries in lists.items():
+        lines = (json.dumps(entry, separators=(",", ":")) for entry in entries)
+        fields.append(f'"{name}": [\n' + ",\n".join(lines) + "\n]")
+    return "{\n" + ",\n".join(fields) + "\n}\n"

@@ -1,0 +1,249 @@
+"""A scaled max-log turbo decoder that works on 16 code blocks side by side.
+
+Each block has one 16-bit lane of an LLVM vector, which becomes SSE2, AVX2 or NEON code. The
+arithmetic is on whole numbers, so every processor decodes alike. The vector type is in this file
+because Numba's cache would not notice a change in another.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba import extending, types
+
+from gym_linkadapt._compiled import inline, kernel
+from gym_linkadapt._types import Array, Ints
+from gym_linkadapt.phy.encoder import TAIL_BITS
+from gym_linkadapt.phy.interleaver import interleaver
+
+LANES = 16
+ITERATIONS = 8
+
+# With these limits a branch metric is at most 2557 and states differ by at most three of them, so
+# that no sum leaves 16 bits and no path from an impossible state wins.
+_MAX_INPUT = 511
+_MAX_EXTRINSIC = 2047
+_IMPOSSIBLE = -8192
+
+# Once it has freed a block this large, glibc keeps smaller ones instead of handing them back to the
+# system after every call. The page faults would cost a third of the speed.
+np.empty(24 << 20, np.uint8)
+
+_Lanes: TypeAlias = Any
+_States: TypeAlias = tuple[_Lanes, ...]
+
+
+def decode(
+    soft: Array, crc: Array | None, num_blocks: int = LANES, iterations: int = ITERATIONS
+) -> Array:
+    """(3K + 12, 16) int16 LLRs in the encoder's order to (`num_blocks`, K / 8) decoded bytes.
+
+    A block keeps the result of the first iteration after which `crc` holds. With None, all
+    iterations run. `soft` is clipped in place.
+    """
+    order = interleaver((len(soft) - TAIL_BITS) // 3)
+    soft = np.ascontiguousarray(soft, np.int16).reshape(3 * order.size + TAIL_BITS, LANES)
+    table = np.empty(0, np.uint32) if crc is None else crc
+    return _decode(soft, order, table, min(num_blocks, LANES), iterations)
+
+
+class _LanesType(types.Type):  # type: ignore[misc]
+    """16 int16 values in one register."""
+
+
+_LANES = _LanesType("Lanes")
+_VECTOR = ir.VectorType(ir.IntType(16), LANES)
+
+
+@extending.register_model(_LanesType)
+class _LanesModel(extending.models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _define(function: Any, emit: Callable[[Any, Any, Any], Any]) -> None:
+    """Teach Numba a function of two vectors."""
+    extending.type_callable(function)(lambda _: lambda a, b: _LANES if a == b == _LANES else None)
+    extending.lower_builtin(function, _LanesType, _LanesType)(
+        lambda context, builder, signature, values: emit(builder, *values)
+    )
+
+
+def _larger(a: _Lanes, b: _Lanes) -> _Lanes:
+    """The maximum in each lane; it exists in kernels only."""
+
+
+def _smaller(a: _Lanes, b: _Lanes) -> _Lanes:
+    """The minimum in each lane; it exists in kernels only."""
+
+
+_define(operator.add, ir.IRBuilder.add)
+_define(operator.sub, ir.IRBuilder.sub)
+_define(operator.rshift, ir.IRBuilder.ashr)
+_define(_larger, lambda builder, a, b: builder.select(builder.icmp_signed(">", a, b), a, b))
+_define(_smaller, lambda builder, a, b: builder.select(builder.icmp_signed("<", a, b), a, b))
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    row = context.cast(builder, values[1], signature.args[1], types.intp)
+    return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [row])
+
+
+def _type_load(typing: Any, array: Any, row: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values), align=2)
+
+    return _LANES(array, row), emit
+
+
+def _type_store(typing: Any, array: Any, row: Any, lanes: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, signature, values), align=2)
+
+    return types.void(array, row, lanes), emit
+
+
+def _type_all(typing: Any, value: Any) -> Any:
+    if not isinstance(value, types.IntegerLiteral):
+        return None
+    return _LANES(value), lambda *_: ir.Constant(_VECTOR, [value.literal_value] * LANES)
+
+
+_load = extending.intrinsic(_type_load)  # a row of a C-ordered (rows, 16) int16 array
+_store = extending.intrinsic(_type_store)
+_all = extending.intrinsic(_type_all)  # a constant in every lane
+
+
+@kernel
+def _decode(soft: Array, order: Ints, crc: Array, num_blocks: int, iterations: int) -> Array:
+    size = order.size
+    belief = np.empty((size, LANES), np.int16)  # channel LLR plus the other decoder's extrinsic
+    posterior = np.empty((size, LANES), np.int16)
+    trellis = np.empty((8 * size, LANES), np.int16)
+    packed = np.empty((size // 8, LANES), np.int16)
+    decoded = np.empty((num_blocks, size // 8), np.uint8)
+    for row in range(len(soft)):
+        _store(soft, row, _clip(_load(soft, row), _all(_MAX_INPUT)))
+    for k in range(size):
+        _store(belief, k, _load(soft, 3 * k))
+
+    natural = np.arange(size, dtype=np.uint32)
+    remainders = np.ones(LANES, np.uint32)
+    pending = np.ones(num_blocks, np.bool_)
+    for iteration in range(1, iterations + 1):
+        for second in range(2):
+            _constituent(soft, order if second else natural, second, belief, trellis, posterior)
+        if crc.size or iteration == iterations:
+            _decide(posterior, packed)
+        if crc.size:
+            _divide(packed, crc, remainders)
+        for lane in range(num_blocks):
+            if pending[lane] and (remainders[lane] == 0 or iteration == iterations):
+                pending[lane] = False
+                for index in range(len(packed)):
+                    decoded[lane, index] = packed[index, lane]
+        if not pending.any():
+            break
+    return decoded
+
+
+@inline
+def _constituent(
+    soft: Array, order: Ints, second: int, belief: Array, trellis: Array, posterior: Array
+) -> None:
+    """One pass of the BCJR algorithm over the first or the second encoder's trellis."""
+    zero, never = _all(0), _all(_IMPOSSIBLE)
+    alpha = beta = (zero, never, never, never, never, never, never, never)
+    tail = 3 * order.size + 6 * second
+    for row in range(tail + 4, tail - 1, -2):
+        beta = _backward(beta, _load(soft, row), _load(soft, row + 1))
+    for k in range(order.size - 1, -1, -1):
+        bit = _load(belief, order[k])
+        _store(trellis, 8 * k, bit)  # state 0's metric is always 0, which frees its row
+        for state in range(1, 8):
+            _store(trellis, 8 * k + state, beta[state])
+        beta = _backward(beta, bit, _load(soft, 3 * k + 1 + second))
+    for k in range(order.size):
+        bit = _load(trellis, 8 * k)
+        alpha, llr = _forward(alpha, trellis, 8 * k, bit, _load(soft, 3 * k + 1 + second))
+        extrinsic = _clip(llr - bit, _all(_MAX_EXTRINSIC))
+        scaled = extrinsic - ((extrinsic + _all(2)) >> _all(2))  # three quarters
+        _store(belief, order[k], _load(soft, 3 * order[k]) + scaled)
+        if second:
+            _store(posterior, order[k], llr)
+
+
+# A state is its register read as a binary number, newest bit first. A branch scores the LLR of
+# each of its two bits, data and parity, that is 0.
+
+
+@inline
+def _backward(b: _States, bit: _Lanes, parity: _Lanes) -> _States:
+    both = bit + parity
+    base = _larger(b[0] + both, b[4])
+    return (
+        _all(0),
+        _larger(b[0], b[4] + both) - base,
+        _larger(b[1] + parity, b[5] + bit) - base,
+        _larger(b[1] + bit, b[5] + parity) - base,
+        _larger(b[2] + bit, b[6] + parity) - base,
+        _larger(b[2] + parity, b[6] + bit) - base,
+        _larger(b[3], b[7] + both) - base,
+        _larger(b[3] + both, b[7]) - base,
+    )
+
+
+@inline
+def _forward(
+    a: _States, trellis: Array, row: int, bit: _Lanes, parity: _Lanes
+) -> tuple[_States, _Lanes]:
+    """The next forward metrics, and this step's a-posteriori LLR."""
+    both = bit + parity
+    # Into each state lead two branches: one whose data bit is 0, and one whose data bit is 1.
+    zero, one = a[0] + both, a[1]
+    base = _larger(zero, one)
+    best = (zero, one)
+    s4, best = _enter(a[1] + both, a[0], _load(trellis, row + 4), best)
+    s1, best = _enter(a[3] + bit, a[2] + parity, _load(trellis, row + 1), best)
+    s5, best = _enter(a[2] + bit, a[3] + parity, _load(trellis, row + 5), best)
+    s2, best = _enter(a[4] + bit, a[5] + parity, _load(trellis, row + 2), best)
+    s6, best = _enter(a[5] + bit, a[4] + parity, _load(trellis, row + 6), best)
+    s3, best = _enter(a[7] + both, a[6], _load(trellis, row + 3), best)
+    s7, best = _enter(a[6] + both, a[7], _load(trellis, row + 7), best)
+    states = (_all(0), s1 - base, s2 - base, s3 - base, s4 - base, s5 - base, s6 - base, s7 - base)
+    return states, best[0] - best[1]
+
+
+@inline
+def _enter(zero: _Lanes, one: _Lanes, beta: _Lanes, best: _States) -> tuple[_Lanes, _States]:
+    """A state's metric, and the best whole paths so far with a 0 and with a 1."""
+    return _larger(zero, one), (_larger(best[0], zero + beta), _larger(best[1], one + beta))
+
+
+@inline
+def _clip(lanes: _Lanes, limit: _Lanes) -> _Lanes:
+    return _smaller(_larger(lanes, _all(0) - limit), limit)
+
+
+@inline
+def _decide(posterior: Array, packed: Array) -> None:
+    """Pack the signs into bytes. A tie is a 1: silence must not become all zeros, a valid block."""
+    for index in range(len(packed)):
+        byte = _all(0)
+        for k in range(8 * index, 8 * index + 8):
+            byte = byte + byte - ((_load(posterior, k) - _all(1)) >> _all(15))
+        _store(packed, index, byte)
+
+
+@inline
+def _divide(packed: Array, crc: Array, remainders: Array) -> None:
+    """The CRC remainder of each lane."""
+    remainders[:] = 0
+    for index in range(len(packed)):
+        for lane in range(LANES):
+            remainder = remainders[lane]
+            top = np.uint8((remainder >> 24) ^ packed[index, lane])
+            remainders[lane] = (remainder << 8) ^ crc[top]

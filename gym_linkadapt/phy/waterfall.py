@@ -1,0 +1,81 @@
+"""Counting block errors on AWGN, from where every block fails to where hardly any does."""
+
+import math
+from typing import TypedDict
+
+import numpy as np
+
+from gym_linkadapt.link.information import information_deficit
+from gym_linkadapt.phy.crc import CRC_BITS
+from gym_linkadapt.phy.decoder import LANES
+from gym_linkadapt.phy.formats import Format
+from gym_linkadapt.phy.link import transmit_format
+
+_TICKS_PER_DB = 20
+_LONGEST_STEP_TICKS = 4
+_FLOOR_TICKS = 44  # this far above the Shannon limit, a curve that still has errors is shallow
+
+
+class Counts(TypedDict):
+    """How many blocks were sent at each SNR, and how many of them failed."""
+
+    snr_db: list[float]
+    blocks: list[int]
+    errors: list[int]
+
+
+def count_errors(form: Format, snr_db: float, blocks: int, rng: np.random.Generator) -> int:
+    """How many of `blocks` blocks fail on AWGN."""
+    # Any number of equal subcarriers gives the same result; a dozen or more are faster.
+    gains = np.full((blocks, math.gcd(form.num_symbols, 72)), 10 ** (snr_db / 20), np.complex64)
+    return int((~transmit_format(form, gains, rng.bit_generator.random_raw(blocks))).sum())
+
+
+def measure_waterfall(
+    form: Format, max_blocks: int, lowest_bler: float, rng: np.random.Generator
+) -> Counts:
+    """Step through the waterfall until the BLER is at most `lowest_bler`.
+
+    Each SNR gets blocks until 2·√`max_blocks` have failed, or `max_blocks` have been sent.
+    """
+    enough_errors = 2 * math.isqrt(max_blocks)
+    points: dict[int, tuple[int, int]] = {}
+
+    def measure(tick: int) -> float:
+        blocks = errors = 0
+        while errors < enough_errors and blocks < max_blocks:
+            more = min(
+                LANES * math.ceil(max(enough_errors, blocks / 4) / LANES), max_blocks - blocks
+            )
+            errors += count_errors(form, tick / _TICKS_PER_DB, more, rng)
+            blocks += more
+        points[tick] = blocks, errors
+        return errors / blocks
+
+    step = 4 if form.payload_bits < 1000 else 2 if form.payload_bits < 10_000 else 1
+    start = step * round(shannon_limit_db(form) * _TICKS_PER_DB / step)
+    tick = start
+    while measure(tick) < 1:
+        tick -= step
+    tick = start + step
+    while measure(tick) > lowest_bler:
+        if tick - start >= _FLOOR_TICKS:
+            tick += _LONGEST_STEP_TICKS
+        else:
+            tick += step if points[tick][1] >= enough_errors else min(2 * step, _LONGEST_STEP_TICKS)
+
+    ticks = sorted(points)
+    first_success = next(i for i, t in enumerate(ticks) if points[t][1] < points[t][0])
+    ticks = ticks[max(first_success - 3, 0) :]  # further points without a success add nothing
+    return Counts(
+        snr_db=[tick / _TICKS_PER_DB for tick in ticks],
+        blocks=[points[tick][0] for tick in ticks],
+        errors=[points[tick][1] for tick in ticks],
+    )
+
+
+def shannon_limit_db(form: Format) -> float:
+    """The SNR at which the modulation's mutual information equals the format's rate."""
+    snr_db = np.linspace(-30, 30, 1201)
+    information = 1 - information_deficit(form.modulation_order, snr_db)
+    return float(np.interp((form.payload_bits + CRC_BITS) / form.coded_bits, information, snr_db))
