@@ -1,1 +1,28 @@
-"""Gymnasium environments for link adaptation."""
+"""Gymnasium environments for link adaptation. Importing this package registers them."""
+
+from gym_linkadapt._errors import InputError
+from gym_linkadapt._registration import register_environments as _register_environments
+from gym_linkadapt._version import __version__
+from gym_linkadapt.channels.profiles import DelayProfile
+from gym_linkadapt.channels.trace import Trace
+from gym_linkadapt.link.feedback import Feedback
+from gym_linkadapt.link.info import LinkInfo
+from gym_linkadapt.link.table import LinkTable
+from gym_linkadapt.readers.link_tables import load_link_table
+from gym_linkadapt.readers.traces import load_trace
+from gym_linkadapt.scenario import Scenario
+
+__all__ = [
+    "DelayProfile",
+    "Feedback",
+    "InputError",
+    "LinkInfo",
+    "LinkTable",
+    "Scenario",
+    "Trace",
+    "__version__",
+    "load_link_table",
+    "load_trace",
+]
+
+_register_environments()

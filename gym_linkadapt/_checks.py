@@ -30,6 +30,13 @@ def whole(name: str, value: object, low: int, high: int) -> int:
     return int(value)
 
 
+def flag(name: str, value: object) -> bool:
+    """True or False, and nothing that merely behaves like them."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputTypeError(f"{name} must be True or False, got {value!r}.")
+    return bool(value)
+
+
 def choice(name: str, value: object, options: Collection[str]) -> str:
     """One of `options`, in any letter case."""
     for option in options:

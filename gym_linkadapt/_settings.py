@@ -1,0 +1,148 @@
+"""The check of each `Scenario` field. A check returns the value in its one stored form."""
+
+import inspect
+import weakref
+from collections.abc import Callable, Mapping
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gym_linkadapt import _checks
+from gym_linkadapt._errors import InputError, InputTypeError
+from gym_linkadapt.channels.profiles import PROFILES, DelayProfile
+from gym_linkadapt.channels.trace import Trace
+from gym_linkadapt.link.lte import BANDWIDTHS_PRB
+from gym_linkadapt.link.table import LinkTable
+from gym_linkadapt.readers.link_tables import load_link_table
+from gym_linkadapt.readers.traces import load_trace
+
+_Check = Callable[[str, Any], Any]
+
+MAX_EPISODE_SLOTS = 10**9
+_MAX_DB = 100
+
+# Environments made from one file share one copy of it for as long as any of them lives.
+_loaded: weakref.WeakValueDictionary[tuple[object, ...], Any] = weakref.WeakValueDictionary()
+
+
+def _load_once(load: Callable[..., Any], path: Any, **options: Any) -> Any:
+    if not (isinstance(path, str | PathLike) and Path(path).is_file()):
+        return load(path, **options)
+    status = Path(path).stat()
+    key = load, Path(path).resolve(), status.st_ctime_ns, status.st_size, repr(options)
+    content = _loaded.get(key)
+    if content is None:
+        content = _loaded[key] = load(path, **options)
+    return content
+
+
+def _real(low: float, high: float) -> _Check:
+    return partial(_checks.real, low=low, high=high)
+
+
+def _whole(low: int, high: int) -> _Check:
+    return partial(_checks.whole, low=low, high=high)
+
+
+def _choice(*options: str) -> _Check:
+    return partial(_checks.choice, options=options)
+
+
+def _optional(check: _Check) -> _Check:
+    return lambda name, value: None if value is None else check(name, value)
+
+
+def _interval(name: str, value: Any, low: float, high: float) -> tuple[float, float]:
+    if not isinstance(value, tuple | list | np.ndarray) or len(value) != 2:
+        raise InputTypeError(f"{name} must be a pair (low, high), got {value!r}.")
+    first, last = (_checks.real(name, end, low, high) for end in value)
+    if first > last:
+        raise InputError(f"{name} must be (low, high), got {value!r}. Swap the two.")
+    return first, last
+
+
+def _snr_db(name: str, value: Any) -> float | tuple[float, float]:
+    if np.iterable(value) and not isinstance(value, str):
+        return _interval(name, value, -_MAX_DB, _MAX_DB)
+    return _checks.real(name, value, -_MAX_DB, _MAX_DB)
+
+
+def _channel(name: str, value: Any) -> str | DelayProfile:
+    if isinstance(value, str):
+        return _checks.choice(name, value, ["AWGN", *PROFILES])
+    if isinstance(value, Mapping):
+        _checks.keywords(name, value, DelayProfile.__dataclass_fields__)
+        return DelayProfile(value.get("delays_ns", ()), value.get("powers_db", ()))
+    if isinstance(value, DelayProfile):
+        return value
+    raise InputTypeError(
+        f"{name} must be a name such as 'PedA' or a DelayProfile(delays_ns, powers_db), "
+        f"got {value!r}."
+    )
+
+
+def _num_prb(name: str, value: Any) -> int:
+    if np.ndim(value) or value not in BANDWIDTHS_PRB:
+        raise InputError(f"{name} must be one of {BANDWIDTHS_PRB}, got {value!r}.")
+    return int(value)
+
+
+def _link_table(name: str, value: Any) -> LinkTable:
+    if isinstance(value, str | PathLike):
+        value = _load_once(load_link_table, value)
+    if not isinstance(value, LinkTable):
+        raise InputTypeError(f"{name} must be a LinkTable or a file's path, got {value!r}.")
+    return value
+
+
+def _trace(name: str, value: Any) -> Trace:
+    if isinstance(value, Trace):
+        return value
+    options = dict(value) if isinstance(value, Mapping) else {"path": value}
+    _checks.keywords(name, options, inspect.signature(load_trace).parameters)
+    if "path" not in options:
+        raise InputError(f"{name} needs the key 'path'.")
+    trace: Trace = _load_once(load_trace, **options)
+    return trace
+
+
+_any_db = _real(-_MAX_DB, _MAX_DB)
+_mean_slots = _real(1, MAX_EPISODE_SLOTS)
+
+CHECKS: dict[str, _Check] = {
+    "channel": _channel,
+    "snr_db": _snr_db,
+    "speed_kmh": _optional(_real(0, 1000)),
+    "carrier_hz": _real(1e7, 3e11),
+    "num_prb": _num_prb,
+    "episode_slots": _whole(1, MAX_EPISODE_SLOTS),
+    "history_slots": _whole(1, 1024),
+    "reward": _choice("throughput", "ack"),
+    "cqi_period_slots": _optional(_whole(1, 100_000)),
+    "cqi_delay_slots": _whole(0, 1000),
+    "channel_seed": _optional(_whole(0, 2**64 - 1)),
+    "phy": _choice("table", "bit"),
+    "fading": _choice("native", "itpp"),
+    "link_table": _optional(_link_table),
+    "trace": _optional(_trace),
+    "trace_part": partial(_interval, low=0, high=1),
+    "trace_interpolation": _choice("hold", "linear"),
+    "feedback_delay_slots": _whole(0, 1000),
+    "feedback_loss": _real(0, 1),
+    "sinr_bias_db": _real(-30, 30),
+    "cqi_bias_db": _real(-30, 30),
+    "cqi_noise_db": _real(0, 30),
+    "doppler_error_factor": _real(0, 100),
+    "rician_k_db": _optional(_any_db),
+    "shadowing_std_db": _real(0, 30),
+    "shadowing_correlation_slots": _mean_slots,
+    "blockage_loss_db": _real(0, _MAX_DB),
+    "blockage_duration_slots": _mean_slots,
+    "blockage_gap_slots": _mean_slots,
+    "interference_inr_db": _optional(_any_db),
+    "interference_duration_slots": _mean_slots,
+    "interference_gap_slots": _mean_slots,
+}

@@ -1,0 +1,86 @@
+"""Tap gains from IT++'s `TDL_Channel`, through py-itpp."""
+
+import threading
+from typing import Any
+
+import numpy as np
+
+from gym_linkadapt._compiled.lanes import padded
+from gym_linkadapt._errors import InputError, MissingDependencyError
+from gym_linkadapt._types import Array, Floats, Ints
+from gym_linkadapt.channels.profiles import SUBCARRIER_SPACING_HZ, DelayProfile
+
+_FFT_SIZES = {72: 128, 180: 256, 300: 512, 600: 1024, 900: 1536, 1200: 2048}
+_generator_lock = threading.Lock()
+
+
+def import_itpp() -> Any:
+    """py-itpp, or an error that says where to get it."""
+    try:
+        import itpp
+        import itpp.comm
+    except ImportError as error:
+        raise MissingDependencyError(
+            "fading='itpp' needs py-itpp, which is not on PyPI. Build it by the instructions at "
+            "https://github.com/vidits-kth/py-itpp, or use fading='native'."
+        ) from error
+    return itpp
+
+
+class ItppFading:
+    """The interface of `JakesFading`. `profile` has the delays as IT++ rounds them.
+
+    IT++ draws from one global generator, and only when a channel is initialised. So each stretch
+    seeds it, builds the channel anew, moves to its first slot and puts the generator back.
+    """
+
+    def __init__(
+        self, profile: DelayProfile, doppler_cycles_per_slot: float, subcarriers: int
+    ) -> None:
+        if doppler_cycles_per_slot > 1:
+            raise InputError("fading='itpp' allows at most 1000 Hz of Doppler: lower speed_kmh.")
+        itpp = import_itpp()
+        self._doppler = doppler_cycles_per_slot
+        self._sample_s = 1 / (SUBCARRIER_SPACING_HZ * _FFT_SIZES[subcarriers])
+        # IT++ aborts the process unless delays start at 0 and rise.
+        delays_ns, tap_of = np.unique(profile.delays_ns, return_inverse=True)
+        self._delays_s = (delays_ns - delays_ns[0]) * 1e-9
+        self._powers_db = 10 * np.log10(np.bincount(tap_of, profile.powers_linear))
+        channel = self._build(itpp)
+        delays, powers_db = channel.get_delay_prof(), channel.get_avg_power_dB()
+        taps = range(channel.taps())
+        self.profile = DelayProfile(
+            [delays[tap] * self._sample_s * 1e9 for tap in taps], [powers_db[tap] for tap in taps]
+        )
+
+    def taps(self, keys: Array, first_slots: Ints, count: int) -> Floats:
+        """(links, count, 2, padded taps) float32: the real, then the imaginary parts."""
+        itpp = import_itpp()
+        num_taps = len(self.profile.delays_ns)
+        taps = np.zeros((keys.size, count, 2, padded(num_taps)), np.float32)
+        for row, key, first_slot in zip(taps, keys.tolist(), first_slots.tolist(), strict=True):
+            gains = self._generate(itpp, key % 2**32, first_slot, count)
+            row[:, 0, :num_taps], row[:, 1, :num_taps] = gains.real, gains.imag
+        return taps
+
+    def _build(self, itpp: Any) -> Any:
+        powers, delays = (itpp.numpy_array_to_vec(v) for v in (self._powers_db, self._delays_s))
+        return itpp.comm.TDL_Channel(
+            itpp.comm.Channel_Specification(powers, delays), self._sample_s
+        )
+
+    def _generate(self, itpp: Any, seed: int, first_slot: int, count: int) -> Array:
+        channel, gains, saved = self._build(itpp), itpp.cmat(), itpp.ivec()
+        with _generator_lock:
+            itpp.RNG_get_state(saved)
+            itpp.RNG_reset(seed)
+            if self._doppler:
+                # IT++ then takes one sample a slot; the sample period only rounds the delays.
+                channel.set_norm_doppler(self._doppler)
+                channel.init()
+                channel.set_time_offset(first_slot)
+            else:
+                channel.set_fading_type(itpp.comm.FADING_TYPE.Static)
+            channel.generate(count, gains)
+            itpp.RNG_set_state(saved)
+        return np.asarray(gains.to_numpy_ndarray())

@@ -1,0 +1,74 @@
+"""A scenario and its link table, laid out as the step kernel reads them."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from gym_linkadapt._types import Array, Floats
+from gym_linkadapt.envs import _kernels
+from gym_linkadapt.link.info import LinkInfo
+from gym_linkadapt.link.lte import CQI_MODULATION_ORDER
+from gym_linkadapt.link.miesm import mappings_of
+from gym_linkadapt.link.table import GRID_STEP_DB, LinkTable
+from gym_linkadapt.scenario import Scenario
+
+
+class Receiver(NamedTuple):
+    """The constant arguments of `_kernels.step`."""
+
+    settings: Array  # (1,) of SETTINGS
+    schemes: Array  # (MCS,) of MCS
+    expected_bits: Floats  # (MCS, grid + 1); the last point repeats
+    best_bits: Floats  # (lanes, grid, 4); see `_curves`
+
+
+def receiver(scenario: Scenario, link: LinkInfo) -> Receiver:
+    """Lay out this scenario."""
+    table = link.table
+    schemes = np.zeros(table.num_mcs, _kernels.MCS)
+    schemes["bits"] = table.tbs_bits
+    schemes["reward"] = 1 if scenario.reward == "ack" else table.tbs_bits / table.tbs_bits.max()
+    schemes["lane"] = mappings_of(table)[1]
+    schemes["observed"] = np.arange(table.num_mcs) / max(table.num_mcs - 1, 1)
+
+    derived = {
+        "cqi_period_slots": scenario.cqi_period_slots or 0,
+        "cqi_thresholds_db": link.cqi_thresholds_db,
+        "cqi_lanes": schemes["lane"][_mcs_like_each_cqi(link)],
+        "grid_start_db": table.sinr_db[0] - scenario.sinr_bias_db,
+        "grid_steps_per_db": 1 / GRID_STEP_DB,
+        "decodes_bits": scenario.phy == "bit",
+    }
+    settings = np.zeros(1, _kernels.SETTINGS)
+    for name in _kernels.SETTINGS.names or ():
+        settings[name] = derived[name] if name in derived else getattr(scenario, name)
+    return Receiver(settings, schemes, *_curves(table))
+
+
+def _mcs_like_each_cqi(link: LinkInfo) -> Array:
+    """A CQI takes the effective SINR of the MCS nearest to it in modulation, then in threshold."""
+    orders, thresholds_db = link.table.modulation_order, link.table.threshold_db(0.1)
+    formats = zip(CQI_MODULATION_ORDER, link.cqi_thresholds_db, strict=True)
+    return np.array(
+        [np.lexsort((abs(thresholds_db - db), abs(orders - q)))[0] for q, db in formats]
+    )
+
+
+@lru_cache(maxsize=16)
+def _curves(table: LinkTable) -> tuple[Floats, Floats]:
+    """Expected bits on the grid, and each lane's upper envelope.
+
+    For each cell the envelope holds both ends of the curve that is best at the cell's left edge,
+    and both ends of the one that is best at its right edge.
+    """
+    expected_bits = np.pad(((1 - table.bler) * table.tbs_bits).T, ((0, 0), (0, 1)), "edge")
+    mappings, lane_of = mappings_of(table)
+    cells = np.arange(table.sinr_db.size)
+    best_bits = np.empty((len(mappings), cells.size, 4))
+    for lane in range(len(mappings)):
+        curves = expected_bits[lane_of == lane]
+        best = curves.argmax(axis=0)
+        ends = [curves[mcs, cells + end] for mcs in (best[:-1], best[1:]) for end in (0, 1)]
+        best_bits[lane] = np.stack(ends, axis=1)
+    return np.ascontiguousarray(expected_bits), best_bits

@@ -1,0 +1,207 @@
+"""The one simulator behind every environment: it steps a batch of independent links."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gym_linkadapt import _checks, _streams
+from gym_linkadapt._compiled.lanes import LANES
+from gym_linkadapt._errors import InputError
+from gym_linkadapt._streams import Stream
+from gym_linkadapt._types import Array, Bools, Floats, Ints
+from gym_linkadapt.channels.channel import Channel
+from gym_linkadapt.channels.jakes import SEGMENT_SLOTS
+from gym_linkadapt.envs import _kernels
+from gym_linkadapt.envs._bit_receiver import BitReceiver
+from gym_linkadapt.envs._receiver import receiver
+from gym_linkadapt.link.feedback import observation_size
+from gym_linkadapt.scenario import Scenario, link_info
+
+MAX_LINKS = 100_000
+_MAX_STATE_BYTES = 4 * 2**30
+_MAX_KEPT_LINK_SLOTS = 2**22  # 128 MB of SINRs
+_STRETCH_LINK_SLOTS = 2**13  # made at once: small enough to stay in the processor's cache
+_STRETCH_SLOTS = 8 * SEGMENT_SLOTS
+
+
+class Recent(NamedTuple):
+    """One link's latest slots, oldest first."""
+
+    slot: Ints
+    mcs: Ints
+    ack: Bools
+    sinr_db: Floats  # effective, for the chosen MCS
+    best_mcs: Ints
+
+
+class Simulator:
+    """Links that share a scenario. Callers check actions; see `actions.py`.
+
+    Args:
+        scenario: The settings.
+        num_links: The batch size.
+        recent_slots: How many past slots `recent` returns.
+        keep_channel: Hold whole episodes' channels where they fit in 128 MB, so that replaying the
+            same seeds makes no channel again.
+
+    Attributes:
+        observations: (links, size) float32. Overwritten by each step, so copy it.
+        outcome: (6, links) rows as `OUTCOME_FIELDS` names them, for the slot just sent. Overwritten
+            too. A link whose episode had ended sends nothing and reads 0.
+        any_ended: Some link waits for a reset, as all do at first.
+    """
+
+    def __init__(
+        self, scenario: Scenario, num_links: int, recent_slots: int = 0, keep_channel: bool = False
+    ) -> None:
+        self.scenario = scenario
+        self.num_links = _checks.whole("num_envs", num_links, 1, MAX_LINKS)
+        self.link = link_info(scenario)
+        self._recent_slots = recent_slots
+        # One slot past the end is made too: a CQI without delay describes the coming slot.
+        needed_slots = scenario.episode_slots + 1
+        chunk_slots = _STRETCH_SLOTS if self.num_links <= 64 else SEGMENT_SLOTS
+        if scenario.phy == "bit":
+            chunk_slots = SEGMENT_SLOTS
+        elif keep_channel and needed_slots * self.num_links <= _MAX_KEPT_LINK_SLOTS:
+            chunk_slots = needed_slots
+        self._chunk_slots = min(chunk_slots, needed_slots)
+        cqi_slots = scenario.cqi_delay_slots if scenario.cqi_period_slots else 0
+        trail_slots = 1 << max(scenario.feedback_delay_slots, cqi_slots, recent_slots).bit_length()
+        shapes = (
+            (self.num_links, self._chunk_slots, LANES),
+            (trail_slots, self.num_links, _kernels.TRAIL_WIDTH),
+            (self.num_links, observation_size(self.link)),
+        )
+        if 4 * sum(map(np.prod, shapes)) > _MAX_STATE_BYTES:
+            raise InputError("These links need over 4 GB. Lower num_envs or the delays in slots.")
+        self._sinr_db, self._trail, self.observations = (np.zeros(s, np.float32) for s in shapes)
+        self.outcome = np.zeros((len(_kernels.OUTCOME_FIELDS), self.num_links))
+        self._links = np.zeros(self.num_links, _kernels.LINK)
+        self._links["slot"] = scenario.episode_slots
+        self._seeds, self._episodes, self._keys = np.zeros((3, self.num_links), np.uint64)
+        self._seeded = np.zeros(self.num_links, bool)
+        self._held_first_slots = np.full(self.num_links, -1)
+
+        self._channel = Channel(scenario, self.link, self.num_links)
+        self._receiver = receiver(scenario, self.link)
+        self._bits = BitReceiver(scenario, self._channel) if scenario.phy == "bit" else None
+        state = self._links, self._sinr_db, self._trail, self.observations
+        self._step_arguments = (*self._receiver, *state, self.outcome)
+        self._steps_to_upkeep = 0
+        self.any_ended = True
+
+    @property
+    def ended(self) -> Bools:
+        """Which links wait for a reset."""
+        return np.asarray(self._links["slot"] >= self.scenario.episode_slots)
+
+    @property
+    def started(self) -> bool:
+        """Every link has been reset once."""
+        return bool(self._seeded.all())
+
+    def reset(self, seeds: Sequence[int | None] | None = None, mask: Bools | None = None) -> None:
+        """Start an episode on all links or those in `mask`: a seed's first, or else the next."""
+        chosen = np.arange(self.num_links) if mask is None else np.flatnonzero(mask)
+        self._episodes[chosen] += np.uint64(1)
+        if seeds is not None or not self.started:
+            self._apply_seeds(chosen, [None] * self.num_links if seeds is None else seeds)
+        keys = _streams.episode_keys(self._seeds[chosen], self._episodes[chosen])
+        self._held_first_slots[chosen[keys != self._keys[chosen]]] = -1
+        self._keys[chosen] = keys
+        streams = np.array([Stream.ACK, Stream.FEEDBACK_LOSS, Stream.CQI_NOISE])
+        derived = _streams.derive(keys, streams[:, None])
+        for name, own_keys in zip(("ack_key", "loss_key", "cqi_key"), derived, strict=True):
+            self._links[name][chosen] = own_keys
+        self._links["slot"][chosen] = 0
+        self.observations[chosen] = 0
+        self._enter_chunk(chosen)
+        self._schedule_upkeep()
+
+    def step(self, actions: Ints) -> None:
+        """Send one block a link. `actions` is a contiguous int64 array of valid MCS indices."""
+        if self._bits:
+            sending = np.flatnonzero(~self.ended)
+            slots, keys = self._links["slot"][sending], self._keys[sending]
+            self._links["decoded"][sending] = self._bits.send(
+                sending, slots, keys, actions[sending]
+            )
+        _kernels.step(actions, *self._step_arguments)
+        self._steps_to_upkeep -= 1
+        if self._steps_to_upkeep <= 0:
+            slots = self._links["slot"]
+            self._enter_chunk(np.flatnonzero(slots - self._held_first_slots == self._chunk_slots))
+            self._schedule_upkeep()
+
+    def expected_bits_ahead(self, max_slots: int) -> Floats:
+        """(links, slots, MCS) for the coming slots, which are then skipped. For the oracle's row.
+
+        All links must be in the same slot.
+        """
+        slot = int(self._links["slot"][0])
+        first, count = slot % self._chunk_slots, min(max_slots, self._steps_to_upkeep)
+        expected_bits = self._expected_bits(self._sinr_db[:, first : first + count])
+        self._links["slot"] += count
+        if first + count == self._chunk_slots:
+            self._enter_chunk(np.arange(self.num_links))
+        self._schedule_upkeep()
+        return expected_bits
+
+    def recent(self, link: int) -> Recent:
+        """The slots that this link sent last, for rendering."""
+        now = self._links["slot"][link] if self._seeded[link] else 0
+        slots = np.arange(max(now - self._recent_slots, 0), now)
+        rows = self._trail[slots % len(self._trail), link]
+        mcs = rows[:, _kernels.TRAIL_MCS].astype(np.int64)
+        sinr_db = rows[np.arange(slots.size), self._receiver.schemes["lane"][mcs]]
+        best_mcs = self._expected_bits(rows[:, :LANES]).argmax(axis=-1)
+        return Recent(slots, mcs, rows[:, _kernels.TRAIL_ACK] > 0, sinr_db, best_mcs)
+
+    def _expected_bits(self, sinr_db: Floats) -> Floats:
+        lanes = np.ascontiguousarray(sinr_db).reshape(-1, LANES)
+        result = np.empty((len(lanes), self.link.table.num_mcs))
+        _kernels.expected_bits_by_mcs(*self._receiver[:3], lanes, result)
+        return result.reshape(*sinr_db.shape[:-1], result.shape[1])
+
+    def _apply_seeds(self, chosen: Ints, seeds: Sequence[int | None]) -> None:
+        for link in chosen.tolist():
+            seed = seeds[link]
+            if seed is None and self._seeded[link]:
+                continue
+            if seed is None or seed >= 2**64:  # fresh entropy, or a long seed folded
+                seed = int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0])
+            self._seeds[link], self._episodes[link], self._seeded[link] = seed, 0, True
+
+    def _enter_chunk(self, chosen: Ints) -> None:
+        """Make the channel from these links' current slots on, unless it is held already."""
+        slots = self._links["slot"]
+        stale = chosen[self._held_first_slots[chosen] != slots[chosen]]
+        if stale.size:
+            self._held_first_slots[stale] = slots[stale]
+            needed_slots = self.scenario.episode_slots + 1 - int(slots[stale].min())
+            self._make_channel(stale, min(self._chunk_slots, needed_slots))
+        if chosen.size:
+            _kernels.enter_slot(chosen, self._receiver.settings, *self._step_arguments[4:8])
+
+    def _make_channel(self, chosen: Ints, count: int) -> None:
+        for offset in range(0, count, _STRETCH_SLOTS):
+            length = min(_STRETCH_SLOTS, count - offset)
+            batch = _STRETCH_LINK_SLOTS // length
+            for start in range(0, chosen.size, batch):
+                links = chosen[start : start + batch]
+                first_slots = self._held_first_slots[links] + offset
+                stretch = self._channel.stretch(links, self._keys[links], first_slots, length)
+                sinr_db: Array = self._channel.effective_sinr_db(stretch)
+                self._sinr_db[links, offset : offset + length] = sinr_db
+                if self._bits:
+                    self._bits.hold(links, stretch)
+
+    def _schedule_upkeep(self) -> None:
+        """Count the steps until a chunk or an episode ends, so that other steps check nothing."""
+        slots = self._links["slot"][~self.ended]
+        self.any_ended = slots.size < self.num_links
+        to_chunk_end = self._chunk_slots - slots % self._chunk_slots
+        to_either = np.minimum(to_chunk_end, self.scenario.episode_slots - slots)
+        self._steps_to_upkeep = int(to_either.min(initial=self._chunk_slots))

@@ -1,0 +1,111 @@
+"""The Gymnasium vector environment: many links in one compiled step."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from gym_linkadapt import _checks
+from gym_linkadapt._errors import InputError
+from gym_linkadapt._types import Array, Bools, Floats
+from gym_linkadapt.envs import faces
+from gym_linkadapt.envs.actions import checked_actions, checked_seeds
+from gym_linkadapt.scenario import Scenario
+
+
+class LinkAdaptVectorEnv(VectorEnv[Floats, Array, Array]):
+    """`num_envs` copies of `LinkAdaptEnv`, equal to `SyncVectorEnv` of them step for step.
+
+    `autoreset_mode` is an `AutoresetMode` or its value: `"NextStep"`, `"SameStep"`, `"Disabled"`.
+    """
+
+    metadata = faces.METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+
+    def __init__(
+        self,
+        scenario: str | Scenario = "LinkAdapt-AWGN-v0",
+        num_envs: int = 1,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+        **settings: Any,
+    ) -> None:
+        if not isinstance(autoreset_mode, AutoresetMode):
+            values = [mode.value for mode in AutoresetMode]
+            autoreset_mode = AutoresetMode(_checks.choice("autoreset_mode", autoreset_mode, values))
+        own_keywords = ("num_envs", "autoreset_mode")
+        simulator = faces.make_simulator(scenario, settings, num_envs, render_mode, own_keywords)
+        self._simulator = simulator
+        self.scenario, self.link = simulator.scenario, simulator.link
+        self.num_envs = simulator.num_links
+        self.autoreset_mode = autoreset_mode
+        self.metadata = self.metadata | {"autoreset_mode": autoreset_mode}
+        self.render_mode = render_mode
+        self.single_observation_space, self.single_action_space = faces.spaces(self.link)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._all_links = np.ones(self.num_envs, bool)
+
+    def reset(
+        self, *, seed: int | list[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Floats, dict[str, Any]]:
+        """Reset every link, or those in `options["reset_mask"]`. Seed s gives link i seed s + i."""
+        seeds = checked_seeds(seed, self.num_envs)
+        mask = (options or {}).get("reset_mask")
+        if mask is not None:
+            mask = np.asarray(mask)
+            if mask.dtype != bool or mask.shape != (self.num_envs,):
+                raise InputError(f"reset_mask must be {self.num_envs} booleans, one a link.")
+        if seeds is not None:
+            super().reset(seed=seeds[0])
+        self._simulator.reset(seeds, mask)
+        return self._simulator.observations.copy(), {}
+
+    def step(self, actions: Array) -> tuple[Floats, Floats, Bools, Bools, dict[str, Any]]:
+        """Send one block on each link."""
+        simulator = self._simulator
+        next_step = self.autoreset_mode is AutoresetMode.NEXT_STEP
+        if simulator.any_ended and not (next_step and simulator.started):
+            raise ResetNeeded(faces.why_reset(simulator))
+        mcs = checked_actions(actions, (self.num_envs,), self.link.table.num_mcs)
+        waiting = simulator.ended if simulator.any_ended else None
+        simulator.step(mcs)
+        rewards, columns = faces.info_columns(simulator, mcs)
+        if waiting is None:
+            infos = _masked(columns, self._all_links, everywhere=True)
+        else:
+            simulator.reset(mask=waiting)
+            infos = _masked(columns, ~waiting)
+        truncated = simulator.ended if simulator.any_ended else np.zeros(self.num_envs, bool)
+        if simulator.any_ended and self.autoreset_mode is AutoresetMode.SAME_STEP:
+            infos = _masked(columns, ~truncated) | self._final_infos(columns, truncated)
+            simulator.reset(mask=truncated)
+        terminated = np.zeros(self.num_envs, bool)
+        return simulator.observations.copy(), rewards, terminated, truncated, infos
+
+    def render(self) -> tuple[Any, ...]:
+        """Each link's picture or line."""
+        links = range(self.num_envs)
+        return tuple(faces.render(self._simulator, self.render_mode, link) for link in links)
+
+    def _final_infos(self, columns: dict[str, Array], ended: Bools) -> dict[str, Any]:
+        observations = np.full(self.num_envs, None, object)
+        for link in np.flatnonzero(ended):
+            observations[link] = self._simulator.observations[link].copy()
+        return {
+            "final_obs": observations,
+            "_final_obs": ended.copy(),
+            "final_info": _masked(columns, ended),
+            "_final_info": ended.copy(),
+        }
+
+
+def _masked(columns: dict[str, Array], mask: Bools, everywhere: bool = False) -> dict[str, Any]:
+    """Gymnasium's batched info: zeros outside the mask, and the mask under `_name`."""
+    infos = {}
+    if everywhere or mask.any():
+        for name, values in columns.items():
+            infos[name] = values if everywhere else np.where(mask, values, values.dtype.type(0))
+            infos[f"_{name}"] = mask.copy()
+    return infos
