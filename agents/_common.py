@@ -1,0 +1,26 @@
+"""Small pieces that several agents share."""
+
+import numpy as np
+
+from gym_linkadapt import _checks
+from gym_linkadapt._errors import InputError
+from gym_linkadapt._types import Bools, Ints
+from gym_linkadapt.link.table import MAX_SINR_DB
+
+
+def check_bler_target(bler_target: float) -> None:
+    """A BLER target is a fraction, strictly between 0 and 1."""
+    _checks.real("bler_target", bler_target, 1e-6, 0.999)
+
+
+def check_sinr_range(min_sinr_db: float, max_sinr_db: float) -> None:
+    """The range that an SINR estimate stays in."""
+    _checks.real("min_sinr_db", min_sinr_db, -MAX_SINR_DB, MAX_SINR_DB)
+    _checks.real("max_sinr_db", max_sinr_db, -MAX_SINR_DB, MAX_SINR_DB)
+    if min_sinr_db >= max_sinr_db:
+        raise InputError(f"min_sinr_db={min_sinr_db} must lie below max_sinr_db={max_sinr_db}.")
+
+
+def largest_allowed(allowed: Bools, tbs_bits: Ints) -> Ints:
+    """For each row of `allowed`, the MCS with the largest block; the smallest if none is allowed."""
+    return np.asarray(np.where(allowed, tbs_bits, -tbs_bits).argmax(axis=-1))

@@ -1,0 +1,23 @@
+"""The names that agent specs use: ours, and other packages' entry points."""
+
+from importlib.metadata import entry_points
+
+ENTRY_POINT_GROUP = "gym_linkadapt.agents"
+
+BUILT_IN = {
+    "lts": "gym_linkadapt.agents.lts:LTS",
+    "olla": "gym_linkadapt.agents.olla:OLLA",
+    "mts": "gym_linkadapt.agents.mts:MTS",
+    "uts": "gym_linkadapt.agents.uts:UTS",
+    "salad": "gym_linkadapt.agents.salad:SALAD",
+    "gors": "gym_linkadapt.agents.gors:GORS",
+    "fixed": "gym_linkadapt.agents.fixed:Fixed",
+    "random": "gym_linkadapt.agents.uniform:Random",
+}
+
+
+def registered() -> dict[str, str]:
+    """`module:Name` for each name. No other package can take a built-in name."""
+    points = entry_points(group=ENTRY_POINT_GROUP)
+    added = {p.name: f"{p.module}:{p.attr}" for p in points if p.name.lower() not in BUILT_IN}
+    return BUILT_IN | added

@@ -1,0 +1,74 @@
+"""The agent interface, and the base class of agents that learn from each feedback."""
+
+from abc import ABC, abstractmethod
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gym_linkadapt import _checks
+from gym_linkadapt._errors import InputError
+from gym_linkadapt._types import Ints
+from gym_linkadapt.link.feedback import Feedback
+from gym_linkadapt.link.info import LinkInfo
+
+
+@runtime_checkable
+class Agent(Protocol):
+    """A policy for a batch of links."""
+
+    def reset(self, link: LinkInfo, num_envs: int = 1, seed: int | None = None) -> None:
+        """Forget everything, and get ready for one episode on each of `num_envs` links."""
+
+    def act(self, observation: ArrayLike) -> Any:
+        """MCS indices for a batch of observations, or an `int` for one. Call it once a slot."""
+
+
+class Bandit(ABC):
+    """An `Agent` written as three steps on arrays with a row a link.
+
+    Attributes:
+        link: What the transmitter knows.
+        num_envs: The number of links.
+        rng: The only source of randomness that the agent should use.
+    """
+
+    link: LinkInfo
+    num_envs: int
+    rng: np.random.Generator
+
+    @abstractmethod
+    def start(self) -> None:
+        """Set up the state of a new episode."""
+
+    @abstractmethod
+    def learn(self, feedback: Feedback) -> None:
+        """Take in one slot's feedback. Called before each `select`, also where nothing arrived."""
+
+    @abstractmethod
+    def select(self) -> Ints:
+        """An MCS for each link."""
+
+    def reset(self, link: LinkInfo, num_envs: int = 1, seed: int | None = None) -> None:
+        """Forget everything, and get ready for one episode on each of `num_envs` links."""
+        if not isinstance(link, LinkInfo):
+            raise InputError(f"link must be a LinkInfo: pass env.unwrapped.link, not {link!r:.60}.")
+        self.num_envs = _checks.whole("num_envs", num_envs, 1, 10**6)
+        self.link = link
+        self.rng = np.random.default_rng(seed)
+        self.start()
+
+    def act(self, observation: ArrayLike) -> Any:
+        """MCS indices for a batch of observations, or an `int` for one. Call it once a slot."""
+        if not hasattr(self, "link"):
+            raise InputError("Call reset(env.unwrapped.link, num_envs, seed) before act().")
+        given = np.asarray(observation)
+        batch = given[None] if given.ndim == 1 else given
+        if batch.shape[:-1] != (self.num_envs,):
+            raise InputError(
+                f"The agent was reset for num_envs={self.num_envs}, but the observation has shape "
+                f"{given.shape}. Reset it with the number of links."
+            )
+        self.learn(Feedback.from_observation(batch, self.link))
+        mcs = self.select()
+        return int(mcs[0]) if given.ndim == 1 else mcs

@@ -1,0 +1,30 @@
+"""A floor: always the same MCS."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gym_linkadapt import _checks
+from gym_linkadapt._types import Ints
+from gym_linkadapt.agents.base import Bandit
+from gym_linkadapt.link.feedback import Feedback
+from gym_linkadapt.link.table import MAX_MCS_COUNT
+
+
+@dataclass
+class Fixed(Bandit):
+    """Always the same MCS."""
+
+    mcs: int = 0
+
+    def __post_init__(self) -> None:
+        self.mcs = _checks.whole("mcs", self.mcs, 0, MAX_MCS_COUNT - 1)
+
+    def start(self) -> None:
+        _checks.whole("mcs", self.mcs, 0, self.link.table.num_mcs - 1)
+
+    def learn(self, feedback: Feedback) -> None:
+        pass
+
+    def select(self) -> Ints:
+        return np.full(self.num_envs, self.mcs)

@@ -1,0 +1,39 @@
+"""Graphical optimal rate sampling (Combes et al., 2018)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gym_linkadapt import _checks
+from gym_linkadapt._types import Ints
+from gym_linkadapt.agents._counting import UnimodalBandit, WindowedCounts
+from gym_linkadapt.agents._kernels import kl_ucb
+
+
+@dataclass
+class GORS(UnimodalBandit):
+    """Graphical optimal rate sampling: KL-UCB among the empirical leader and its neighbours.
+
+    An MCS's index is its block size × the largest q with tries × KL(ACK rate, q) ≤ ln l + c ln ln l,
+    where l is how often the leader has led within the window.
+
+    Args:
+        window_slots, leader_period: As for `UTS`.
+        exploration: c. KL-UCB's proofs need 3; 0 is the usual choice in practice.
+    """
+
+    exploration: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _checks.real("exploration", self.exploration, 0, 100)
+
+    def start(self) -> None:
+        super().start()
+        self._leads = WindowedCounts(self.num_envs, self._bits.size, self._window_slots)
+
+    def _explore(self, leader: Ints, candidates: Ints) -> Ints:
+        self._leads.add(leader)
+        log_leads = np.log(self._leads.counts[self._rows, leader])
+        budgets = log_leads + self.exploration * np.log(np.maximum(log_leads, 1))
+        return kl_ucb(self._counts, self._bits, candidates, budgets)

@@ -1,0 +1,21 @@
+"""A floor: any MCS with equal chance."""
+
+from dataclasses import dataclass
+
+from gym_linkadapt._types import Ints
+from gym_linkadapt.agents.base import Bandit
+from gym_linkadapt.link.feedback import Feedback
+
+
+@dataclass
+class Random(Bandit):
+    """Any MCS with equal chance."""
+
+    def start(self) -> None:
+        pass
+
+    def learn(self, feedback: Feedback) -> None:
+        pass
+
+    def select(self) -> Ints:
+        return self.rng.integers(self.link.table.num_mcs, size=self.num_envs)
