@@ -1,0 +1,142 @@
+"""What to run, and how it is cut into blocks of episodes."""
+
+import hashlib
+import json
+import platform
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import gym_linkadapt
+from gym_linkadapt import DelayProfile, LinkTable, Scenario, Trace, _checks, agents
+from gym_linkadapt._errors import InputError
+from gym_linkadapt.benchmarks.specs import Entrant
+
+BLOCK_EPISODES = 250
+MAX_EPISODES = 10**6
+MAX_SCENARIO_SLOTS = 10**11
+SPLITS = ("evaluation", "validation")
+
+
+def episode_seed(episode: int, seed: int = 0, split: str = "evaluation") -> int:
+    """The seed that replays a harness episode: `env.reset(seed=episode_seed(i))`.
+
+    These start at 2⁶³, far from any training seed, and no two runs' ranges overlap.
+    """
+    is_validation = SPLITS.index(_checks.choice("split", split, SPLITS))
+    seed = _checks.whole("seed", seed, 0, 2**32 - 1)
+    episode = _checks.whole("episode", episode, 0, MAX_EPISODES - 1)
+    return 2**63 + is_validation * 2**62 + seed * 2**30 + episode
+
+
+@dataclass(frozen=True)
+class Block:
+    """Consecutive episodes of one scenario, stepped side by side."""
+
+    scenario_name: str
+    scenario: Scenario
+    first_episode: int
+    first_seed: int
+    episodes: int
+
+    @property
+    def agent_seed(self) -> int:
+        """The same for every agent, and independent of the channels."""
+        return int(np.random.SeedSequence(self.first_seed).generate_state(1)[0])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """Scenarios, agents and seeds. `entrants[scenario][agent]` may differ between scenarios."""
+
+    suite: str
+    scenarios: Mapping[str, Scenario]
+    entrants: Mapping[str, Mapping[str, Entrant]]
+    episodes: int
+    seed: int
+    split: str = "evaluation"
+
+    def __post_init__(self) -> None:
+        episode_seed(0, self.seed, self.split)
+        episodes = _checks.whole("episodes", self.episodes, 1, MAX_EPISODES)
+        object.__setattr__(self, "episodes", episodes)
+        object.__setattr__(self, "seed", int(self.seed))
+        for name, scenario in self.scenarios.items():
+            if episodes * scenario.episode_slots > MAX_SCENARIO_SLOTS:
+                raise InputError(
+                    f"episodes × episode_slots of {name!r} is over the limit of "
+                    f"{MAX_SCENARIO_SLOTS:.0e}. Lower one of them."
+                )
+
+    def blocks(self) -> Iterator[Block]:
+        """The same blocks whatever runs them."""
+        for name, scenario in self.scenarios.items():
+            for first in range(0, self.episodes, BLOCK_EPISODES):
+                count = min(BLOCK_EPISODES, self.episodes - first)
+                yield Block(
+                    name, scenario, first, episode_seed(first, self.seed, self.split), count
+                )
+
+    def description(self) -> dict[str, Any]:
+        """The fields of `Run` that are known before it starts, as plain JSON values."""
+        described: dict[str, dict[str, Any]] = {}
+        for scenario, entrants in self.entrants.items():
+            for name, entrant in entrants.items():
+                fresh = {"tuned_per_scenario": entrant.tuned, "scenarios": {}}
+                described.setdefault(name, fresh)["scenarios"][scenario] = entrant.description()
+        return {
+            "protocol": {
+                "suite": self.suite,
+                "episodes": self.episodes,
+                "seed": self.seed,
+                "split": self.split,
+                "block_episodes": BLOCK_EPISODES,
+                "first_episode_seed": str(episode_seed(0, self.seed, self.split)),  # beyond 2⁵³
+            },
+            "versions": versions(),
+            "scenarios": {name: describe_scenario(s) for name, s in self.scenarios.items()},
+            "agents": described,
+        }
+
+
+def describe_scenario(scenario: Scenario) -> dict[str, Any]:
+    """Every field as a plain JSON value; a table or trace by the digest of its content."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, LinkTable | Trace):
+            return {"summary": repr(value), "digest": value._digest}
+        return asdict(value) if isinstance(value, DelayProfile) else value
+
+    fields = {name: plain(getattr(scenario, name)) for name in scenario.__dataclass_fields__}
+    return dict(json.loads(json.dumps(fields)))
+
+
+@cache
+def package_digest() -> str:
+    """Changes with any code or table of this package, whatever the version number says."""
+    core = Path(gym_linkadapt.__file__).parent
+    own_roots = {"agents": Path(agents.__file__).parent, "benchmarks": Path(__file__).parent}
+    files = {
+        path.relative_to(core).as_posix(): path
+        for path in [*core.glob("*.py"), *core.glob("*/*.py"), *core.glob("link/tables/*")]
+        if path.parent.name not in own_roots
+    }
+    files |= {f"{name}/{p.name}": p for name, root in own_roots.items() for p in root.glob("*.py")}
+    digest = hashlib.sha256()
+    for _, path in sorted(files.items()):
+        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:16]
+
+
+def versions() -> dict[str, str]:
+    """What results can depend on, besides the plan."""
+    return {
+        "gym-linkadapt": gym_linkadapt.__version__,
+        "source_digest": package_digest(),
+        "python": platform.python_version(),
+    } | {name: metadata.version(name) for name in ("gymnasium", "numba", "numpy", "scipy")}

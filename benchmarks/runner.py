@@ -1,0 +1,76 @@
+"""From a plan to a run: skip what is saved, farm out the rest, join the blocks."""
+
+import contextlib
+from collections import defaultdict
+from collections.abc import Callable
+
+from gym_linkadapt.benchmarks import tallies
+from gym_linkadapt.benchmarks.plan import Block, Plan
+from gym_linkadapt.benchmarks.results import ORACLE, Failure, Run
+from gym_linkadapt.benchmarks.saved_blocks import SavedBlocks
+from gym_linkadapt.benchmarks.tallies import Tally
+from gym_linkadapt.benchmarks.workers import Task, run_locally, run_on_ray, worker_count
+
+Progress = Callable[[int, int], None]  # slots done, slots in all
+
+
+def run_plan(
+    plan: Plan,
+    workers: int | None = 1,
+    ray_address: str | None = None,
+    saved: SavedBlocks | None = None,
+    progress: Progress | None = None,
+) -> Run:
+    """Play every block with every agent. An agent that fails costs only its own results."""
+    processes = worker_count(workers)
+    outcomes: defaultdict[tuple[str, str], dict[int, Tally | Failure]] = defaultdict(dict)
+    done_slots = 0
+    all_slots = plan.episodes * sum(
+        s.episode_slots * (len(plan.entrants[name]) + 1) for name, s in plan.scenarios.items()
+    )
+
+    def note(block: Block, name: str, outcome: Tally | Failure) -> None:
+        nonlocal done_slots
+        outcomes[block.scenario_name, name][block.first_episode] = outcome
+        done_slots += block.episodes * block.scenario.episode_slots
+
+    tasks: list[Task] = []
+    for block in plan.blocks():
+        missing = {}
+        for name, entrant in {ORACLE: None, **plan.entrants[block.scenario_name]}.items():
+            if saved and (tally := saved.load(block, entrant)):
+                note(block, name, tally)
+            else:
+                missing[name] = entrant
+        if missing:
+            tasks.append((block, missing))
+    if len(tasks) < processes:  # idle cores cost more than making a channel again
+        tasks = [(block, {name: e}) for block, named in tasks for name, e in named.items()]
+    tasks.sort(key=lambda task: -task[0].episodes * task[0].scenario.episode_slots)
+
+    report = progress or (lambda done, total: None)
+    report(done_slots, all_slots)
+    finished = run_on_ray(tasks, ray_address) if ray_address else run_locally(tasks, processes)
+    with contextlib.closing(finished):
+        for index, played in finished:
+            block, entrants = tasks[index]
+            for name, outcome in played.items():
+                if saved and not isinstance(outcome, Failure):
+                    saved.save(block, entrants[name], outcome)
+                note(block, name, outcome)
+            report(done_slots, all_slots)
+    return _joined(plan, outcomes)
+
+
+def _joined(plan: Plan, outcomes: dict[tuple[str, str], dict[int, Tally | Failure]]) -> Run:
+    results, failures = {}, []
+    for scenario_name, scenario in plan.scenarios.items():
+        whole = {}
+        for name in (*plan.entrants[scenario_name], ORACLE):
+            blocks = [outcome for _, outcome in sorted(outcomes.pop((scenario_name, name)).items())]
+            if failed := [outcome for outcome in blocks if isinstance(outcome, Failure)]:
+                failures.append(failed[0])
+            else:
+                whole[name] = tallies.joined([b for b in blocks if not isinstance(b, Failure)])
+        results[scenario_name] = tallies.results(scenario, whole)
+    return Run(**plan.description(), results=results, failures=tuple(failures))

@@ -1,0 +1,196 @@
+"""Agent specs: from a string or an object to an `Entrant` that any worker can build."""
+
+import ast
+import contextlib
+import dataclasses
+import hashlib
+import inspect
+import json
+import pkgutil
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from operator import attrgetter
+from os import PathLike, fspath
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from gym_linkadapt import _checks
+from gym_linkadapt._errors import InputError, InputTypeError, suggest
+from gym_linkadapt.agents import Agent
+from gym_linkadapt.agents._registry import BUILT_IN, registered
+from gym_linkadapt.benchmarks.adapters import as_agent, check_form
+from gym_linkadapt.benchmarks.user_code import UserCode, own_traceback
+from gym_linkadapt.link.feedback import observation_size
+from gym_linkadapt.scenario import Scenario, link_info
+
+_FORMS = "Write name, name(key=value), package.module:Name, path/file.py:Name or path/model.zip."
+_CALL = re.compile(r"(?P<head>(?:.*?:)??[\w.-]+)\s*(?P<arguments>\(.*\))?", re.DOTALL)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Entrant:
+    """An agent as the harness carries it.
+
+    Attributes:
+        spec: What the user wrote.
+        source: A class, object or function; or, with `code`, its name there.
+        arguments: The keywords in the spec.
+        parameters: The same with the defaults, for the record.
+        digest: Changes with the agent's own code or model.
+        tuned: Its parameters were chosen for one scenario.
+    """
+
+    spec: str
+    source: Any
+    code: UserCode | None = None
+    arguments: dict[str, Any] = field(default_factory=dict)
+    parameters: dict[str, Any] = field(default_factory=dict)
+    digest: str = ""
+    tuned: bool = False
+
+    @contextlib.contextmanager
+    def loaded(self) -> Iterator[Callable[[], Agent]]:
+        """Load the agent's code, and give a function that builds the agent."""
+        if self.code is None:
+            yield partial(as_agent, self.source, self.arguments)
+            return
+        with self.code.imported() as module:
+            yield partial(as_agent, attrgetter(self.source)(module), self.arguments)
+
+    def description(self) -> dict[str, Any]:
+        """Plain JSON values that tell this agent from any other."""
+        return {"spec": self.spec, "parameters": self.parameters, "digest": self.digest}
+
+
+def entrant(agent: Any, folder: Path | None = None) -> Entrant:
+    """Check a spec or an object. Relative paths in a spec start from `folder`."""
+    if not isinstance(agent, str | PathLike):
+        check_form(agent)
+        return Entrant(spec=getattr(agent, "__name__", type(agent).__name__), source=agent)
+    spec, folder = fspath(agent).strip(), folder or Path()
+    if spec.lower().endswith(".zip"):
+        return _model(spec, folder / Path(spec).expanduser())
+    head, arguments = split_spec(spec)
+    if ":" not in head:
+        names = BUILT_IN if head.lower() in BUILT_IN else registered()
+        head = names[_checks.choice("The agent", head, names)]
+    if head not in BUILT_IN.values():
+        return _users(spec, head, arguments, folder)
+    source = pkgutil.resolve_name(head)
+    _check_arguments(spec, source, arguments)
+    try:
+        parameters = _plain(dataclasses.asdict(source(**arguments)))
+    except InputError as error:
+        raise InputError(f"Agent {spec!r}: {error}") from None
+    return Entrant(
+        spec=spec, source=source, arguments=arguments, parameters=parameters, digest=head
+    )
+
+
+def split_spec(spec: str) -> tuple[str, dict[str, Any]]:
+    """The part before the brackets, and the keywords in them. Nothing is evaluated.
+
+    >>> split_spec("olla(step_up_db=0.1, rule='threshold')")
+    ('olla', {'step_up_db': 0.1, 'rule': 'threshold'})
+    """
+    match = _CALL.fullmatch(spec)
+    if spec.endswith(".py") or not match:
+        raise InputError(f"Cannot read the agent spec {spec!r}. {_FORMS}")
+    try:
+        call: Any = ast.parse(f"f{match['arguments'] or '()'}", mode="eval").body
+        arguments = {keyword.arg: ast.literal_eval(keyword.value) for keyword in call.keywords}
+        if (
+            call.args
+            or None in arguments
+            or len(arguments) < len(call.keywords)
+            or call.func.id != "f"
+        ):
+            raise ValueError
+    except (SyntaxError, ValueError, TypeError, AttributeError, RecursionError, MemoryError):
+        raise InputError(
+            f"Cannot read the parameters of {spec!r}. Write each once, as key=value with a plain "
+            "number, quoted text, True, False or None."
+        ) from None
+    return match["head"], arguments
+
+
+def _model(spec: str, path: Path) -> Entrant:
+    from gym_linkadapt.agents.sb3 import SavedModel
+
+    if not path.is_file():
+        raise InputError(f"Agent {spec!r}: there is no file {path}. Check the path.")
+    model = SavedModel.read(path)
+    digest = hashlib.sha256(model.content).hexdigest()
+    return Entrant(spec=spec, source=model, parameters=_plain(model.description), digest=digest)
+
+
+def _users(spec: str, head: str, arguments: dict[str, Any], folder: Path) -> Entrant:
+    target, _, name = head.rpartition(":")
+    code = UserCode(target, folder.resolve())
+    if target.endswith(".py"):
+        path = (folder / Path(target).expanduser()).resolve()
+        if not path.is_file():
+            raise InputError(f"Agent {spec!r}: there is no file {path}. Check the path.")
+        code = UserCode(path.name, path.parent)
+    with contextlib.ExitStack() as stack:
+        try:
+            module = stack.enter_context(code.watching())
+        except (Exception, SystemExit) as error:
+            raise InputError(f"Agent {spec!r} cannot be loaded:\n{own_traceback(error)}") from None
+        source = _member(spec, module, name)
+        defaults = _check_arguments(spec, source, arguments)
+        _try_out(source, arguments)
+    parameters = _plain(defaults | arguments)
+    return Entrant(
+        spec=spec,
+        source=name,
+        code=code,
+        arguments=arguments,
+        parameters=parameters,
+        digest=code.digest,
+    )
+
+
+def _member(spec: str, module: ModuleType, name: str) -> Any:
+    try:
+        source = attrgetter(name)(module)
+    except AttributeError:
+        known = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]
+        raise InputError(f"Agent {spec!r}: there is no {name!r}. {suggest(name, known)}") from None
+    check_form(source)
+    return source
+
+
+def _check_arguments(spec: str, source: Any, arguments: dict[str, Any]) -> dict[str, Any]:
+    """Refuse keywords that `source` does not take, and return its defaults."""
+    if not (inspect.isclass(source) or inspect.isroutine(source)):
+        if arguments:
+            raise InputTypeError(f"Agent {spec!r} is a finished object: drop its parameters.")
+        return {}
+    accepted = inspect.signature(source).parameters
+    if not any(p.kind is p.VAR_KEYWORD for p in accepted.values()):
+        _checks.keywords(f"Agent {spec!r}", arguments, accepted)
+    return {name: p.default for name, p in accepted.items() if p.default is not p.empty}
+
+
+def _try_out(source: Any, arguments: dict[str, Any]) -> None:
+    """One decision, so that files read at the start are seen. Failures show in the real run."""
+    link = link_info(Scenario())
+    with contextlib.suppress(Exception, SystemExit):
+        agent = as_agent(source, arguments)
+        agent.reset(link, num_envs=1, seed=0)
+        agent.act(np.zeros((1, observation_size(link)), np.float32))
+
+
+def _plain(parameters: dict[str, Any]) -> dict[str, Any]:
+    """As strict JSON holds them. Other objects stand as their text, less any address."""
+
+    def text(value: object) -> str:
+        return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))
+
+    return dict(json.loads(json.dumps(parameters, default=text, skipkeys=True), parse_constant=str))

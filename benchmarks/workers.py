@@ -1,0 +1,106 @@
+"""Running blocks in this process, in joblib's workers or on a Ray cluster."""
+
+import os
+import threading
+import time
+from collections.abc import Generator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor
+from dataclasses import replace
+from functools import cache
+from typing import TypeAlias
+
+from gym_linkadapt import _checks
+from gym_linkadapt._errors import InputError, import_extra
+from gym_linkadapt.benchmarks.blocks import AgentError, run_block
+from gym_linkadapt.benchmarks.plan import Block, package_digest
+from gym_linkadapt.benchmarks.results import Failure
+from gym_linkadapt.benchmarks.specs import Entrant
+from gym_linkadapt.benchmarks.tallies import Tally
+
+Entrants: TypeAlias = Mapping[str, Entrant | None]
+Task: TypeAlias = tuple[Block, Entrants]
+Finished: TypeAlias = tuple[int, dict[str, Tally | Failure]]  # the task's index, and its outcomes
+
+_WORKER_DIED = "A worker died: an agent may have crashed it, or memory ran out."
+
+
+def worker_count(workers: int | None) -> int:
+    """The checked number of processes; None and −1 mean one a core."""
+    if workers is None or workers == -1:
+        import joblib
+
+        return int(joblib.cpu_count())
+    return _checks.whole("workers", workers, 1, 1024)
+
+
+def run_locally(tasks: Sequence[Task], workers: int) -> Generator[Finished, None, None]:
+    """Each task's outcomes, as they finish."""
+    workers = min(workers, len(tasks))
+    if workers <= 1:
+        yield from ((index, run_block(*task)) for index, task in enumerate(tasks))
+        return
+    import joblib
+
+    calls = (joblib.delayed(_in_worker)(i, task, os.getpid()) for i, task in enumerate(tasks))
+    try:
+        yield from joblib.Parallel(workers, return_as="generator_unordered", batch_size=1)(calls)
+    except BrokenExecutor as error:
+        raise AgentError(f"{_WORKER_DIED}\n{error}") from None
+
+
+def _in_worker(index: int, task: Task, parent: int) -> Finished:
+    if os.getppid() == parent:
+        _exit_with(parent)
+    return index, run_block(*task)
+
+
+@cache
+def _exit_with(parent: int) -> None:
+    """A killed parent cannot stop its workers, so they watch for that themselves."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def run_on_ray(tasks: Sequence[Task], address: str) -> Generator[Finished, None, None]:
+    """Each task's outcomes, as they finish. Ray runs a lost node's tasks again elsewhere."""
+    os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
+    ray = import_extra("ray", "ray")
+    try:
+        ray.init(address=address, logging_level="ERROR", log_to_driver=False)
+    except (ConnectionError, ValueError, RuntimeError) as error:
+        raise InputError(f"--ray {address}: no cluster answers there ({error}).") from None
+    try:
+        # Traces and models can be large, so each travels once.
+        parts = {id(p): p for block, named in tasks for p in (block.scenario, *named.values())}
+        stored = {key: ray.put(part) for key, part in parts.items()}
+        remote = ray.remote(max_retries=10)(_on_node)
+        pending = []
+        for index, (block, entrants) in enumerate(tasks):
+            references = [stored[id(part)] for part in (block.scenario, *entrants.values())]
+            bare = replace(block, scenario=None)  # type: ignore[arg-type]
+            pending.append(
+                remote.remote(index, package_digest(), bare, list(entrants), *references)
+            )
+        while pending:
+            (done,), pending = ray.wait(pending)
+            yield ray.get(done)
+    except ray.exceptions.RayError as error:
+        cause = getattr(error, "cause", None)
+        if isinstance(cause, InputError):
+            raise cause from None
+        raise AgentError(f"The Ray cluster could not finish a block:\n{error}") from None
+    finally:
+        ray.shutdown()
+
+
+def _on_node(index: int, digest: str, block: Block, names: list[str], *parts: object) -> Finished:
+    if digest != package_digest():
+        raise InputError("A Ray node has another gym-linkadapt. Install the same one on all nodes.")
+    scenario, *entrants = parts
+    block = replace(block, scenario=scenario)  # type: ignore[arg-type]
+    return index, run_block(block, dict(zip(names, entrants, strict=True)))  # type: ignore[arg-type]
