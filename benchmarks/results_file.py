@@ -15,7 +15,7 @@ from gym_linkadapt.benchmarks.stats import Estimate
 
 FORMAT_VERSION = 1
 FILE_NAME = "results.json"
-DESCRIPTION = ("protocol", "versions", "scenarios", "agents")
+_DESCRIPTION = ("protocol", "versions", "scenarios", "agents")
 _ARRAYS = (
     "episode_bits",
     "episode_nacks",
@@ -23,6 +23,11 @@ _ARRAYS = (
     "throughput_curve_mbps",
     "regret_curve_mbps",
 )
+
+
+def description(run: Run) -> dict[str, Any]:
+    """What tells one run from another; see `Plan.description`."""
+    return {name: getattr(run, name) for name in _DESCRIPTION}
 
 
 def to_json(run: Run) -> str:
@@ -34,7 +39,7 @@ def to_json(run: Run) -> str:
     results = {s: {a: _stored(r) for a, r in rows.items()} for s, rows in run.results.items()}
     document = {
         "format_version": FORMAT_VERSION,
-        **{name: getattr(run, name) for name in DESCRIPTION},
+        **description(run),
         "overall": overall,
         "failures": [asdict(failure) for failure in run.failures],
         "results": results,
@@ -79,12 +84,12 @@ def load_run(path: str | PathLike[str]) -> Run:
 
 
 def _run(document: dict[str, Any]) -> Run:
-    description = {name: dict(document[name]) for name in DESCRIPTION}
+    described = {name: dict(document[name]) for name in _DESCRIPTION}
     results: dict[str, dict[str, Result]] = {}
-    for scenario, fields in description["scenarios"].items():
+    for scenario, fields in described["scenarios"].items():
         rows, results[scenario] = document["results"][scenario], {}
         for name in dict.fromkeys([*rows, *REFERENCES]):
-            if name not in REFERENCES and scenario not in description["agents"][name]["scenarios"]:
+            if name not in REFERENCES and scenario not in described["agents"][name]["scenarios"]:
                 raise ValueError(f"{name!r} is not among the agents of {scenario!r}")
             result = Result(
                 episode_slots=int(fields["episode_slots"]),
@@ -96,9 +101,7 @@ def _run(document: dict[str, Any]) -> Run:
             )
             for key in _ARRAYS:
                 by_episode = key.startswith("episode_")
-                size = (
-                    description["protocol"]["episodes"] if by_episode else result.curve_slots.size
-                )
+                size = described["protocol"]["episodes"] if by_episode else result.curve_slots.size
                 if (
                     getattr(result, key).shape != (size,)
                     or not np.isfinite(getattr(result, key)).all()
@@ -106,4 +109,4 @@ def _run(document: dict[str, Any]) -> Run:
                     raise ValueError(f"{key} of {name!r} on {scenario!r} must be {size} numbers")
             results[scenario][name] = result
     failures = tuple(Failure(**failure) for failure in document["failures"])
-    return Run(**description, results=results, failures=failures)
+    return Run(**described, results=results, failures=failures)

@@ -1,0 +1,70 @@
+"""The `linkadapt` command. Each subcommand is the function of its name in the module of its name."""
+
+import contextlib
+import importlib
+import io
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from gym_linkadapt import __version__
+from gym_linkadapt._errors import InputError, MissingDependencyError
+from gym_linkadapt.benchmarks.blocks import AgentError
+from gym_linkadapt.benchmarks.cli._console import say
+
+_COMMANDS = {
+    "leaderboard": "leaderboard",
+    "list": "listing",
+    "report": "report",
+    "tune": "tune",
+    "train": "train",
+    "trace": "trace",
+    "paper": "paper",
+    "verify": "verify",
+    "calibrate": "calibrate",
+    "speed": "speed",
+}
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        say(f"gym-linkadapt {__version__}")
+        raise typer.Exit
+
+
+def _linkadapt(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Link adaptation environments, agents and their leaderboard."""
+
+
+def _show_warning(message: Warning | str, *place: Any, **more: Any) -> None:
+    say(f"Warning: {message}", error=True)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line. Exit codes: 1 an agent or the system failed, 2 bad input, 130 Ctrl-C."""
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(_linkadapt)
+    for command, name in _COMMANDS.items():
+        with contextlib.suppress(ModuleNotFoundError):  # PENDING
+            app.command(command)(getattr(importlib.import_module(f"{__name__}.{name}"), name))
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy code page must not cost the results
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            app(arguments, prog_name="linkadapt")
+    except (InputError, MissingDependencyError, AgentError, OSError) as error:
+        say(f"Error: {error}", error=True)
+        sys.exit(1 if isinstance(error, AgentError | OSError) else 2)

@@ -1,0 +1,61 @@
+"""The terminal: messages, tables and progress, with users' text kept as text."""
+
+import contextlib
+import shutil
+import sys
+from collections.abc import Callable, Iterator, Sequence
+
+from rich import box
+from rich.console import Console
+from rich.progress import (
+    BarColumn,
+    Progress,
+    TaskProgressColumn,
+    TextColumn,
+    TimeElapsedColumn,
+    TimeRemainingColumn,
+)
+from rich.table import Table
+from rich.text import Text
+
+from gym_linkadapt.benchmarks.text import printable
+
+
+def say(message: str, *, error: bool = False) -> None:
+    """Print plain lines, to standard error for errors and remarks beside the results."""
+    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr if error else sys.stdout)
+
+
+def show_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """Print a table. Columns of numbers align right, and no figure is cut to fit the window."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for column, name in enumerate(header):
+        is_text = any(row[column][:1].isalpha() and row[column] != "n/a" for row in rows)
+        table.add_column(Text(printable(name)), justify="left" if is_text else "right")
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    needed = Console(width=10_000).measure(table).maximum
+    console = Console(width=max(needed, shutil.get_terminal_size().columns))
+    console.print(Text(printable(title), style="bold"), table, "", sep="\n")
+
+
+@contextlib.contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    """Give a function of (done, total) that draws a bar, or in a log a line each tenth."""
+    console = Console(stderr=True)
+    if not console.is_terminal:
+        shown_tenths = -1
+
+        def log(done: int, total: int) -> None:
+            nonlocal shown_tenths
+            if (tenths := 10 * done // max(total, 1)) > shown_tenths:
+                shown_tenths = tenths
+                say(f"{label}: {done / max(total, 1):.0%}", error=True)
+
+        yield log
+        return
+    columns = BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), TimeRemainingColumn()
+    name = TextColumn("{task.description}", markup=False)
+    with Progress(name, *columns, console=console, speed_estimate_period=600) as bar:
+        task = bar.add_task(printable(label), total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -1,0 +1,53 @@
+"""Options that several subcommands share, so that they read alike."""
+
+import ast
+from typing import Annotated, Any
+
+from typer import Option
+
+from gym_linkadapt._errors import InputError
+
+Suite = Annotated[str, Option(help="paper, robust or a FILE.toml.")]
+Envs = Annotated[
+    list[str] | None,
+    Option(
+        "--env", metavar="ID", help="Run this id in place of the suite's scenarios. Repeatable."
+    ),
+]
+Settings = Annotated[
+    list[str] | None,
+    Option("--set", metavar="FIELD=VALUE", help="Change a scenario field. Repeatable."),
+]
+Episodes = Annotated[int | None, Option(help="Episodes a scenario.", show_default="the suite's")]
+Seed = Annotated[int | None, Option(help="Picks the set of episodes.", show_default="the suite's")]
+Workers = Annotated[int | None, Option(help="Processes.", show_default="one a core")]
+Replace = Annotated[
+    bool, Option("--replace", help="Move another run's results in --out to a subfolder.")
+]
+Ray = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Ray cluster.")]
+
+
+def literal(text: str) -> Any:
+    """A Python literal, or else the text itself. Nothing is evaluated."""
+    try:
+        return ast.literal_eval(text.strip())
+    except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
+        return text.strip()
+
+
+def split_assignments(option: str, texts: list[str] | None) -> dict[str, str]:
+    """The NAME=VALUE texts of a repeated option."""
+    found: dict[str, str] = {}
+    for text in texts or []:
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not (name and equals and value):
+            raise InputError(f"{option} takes NAME=VALUE, got {text!r}.")
+        if name in found:
+            raise InputError(f"{option} names {name!r} twice. Keep one.")
+        found[name] = value
+    return found
+
+
+def parse_settings(texts: list[str] | None) -> dict[str, Any]:
+    """Scenario fields from `--set`."""
+    return {name: literal(value) for name, value in split_assignments("--set", texts).items()}

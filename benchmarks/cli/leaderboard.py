@@ -1,0 +1,46 @@
+"""`linkadapt leaderboard`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from gym_linkadapt.benchmarks import out_folder
+from gym_linkadapt.benchmarks.cli import _options, _runs
+from gym_linkadapt.benchmarks.suite import load_suite
+
+
+def leaderboard(
+    suite: _options.Suite = "paper",
+    env: _options.Envs = None,
+    agent: Annotated[
+        list[str] | None,
+        Option(
+            metavar="SPEC",
+            help="Add an agent: lts, 'olla(step_up_db=0.1)', package.module:Name, file.py:Name or "
+            "model.zip. Loading it runs its author's code. Repeatable.",
+        ),
+    ] = None,
+    baselines: Annotated[bool, Option(help="Run the suite's own agents too.")] = True,
+    settings: _options.Settings = None,
+    episodes: _options.Episodes = None,
+    seed: _options.Seed = None,
+    workers: _options.Workers = None,
+    ray: _options.Ray = None,
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Where results go.", show_default="results, with --replace"),
+    ] = None,
+    replace: _options.Replace = False,
+) -> None:
+    """Rank agents on a suite. After an interruption, the same command goes on."""
+    chosen = load_suite(suite).changed(env or [], _options.parse_settings(settings))
+    plan = (chosen if baselines else chosen.without_agents()).plan(agent or [], episodes, seed)
+    folder = out or Path("results")
+    out_folder.check_free(folder, plan.description(), replace or out is None)
+    run = _runs.run_with_progress(plan, workers, ray, folder)
+    try:
+        _runs.show_run(run)
+    finally:  # a closed pipe must not cost the files
+        _runs.write_and_say(folder, run)
+    _runs.exit_on_failures(run)

@@ -1,0 +1,65 @@
+"""The `--out` folder: checked before the work, and never overwritten in silence."""
+
+import itertools
+import json
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from gym_linkadapt._errors import InputError
+from gym_linkadapt._files import write_atomically
+from gym_linkadapt.benchmarks import results_file, tables
+from gym_linkadapt.benchmarks.results import Run
+
+# results.json comes first: it tells whose the others are.
+RUN_FILES = (results_file.FILE_NAME, "leaderboard.csv", "leaderboard.md", "index.html")
+
+
+def check_writable(folder: Path) -> None:
+    """Make the folder, and write a byte to it."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
+            probe.write(b"0")
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to --out {folder}: {error.strerror}. Choose another folder."
+        ) from None
+
+
+def check_free(folder: Path, description: dict[str, Any], replace: bool) -> None:
+    """Refuse a folder that cannot be written, or that holds another run's results."""
+    check_writable(folder)
+    if not replace and (taken := _others_files(folder, description)):
+        raise InputError(
+            f"{taken[0]} belongs to another run: its agents, their code, the scenarios, the seed "
+            "or the installed versions differ. Choose another --out, or add --replace to move "
+            "that run into a subfolder."
+        )
+
+
+def write_run(folder: Path, run: Run) -> Path | None:
+    """Write the four files. Another run's are first moved to a subfolder, which is returned."""
+    from gym_linkadapt.benchmarks.page import to_html
+
+    moved_to = None
+    if others := _others_files(folder, results_file.description(run)):
+        candidates = (folder / f"earlier-{number}" for number in itertools.count(1))
+        moved_to = next(path for path in candidates if not path.exists())
+        moved_to.mkdir()
+        for path in reversed(others):
+            path.rename(moved_to / path.name)
+    writers = (results_file.to_json, tables.to_csv, tables.to_markdown, to_html)
+    for name, write in zip(RUN_FILES, writers, strict=True):
+        write_atomically(folder / name, write(run))
+    return moved_to
+
+
+def _others_files(folder: Path, description: dict[str, Any]) -> list[Path]:
+    try:
+        saved = json.loads((folder / results_file.FILE_NAME).read_bytes())
+        if all(saved[name] == value for name, value in description.items()):
+            return []
+    except (OSError, ValueError, KeyError, TypeError):
+        pass  # missing or unreadable, so whatever is there is not known to be this run's
+    return [folder / name for name in RUN_FILES if (folder / name).exists()]

@@ -1,0 +1,195 @@
+"""Suites: TOML files that list scenarios and agents."""
+
+import contextlib
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from gym_linkadapt import _checks
+from gym_linkadapt._errors import InputError, suggest
+from gym_linkadapt.benchmarks.plan import MAX_EPISODES, Plan, episode_seed
+from gym_linkadapt.benchmarks.results import REFERENCES
+from gym_linkadapt.benchmarks.specs import Entrant, entrant
+from gym_linkadapt.readers.text import read_text
+from gym_linkadapt.scenario import Scenario, resolve
+
+BUILT_IN_FOLDER = Path(__file__).parent / "suites"
+_TOP_KEYS = ("description", "episodes", "seed", "agents", "defaults", "scenarios")
+_FIELDS = tuple(Scenario.__dataclass_fields__)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Suite:
+    """A checked suite file. Agents are still specs: none of their code has run.
+
+    Attributes:
+        folder: Where its relative paths start.
+        agents: Specs by name.
+        tuned: `tuned[scenario][name]` is the spec of an agent that is tuned per scenario.
+    """
+
+    name: str
+    description: str
+    folder: Path
+    episodes: int
+    seed: int
+    scenarios: dict[str, Scenario]
+    agents: dict[str, str]
+    tuned: dict[str, dict[str, str]]
+
+    def changed(self, env_ids: Sequence[str], settings: Mapping[str, Any]) -> "Suite":
+        """With these ids in place of its scenarios, if any, and these fields set on each.
+
+        Tuned agents stay only if each scenario is still one that they were tuned for.
+        """
+        if not env_ids and not settings:
+            return self
+        bases: Mapping[str, str | Scenario] = {i: i for i in env_ids} or self.scenarios
+        scenarios = {name: resolve(base, settings) for name, base in bases.items()}
+        tuned_for = {self.scenarios[name]: specs for name, specs in self.tuned.items()}
+        known = all(scenario in tuned_for for scenario in scenarios.values())
+        tuned = {name: tuned_for[s] if known else {} for name, s in scenarios.items()}
+        return replace(self, scenarios=scenarios, tuned=tuned)
+
+    def without_agents(self) -> "Suite":
+        """Its scenarios alone."""
+        return replace(self, agents={}, tuned={name: {} for name in self.scenarios})
+
+    def plan(self, more_agents: Sequence[str], episodes: int | None, seed: int | None) -> Plan:
+        """Load the agents, the suite's and more, and fix the episodes."""
+        common: dict[str, Entrant] = {}
+        for name, spec in self.agents.items():
+            with _at(f"Suite {self.name}, agents"):
+                common[name] = entrant(spec, self.folder)
+        for spec in map(str.strip, more_agents):
+            added = entrant(spec)
+            is_taken = spec in common and common[spec].description() != added.description()
+            if is_taken or any(spec in specs for specs in self.tuned.values()):
+                raise InputError(f"The suite has another agent named {spec!r}. Rename one.")
+            common[spec] = added
+        entrants = {}
+        for scenario, specs in self.tuned.items():
+            with _at(f"Suite {self.name}, scenario {scenario!r}, tuned"):
+                own = {n: replace(entrant(s, self.folder), tuned=True) for n, s in specs.items()}
+            entrants[scenario] = common | own
+        if not any(entrants.values()):
+            raise InputError("There is no agent to run. Name one with --agent.")
+        return Plan(
+            suite=self.name,
+            scenarios=self.scenarios,
+            entrants=entrants,
+            episodes=self.episodes if episodes is None else episodes,
+            seed=self.seed if seed is None else seed,
+        )
+
+
+def built_in_suites() -> dict[str, Path]:
+    """The shipped files by name."""
+    return {path.stem: path for path in sorted(BUILT_IN_FOLDER.glob("*.toml"))}
+
+
+def load_suite(name_or_path: str) -> Suite:
+    """Read a built-in suite or a file. Errors name the key, and its line or table."""
+    built_in = built_in_suites()
+    path = built_in.get(name_or_path.lower(), Path(name_or_path))
+    if not path.suffix and not path.is_file():
+        hint = suggest(name_or_path, [*built_in, "FILE.toml"])
+        raise InputError(f"There is no suite {name_or_path!r}. {hint}")
+    text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
+    with _at(str(path)):
+        try:
+            document = tomllib.loads(text)
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(f"this is not valid TOML: {error}.") from None
+        return _suite(document, path)
+
+
+@contextlib.contextmanager
+def _at(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def _typed(key: str, value: Any, kind: type, example: str) -> Any:
+    if not isinstance(value, kind):
+        raise InputError(f"{key} must be written like {example}, got {value!r}.")
+    return value
+
+
+def _suite(document: dict[str, Any], path: Path) -> Suite:
+    _checks.keywords("The top level", document, _TOP_KEYS)
+    episode_seed(0, document.get("seed", 0))
+    defaults = _typed("defaults", document.get("defaults", {}), dict, "a [defaults] table")
+    _checks.keywords("[defaults]", defaults, ("env", *_FIELDS))
+    agents = _agents(document["agents"]) if "agents" in document else load_suite("paper").agents
+    tables = _typed("scenarios", document.get("scenarios", []), list, "[[scenarios]] tables")
+    if not tables:
+        raise InputError(
+            'add a [[scenarios]] table, with a line such as env = "LinkAdapt-PedA-v0".'
+        )
+
+    scenarios: dict[str, Scenario] = {}
+    tuned: dict[str, dict[str, str]] = {}
+    for number, table in enumerate(tables, 1):
+        _typed("scenarios", table, dict, "[[scenarios]] tables")
+        place = f"[[scenarios]] table {number}" + (f" ({table['name']})" if "name" in table else "")
+        with _at(place + (", with [defaults]" if defaults else "")):
+            name, scenario, specs = _scenario(defaults | table, path.parent)
+            if name in scenarios:
+                raise InputError(f"an earlier scenario is named {name!r} too. Set another name.")
+            if tuned and specs.keys() != (first := next(iter(tuned.values()))).keys():
+                raise InputError(f"tuned must name the same agents as in table 1: {list(first)}.")
+            for agent in specs:
+                _check_agent_name(agent, agents)
+            scenarios[name], tuned[name] = scenario, specs
+    return Suite(
+        name=path.stem,
+        description=_typed("description", document.get("description", ""), str, '"text"'),
+        folder=path.parent,
+        episodes=_checks.whole("episodes", document.get("episodes", 1000), 1, MAX_EPISODES),
+        seed=document.get("seed", 0),
+        scenarios=scenarios,
+        agents=agents,
+        tuned=tuned,
+    )
+
+
+def _agents(entries: Any) -> dict[str, str]:
+    example = '["lts", { name = "mine", spec = "mine.py:Agent" }]'
+    agents: dict[str, str] = {}
+    for number, entry in enumerate(_typed("agents", entries, list, example), 1):
+        with _at(f"agents, entry {number}"):
+            table = entry if isinstance(entry, dict) else {"spec": entry}
+            _checks.keywords("It", table, ("name", "spec"))
+            spec = _typed("spec", table.get("spec"), str, '"lts"')
+            name = _typed("name", table.get("name", spec), str, '"mine"')
+            _check_agent_name(name, agents)
+            agents[name] = spec
+    return agents
+
+
+def _check_agent_name(name: str, taken: Mapping[str, str]) -> None:
+    if name in taken or name in REFERENCES:
+        raise InputError(f"the agent name {name!r} is taken. Set another name.")
+
+
+def _scenario(table: dict[str, Any], folder: Path) -> tuple[str, Scenario, dict[str, str]]:
+    _checks.keywords("It", table, ("name", "env", "tuned", *_FIELDS))
+    if "env" not in table and "name" not in table:
+        raise InputError('set env, such as env = "LinkAdapt-PedA-v0", or a name.')
+    env_id = _typed("env", table.get("env", ""), str, '"LinkAdapt-PedA-v0"')
+    name = _typed("name", table.get("name", env_id), str, '"city"')
+    tuned = _typed("tuned", table.get("tuned", {}), dict, 'tuned.mine = "olla(step_up_db=0.2)"')
+    for agent, spec in tuned.items():
+        _typed(f"tuned.{agent}", spec, str, '"olla(step_up_db=0.2)"')
+    settings = {key: value for key, value in table.items() if key in _FIELDS}
+    for key in ("trace", "link_table"):
+        if isinstance(value := settings.get(key), str):
+            settings[key] = folder / Path(value).expanduser()
+        elif isinstance(value, dict) and isinstance(value.get("path"), str):
+            settings[key] = value | {"path": folder / Path(value["path"]).expanduser()}
+    return name, resolve(env_id, settings) if env_id else Scenario(**settings), tuned
