@@ -81,7 +81,7 @@ def to_link_table(table: Table, notes: list[str]) -> LinkTable:
 
 
 def _locate(table: Table) -> dict[str, int]:
-    keys = ["".join(names.words(name.rpartition("/")[2])) for name in table.names]
+    keys = ["".join(names.words(name)) for name in table.names]
     bare = ["".join(names.words(re.sub(r"[(\[].*", "", name))) for name in table.names]
     located = {}
     for field, pattern in _NAMES.items():

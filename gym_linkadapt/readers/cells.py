@@ -34,7 +34,7 @@ DATE = re.compile(
 CLOCK = re.compile(r"\d+:\d\d(:\d\d)?([.,:]\d+)?( ?[ap]m)?", re.I)
 _MOMENT = re.compile(
     rf"(?:{DATE.pattern})(,?[T_ -]+\d\d?([-:._]?\d\d){{1,2}}([.,:]\d+)?( ?[ap]m)?"
-    r"( ?(Z|UTC|GMT|[-+]\d\d(:?\d\d)?))?)?",
+    r"( ?(Z|[-+]\d\d(:?\d\d)?))?)?",
     re.I,
 )
 
@@ -105,11 +105,27 @@ def is_missing(text: str) -> bool:
 
 def is_moment(text: str) -> bool:
     """Whether the cell is a date, a time of day or both."""
-    return bool(CLOCK.fullmatch(text.strip()) or _MOMENT.fullmatch(text.strip()))
+    text = plain_moment(text)
+    return bool(CLOCK.fullmatch(text) or _MOMENT.fullmatch(text))
+
+
+def plain_moment(text: str) -> str:
+    """A moment without a zone's name, and with its date in one piece before its time.
+
+    >>> plain_moment("Mon Jan 15 12:00:00 CET 2024"), plain_moment("0 days 00:00:01")
+    ('15 Jan 2024 12:00:00', '00:00:01')
+    """
+    text = re.sub(
+        r"^0 days |(?<=\d) (?![AP]M)[A-Z]{3,4}(?:[-+][\d:]+)?(?= \d{4}$|$)", "", text.strip()
+    )
+    text = re.sub(r"^(?:\w{3} )?([A-Z]\w\w) +(\d\d?) (\S+) (\d{4})$", r"\2 \1 \4 \3", text)
+    return re.sub(r"^(\d{4}) ([A-Z]\w\w) +(\d\d?) +", r"\3 \2 \1 ", text)
 
 
 def is_value(text: str) -> bool:
     """Whether the cell is a number or a moment."""
+    if len(text) > 80 or not any(map(str.isdigit, text)):
+        return False
     return math.isfinite(number(text)) or is_moment(text)
 
 

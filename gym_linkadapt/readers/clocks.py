@@ -14,6 +14,7 @@ from gym_linkadapt.readers.table import Table, find
 
 ASK_PERIOD = f"give the time between rows, as in {option('period_ms', 10)}"
 _UNIX_RANGE_S = (6e8, 4e9)  # 1989 to 2096
+_SERIAL_DAYS = (32_000, 72_000)  # about the same years
 _SHORTEST_SLOT_S = 6e-5
 
 
@@ -73,6 +74,13 @@ class Clock:
             start_s, step_s = (x * names.SECONDS_PER_UNIT[unit] for x in (np.nanmin(times), step))
             if _UNIX_RANGE_S[0] < start_s < _UNIX_RANGE_S[1] and step_s <= 3600:
                 return unit, f"Unix time in {unit}"
+        is_serial = _SERIAL_DAYS[0] < np.nanmin(times) < _SERIAL_DAYS[1]
+        if is_serial and (step < _SHORTEST_SLOT_S or "date" in name.lower()):
+            notes.append(
+                f"Took the time in column {self.title} as a spreadsheet's dates. Confirm or change "
+                f"that with {option('time_unit', 'day')}."
+            )
+            return "day", "days, as in a spreadsheet"
         # Links are logged between once a slot and once a minute.
         is_counted = not names.COUNTER.isdisjoint(names.words(name))
         if is_counted or not (_SHORTEST_SLOT_S <= step < 0.9 or 60 < step <= 60_000):
@@ -115,8 +123,9 @@ def find_clock(table: Table, options: Options, taken: set[int]) -> Clock | None:
 
 
 def _example(table: Table, column: int) -> str:
+    """The longest of the first values, as the likeliest to show a date's whole format."""
     texts = cells.distinct(table.head[column][:50])[1]
-    return next((text.strip() for text in texts if cells.is_value(text)), "")
+    return max([text.strip() for text in texts if cells.is_value(text)][:3], key=len, default="")
 
 
 def _clock(table: Table, column: int) -> Clock:

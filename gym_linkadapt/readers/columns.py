@@ -9,13 +9,12 @@ import numpy as np
 
 from gym_linkadapt._errors import InputError
 from gym_linkadapt.readers import cells, names
-from gym_linkadapt.readers.options import Options, option
+from gym_linkadapt.readers.levels import unit_in_name
+from gym_linkadapt.readers.options import Options, listed, option
 from gym_linkadapt.readers.table import Table, find
 
-_NEUTRAL = frozenset(("value", "values", "val", "data", "y", "trace")) | names.LINEAR | {"db"}
-_NOT_A_LEVEL = frozenset(
-    ("target", "threshold", "offset", "std", "var", "count", "valid", "period")
-)
+_NEUTRAL = names.LINEAR | names.word_set("value values val data y trace db")
+_NOT_A_LEVEL = names.word_set("target threshold offset std var count valid period")
 _MAX_SUBBAND_SPREAD = 20.0
 
 
@@ -39,7 +38,9 @@ def candidates(among: Sequence[str], unit: str | None) -> list[list[int]]:
     sinr = [i for i in levels if words[i] & names.SINR]
     cqi = [i for i in levels if words[i] & names.CQI and i not in sinr]
     if unit is not None:
-        found = (cqi or sinr) if unit == "cqi" else sinr
+        found = [i for i in sinr + cqi if unit_in_name(among[i]) == unit]
+        others = [i for i in sinr if unit_in_name(among[i]) is None and unit != "cqi"]
+        found = sorted(found + others) or sinr
     elif any(not words[i] & names.UPLINK for i in sinr):
         found = sinr  # a CQI is a coarse copy of the downlink's SINR
     else:
@@ -80,12 +81,12 @@ def choose_values(table: Table, options: Options, taken: set[int], notes: list[s
     if groups:
         keys = [_group_key(table, group) for group in groups]
         raise InputError(
-            f"Several columns could be the SINR: {_listed(keys)}. Choose one, as in "
+            f"Several columns could be the SINR: {listed(keys)}. Choose one, as in "
             f"{option('column', keys[0])}, or give a list of subbands."
         )
     keys = [table.key(index) for index in filled]
     raise InputError(
-        f"No column is named like an SINR, SNR or CQI. Those with numbers are {_listed(keys)}. "
+        f"No column is named like an SINR, SNR or CQI. Those with numbers are {listed(keys)}. "
         f"Choose one, as in {option('column', keys[-1])}."
     )
 
@@ -104,7 +105,7 @@ def _unnamed(table: Table, filled: list[int], has_others: bool, notes: list[str]
     medians = [np.nanmedian(cells.numbers(table.head[i], table.decimal)[0]) for i in filled]
     if has_others or (not table.is_matrix and np.ptp(medians) > _MAX_SUBBAND_SPREAD):
         raise InputError(
-            f"The columns have no names, and several could be the SINR: {_listed(filled)}, "
+            f"The columns have no names, and several could be the SINR: {listed(filled)}, "
             f"counted from 0. Choose one, as in {option('column', filled[0])}, or take them all "
             f"as subbands with {option('column', '*')}."
         )
@@ -136,7 +137,3 @@ def _group_key(table: Table, group: list[int]) -> str | int:
     if len(group) == 1:
         return table.key(group[0])
     return re.sub(r"\d+", "*", table.names[group[0]]) or "*"
-
-
-def _listed(keys: Sequence[str | int]) -> str:
-    return ", ".join(map(repr, keys[:20])) + (f" and {len(keys) - 20} more" * (len(keys) > 20))

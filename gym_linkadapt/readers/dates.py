@@ -18,6 +18,7 @@ def formats_of(example: str) -> list[str]:
     >>> formats_of("2020.02.14_09.38.22"), formats_of("1/2/24 9:05:00,5 PM")
     (['%Y.%m.%d_%H.%M.%S'], ['%d/%m/%y %I:%M:%S,%f %p', '%m/%d/%y %I:%M:%S,%f %p'])
     """
+    example = cells.plain_moment(example)
     if re.fullmatch(r"\d{14}", example):
         return ["%Y%m%d%H%M%S"]
     if re.fullmatch(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+][\d:]+)?)?", example):
@@ -46,7 +47,8 @@ def formats_of(example: str) -> list[str]:
 def seconds(moments: Array, formats: Sequence[str]) -> Floats:
     """(rows, formats) seconds since 1970 or since midnight; NaN where a cell does not fit."""
     codes, texts = cells.distinct(moments)
-    texts = [text.strip() for text in texts]
+    is_plain = all(cells.plain_moment(text) == text.strip() for text in texts[:10])
+    texts = list(map(str.strip if is_plain else cells.plain_moment, texts))
     found: Floats = np.stack([_parse(texts, form) for form in formats], axis=1)[codes]
     return found
 
@@ -56,9 +58,9 @@ def _parse(texts: list[str], form: str) -> Floats:
         return np.array([_clock_s(text) for text in texts])
     if form == "%Y%m%d%H%M%S":  # read as numbers, they may have gained ".0"
         texts = [text.removesuffix(".0") for text in texts]
-    # Writers drop a fraction of zero, so a column may mix both forms.
-    others = [re.sub(r".%f", "", form)] if "%f" in form else [form.replace("%S", "%S.%f")]
-    others += [form.replace("%S", "%S,%f")]
+    # Writers drop a fraction of zero, and the time at midnight, so a column may mix forms.
+    others = [re.sub(r"%S(.%f)?", ending, form) for ending in ("%S", "%S.%f", "%S,%f")]
+    others.append(re.sub(r"[T_ ,-]*%[HI].*", "", form))
     found = np.full(len(texts), np.nan)
     cells_left = np.array(texts, object)
     for attempt in dict.fromkeys([form, *others]):

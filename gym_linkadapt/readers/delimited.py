@@ -14,7 +14,7 @@ from gym_linkadapt._types import Array
 from gym_linkadapt.channels.trace import MAX_SAMPLES, MAX_SUBBANDS
 from gym_linkadapt.readers import cells
 from gym_linkadapt.readers.dialect import SPACES, Dialect, sniff
-from gym_linkadapt.readers.header import COMMENT
+from gym_linkadapt.readers.header import COMMENT, SUMMARY
 from gym_linkadapt.readers.table import HEAD_ROWS, Chunk, Table, in_memory
 from gym_linkadapt.readers.text import open_text
 
@@ -44,8 +44,8 @@ def read_delimited(path: Path) -> Table:
             f"There are {len(header.names):,} columns, and the limit is {2 * MAX_SUBBANDS:,}. "
             "Write one sample a line."
         )
-    header_line = "" if header.row is None else lines[header.row]
-    read = partial(_chunks, path, dialect, header_line)
+    heading = [] if header.row is None else lines[max(header.row - 1, 0) : header.first_data_row]
+    read = partial(_chunks, path, dialect, [line for line in heading if line])
     first = next(read(range(len(header.names)), _HEAD_CHARACTERS))
     if first.is_ragged.sum() > first.rows.size / 2:
         raise InputError(
@@ -92,7 +92,7 @@ def _blocks(path: Path, first_size: int) -> Iterator[str]:
 def _chunks(
     path: Path,
     dialect: Dialect,
-    header_line: str,
+    heading: Sequence[str],
     wanted: Sequence[int],
     first_size: int = _BLOCK_CHARACTERS,
 ) -> Iterator[Chunk]:
@@ -104,8 +104,8 @@ def _chunks(
     for index, block in enumerate(_blocks(path, first_size)):
         if index == 0:
             block = "".join(block.split("\n", line - 1)[line - 1 :])
-        if header_line:  # logs repeat it
-            block = f"\n{block}".replace(f"\n{header_line}\n", "\n\n")[1:]
+        for text in heading:  # logs repeat it
+            block = f"\n{block}".replace(f"\n{text}\n", "\n\n")[1:]
         if any(mark in block for mark in ("#", "%", "//", "```", "----", "====")):
             block = _NOT_DATA.sub("", block)
         frame = _parse(block, dialect, columns, line)
@@ -114,6 +114,8 @@ def _chunks(
         if dialect.separator == SPACES:
             is_ragged |= is_empty[width - 1]
         kept = ~is_empty.all(axis=1).to_numpy()
+        for row in np.flatnonzero(kept)[-5:]:  # totals below the data
+            kept[row] = not SUMMARY.fullmatch(str(frame[0].iloc[row]))
         found: dict[int, Array] = {i: frame[i].to_numpy()[kept] for i in wanted}
         yield Chunk(line + np.flatnonzero(kept), found, is_ragged.to_numpy()[kept])
         line += block.count("\n")

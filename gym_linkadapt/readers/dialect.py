@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from gym_linkadapt._errors import InputError
 from gym_linkadapt.readers import cells
 from gym_linkadapt.readers.header import COMMENT, Header, Row, find_header
+from gym_linkadapt.readers.names import is_known
 
 SPACES = " "
 ONE_COLUMN = "\x1f"  # a separator that no line holds
@@ -41,14 +42,15 @@ def sniff(lines: Sequence[str]) -> Dialect:
         width = sorted(map(len, rows))[len(rows) // 2] if rows else 0
         all_rows = [_split(line, separator) for line in lines]
         if separator == SPACES:
-            all_rows = [_fit(row, line, width, rows[-1]) for row, line in zip(all_rows, lines)]  # noqa: B905
+            all_rows = [_fit(line, width, rows[-1]) for line in lines]
         if values and (header := find_header(all_rows, is_comment)):
             digits = sum(character.isdigit() for cell in values for character in cell)
             fits = header.row is not None and len(header.names) >= len(_trimmed(rows[-1]))
             is_european = separator == ";" or (separator != "," and "." not in "".join(values))
             default = "," if is_european and "," in "".join(values) else "."
             dialect = Dialect(separator, cells.decimal_mark(values, default), header)
-            scored.append(((digits * (2 if fits else 1), fits), dialect))
+            is_ours = fits and width > 1 and any(map(is_known, header.names))
+            scored.append(((is_ours, digits * (2 if fits else 1), fits), dialect))
     if not scored:
         shown = next((f" It begins {line[:60]!r}." for line in lines if line.strip()), "")
         raise InputError(
@@ -57,7 +59,10 @@ def sniff(lines: Sequence[str]) -> Dialect:
         )
     best = max(scored, key=lambda pair: pair[0])[1]
     if best.separator == "," and best.header.row is None:
-        _refuse_split_decimals(lines[: best.header.first_data_row], body)
+        first = best.header.first_data_row
+        _refuse_narrow_header(lines[:first], body[-1])
+        if _is_one_column([line.strip() for line in lines[first:] if re.search(r"\d", line)]):
+            return Dialect(ONE_COLUMN, ",", replace(best.header, names=[""]))
     return replace(best, decimal=".") if best.separator == "," else best
 
 
@@ -88,8 +93,9 @@ def _trimmed(row: Row) -> Row:
     return row[: max((i + 1 for i, cell in enumerate(row) if cell), default=0)]
 
 
-def _fit(row: list[str], line: str, width: int, data: Row) -> list[str]:
+def _fit(line: str, width: int, data: Row) -> list[str]:
     """Between spaces, names such as "SINR (dB)" and dates with a time fall apart: mend a header."""
+    row = _split(line, SPACES)
     if len(row) == width or any(map(cells.is_value, row)):
         return row
     text = " ".join(row)
@@ -100,25 +106,32 @@ def _fit(row: list[str], line: str, width: int, data: Row) -> list[str]:
             return attempt
         if has_date and len(attempt) == width - 1:
             return ["date", *attempt]
+    if line.startswith('"') and len(row) == width - 1:  # R names no column of row numbers
+        return ["", *row]
     return [text]
 
 
-def _refuse_split_decimals(above: Sequence[str], body: Sequence[str]) -> None:
-    """Commas that separate columns and also mark decimals cannot be told apart."""
-    names = next((line for line in reversed(above) if line.strip()), "")
-    if "," in names and not COMMENT.match(names) and all(map(_is_short, names.split(","))):
+def _refuse_narrow_header(above: Sequence[str], line: str) -> None:
+    names = next((text for text in reversed(above) if text.strip()), "")
+    is_short = [len(name.split()) <= 2 and not cells.is_value(name) for name in names.split(",")]
+    if "," in names and not COMMENT.match(names) and all(is_short) and names.strip(","):
         raise InputError(
-            f"The header {names[:60]!r} has fewer columns than the rows, such as "
-            f"{body[-1][:60]!r}. If the commas also mark decimals, save it with semicolons."
-        )
-    pairs = [re.fullmatch(r"(-?\d+)(,\d+)?", line.strip()) for line in body]
-    wholes = [int(pair[1]) for pair in pairs if pair]
-    if all(pairs) and wholes != sorted(set(wholes)):
-        raise InputError(
-            f"{body[-1]!r} may be one number with a decimal comma, or two columns. Add a header "
-            "line that names the column or columns."
+            f"The header {names[:60]!r} has fewer columns than the rows, such as {line[:60]!r}. "
+            "If the commas also mark decimals, save it with semicolons."
         )
 
 
-def _is_short(name: str) -> bool:
-    return len(name.split()) <= 2 and not cells.is_value(name)
+def _is_one_column(lines: Sequence[str]) -> bool:
+    """Whether lines such as "10,5" each hold one number, and not a time and a value."""
+    pairs = [pair for line in lines if (pair := re.fullmatch(r"(-?\d+)(,\d+)?", line))]
+    if len(pairs) < len(lines):
+        return False
+    if any(re.match(r"-0,|-?\d+(,0\d|$)", line) for line in lines):
+        return True
+    wholes = [int(pair[1]) for pair in pairs]
+    if wholes == sorted(wholes) and (wholes[-1] > 60 or wholes[0] in (0, 1)):
+        return False
+    raise InputError(
+        f"{lines[0]!r} may be one number with a decimal comma, or two columns. Add a header line "
+        "that names the column or columns."
+    )

@@ -12,6 +12,7 @@ Row: TypeAlias = Sequence[str]
 
 # "#N/A" and "#DIV/0!" are cells, not comments.
 COMMENT = re.compile(r"[ \t]*(?:#(?![A-Z/0]+[!?]|N/A)|%|//|```)+")
+SUMMARY = re.compile(r"\s*(grand )?(totals?|sum|average|avg|mean|median|min|max):?\s*", re.I)
 _RUN_OF_DATA = 4  # rows in a row, after which no header is expected
 
 

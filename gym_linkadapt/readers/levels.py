@@ -44,7 +44,7 @@ def to_db(values: Floats, unit: str, title: str, notes: list[str]) -> Floats:
 
         thresholds_db = np.asarray(cqi_thresholds_db(_CQI_PRBS))
         below_db = 2 * thresholds_db[0] - thresholds_db[1]
-        return np.interp(values, np.arange(16), [below_db, *thresholds_db])
+        return np.asarray(np.interp(values, np.arange(16), [below_db, *thresholds_db]))
     is_zero = values == 0
     if is_zero.any():
         notes.append(
@@ -73,7 +73,7 @@ def refuse_unlike_db(values: Floats, title: str, is_named_db: bool) -> None:
     """Raise unless `values` look like an SINR in dB."""
     low, high, some = values.min(), values.max(), _some(values)
     median = np.median(some)
-    if low >= 0 and (high > (150 if is_named_db else 60) or not is_named_db and _is_linear(some)):  # noqa: RUF021
+    if low >= 0 and (high > 150 if is_named_db else high > 60 or _is_linear(some)):
         mend = f"If they are linear, give {option('unit', 'linear')}"
     elif not -40 <= median <= 60:
         shift = option("offset_db", round(10 - median))
@@ -96,7 +96,8 @@ def doubts(values: Floats, title: str, may_be_cqi: bool) -> list[str]:
     others = some[some != 0]
     kinds = np.unique(others)
     zeros = 1 - others.size / some.size
-    if kinds.size > 4 and zeros > 0.02 and zeros > 5 * (np.abs(some) <= 2).mean() - 5 * zeros:
+    near_zero = (np.abs(others) <= 2).sum() / some.size
+    if kinds.size > 4 and zeros > max(0.02, 5 * near_zero):
         return [
             f"Column {title} is exactly 0 in {zeros:.0%} of the samples, read as 0 dB. If 0 stands "
             f"for no sample, give {option('missing', 0)}."

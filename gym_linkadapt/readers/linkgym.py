@@ -8,7 +8,7 @@ from gym_linkadapt._errors import InputError
 from gym_linkadapt.channels.trace import check_size
 from gym_linkadapt.readers.containers import as_text
 from gym_linkadapt.readers.options import Options, option
-from gym_linkadapt.readers.streams import RowFilter
+from gym_linkadapt.readers.row_filter import RowFilter
 from gym_linkadapt.readers.table import Table, in_memory
 
 

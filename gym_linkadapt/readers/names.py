@@ -7,20 +7,21 @@ from collections.abc import Sequence
 from gym_linkadapt.readers.text import spellings
 
 
-def _set(text: str) -> frozenset[str]:
+def word_set(text: str) -> frozenset[str]:
+    """The words of `text`."""
     return frozenset(text.split())
 
 
-SINR = _set("sinr snr snir cinr cnr rssnr sssinr rssinr csisinr dlsinr ulsinr dlsnr ulsnr esn")
-CQI = _set("cqi wbcqi dlcqi")
-SUBBAND = _set("sb subband sub band prb rb rbg sc subcarrier")
-UPLINK = _set("ul uplink ulsinr ulsnr pusch pucch srs")
-TIME = _set(
+SINR = word_set("sinr snr snir cinr cnr rssnr sssinr rssinr csisinr dlsinr ulsinr dlsnr ulsnr")
+CQI = word_set("cqi wbcqi dlcqi")
+SUBBAND = word_set("sb subband sub band prb rb rbg sc subcarrier")
+UPLINK = word_set("ul uplink ulsinr ulsnr pusch pucch srs")
+TIME = word_set(
     "time times timestamp timestamps datetime date zeit datum temps tiempo tempo время 时间"
 )
-CLOCK = TIME | _set("t ts stamp unix epoch utc local elapsed sim simulation in")
-COUNTER = _set("tti slot subframe sf frame sfn sample step index idx seq")
-LINEAR = _set("linear lin")
+CLOCK = TIME | word_set("t ts stamp unix epoch utc local elapsed sim simulation in")
+COUNTER = word_set("tti slot subframe sf frame sfn sample step index idx seq")
+LINEAR = word_set("linear lin")
 SECONDS_PER_UNIT = {
     "s": 1.0,
     "ms": 1e-3,
@@ -43,8 +44,8 @@ TIME_UNITS = {
     }.items()
     for spelling in (unit, *others.split())
 }
-UNITS = LINEAR | set(TIME_UNITS) | _set("db dbm bit bits percent")
-_KNOWN = SINR | CQI | TIME | _set("t mcs bler tbs sb subband prb rb value")
+UNITS = LINEAR | set(TIME_UNITS) | word_set("db dbm bit bits percent")
+_KNOWN = SINR | CQI | TIME | word_set("t mcs bler tbs sb subband prb rb value")
 # Names that are often written without a break: "sinrdb", "TIMEMS".
 _JOINED = re.compile(r"(sinr|snr|cqi|timestamp|time)(db|linear|lin|sb|ms|us|ns|sec)")
 

@@ -3,7 +3,7 @@
 import json
 import numbers
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -30,7 +30,7 @@ class Options:
     @classmethod
     def checked(cls, **given: Any) -> Self:
         """The options that are not None, or an error that names the wrong one."""
-        checks = {
+        checks: dict[str, Callable[[str, Any], Any]] = {
             "column": lambda name, value: tuple(_column(name, c) for c in _several(name, value)),
             "unit": lambda name, value: choice(name, value, ("db", "linear", "cqi")),
             "period_ms": lambda name, value: real(name, value, 1e-3, 1e8),
@@ -55,6 +55,12 @@ def option(name: str, value: Any) -> str:
     flag = f"--{name.replace('_', '-')} {shlex.quote(str(typed))}"
     written = json.dumps(value, ensure_ascii=False)
     return f"{name}={written} ({flag})" if flag.isprintable() else f"{name}={value!a}"
+
+
+def listed(values: Sequence[str | int]) -> str:
+    """The first few of some names or values, for a message."""
+    more = f" and {len(values) - 12:,} more" if len(values) > 12 else ""
+    return ", ".join(map(repr, values[:12])) + more
 
 
 def _several(name: str, value: Any) -> Sequence[Any]:

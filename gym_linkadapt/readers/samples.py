@@ -1,41 +1,31 @@
-"""From a table to a trace: read the chosen columns, keep one link's rows, skip the unusable."""
-
-from dataclasses import dataclass
+"""From a table to a trace: choose the columns, skip unusable rows, and settle the units."""
 
 import numpy as np
 
 from gym_linkadapt._errors import InputError
-from gym_linkadapt._types import Array, Bools, Floats, Ints
-from gym_linkadapt.channels.trace import Reading, Trace, check_size
-from gym_linkadapt.readers import cells, columns, levels, names, streams, timing
+from gym_linkadapt._types import Bools, Floats
+from gym_linkadapt.channels.trace import Reading, Trace
+from gym_linkadapt.readers import columns, levels, names, timing
 from gym_linkadapt.readers.clocks import ASK_PERIOD, Clock, find_clock, usual_step
+from gym_linkadapt.readers.link_rows import Rows, read_rows
 from gym_linkadapt.readers.options import Options, option
+from gym_linkadapt.readers.row_filter import RowFilter
 from gym_linkadapt.readers.table import Table
 
 _UNIT_WORDS = {"db": "dB", "linear": "linear", "cqi": "CQI"}
 
 
-@dataclass
-class _Rows:
-    """The rows of one link, usable or not."""
-
-    numbers: Ints
-    values: Floats  # (rows, subbands); NaN where there is none
-    times: Floats | None
-    is_unreadable: Bools
-
-
 def to_trace(table: Table, options: Options, source: str) -> Trace:
     """The trace in `table`, with a record of what was understood and what is in doubt."""
     notes: list[str] = []
-    row_filter = streams.RowFilter(table, options.where)
+    row_filter = RowFilter(table, options.where)
     named = options.column if options.column != ("*",) else ()
     taken = row_filter.columns | set(columns.named_by_user(named, table.names))
     clock = find_clock(table, options, taken)
     taken = row_filter.columns | set(clock.columns if clock else ())
     chosen = columns.choose_values(table, options, taken, notes)
     title = columns.describe(table, chosen)
-    rows = _read(table, chosen, clock, row_filter, notes)
+    rows = read_rows(table, chosen, clock, row_filter, notes)
 
     named_unit = "linear" if table.is_gain else levels.unit_in_name(table.name_with_unit(chosen[0]))
     unit = options.unit or named_unit or "db"
@@ -73,73 +63,13 @@ def to_trace(table: Table, options: Options, source: str) -> Trace:
     return trace
 
 
-def _read(
-    table: Table,
-    chosen: list[int],
-    clock: Clock | None,
-    row_filter: streams.RowFilter,
-    notes: list[str],
-) -> _Rows:
-    used = {*chosen, *row_filter.columns, *(clock.columns if clock else ())}
-    identities = {column: streams.Labels() for column in streams.identity_columns(table, used)}
-    pieces: dict[str | int, list[Array]] = {}
-    count = 0
-    for chunk in table.read(sorted(used | set(identities))):
-        kept = row_filter.keeps(chunk.cells, chunk.rows.size)
-        found = {column: column_cells[kept] for column, column_cells in chunk.cells.items()}
-        parsed = [cells.numbers(found[column], table.decimal) for column in chosen]
-        values, is_junk = (np.column_stack(part) for part in zip(*parsed, strict=True))
-        is_unreadable = chunk.is_ragged[kept] | is_junk.any(axis=1)
-        values[is_unreadable] = np.nan
-        check_size((count := count + len(values), values.shape[1]))
-        piece: dict[str | int, Array] = {
-            "numbers": chunk.rows[kept].astype(np.int32),
-            "values": values,
-            "is_unreadable": is_unreadable,
-        }
-        if clock:
-            piece["times"] = clock.read(found)
-        for column, labels in identities.items():  # a line of prose names no user
-            piece[column] = labels.encode(found[column]) * ~is_unreadable
-        for key, array in piece.items():
-            pieces.setdefault(key, []).append(array)
-    if not count:
-        raise InputError(row_filter.why_none())
-    whole = {key: np.concatenate(pieces.pop(key)) for key in list(pieces)}
-    times = clock.best_reading(whole["times"], notes) if clock else None
-    rows = _Rows(whole["numbers"], whole["values"], times, whole["is_unreadable"])
-    subbands = 1
-    for column, labels in identities.items():
-        if len(chosen) == 1 and (cycle := streams.subband_count(table, column, whole[column])) > 1:
-            subbands = cycle
-        else:
-            streams.refuse_mixed(table, column, labels, whole[column], times)
-    if subbands > 1:
-        return _one_row_a_sample(rows, subbands)
-    if clock:
-        head_times = clock.best_reading(clock.read(table.head), [])
-        kept = row_filter.keeps(table.head, head_times.size) & np.isfinite(head_times)
-        streams.refuse_shared_stamps(table, head_times, kept, used)
-    return rows
-
-
-def _one_row_a_sample(rows: _Rows, subbands: int) -> _Rows:
-    padding = -len(rows.values) % subbands  # an unfinished last sample is skipped and counted
-    return _Rows(
-        rows.numbers[::subbands],
-        np.append(rows.values, np.full(padding, np.nan)).reshape(-1, subbands),
-        None if rows.times is None else rows.times[::subbands],
-        rows.is_unreadable[::subbands],
-    )
-
-
-def _usable(table: Table, rows: _Rows, title: str, clock: Clock | None, notes: list[str]) -> Bools:
+def _usable(table: Table, rows: Rows, title: str, clock: Clock | None, notes: list[str]) -> Bools:
     """The rows with all their values, and with a time if `clock` is to give it."""
 
     def first(mask: Bools) -> str:
         return f"{table.row_word} {rows.numbers[mask.argmax()]}"
 
-    has_value: Bools = ~np.isnan(rows.values).any(axis=1)
+    has_value: Bools = np.asarray(~np.isnan(rows.values).any(axis=1))
     if rows.is_unreadable.sum() > has_value.sum() or not has_value.any():
         raise InputError(
             f"Column {title} holds no number in {(~has_value).sum():,} of {has_value.size:,} rows, "
@@ -202,7 +132,8 @@ def _in_seconds(
         )
     unit, known_by = clock.unit(times, options.time_unit, notes)
     unit_s = names.SECONDS_PER_UNIT[unit]
-    digits = 6 if abs(times[-1]) * unit_s > 1e6 else 9  # what a float keeps of a Unix time
+    # What a float keeps of a Unix time, and a spreadsheet of a date.
+    digits = 3 if unit == "day" else 6 if abs(times[-1]) * unit_s > 1e6 else 9
     times = times - times[0]
     times *= unit_s
     return times.round(digits, out=times), f"column {clock.title}, {known_by}"
@@ -217,8 +148,9 @@ def _check_period(
     stated = "s" if clock.formats else names.time_unit(clock.table.names[clock.columns[0]])
     mean_step = (np.nanmax(times) - np.nanmin(times)) / (times.size - 1)
     units_s = [names.SECONDS_PER_UNIT[stated]] if stated else [*names.SECONDS_PER_UNIT.values()]
+    steps_s = np.array([[step], [mean_step]]) * units_s
     is_counter = not stated and step == 1
-    if not is_counter and not np.isclose(np.outer([step, mean_step], units_s), period_s, 0.1).any():
+    if not is_counter and not np.isclose(steps_s, period_s, 0.1).any():
         notes.append(
             f"period_ms={period_s * 1e3:g} replaces the time in column {clock.title}, whose steps "
             f"are {step:g} {stated or 'of an unknown unit'}."

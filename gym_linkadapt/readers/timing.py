@@ -21,7 +21,7 @@ def order(times: Floats, place: Callable[[int], str], notes: list[str]) -> Ints 
     if not (times[1:] > times[:-1]).any():
         return slice(None, None, -1)
     drops = times[falls] - times[falls + 1]
-    is_large = drops > min(_JITTER_PERIODS * usual_step(times), np.ptp(times) / 3)
+    is_large = drops > min(_JITTER_PERIODS * usual_step(times), float(np.ptp(times)) / 3)
     if is_large.any() or falls.size > times.size / 4:
         raise InputError(
             f"The time goes backwards in {place(int(falls[is_large.argmax()]) + 1)}. If the file "

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -38,7 +38,7 @@ def unpack(name: str, value: Any) -> list[Variable]:
     if isinstance(value, Mapping):
         return [v for key in value for v in unpack(f"{name}/{key}".lstrip("/"), value[key])]
     if np.ma.isMaskedArray(value) and not value.dtype.names:
-        value = value.astype(float).filled(np.nan)
+        value = np.ma.filled(value.astype(float), np.nan)
     try:
         array = np.asarray(value)
     except ValueError:
@@ -50,6 +50,8 @@ def unpack(name: str, value: Any) -> list[Variable]:
 
 def from_memory(data: Any, options: Options) -> Table:
     """The table in a DataFrame, a Series, a mapping of arrays, or anything like an array."""
+    if isinstance(data, tuple) and len(data) == 2 and all(np.ndim(part) for part in data):
+        data = dict(zip(("time", "values"), data, strict=True))
     if isinstance(data, pd.Series):
         data = data.to_frame()
     if isinstance(data, pd.DataFrame):
@@ -100,10 +102,11 @@ def from_variables(variables: list[Variable], options: Options) -> Table:
             f"The time has shape {lengths.pop()}, but {main.name!r} has {main.axes}. Give one "
             f"time a sample, or the period, as in {option('period_ms', 10)}."
         )
+    check_size(main.axes[:2])
     if sum(variable.axes[0] for variable in kept) > 2 * MAX_VALUES:
         raise InputError(f"The arrays hold over {2 * MAX_VALUES:,} values. Keep fewer in the file.")
-    table = Table([v.name for v in kept], *in_memory([_load(v) for v in kept]), period_s=period_s)
-    return replace(table, is_matrix=True)
+    read, head = in_memory([_load(variable) for variable in kept])
+    return Table([v.name for v in kept], read, head, period_s=period_s, is_matrix=True)
 
 
 def _is_near(variable: Variable, main: Variable) -> bool:
@@ -144,7 +147,7 @@ def _from_frame(frame: pd.DataFrame) -> Table:
     if frame.empty:
         raise InputError("There are no data rows.")
     check_size(frame.shape[:1])
-    is_matrix = isinstance(frame.columns, pd.RangeIndex) or list(frame.columns) == [0]
+    is_matrix = frame.columns.dtype.kind == "i"
     titles = ["" if is_matrix else str(name) for name in frame.columns]
     series = [frame.iloc[:, index] for index in range(frame.shape[1])]
     for level, name in enumerate(frame.index.names):

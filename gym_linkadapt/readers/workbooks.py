@@ -8,7 +8,7 @@ import numpy as np
 
 from gym_linkadapt._errors import InputError, import_extra
 from gym_linkadapt.readers import cells, names
-from gym_linkadapt.readers.header import COMMENT, find_header
+from gym_linkadapt.readers.header import COMMENT, SUMMARY, find_header
 from gym_linkadapt.readers.options import option
 from gym_linkadapt.readers.table import Table, in_memory
 
@@ -64,6 +64,7 @@ def _table(rows: list[list[str]]) -> Table | None:
     if not (header := find_header(start, is_comment[:_SNIFFED_ROWS])):
         return None
     kept = [i for i in range(header.first_data_row, len(rows)) if any(rows[i]) > is_comment[i]]
+    kept[-5:] = [i for i in kept[-5:] if not SUMMARY.fullmatch(rows[i][0])]
     columns = [
         np.array([rows[i][j] or None if j < len(rows[i]) else None for i in kept], object)
         for j in range(width)

@@ -1,0 +1,124 @@
+"""`linkadapt trace`: show what was understood of a trace file."""
+
+import io
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from gym_linkadapt._checks import choice
+from gym_linkadapt._errors import InputError
+from gym_linkadapt._files import write_atomically
+from gym_linkadapt.channels.trace import Trace
+from gym_linkadapt.readers.traces import load_trace
+
+_MAX_PLOTTED = 4000
+
+
+def trace(
+    file: Annotated[Path, typer.Argument(help="Delimited text, .xlsx, .npy, .npz, .mat or HDF5.")],
+    column: Annotated[
+        list[str] | None,
+        typer.Option(help="The SINR's name or position from 0. For subbands, repeat it or use *."),
+    ] = None,
+    unit: Annotated[str | None, typer.Option(help="db, linear or cqi.")] = None,
+    period_ms: Annotated[
+        float | None, typer.Option(help="The time between rows. It replaces a time column.")
+    ] = None,
+    where: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="Keep only these rows. May be repeated."),
+    ] = None,
+    time_column: Annotated[str | None, typer.Option(help="The time's name or position.")] = None,
+    time_unit: Annotated[str | None, typer.Option(help="s, ms, us, ns, min, h or day.")] = None,
+    missing: Annotated[
+        list[float] | None, typer.Option(help="A value that stands for no sample. May be repeated.")
+    ] = None,
+    offset_db: Annotated[float | None, typer.Option(help="Added to every sample.")] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw it to this .png, .pdf or .svg.")] = None,
+) -> None:
+    """Show what is understood of a trace file, and plot it."""
+    if plot:
+        choice("The ending of --plot", plot.suffix, (".png", ".pdf", ".svg"))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # printed below
+        loaded = load_trace(
+            file,
+            column or None,
+            unit,
+            period_ms,
+            _conditions(where or []),
+            time_column=time_column,
+            time_unit=time_unit,
+            missing=missing or None,
+            offset_db=offset_db,
+        )
+    for name, text in _summary(loaded).items():
+        typer.echo(f"{name:<14}{_printable(text)}")
+    for message in loaded._reading.warnings:
+        typer.echo(f"Warning: {_printable(message)}", err=True)
+    if plot:
+        write_atomically(plot, _picture(loaded, plot.suffix[1:].lower()))
+        typer.echo(f"{'plot':<14}{_printable(str(plot))}")
+
+
+def _conditions(texts: list[str]) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for text in texts:
+        name, equals, value = text.partition("=")
+        if not equals or not name.strip():
+            raise InputError(f"--where takes NAME=VALUE, as in --where IMSI=2, got {text!r}.")
+        found.setdefault(name.strip(), []).append(value)
+    return found
+
+
+def _summary(loaded: Trace) -> dict[str, str]:
+    reading, values_db, steps_s = loaded._reading, loaded.sinr_db, np.diff(loaded.time_s)
+    subbands = f" of {values_db.shape[1]} subbands" if values_db.ndim == 2 else ""
+    return {
+        "file": reading.source,
+        "column": reading.column,
+        "unit": reading.unit,
+        "time": reading.time,
+        "period": f"{loaded.period_s * 1e3:g} ms (longest step {steps_s.max() * 1e3:g} ms, "
+        f"{(steps_s == 0).sum():,} repeated stamps)",
+        "samples": f"{len(values_db):,}{subbands} over {loaded.duration_s:g} s",
+        "range": f"{values_db.min():.2f} to {values_db.max():.2f} dB "
+        f"(median {np.median(values_db):.2f} dB)",
+        "rows skipped": f"{reading.rows_skipped:,}",
+    }
+
+
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def _picture(loaded: Trace, kind: str) -> bytes:
+    """The held samples; for subbands or many samples, their mean and the range around it."""
+    from matplotlib.figure import Figure
+
+    values_db = loaded.sinr_db.reshape(loaded.time_s.size, -1)
+    firsts = np.arange(0, len(values_db), len(values_db) // _MAX_PLOTTED + 1)
+    counts = np.diff(firsts, append=len(values_db))
+    edges_s = np.append(loaded._starts_s[firsts], loaded.duration_s)
+    figure = Figure(figsize=(8, 3.2), layout="constrained")
+    axes = figure.subplots()
+    mean_db = np.add.reduceat(values_db.mean(axis=1), firsts) / counts
+    axes.stairs(mean_db, edges_s, baseline=None, color="#0072B2", label="mean", zorder=3)
+    if values_db.size > firsts.size:
+        low_db = np.minimum.reduceat(values_db.min(axis=1), firsts)
+        high_db = np.maximum.reduceat(values_db.max(axis=1), firsts)
+        axes.stairs(high_db, edges_s, baseline=low_db, fill=True, color="#B3D5E8", label="range")
+        figure.legend(loc="outside right upper", frameon=False)
+    title = _printable(f"{loaded._reading.source}, column {loaded._reading.column}")
+    axes.set_title(title, parse_math=False)
+    axes.use_sticky_edges = False
+    axes.set(xlabel="Time (s)", ylabel="SINR (dB)", xlim=(0, loaded.duration_s))
+    axes.grid(alpha=0.3)
+    picture = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+        figure.savefig(picture, format=kind, dpi=120)
+    return picture.getvalue()

@@ -1,0 +1,29 @@
+import pytest
+import typer
+from matplotlib.image import imread
+from typer.testing import CliRunner
+
+from gym_linkadapt._errors import InputError
+from gym_linkadapt.benchmarks.cli.trace import trace
+
+
+def run(*arguments):
+    app = typer.Typer()
+    app.command()(trace)
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+
+
+def test_the_command_shows_what_was_understood_and_plots_it(save, tmp_path):
+    path = save("t_ms,ue,[b]$^$\n0,1,1\n0,2,5\n10,1,n/a\n20,1,100\n30,1,10\n")
+    picture = tmp_path / "trace.png"
+    options = ["--column", "[b]$^$", "--unit", "linear", "--where", "ue=1", "--plot", picture]
+    output = " ".join(run(path, *options).output.split())
+    for part in ("'[b]$^$'", "unit linear", "period 10 ms", "0.00 to 20.00 dB", "rows skipped 1"):
+        assert part in output
+    assert imread(picture).std() > 0
+
+
+@pytest.mark.parametrize(("flag", "value"), [("--where", "ue"), ("--plot", "log.csv")])
+def test_a_malformed_flag_is_refused(save, flag, value):
+    with pytest.raises(InputError, match=flag):
+        run(save("t_ms,snr\n0,1\n1,2\n"), flag, value)
