@@ -6,6 +6,7 @@ from gym_linkadapt.agents.gors import GORS
 from gym_linkadapt.agents.lts import LTS
 from gym_linkadapt.agents.mts import MTS
 from gym_linkadapt.agents.olla import OLLA
+from gym_linkadapt.agents.particle import Particle
 from gym_linkadapt.agents.salad import SALAD
 from gym_linkadapt.agents.uniform import Random
 from gym_linkadapt.agents.uts import UTS
@@ -22,5 +23,6 @@ __all__ = [
     "Bandit",
     "Feedback",
     "Fixed",
+    "Particle",
     "Random",
 ]

@@ -11,6 +11,7 @@ BUILT_IN = {
     "uts": "gym_linkadapt.agents.uts:UTS",
     "salad": "gym_linkadapt.agents.salad:SALAD",
     "gors": "gym_linkadapt.agents.gors:GORS",
+    "particle": "gym_linkadapt.agents.particle:Particle",
     "fixed": "gym_linkadapt.agents.fixed:Fixed",
     "random": "gym_linkadapt.agents.uniform:Random",
 }
