@@ -35,10 +35,10 @@ class Curve(NamedTuple):
         """The spline at each SNR."""
         logits = np.array(self.logits, float)
         position = (snr_db - self.first_db) / self.step_db
-        nearest = np.clip(np.rint(position), 1, logits.size - 2).astype(np.intp)
+        nearest = np.rint(position).clip(1, logits.size - 2).astype(np.intp)
         offset = position - nearest
-        left, right = np.diff(logits)[[nearest - 1, nearest]]
-        bend = np.clip(offset + 0.5, 0, 1) ** 2 / 2 + np.maximum(offset - 0.5, 0)
+        left, right = logits[nearest] - logits[nearest - 1], logits[nearest + 1] - logits[nearest]
+        bend = (offset + 0.5).clip(0, 1) ** 2 / 2 + np.maximum(offset - 0.5, 0)
         return np.asarray(logits[nearest] + left * offset + (right - left) * bend)
 
     def bler(self, snr_db: Floats) -> Floats:
@@ -107,16 +107,21 @@ def build_table(entries: list[dict[str, Any]]) -> LinkTable:
         raise InputError(f"mcs must be a list of 1 to {MAX_MCS_COUNT} entries")
     curves = [_checked(mcs, entry["curve"]) for mcs, entry in enumerate(entries)]
     whole_db = np.arange(-MAX_SINR_DB, MAX_SINR_DB + 1)
-    coarse = np.stack([curve.bler(whole_db) for curve in curves], axis=1)
-    if coarse[0].min() < 1 or coarse[-1].max() > 0:
+    coarse = np.array([curve.bler(whole_db) for curve in curves])
+    if coarse[:, 0].min() < 1 or coarse[:, -1].max() > 0:
         raise InputError(f"every curve must fall from 1 to 0 within ±{MAX_SINR_DB:g} dB")
-    low_db, high_db = whole_db[coarse.min(axis=1) == 1][-1], whole_db[coarse.max(axis=1) == 0][0]
+    lows_db, highs_db = whole_db[(coarse == 1).sum(axis=1) - 1], whole_db[(coarse > 0).sum(axis=1)]
+    low_db, high_db = lows_db.min(), highs_db.max()
     sinr_db = np.linspace(low_db, high_db, round((high_db - low_db) / GRID_STEP_DB) + 1)
+    bler = (sinr_db <= lows_db[:, None]).astype(float)
+    for row, curve, start_db, end_db in zip(bler, curves, lows_db, highs_db, strict=True):
+        waterfall = slice(*sinr_db.searchsorted([start_db, end_db]))
+        row[waterfall] = curve.bler(sinr_db[waterfall])
     return LinkTable(
         [entry["tbs_bits"] for entry in entries],
         [entry["modulation_order"] for entry in entries],
         sinr_db,
-        np.stack([curve.bler(sinr_db) for curve in curves], axis=1),
+        bler.T,
         [entry["miesm_beta_db"] for entry in entries],
     )
 

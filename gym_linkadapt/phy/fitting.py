@@ -11,22 +11,25 @@ from gym_linkadapt.phy.waterfall import Counts
 
 REFERENCE_BLER = 0.1  # where CQI thresholds are set, and where curves are compared
 _SLOPE_CHANGE = 0.15  # the prior standard deviation of log(slope) from one knot to the next
+_LEAST_SLOPE_PER_DB = 0.4  # of the logit; it brings even a thinly measured floor down to 0
 
 
 def fit_curve(counts: Counts) -> Curve:
     """Maximise the binomial likelihood, with a penalty on changes of slope.
 
-    The slopes are exponentials of the parameters, so the curve can only fall. Knots are close
+    The slopes come from exponentials of the parameters, so the curve can only fall. Knots are close
     enough for it to bend from the waterfall into an error floor.
     """
     snr_db = np.array(counts["snr_db"])
     blocks, errors = np.array(counts["blocks"]), np.array(counts["errors"])
     step_db = round(float(np.diff(snr_db).min()), 6)
     size = max(round((snr_db[-1] - snr_db[0]) / step_db) + 1, 3)
-    basis = np.stack([Curve(snr_db[0], step_db, row).logit(snr_db) for row in np.eye(size)], axis=1)
+    units = (Curve(snr_db[0], step_db, row) for row in np.eye(size).tolist())
+    basis = np.stack([unit.logit(snr_db) for unit in units], axis=1)
 
     def coefficients(parameters: Floats) -> Floats:
-        return np.asarray(parameters[0] - np.cumsum([0, *np.exp(parameters[1:])]))
+        drops = _LEAST_SLOPE_PER_DB * step_db + np.exp(parameters[1:])
+        return np.asarray(parameters[0] - np.cumsum([0, *drops]))
 
     def loss(parameters: Floats) -> tuple[float, Floats]:
         logit = basis @ coefficients(parameters)

@@ -34,7 +34,7 @@ def count_errors(form: Format, snr_db: float, blocks: int, rng: np.random.Genera
 def measure_waterfall(
     form: Format, max_blocks: int, lowest_bler: float, rng: np.random.Generator
 ) -> Counts:
-    """Step through the waterfall until the BLER is at most `lowest_bler`.
+    """Step through the waterfall until the BLER is at most `lowest_bler`, or two blocks fail.
 
     Each SNR gets blocks until 2·√`max_blocks` have failed, or `max_blocks` have been sent.
     """
@@ -58,7 +58,7 @@ def measure_waterfall(
     while measure(tick) < 1:
         tick -= step
     tick = start + step
-    while measure(tick) > lowest_bler:
+    while measure(tick) > max(lowest_bler, 2 / max_blocks):
         if tick - start >= _FLOOR_TICKS:
             tick += _LONGEST_STEP_TICKS
         else:

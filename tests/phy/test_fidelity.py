@@ -1,0 +1,52 @@
+"""The table path against real decoding on fading channels, and `linkadapt verify`."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import typer
+from typer.testing import CliRunner
+
+from gym_linkadapt.benchmarks import fidelity
+from gym_linkadapt.benchmarks.cli.verify import verify
+from gym_linkadapt.link.shipped import shipped_table
+from gym_linkadapt.link.table import LinkTable
+from gym_linkadapt.phy.miesm import measure_fading
+
+
+@pytest.mark.parametrize(
+    ("num_prb", "channel", "mcs"),
+    [(6, "PedA", 3), (6, "VehB", 9), (6, "ETU", 16), (6, "VehB", 28), (25, "ETU", 14)],
+)
+def test_effective_sinr_at_10_percent_bler_is_within_0_4_db_of_the_tables(num_prb, channel, mcs):
+    check = fidelity.checks(num_prb, [channel], 384, episodes=0, slots=1, seed=1)["fading"]
+    assert check.holds([check.jobs[mcs]()])
+
+
+def test_a_table_that_is_1_db_off_is_found_out():
+    good = shipped_table(6)
+    wrong = LinkTable(good.tbs_bits, good.modulation_order, good.sinr_db - 1, good.bler)
+    run = measure_fading(wrong, 6, 8, "ETU", 64, [0.0], np.random.default_rng(0))
+    assert run["threshold_db"][0] - wrong.threshold_db(0.1)[8] == pytest.approx(1, abs=0.25)
+    assert sum(run["counts"]["blocks"]) == 12 * 64
+
+
+def test_olla_delivers_what_the_table_expects_when_blocks_are_decoded():
+    check = fidelity.checks(6, ["VehB"], 16, episodes=16, slots=60, seed=1)["throughput"]
+    row = check.jobs[fidelity.AGENTS.index("olla")]()
+    assert abs(row["same_actions_gap_percent"]) < 2 * row["same_actions_interval_percent"] < 10
+    assert abs(row["gap_percent"]) < 2 * row["interval_percent"] < 25  # twice 95 %: four σ
+
+
+@pytest.mark.parametrize(("gap_db", "exit_code"), [(-0.3, 0), (-0.5, 1), (np.nan, 1)])
+def test_verify_writes_its_figures_and_fails_on_a_miss(tmp_path, monkeypatch, gap_db, exit_code):
+    jobs = [lambda g=g: {"channel": "ETU", "gap_db": g} for g in (0.1, gap_db)]
+    found = {"fading": fidelity.Check("gap_db", 0.4, jobs)}
+    monkeypatch.setattr(fidelity, "checks", lambda *_: found)
+    app = typer.Typer()
+    app.command()(verify)
+    result = CliRunner().invoke(
+        app, ["--out", str(tmp_path), "--workers", "1"], catch_exceptions=False
+    )
+    assert (result.exit_code, "MISSED" in result.stdout) == (exit_code, bool(exit_code))
+    np.testing.assert_equal(pd.read_csv(tmp_path / "fading_6prb.csv").gap_db[1], gap_db)
+    assert (tmp_path / "fidelity_6prb.png").read_bytes().startswith(b"\x89PNG")
