@@ -1,0 +1,1 @@
+"""The experiments and claims of Saxena, Tullberg and Jaldén, behind `linkadapt paper`."""

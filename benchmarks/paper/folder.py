@@ -1,0 +1,86 @@
+"""The files of `linkadapt paper`, which never overwrite another run's."""
+
+import hashlib
+import itertools
+import json
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from gym_linkadapt._errors import InputError
+from gym_linkadapt._files import write_atomically
+from gym_linkadapt.benchmarks import out_folder
+from gym_linkadapt.benchmarks.paper import figures, study_figures, verdicts
+from gym_linkadapt.benchmarks.paper.drawing import Drawing
+from gym_linkadapt.benchmarks.paper.experiments import CHANNEL_SEED, Measurements
+from gym_linkadapt.benchmarks.paper.verdicts import Claim
+from gym_linkadapt.benchmarks.plan import versions
+from gym_linkadapt.benchmarks.saved_blocks import SavedBlocks
+
+_FIGURES: dict[str, Callable[[Measurements], Drawing]] = {
+    "awgn_throughput": partial(figures.throughput, name="AWGN"),
+    "awgn_sinr": figures.sinr_estimates,
+    "peda": partial(figures.throughput, name="PedA"),
+    "peda_shared": partial(figures.throughput, name="PedA", is_shared=True),
+    "vehb": partial(figures.throughput, name="VehB"),
+    "vehb_shared": partial(figures.throughput, name="VehB", is_shared=True),
+    "peda_cqi": partial(figures.throughput, name="PedA-CQI"),
+    "peda_cqi_shared": partial(figures.throughput, name="PedA-CQI", is_shared=True),
+    "regret": study_figures.regret,
+    "variance_sweep": study_figures.variance_sweep,
+    "cqi_period": study_figures.cqi_period,
+    "headline": figures.headline,
+}
+_KINDS = ("png", "pdf", "csv")
+_PROTOCOL = "paper.json"  # written first and moved last: it tells whose the others are
+_FILES = ("claims.md", "claims.csv", *(f"{n}.{k}" for n in _FIGURES for k in _KINDS), _PROTOCOL)
+
+
+class PaperFolder:
+    """The `--out` of one run. It is checked at once, and other files in it are left alone."""
+
+    def __init__(self, path: Path, episodes: int, seed: int, replace: bool) -> None:
+        self._path, self._summary = path, f"{episodes} episodes an experiment, seed {seed}."
+        sources = (file.read_text("utf-8") for file in sorted(Path(__file__).parent.glob("*.py")))
+        self._digest = hashlib.sha256("".join(sources).encode()).hexdigest()[:16]
+        protocol = {
+            "format_version": 1,
+            "episodes": episodes,
+            "seed": seed,
+            "channel_seed": CHANNEL_SEED,
+            "versions": versions() | {"paper_digest": self._digest},
+        }
+        self._protocol = json.dumps(protocol, indent=1).encode() + b"\n"
+        out_folder.check_writable(path)
+        if not replace and (taken := self._others_files()):
+            raise InputError(
+                f"{taken[0]} is not from this run: the episodes, the seed or the installed "
+                "versions differ. Choose another --out, or add --replace to move it to a subfolder."
+            )
+
+    def saved_recordings(self) -> SavedBlocks:
+        """Apart from the harness's blocks, which have the same names and hold sums."""
+        return SavedBlocks(self._path / ".blocks" / self._digest)
+
+    def write(self, measured: Measurements, claims: dict[str, list[Claim]]) -> Path | None:
+        """Write every file. Another run's are first moved to a subfolder, which is returned."""
+        moved_to = None
+        if others := self._others_files():
+            numbered = (self._path / f"earlier-{number}" for number in itertools.count(1))
+            (moved_to := next(path for path in numbered if not path.exists())).mkdir()
+            for path in others:
+                path.rename(moved_to / path.name)
+        write_atomically(self._path / _PROTOCOL, self._protocol)
+        write_atomically(self._path / "claims.md", verdicts.to_markdown(claims, self._summary))
+        write_atomically(self._path / "claims.csv", verdicts.to_csv(claims))
+        for name, draw in _FIGURES.items():
+            drawing = draw(measured)
+            for kind in _KINDS:
+                write_atomically(self._path / f"{name}.{kind}", drawing.content(kind))
+        return moved_to
+
+    def _others_files(self) -> list[Path]:
+        saved = self._path / _PROTOCOL
+        if saved.is_file() and saved.read_bytes() == self._protocol:
+            return []
+        return [self._path / name for name in _FILES if (self._path / name).exists()]
