@@ -3,6 +3,8 @@
 import contextlib
 import copy
 import inspect
+import io
+import marshal
 import pickle
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -103,7 +105,17 @@ def _is_factory(source: Any, parameters: Mapping[str, Any]) -> bool:
 def _function_copier(function: Callable[..., Any]) -> Callable[[], Any]:
     """Copies with their own closure and globals, unless those are large or cannot be copied."""
     with contextlib.suppress(Exception):
-        pickled = cloudpickle.dumps(function)
-        if len(pickled) <= _MAX_COPIED_FUNCTION_BYTES:
-            return partial(pickle.loads, pickled)
+        pickled = io.BytesIO()
+        _SourceKeepingPickler(pickled).dump(function)
+        if pickled.tell() <= _MAX_COPIED_FUNCTION_BYTES:
+            return partial(pickle.loads, pickled.getvalue())
     return lambda: function
+
+
+class _SourceKeepingPickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """cloudpickle drops file names from code, and a traceback needs them."""
+
+    def reducer_override(self, value: Any) -> Any:
+        if inspect.iscode(value):
+            return marshal.loads, (marshal.dumps(value),)
+        return super().reducer_override(value)

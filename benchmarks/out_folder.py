@@ -3,6 +3,7 @@
 import itertools
 import json
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,6 @@ from gym_linkadapt._files import write_atomically
 from gym_linkadapt.benchmarks import results_file, tables
 from gym_linkadapt.benchmarks.results import Run
 
-# results.json comes first: it tells whose the others are.
 RUN_FILES = (results_file.FILE_NAME, "leaderboard.csv", "leaderboard.md", "index.html")
 
 
@@ -27,10 +27,15 @@ def check_writable(folder: Path) -> None:
         ) from None
 
 
-def check_free(folder: Path, description: dict[str, Any], replace: bool) -> None:
-    """Refuse a folder that cannot be written, or that holds another run's results."""
+def check_free(
+    folder: Path, description: dict[str, Any], replace: bool, files: Sequence[str] = RUN_FILES
+) -> None:
+    """Refuse a folder that cannot be written, or that holds another run's results.
+
+    The first of `files` is the JSON that holds the description of the run that wrote them.
+    """
     check_writable(folder)
-    if not replace and (taken := _others_files(folder, description)):
+    if not replace and (taken := _others_files(folder, description, files)):
         raise InputError(
             f"{taken[0]} belongs to another run: its agents, their code, the scenarios, the seed "
             "or the installed versions differ. Choose another --out, or add --replace to move "
@@ -38,28 +43,35 @@ def check_free(folder: Path, description: dict[str, Any], replace: bool) -> None
         )
 
 
+def set_aside(folder: Path, description: dict[str, Any], files: Sequence[str]) -> Path | None:
+    """Move another run's files, if there are any, to a new subfolder, and return that."""
+    others = _others_files(folder, description, files)
+    if not others:
+        return None
+    candidates = (folder / f"earlier-{number}" for number in itertools.count(1))
+    moved_to = next(path for path in candidates if not path.exists())
+    moved_to.mkdir()
+    for path in reversed(others):
+        path.rename(moved_to / path.name)
+    return moved_to
+
+
 def write_run(folder: Path, run: Run) -> Path | None:
-    """Write the four files. Another run's are first moved to a subfolder, which is returned."""
+    """Write the four files, and return where another run's were set aside."""
     from gym_linkadapt.benchmarks.page import to_html
 
-    moved_to = None
-    if others := _others_files(folder, results_file.description(run)):
-        candidates = (folder / f"earlier-{number}" for number in itertools.count(1))
-        moved_to = next(path for path in candidates if not path.exists())
-        moved_to.mkdir()
-        for path in reversed(others):
-            path.rename(moved_to / path.name)
+    moved_to = set_aside(folder, results_file.description(run), RUN_FILES)
     writers = (results_file.to_json, tables.to_csv, tables.to_markdown, to_html)
     for name, write in zip(RUN_FILES, writers, strict=True):
         write_atomically(folder / name, write(run))
     return moved_to
 
 
-def _others_files(folder: Path, description: dict[str, Any]) -> list[Path]:
+def _others_files(folder: Path, description: dict[str, Any], files: Sequence[str]) -> list[Path]:
     try:
-        saved = json.loads((folder / results_file.FILE_NAME).read_bytes())
+        saved = json.loads((folder / files[0]).read_bytes())
         if all(saved[name] == value for name, value in description.items()):
             return []
     except (OSError, ValueError, KeyError, TypeError):
         pass  # missing or unreadable, so whatever is there is not known to be this run's
-    return [folder / name for name in RUN_FILES if (folder / name).exists()]
+    return [folder / name for name in files if (folder / name).exists()]

@@ -117,14 +117,14 @@ class Failure:
 
     agent: str
     scenario: str
-    episode: int | None
-    slot: int | None
+    episode: int | None = None
+    slot: int | None = None
     message: str
 
     def __str__(self) -> str:
         episode = "" if self.episode is None else f", episode {self.episode}"
-        when = "before the first slot" if self.slot is None else f"in slot {self.slot}"
-        return f"Agent {self.agent!r} failed on {self.scenario!r}{episode}, {when}:\n{self.message}"
+        slot = "" if self.slot is None else f", in slot {self.slot}"
+        return f"Agent {self.agent!r} failed on {self.scenario!r}{episode}{slot}:\n{self.message}"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

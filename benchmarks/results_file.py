@@ -3,6 +3,7 @@
 import json
 import math
 from dataclasses import asdict
+from operator import itemgetter
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -85,6 +86,12 @@ def load_run(path: str | PathLike[str]) -> Run:
 
 def _run(document: dict[str, Any]) -> Run:
     described = {name: dict(document[name]) for name in _DESCRIPTION}
+    # What the tables read must be there.
+    itemgetter("suite", "episodes", "seed", "split")(described["protocol"])
+    for agent in described["agents"].values():
+        itemgetter("tuned_per_scenario", "scenarios")(agent)
+    if not described["scenarios"] or "gym-linkadapt" not in described["versions"]:
+        raise ValueError("scenarios or versions is empty")
     results: dict[str, dict[str, Result]] = {}
     for scenario, fields in described["scenarios"].items():
         rows, results[scenario] = document["results"][scenario], {}

@@ -94,8 +94,8 @@ def load_suite(name_or_path: str) -> Suite:
     """Read a built-in suite or a file. Errors name the key, and its line or table."""
     built_in = built_in_suites()
     path = built_in.get(name_or_path.lower(), Path(name_or_path))
-    if not path.suffix and not path.is_file():
-        hint = suggest(name_or_path, [*built_in, "FILE.toml"])
+    if not path.exists():
+        hint = "Check the path." if path.suffix else suggest(name_or_path, [*built_in, "FILE.toml"])
         raise InputError(f"There is no suite {name_or_path!r}. {hint}")
     text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
     with _at(str(path)):
@@ -178,6 +178,8 @@ def _check_agent_name(name: str, taken: Mapping[str, str]) -> None:
 
 
 def _scenario(table: dict[str, Any], folder: Path) -> tuple[str, Scenario, dict[str, str]]:
+    for key in table.keys() & _TOP_KEYS:
+        raise InputError(f"{key} holds for the whole suite: move it above the first table.")
     _checks.keywords("It", table, ("name", "env", "tuned", *_FIELDS))
     if "env" not in table and "name" not in table:
         raise InputError('set env, such as env = "LinkAdapt-PedA-v0", or a name.')

@@ -1,6 +1,8 @@
 """Running blocks in this process, in joblib's workers or on a Ray cluster."""
 
+import contextlib
 import os
+import pickle
 import threading
 import time
 from collections.abc import Generator, Mapping, Sequence
@@ -21,7 +23,7 @@ Entrants: TypeAlias = Mapping[str, Entrant | None]
 Task: TypeAlias = tuple[Block, Entrants]
 Finished: TypeAlias = tuple[int, dict[str, Tally | Failure]]  # the task's index, and its outcomes
 
-_WORKER_DIED = "A worker died: an agent may have crashed it, or memory ran out."
+_WORKER_DIED = "A worker died: its process crashed or exited, or memory ran out."
 
 
 def worker_count(workers: int | None) -> int:
@@ -35,17 +37,43 @@ def worker_count(workers: int | None) -> int:
 
 def run_locally(tasks: Sequence[Task], workers: int) -> Generator[Finished, None, None]:
     """Each task's outcomes, as they finish."""
-    workers = min(workers, len(tasks))
-    if workers <= 1:
+    if workers == 1:
         yield from ((index, run_block(*task)) for index, task in enumerate(tasks))
         return
+    pending = dict(enumerate(tasks))
+    with contextlib.suppress(BrokenExecutor):
+        for index, played in _in_workers(dict(pending), workers):
+            del pending[index]
+            yield index, played
+    # A worker died. Each agent now plays alone, which shows whose doing it was.
+    crashed: set[tuple[str, str]] = set()
+    for index, (block, entrants) in pending.items():
+        for name, entrant in entrants.items():
+            if (name, block.scenario_name) not in crashed:
+                try:
+                    yield from _in_workers({index: (block, {name: entrant})}, workers)
+                except BrokenExecutor:
+                    if entrant is None:
+                        raise AgentError(_WORKER_DIED) from None
+                    crashed.add((name, block.scenario_name))
+                    died = Failure(agent=name, scenario=block.scenario_name, message=_WORKER_DIED)
+                    yield index, {name: died}
+
+
+def _in_workers(tasks: Mapping[int, Task], workers: int) -> Generator[Finished, None, None]:
     import joblib
 
-    calls = (joblib.delayed(_in_worker)(i, task, os.getpid()) for i, task in enumerate(tasks))
+    if not tasks:
+        return
+    calls = (joblib.delayed(_in_worker)(i, task, os.getpid()) for i, task in tasks.items())
+    parallel = joblib.Parallel(workers, return_as="generator_unordered", batch_size=1)
     try:
-        yield from joblib.Parallel(workers, return_as="generator_unordered", batch_size=1)(calls)
-    except BrokenExecutor as error:
-        raise AgentError(f"{_WORKER_DIED}\n{error}") from None
+        yield from parallel(calls)
+    except pickle.PicklingError as error:
+        raise InputError(
+            "The agent cannot be pickled for other processes. Give it as a class or a spec, or "
+            "use workers=1."
+        ) from error
 
 
 def _in_worker(index: int, task: Task, parent: int) -> Finished:

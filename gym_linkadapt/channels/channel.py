@@ -49,8 +49,8 @@ class Channel:
                 self._fading = ItppFading(profile, self._doppler, subcarriers)
             else:
                 self._fading = JakesFading(profile, self._doppler)
-        self._profile = self._fading.profile if self._fading else _FLAT
-        self._steering = steering(self._profile, subcarriers)
+        self.profile = self._fading.profile if self._fading else _FLAT
+        self._steering = steering(self.profile, subcarriers)
         self._miesm = Miesm(link.table, self._steering)
         self._impairments = impairments(scenario, num_links)
         self._replay = trace_replay(scenario)
@@ -120,6 +120,6 @@ class Channel:
         frequency = self._doppler * np.cos(2 * np.pi * _streams.uniform(keys, 0))
         slots = first_slots[:, None] + np.arange(taps.shape[1])
         angle = 2 * np.pi * (frequency * slots + _streams.uniform(keys, 1))
-        earliest = np.argmin(self._profile.delays_ns)
+        earliest = np.argmin(self.profile.delays_ns)
         taps /= np.sqrt(k + 1)
         taps[..., earliest] += np.sqrt(k / (k + 1)) * np.stack([np.cos(angle), np.sin(angle)], 2)

@@ -83,4 +83,4 @@ class ItppFading:
                 channel.set_fading_type(itpp.comm.FADING_TYPE.Static)
             channel.generate(count, gains)
             itpp.RNG_set_state(saved)
-        return np.asarray(gains.to_numpy_ndarray())
+        return np.stack([np.array(gains.get_col(tap)) for tap in range(gains.cols())], axis=1)

@@ -1,0 +1,116 @@
+"""What holds for every built-in agent."""
+
+import ast
+import copy
+import dataclasses
+import pickle
+import pkgutil
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from gym_linkadapt import InputError, LinkTable, agents
+from gym_linkadapt.agents import Agent
+from gym_linkadapt.agents._registry import BUILT_IN
+from gym_linkadapt.benchmarks import evaluate
+
+LEARNERS = [name for name in BUILT_IN if name not in ("fixed", "random")]
+
+
+@pytest.fixture(params=BUILT_IN)
+def agent(request):
+    return pkgutil.resolve_name(BUILT_IN[request.param])()
+
+
+def play(agent, seed, slots=40, clone=None, **fields):
+    env = gym.make_vec("LinkAdapt-VehB-CQI-v0", 3, cqi_period_slots=5, **fields)
+    observations, _ = env.reset(seed=0)
+    agent.reset(env.unwrapped.link, num_envs=3, seed=seed)
+    actions = []
+    for slot in range(slots):
+        agent = clone(agent) if clone and slot == 20 else agent
+        actions.append(agent.act(observations).tolist())
+        observations = env.step(actions[-1])[0]
+    return actions
+
+
+def test_one_observation_gives_one_int(agent):
+    env = gym.make("LinkAdapt-PedA-v0")
+    agent.reset(env.unwrapped.link, num_envs=1, seed=0)
+    assert isinstance(agent, Agent)
+    assert type(agent.act(env.reset(seed=0)[0])) is int
+
+
+def test_a_seed_fixes_the_actions_after_a_reset_or_a_copy(agent):
+    first = play(agent, seed=1)
+    assert play(agent, seed=1) == first
+    assert play(agent, seed=1, clone=copy.deepcopy) == first
+    assert play(agent, seed=1, clone=lambda a: pickle.loads(pickle.dumps(a))) == first
+
+
+@pytest.mark.parametrize("count", [1, 2, 40])
+def test_works_with_any_number_of_mcs(agent, count):
+    grid_db = np.arange(-10, 30.0)
+    bler = (grid_db[:, None] < np.linspace(-5, 20, count)).astype(float)
+    table = LinkTable(100 * np.arange(1, count + 1), [4] * count, grid_db, bler)
+    assert 0 <= np.min(play(agent, seed=0, link_table=table, history_slots=1)) < count
+
+
+def test_misuse_gets_a_clear_error(agent, link_of):
+    with pytest.raises(InputError, match="reset"):
+        agent.act(np.zeros(34))
+    agent.reset(link_of(), num_envs=2)
+    with pytest.raises(InputError, match="num_envs=2"):
+        agent.act(np.zeros((3, 34)))
+    with pytest.raises(InputError, match="34 values"):
+        agent.act(np.zeros((2, 10)))
+
+
+def test_every_parameter_refuses_nan_by_name(agent):
+    for field in dataclasses.fields(agent):
+        with pytest.raises(InputError, match=field.name):
+            dataclasses.replace(agent, **{field.name: float("nan")})
+
+
+@pytest.mark.parametrize("name", [name for name in LEARNERS if name != "olla"])
+def test_late_and_lost_feedback_is_credited_to_its_mcs(name):
+    # On a still channel, a delay costs little if each outcome reaches the MCS that earned it.
+    # OLLA steps whatever the MCS was, so its test is that it still holds its target.
+    ideal, impaired = (
+        evaluate(name, "LinkAdapt-AWGN-v0", episodes=20, episode_slots=600, **fields)
+        for fields in ({}, {"feedback_delay_slots": 3, "feedback_loss": 0.2})
+    )
+    late = slice(400, None)
+    assert (
+        impaired.throughput_curve_mbps[late].mean()
+        > 0.75 * ideal.throughput_curve_mbps[late].mean()
+    )
+
+
+@pytest.mark.parametrize("name", LEARNERS)
+def test_survives_hearing_nothing(name):
+    result = evaluate(name, "LinkAdapt-PedA-v0", episodes=2, episode_slots=200, feedback_loss=1)
+    assert result.mcs_counts.sum() == 400
+
+
+def imports_of(folder):
+    nodes = (n for path in folder for n in ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+    return {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+
+
+def test_imports_run_one_way():
+    own = Path(agents.__file__).parent
+    hidden = tuple(
+        f"gym_linkadapt.{n}" for n in ("channels", "envs", "scenario", "phy", "benchmarks")
+    )
+    assert [name for name in imports_of(own.glob("*.py")) if name.startswith(hidden)] == []
+    core = Path(pkgutil.resolve_name("gym_linkadapt").__file__).parent
+    above = ("gym_linkadapt.agents", "gym_linkadapt.benchmarks")
+    files = [
+        p
+        for p in core.glob("**/*.py")
+        if not {"agents", "benchmarks"} & set(p.relative_to(core).parts)
+    ]
+    assert [name for name in imports_of(files) if name.startswith(above)] == []

@@ -1,0 +1,58 @@
+import json
+from pathlib import Path
+
+import pytest
+
+SUITE = """
+episodes = 4
+agents = ["olla", "lts"]
+
+[defaults]
+episode_slots = 30
+
+[[scenarios]]
+env = "LinkAdapt-VehB-v0"
+"""
+AGENT = """
+from pathlib import Path
+
+from steps import UP
+
+class Mine:
+    def __init__(self, down=3):
+        self.down = down
+        self.mcs = int((Path(__file__).parent / "start.txt").read_text())
+
+    def act(self, observation):
+        self.mcs = min(max(self.mcs + (UP if observation[3] > 0 else -self.down), 0), 28)
+        return self.mcs
+"""
+
+
+@pytest.fixture
+def project(tmp_path):
+    """A user's folder: a small suite, and an agent with a module and a data file of its own."""
+    (tmp_path / "code").mkdir()
+    files = {
+        "small.toml": SUITE,
+        "code/mine.py": AGENT,
+        "code/steps.py": "UP = 1",
+        "code/start.txt": "9",
+    }
+    for name, content in files.items():
+        (tmp_path / name).write_text(content)
+    return tmp_path
+
+
+@pytest.fixture(scope="session")
+def scores():
+    """Each agent's bits by episode, from a run's folder."""
+
+    def read(folder):
+        results = json.loads((Path(folder) / "results.json").read_text())["results"]
+        return {
+            a: [rows[a]["episode_bits"] for rows in results.values()]
+            for a in next(iter(results.values()))
+        }
+
+    return read

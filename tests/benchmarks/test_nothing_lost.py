@@ -1,0 +1,125 @@
+import errno
+import os
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import pytest
+
+from gym_linkadapt.benchmarks import plan, workers
+
+RUN = ("leaderboard", "--suite", "small.toml", "--agent", "code/mine.py:Mine", "--workers", "1")
+
+
+@pytest.fixture
+def played(monkeypatch):
+    """The names of the agents that were really run, once a block."""
+    names, run_block = [], workers.run_block
+    monkeypatch.setattr(workers, "run_block", lambda b, e: names.extend(e) or run_block(b, e))
+    return names
+
+
+def saved_blocks(folder):
+    return sorted(Path(folder, ".blocks").glob("*.npz"))
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+@pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
+def test_an_interrupted_run_goes_on_to_the_same_scores(
+    linkadapt, command, project, scores, played, stop
+):
+    # The agent dawdles while the variable is set, so that the signal comes in mid-run.
+    with Path("code/mine.py").open("a") as file:
+        file.write("import os, time\ntime.sleep(float(os.environ.get('DAWDLE_S', 0)))\n")
+    arguments = [*RUN, "--episodes", "1500", "--out", "cut"]
+    options = {"env": os.environ | {"DAWDLE_S": "0.5"}, "stderr": subprocess.PIPE, "text": True}
+    restore = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
+    with subprocess.Popen([*command, *arguments], **options, **restore) as process:
+        while len(saved_blocks("cut")) < 4 and process.poll() is None:
+            time.sleep(0.02)
+        process.send_signal(getattr(signal, stop))
+        assert "Traceback" not in process.communicate()[1]
+    assert process.returncode == {"SIGINT": 130, "SIGKILL": -9}[stop]
+    kept = len(saved_blocks("cut"))
+    assert "Resuming" in linkadapt(*arguments).stderr
+    assert 0 < len(played) == 6 * 4 - kept
+    linkadapt(*arguments[:-1], "whole")
+    assert scores("cut") == scores("whole")
+
+
+def test_a_full_disk_leaves_no_half_file_and_loses_nothing(
+    linkadapt, project, scores, played, monkeypatch
+):
+    def fill_up(descriptor):
+        if len(saved_blocks("cut")) >= 5:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    with monkeypatch.context() as full:
+        full.setattr(os, "fsync", fill_up)
+        done = linkadapt(*RUN, "--episodes", 500, "--out", "cut")
+    assert done.returncode == 1
+    assert "No space left" in done.stderr
+    assert len(list(Path("cut/.blocks").iterdir())) == 5
+    played.clear()
+    linkadapt(*RUN, "--episodes", 500, "--out", "cut")
+    assert len(played) == 3
+    linkadapt(*RUN, "--episodes", 500, "--out", "whole")
+    assert scores("cut") == scores("whole")
+
+
+def test_a_damaged_block_is_run_again(linkadapt, project, scores, played):
+    linkadapt(*RUN)
+    before, block = scores("results"), saved_blocks("results")[0]
+    block.write_bytes(block.read_bytes()[:300])
+    played.clear()
+    linkadapt(*RUN)
+    assert (len(played), scores("results")) == (1, before)
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "again"),
+    [
+        ("code/mine.py", "down=3", "down=4", 1),
+        ("code/steps.py", "1", "2", 1),
+        ("code/start.txt", "9", "2", 1),
+        ("small.toml", '"olla"', '{name = "olla", spec = "olla(step_up_db=1)"}', 1),
+        ("small.toml", "= 30", "= 31", 4),
+    ],
+)
+def test_saved_work_is_not_reused_after_a_change(
+    linkadapt, project, scores, played, file, old, new, again
+):
+    linkadapt(*RUN)
+    before = scores("results")
+    Path(file).write_text(Path(file).read_text().replace(old, new))
+    played.clear()
+    assert "earlier-1" in linkadapt(*RUN).stderr
+    assert len(played) == again
+    assert scores("results") != scores("results/earlier-1") == before
+
+
+def test_saved_work_is_not_reused_by_another_version_of_the_package(
+    linkadapt, project, played, monkeypatch
+):
+    linkadapt(*RUN)
+    monkeypatch.setattr(plan, "package_digest", lambda: "changed")
+    linkadapt(*RUN)
+    assert len(played) == 8
+
+
+def test_another_runs_results_stay_unless_replace_moves_them(linkadapt, project, scores, played):
+    linkadapt(*RUN, "--out", "out")
+    before = scores("out")
+    assert linkadapt(*RUN, "--out", "out").returncode == 0
+    refused = linkadapt(*RUN, "--out", "out", "--seed", 1)
+    assert (refused.returncode, scores("out"), len(played)) == (2, before, 4)
+    assert "--replace" in refused.stderr
+    linkadapt(*RUN, "--out", "out", "--seed", 1, "--replace")
+    assert scores("out") != scores("out/earlier-1") == before
+
+
+def test_a_strangers_file_is_not_overwritten(linkadapt, project):
+    Path("index.html").write_text("my home page")
+    assert linkadapt(*RUN, "--out", ".").returncode == 2
+    assert Path("index.html").read_text() == "my home page"

@@ -1,0 +1,56 @@
+"""Ray reaches for outside hosts, so it runs only in a network namespace that has just loopback."""
+
+import importlib.util
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+
+# The process namespace ends every process of the cluster with the test.
+ISOLATED = [
+    "unshare",
+    "--map-root-user",
+    "--net",
+    "--pid",
+    "--fork",
+    "--kill-child",
+    "--mount-proc",
+]
+OFFLINE = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_AUTH_MODE": "disabled", "PYTHONUNBUFFERED": "1"}
+RUN = ("leaderboard", "--suite", "small.toml", "--agent", "code/mine.py:Mine", "--episodes", "1000")
+HOLD = """
+import os, time
+if Path(__file__).parent != Path({folder!r}, "code"):  # a node, running the copy that it was sent
+    Path({folder!r}, "playing", str(os.getpid())).touch()
+    while Path({folder!r}, "hold").exists():
+        time.sleep(0.1)
+"""
+
+
+def test_without_ray_the_message_gives_the_install_command(linkadapt, project, monkeypatch):
+    monkeypatch.setitem(sys.modules, "ray", None)
+    assert 'pip install ".[ray]"' in linkadapt(*RUN, "--ray", "127.0.0.1:6399").stderr
+
+
+def test_a_cluster_that_lacks_the_agent_and_loses_a_node_gives_the_same_scores(
+    linkadapt, command, project, scores
+):
+    if importlib.util.find_spec("ray") is None:
+        pytest.skip("needs the ray extra")
+    if not shutil.which("unshare") or subprocess.run([*ISOLATED, "true"]).returncode:
+        assert not os.environ.get("CI"), "CI must be able to make namespaces"
+        pytest.skip("needs Linux namespaces")
+    with Path("code/mine.py").open("a") as file:
+        file.write(HOLD.format(folder=str(project.resolve())))
+    Path("playing").mkdir()
+    Path("hold").touch()
+    cluster = [*ISOLATED, sys.executable, Path(__file__).with_name("ray_cluster.py")]
+    with tempfile.TemporaryDirectory() as short:  # Ray's sockets need a short path
+        arguments = [*cluster, short, *command, *RUN, "--out", "ray"]
+        subprocess.run(arguments, env=os.environ | OFFLINE, check=True, timeout=240)
+    assert linkadapt(*RUN, "--workers", 1, "--out", "local").returncode == 0
+    assert scores("ray") == scores("local")

@@ -1,0 +1,92 @@
+import copy
+import importlib.util
+import sys
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from gym_linkadapt import DelayProfile
+from gym_linkadapt.benchmarks import itpp_comparison
+from gym_linkadapt.channels.itpp_fading import ItppFading, import_itpp
+from gym_linkadapt.channels.profiles import PROFILES
+
+needs_itpp = pytest.mark.skipif(
+    importlib.util.find_spec("itpp") is None,
+    reason="py-itpp is not on PyPI; build it from https://github.com/vidits-kth/py-itpp",
+)
+
+
+def sinr_db(env, slots):
+    return [env.step(5)[4]["sinr_db"] for _ in range(slots)]
+
+
+def test_without_py_itpp_the_error_links_to_its_instructions(monkeypatch):
+    monkeypatch.setitem(sys.modules, "itpp", None)
+    with pytest.raises(ImportError, match=r"not on PyPI.*github\.com/vidits-kth/py-itpp"):
+        gym.make("LinkAdapt-PedA-v0", fading="itpp")
+
+
+@needs_itpp
+@pytest.mark.parametrize(
+    ("name", "own_name"),
+    [
+        ("PedA", "ITU_Pedestrian_A"),
+        ("PedB", "ITU_Pedestrian_B"),
+        ("VehA", "ITU_Vehicular_A"),
+        ("VehB", "ITU_Vehicular_B"),
+    ],
+)
+def test_profiles_equal_those_built_into_itpp(name, own_name):
+    comm = import_itpp().comm
+    specification = comm.Channel_Specification(getattr(comm.CHANNEL_PROFILE, own_name))
+    theirs, ours = comm.TDL_Channel(specification, 1 / 1.92e6), ItppFading(PROFILES[name], 0.01, 72)
+    taps = range(theirs.taps())
+    assert ours.profile.powers_db == pytest.approx([theirs.get_avg_power_dB()[i] for i in taps])
+    samples = [theirs.get_delay_prof()[i] for i in taps]
+    assert np.array(ours.profile.delays_ns) * 1.92e-3 == pytest.approx(samples)
+    assert name != "PedA" or len(taps) == 2
+
+
+@needs_itpp
+def test_interleaved_environments_are_reproducible_and_leave_the_global_generator_alone():
+    itpp = import_itpp()
+    alone, first, second = (gym.make("LinkAdapt-VehB-v0", fading="itpp") for _ in range(3))
+    alone.reset(seed=1)
+    expected = sinr_db(alone, 300)
+    itpp.RNG_reset(7)
+    first.reset(seed=1)
+    second.reset(seed=2)
+    got = sinr_db(first, 100)
+    assert sinr_db(second, 100) != got
+    assert got + sinr_db(copy.deepcopy(first), 200) == expected
+    draw = itpp.randu()
+    itpp.RNG_reset(7)
+    assert itpp.randu() == draw
+
+
+@needs_itpp
+def test_stretches_join_up(taps):
+    fields = {"channel": "VehB", "fading": "itpp"}
+    np.testing.assert_allclose(
+        taps(2, 256, **fields)[:, 128:], taps(2, 128, 128, **fields), atol=1e-6
+    )
+
+
+@needs_itpp
+def test_a_still_channel_and_an_unsorted_profile_work(taps):
+    profile = DelayProfile([2000, 100, 100], [0, 0, 0])
+    h = taps(1000, 3, channel=profile, speed_kmh=0, fading="itpp")
+    assert (h[:, 0] == h[:, 2]).all()
+    np.testing.assert_allclose((abs(h[:, 0, :2]) ** 2).mean(axis=0), [2 / 3, 1 / 3], rtol=0.13)
+
+
+@needs_itpp
+@pytest.mark.parametrize("fading", ["native", "itpp"])
+def test_both_generators_follow_theory(fading):
+    errors = itpp_comparison.statistics("VehB", fading, episodes=60)
+    # 60 episodes hold about 7000 independent fades, so each statistic is good to about 0.012.
+    assert errors.mean_power == pytest.approx(1, abs=0.05)
+    assert (
+        max(errors.fade_distribution, errors.autocorrelation, errors.frequency_correlation) < 0.05
+    )

@@ -1,0 +1,37 @@
+import subprocess
+import sys
+
+import pytest
+from hypothesis import settings
+
+from gym_linkadapt import Scenario
+from gym_linkadapt.benchmarks.cli import main
+from gym_linkadapt.scenario import link_info
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def link_of():
+    """The `LinkInfo` of a scenario with these fields."""
+    return lambda **fields: link_info(Scenario(**fields))
+
+
+@pytest.fixture
+def linkadapt(capsys, tmp_path, monkeypatch):
+    """Runs the command line in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return subprocess.CompletedProcess(arguments, stop.value.code, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def command():
+    """The start of a command line that runs `linkadapt` in a process of its own."""
+    return [sys.executable, "-c", "from gym_linkadapt.benchmarks.cli import main; main()"]

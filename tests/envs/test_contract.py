@@ -1,0 +1,95 @@
+"""What holds for every registered id."""
+
+import copy
+import pickle
+import random
+import subprocess
+import sys
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env, data_equivalence
+
+from gym_linkadapt import Trace
+from gym_linkadapt.scenario import PRESETS
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+@pytest.fixture(params=PRESETS)
+def env(request):
+    trace = Trace(np.arange(50) / 10, 10 + 5 * np.sin(np.arange(50)))
+    return gym.make(request.param, **{"trace": trace} if "Trace" in request.param else {})
+
+
+def play(env, slots, mcs=12):
+    return [env.step(mcs) for _ in range(slots)]
+
+
+def test_passes_gymnasiums_checker(env):
+    check_env(env.unwrapped)
+
+
+def test_passes_the_checker_of_stable_baselines3(env):
+    pytest.importorskip("stable_baselines3.common.env_checker").check_env(env)
+
+
+def test_an_episode_has_plain_types_fresh_objects_and_ends_by_truncation(env):
+    assert env.action_space == gym.spaces.Discrete(29)
+    env.reset(seed=0)
+    steps = play(env, 1000)
+    assert [step[3] for step in steps] == [False] * 999 + [True]
+    assert len({id(step[0]) for step in steps}) == len({id(step[4]) for step in steps}) == 1000
+    for observation, reward, terminated, _, info in steps:
+        assert observation in env.observation_space
+        assert observation.base is None
+        assert terminated is False
+        assert type(reward) is float
+        assert reward == info["bits"] / 4392 == info["ack"] * 1192 / 4392
+        assert [type(value) for value in info.values()] == [bool, int, int, float, float, float]
+        assert 0 <= info["expected_bits"] <= info["oracle_bits"]
+
+
+def test_a_seed_fixes_the_episodes_and_an_unseeded_reset_moves_on(env):
+    def two_episodes(seed):
+        env.reset(seed=seed)
+        first = play(env, 60, mcs=18)
+        env.reset()
+        return [
+            [(s[4]["sinr_db"], s[4]["ack"]) for s in steps] for steps in (first, play(env, 60, 18))
+        ]
+
+    assert two_episodes(3) == two_episodes(3)
+    if env.unwrapped.scenario.channel != "AWGN":
+        assert two_episodes(3)[0] not in (
+            two_episodes(3)[1],
+            *two_episodes(4),
+            *two_episodes(2**70),
+        )
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_in_mid_episode_continues_identically(env, clone):
+    env.reset(seed=1)
+    play(env, 90)
+    futures = [(play(each, 910), each.reset(), play(each, 5)) for each in (clone(env), env)]
+    assert data_equivalence(*futures, exact=True)
+
+
+def test_no_global_random_state_is_touched(env):
+    before = random.getstate(), np.random.get_state()  # noqa: NPY002
+    env.reset()
+    play(env, 10)
+    assert data_equivalence(before, (random.getstate(), np.random.get_state()))  # noqa: NPY002
+
+
+def test_import_and_first_step_load_no_heavy_library():
+    program = """
+import sys, gymnasium as gym, gym_linkadapt
+assert "numba" not in sys.modules
+env = gym.make("gym_linkadapt:LinkAdapt-VehB-v0", render_mode="rgb_array")
+env.reset(); env.step(0)
+assert not {"torch", "pandas", "matplotlib"} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)
