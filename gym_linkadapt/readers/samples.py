@@ -1,5 +1,7 @@
 """From a table to a trace: choose the columns, skip unusable rows, and settle the units."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gym_linkadapt._errors import InputError
@@ -17,6 +19,13 @@ _UNIT_WORDS = {"db": "dB", "linear": "linear", "cqi": "CQI"}
 
 def to_trace(table: Table, options: Options, source: str) -> Trace:
     """The trace in `table`, with a record of what was understood and what is in doubt."""
+    trace, reading = _read(table, options, source)  # whose large temporary arrays are now freed
+    reading = replace(reading, warnings=(*reading.warnings, *timing.doubts(trace)))
+    object.__setattr__(trace, "_reading", reading)
+    return trace
+
+
+def _read(table: Table, options: Options, source: str) -> tuple[Trace, Reading]:
     notes: list[str] = []
     row_filter = RowFilter(table, options.where)
     named = options.column if options.column != ("*",) else ()
@@ -33,16 +42,16 @@ def to_trace(table: Table, options: Options, source: str) -> Trace:
         rows.values[rows.values == mark] = np.nan
     period_s = options.period_ms / 1e3 if options.period_ms else None if clock else table.period_s
     usable = _usable(table, rows, title, None if period_s else clock, notes)
-    values = rows.values if usable.all() else rows.values[usable]
+    kept = slice(None) if usable.all() else usable  # a slice makes no copy
     name = table.names[chosen[0]]
-    values_db = _in_db(table, values, options, named_unit, name, title, notes)
+    values_db = _in_db(table, rows.values[kept], options, named_unit, name, title, notes)
 
     if period_s:
         times_s, time = np.flatnonzero(usable) * period_s, "evenly spaced rows"
         times_s -= times_s[0]
         _check_period(clock, rows.times, period_s, notes)
     elif clock and rows.times is not None:
-        times, numbers = rows.times[usable], rows.numbers[usable]
+        times, numbers = rows.times[kept], rows.numbers[kept]
         order = timing.order(times, lambda i: f"{table.row_word} {numbers[i]}", notes)
         times_s, time = _in_seconds(clock, times[order], options, notes)
         values_db = values_db[order]
@@ -51,16 +60,13 @@ def to_trace(table: Table, options: Options, source: str) -> Trace:
             f"The period is unknown: there is no time column. Either {ASK_PERIOD}, or name the "
             "column with time_column (--time-column)."
         )
-    del rows
     if table.is_matrix and values_db.shape[1] > len(values_db):
         notes.append("There are more subbands than samples. If time runs along a row, transpose.")
     trace = Trace(times_s, values_db[:, 0] if values_db.shape[1] == 1 else values_db)
     known_by = "as given" if options.unit else "by its name" if named_unit else "by its values"
     skipped = int(usable.size - usable.sum())
-    warnings = (*notes, *timing.doubts(trace))
-    reading = Reading(source, title, f"{_UNIT_WORDS[unit]}, {known_by}", time, skipped, warnings)
-    object.__setattr__(trace, "_reading", reading)
-    return trace
+    unit_text = f"{_UNIT_WORDS[unit]}, {known_by}"
+    return trace, Reading(source, title, unit_text, time, skipped, tuple(notes))
 
 
 def _usable(table: Table, rows: Rows, title: str, clock: Clock | None, notes: list[str]) -> Bools:
@@ -125,6 +131,7 @@ def _in_db(
 def _in_seconds(
     clock: Clock, times: Floats, options: Options, notes: list[str]
 ) -> tuple[Floats, str]:
+    """`times`, overwritten by seconds from 0, and how their unit is known."""
     if times[0] == times[-1]:
         raise InputError(
             f"A trace needs samples at two or more times, but column {clock.title} has only one. "
@@ -134,7 +141,7 @@ def _in_seconds(
     unit_s = names.SECONDS_PER_UNIT[unit]
     # What a float keeps of a Unix time, and a spreadsheet of a date.
     digits = 3 if unit == "day" else 6 if abs(times[-1]) * unit_s > 1e6 else 9
-    times = times - times[0]
+    times -= times[0]
     times *= unit_s
     return times.round(digits, out=times), f"column {clock.title}, {known_by}"
 

@@ -49,6 +49,8 @@ def refuse_mixed(
     table: Table, column: int, labels: Labels, codes: Ints, times: Floats | None
 ) -> None:
     """Raise if this column shows that the rows belong to several links."""
+    if codes.max() < 2:
+        return
     known = (codes > 0) & (True if times is None or np.isnan(times).all() else ~np.isnan(times))
     codes = codes[known]
     if len(values := labels.occurring(codes)) < 2:
