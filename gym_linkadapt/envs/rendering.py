@@ -47,7 +47,8 @@ class _Picture:
         from matplotlib.backends.backend_agg import FigureCanvasAgg
         from matplotlib.figure import Figure
 
-        figure = Figure((_WIDTH_PIXELS / _DPI, _HEIGHT_PIXELS / _DPI), _DPI, layout="none")
+        figure = Figure((_WIDTH_PIXELS / _DPI, _HEIGHT_PIXELS / _DPI), _DPI)
+        figure.set_layout_engine("none")
         margins = {"left": 0.1, "right": 0.98, "bottom": 0.12, "top": 0.84, "hspace": 0.12}
         top, bottom = figure.subplots(2, sharex=True, height_ratios=(2, 3), gridspec_kw=margins)
         top.set(ylabel="SINR (dB)", ylim=(low_db, high_db), xlim=(window_slots, -1))
@@ -64,7 +65,7 @@ class _Picture:
             axes.grid(True, alpha=0.3)
         figure.align_ylabels()
         figure.legend(loc="lower center", bbox_to_anchor=(0.54, 0.84), ncols=4, frameon=False)
-        self._caption = figure.text(0.54, 0.94, "", family="monospace", ha="center")
+        self._caption = figure.text(0.1, 0.94, "", weight="bold")
         self._canvas = FigureCanvasAgg(figure)
         self._canvas.draw()  # type: ignore[no-untyped-call]
         self._background = self._pixels().copy()
@@ -79,7 +80,7 @@ class _Picture:
         )
         for curve, (x, y) in zip(self._curves, points, strict=True):
             curve.set_data(x, y)
-        self._caption.set_text(line(recent).replace(" ACK", " ACK "))  # as wide as NACK
+        self._caption.set_text(f"Slot {recent.slot[-1]}" if recent.slot.size else line(recent))
         self._pixels()[:] = self._background
         for artist in (*self._curves, self._caption):
             self._canvas.figure.draw_artist(artist)
