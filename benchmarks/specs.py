@@ -71,7 +71,9 @@ def entrant(agent: Any, folder: Path | None = None) -> Entrant:
     """Check a spec or an object. Relative paths in a spec start from `folder`."""
     if not isinstance(agent, str | PathLike):
         check_form(agent)
-        return Entrant(spec=getattr(agent, "__name__", type(agent).__name__), source=agent)
+        # A live Stable-Baselines3 model reaches a worker only inside its Predictor.
+        source = as_agent(agent, {}) if hasattr(agent, "_vec_normalize_env") else agent
+        return Entrant(spec=getattr(agent, "__name__", type(agent).__name__), source=source)
     spec, folder = fspath(agent).strip(), folder or Path()
     if spec.lower().endswith(".zip"):
         return _model(spec, folder / Path(spec).expanduser())
