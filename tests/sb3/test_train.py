@@ -1,0 +1,117 @@
+import base64
+import json
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from gym_linkadapt.agents.sb3 import SavedModel
+from gym_linkadapt.benchmarks import evaluate
+from gym_linkadapt.benchmarks.training import Training
+
+pytestmark = pytest.mark.usefixtures("sb3")
+
+AWGN = "LinkAdapt-AWGN-v0"
+TRAIN = ("train", "--env", AWGN, "--steps", 1)
+
+
+def member(path, name):
+    with zipfile.ZipFile(path) as archive:
+        return archive.read(name)
+
+
+@pytest.fixture
+def at_each_step(monkeypatch):
+    """Puts a function in place of the progress report."""
+    run = Training.run
+    return lambda report: monkeypatch.setattr(Training, "run", lambda self, _: run(self, report))
+
+
+@pytest.mark.parametrize(
+    ("algo", "name", "steps"),
+    [("ppo", "PPO", 8192), ("dqn", "DQN", 128), ("recurrent-ppo", "RecurrentPPO", 8192)],
+)
+def test_each_algorithm_writes_a_model_to_rank(linkadapt, algo, name, steps):
+    done = linkadapt(*TRAIN, "--algo", algo, "--out", "new/m.zip", "--seed", 3, "--set", "snr_db=5")
+    assert done.returncode == 0
+    assert "100%" in done.stderr
+    told = SavedModel.read("new/m.zip").description
+    assert (told["algorithm"], told["env"], told["steps"], told["seed"]) == (name, AWGN, steps, 3)
+    assert told["scenario"]["snr_db"] == 5
+    assert [path.name for path in Path("new").iterdir()] == ["m.zip"]
+    fields = json.loads(member("new/m.zip", "data")).values()
+    pickles = [f[":serialized:"] for f in fields if isinstance(f, dict) and ":serialized:" in f]
+    assert not any(b"training.py" in base64.b64decode(text) for text in pickles)
+
+    advice = done.stdout.splitlines()[-1].split()[1:]
+    ranked = linkadapt(*advice, "--set", "episode_slots=5", "--episodes", 2, "--no-baselines")
+    assert ranked.returncode == 0
+    assert "m.zip" in ranked.stdout
+
+
+def test_ppo_learns_the_best_mcs_of_a_constant_channel(linkadapt, sb3):
+    linkadapt(*TRAIN, "--steps", "5e4", "--out", "m.zip")
+    by_path, loaded = (
+        evaluate(agent, AWGN, 4, episode_slots=100) for agent in ("m.zip", sb3.PPO.load("m.zip"))
+    )
+    assert by_path.oracle_fraction > 0.85  # a random MCS gets under 0.35
+    assert by_path.episode_bits.tolist() == loaded.episode_bits.tolist()
+
+
+def test_a_seed_fixes_the_weights(linkadapt):
+    for name, seed in (("a", 0), ("b", 0), ("c", 1)):
+        linkadapt(*TRAIN, "--algo", "dqn", "--steps", 5500, "--seed", seed, "--out", f"{name}.zip")
+    a, b, c = (member(f"{name}.zip", "policy.pth") for name in "abc")
+    assert a == b != c
+
+
+def test_neighbouring_seeds_share_no_link():
+    first, second = (Training("dqn", AWGN, 1, seed, {})._model.env._seeds for seed in (0, 1))
+    assert not set(first) & set(second)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("--out", "old.zip"), "--replace"),
+        (("--out", "m.pt"), "ends in .zip"),
+        (("--out", "old.zip/m.zip"), "Cannot write --out"),
+        (("--algo", "pppo"), "Did you mean 'ppo'"),
+        (("--env", "LinkAdapt-VehB"), "Did you mean"),
+        (("--steps", 0), "--steps must"),
+        (("--steps", "nan"), "--steps must"),
+        (("--seed", -1), "--seed must"),
+        (("--set", "snr=3"), "Did you mean 'snr_db'"),
+    ],
+)
+def test_bad_options_fail_before_the_work(linkadapt, at_each_step, arguments, message):
+    at_each_step(lambda *_: pytest.fail("It started to train."))
+    Path("old.zip").write_text("old")
+    done = linkadapt(*TRAIN, "--out", "new/m.zip", *arguments)
+    assert done.returncode == 2
+    assert message in done.stderr
+    assert [path.read_text() for path in Path().iterdir()] == ["old"]
+
+
+def test_replace_overwrites(linkadapt):
+    Path("m.zip").write_text("old")
+    assert linkadapt(*TRAIN, "--algo", "dqn", "--out", "m.zip", "--replace").returncode == 0
+    assert SavedModel.read("m.zip").description["algorithm"] == "DQN"
+
+
+def test_a_file_that_appears_meanwhile_is_kept(linkadapt, at_each_step):
+    at_each_step(lambda *_: Path("m.zip").write_text("other"))
+    assert "m-new-1.zip" in linkadapt(*TRAIN, "--algo", "dqn", "--out", "m.zip").stdout
+    assert Path("m.zip").read_text() == "other"
+    assert SavedModel.read("m-new-1.zip").description["steps"] == 128
+
+
+def test_ctrl_c_saves_the_model_so_far_beside_the_old_one(linkadapt, at_each_step):
+    def interrupt(done, total):
+        raise KeyboardInterrupt
+
+    at_each_step(interrupt)
+    Path("m.zip").write_text("old")
+    assert linkadapt(*TRAIN, "--out", "m.zip", "--replace").returncode == 130
+    assert Path("m.zip").read_text() == "old"
+    assert SavedModel.read("m-stopped-1.zip").description["steps"] == 256
