@@ -27,7 +27,7 @@ CHANNEL_SEED = 0  # the first seed, fixed before any result was seen
 
 SWEEP_CHANNELS = ("PedA", "VehB")
 SPEEDS_KMH = (1, 3, 10, 30, 60, 120)
-VARIANCES_DB2 = (0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30)
+VARIANCES_DB2 = (0.03, 0.05, 0.1, 0.2, 0.3, 0.5, 1, 2, 3, 5, 10)
 CQI_PERIODS_SLOTS = (5, 10, 20, 40, 80)
 CQI_OLLAS = ("olla", "olla(keep_offset=False)", "olla(step_up_db=0.5)")
 HORIZONS_SLOTS = (500, 5000)
@@ -39,12 +39,18 @@ _Experiments: TypeAlias = Mapping[str, tuple[Scenario, Sequence[str]]]
 
 @dataclass(frozen=True)
 class SweepPoint:
-    """LTS on one channel at one speed, on evaluation episodes."""
+    """LTS on one channel at one speed.
+
+    Attributes:
+        validation_mbps: By variance, on the episodes that chose the best.
+        rule, best: On evaluation episodes.
+    """
 
     channel: str
     speed_kmh: int
     rule_variance_db2: float
     best_variance_db2: float
+    validation_mbps: dict[float, float]
     rule: Result
     best: Result
 
@@ -115,6 +121,7 @@ def measure(
             *points[name],
             rule_variance_db2=doppler_factor * scenario.doppler_hz * LINK.slot_s,
             best_variance_db2=grid[best[name]],
+            validation_mbps={v: tried.results[name][a].throughput_mbps for a, v in grid.items()},
             rule=results[name]["lts"],
             best=results[name][best[name]],
         )

@@ -18,8 +18,8 @@ from gym_linkadapt.benchmarks.paper.measures import percent
 from gym_linkadapt.benchmarks.results import ORACLE
 
 _THROUGHPUT_LABEL, _TIME_LABEL = "mean throughput, Mbit/s", "slot (1 ms)"
-# Some ten fades at either speed, from a slot well past the agents' start.
-_CLOSE_UPS = {"PedA": slice(200, 1000), "VehB": slice(200, 320)}
+# Stretches in which single fades can be seen, well past the agents' start.
+_CLOSE_UPS = {"PedA": slice(360, 620), "VehB": slice(200, 300)}
 
 
 def _mbps(bits: Array) -> Floats:
@@ -90,22 +90,21 @@ def headline(measured: Measurements) -> Drawing:
     columns: dict[str, ArrayLike] = {"slot": slots}
     for axes, (name, close_up) in zip(all_axes, _CLOSE_UPS.items(), strict=True):
         bits = measured.recordings[shared(name)].bits
-        for agent in (ORACLE, *experiments.HEADLINE_AGENTS):
+        for depth, agent in enumerate((ORACLE, *experiments.HEADLINE_AGENTS)):
             curve = columns[f"{name.lower()}_{agent}_mbps"] = _mbps(bits[agent].mean(axis=0))
             style = look(agent)
             if agent == ORACLE:
                 axes.fill_between(slots, curve, color="0.92", linewidth=0)
                 style["linewidth"] = 0.8
             else:
+                style["linewidth"] = 1.8
                 style["label"] += f" {percent(bits[agent], bits[ORACLE]).mean:.0f} %"
-            axes.plot(slots, curve, **style)
+            axes.plot(slots, curve, **style, zorder=9 - depth)
         axes.set(xlim=(close_up.start, close_up.stop), ylim=0, ylabel="Mbit/s")
         axes.set_title(_channel_title(name), loc="left", fontweight="bold", fontsize=11)
         spacing = {"handlelength": 1.4, "columnspacing": 1.2, "borderaxespad": 0}
         axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, **spacing)
-    all_axes[-1].set_xlabel(
-        f"time, ms\nMeans of {len(bits[ORACLE])} runs on one fading realisation, from ACKs and "
-        "NACKs alone; % of the oracle over the whole second"
-    )
-    all_axes[-1].xaxis.label.set_fontsize(9)
+    all_axes[-1].set_xlabel(_TIME_LABEL)
+    note = f"Mean of {len(bits[ORACLE])} runs on one fading realisation; % of the oracle over 1 s"
+    figure.supxlabel(note, fontsize=9, color="0.35")
     return Drawing(figure, columns)

@@ -1,13 +1,11 @@
 """The files of `linkadapt paper`, which never overwrite another run's."""
 
 import hashlib
-import itertools
 import json
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from gym_linkadapt._errors import InputError
 from gym_linkadapt._files import write_atomically
 from gym_linkadapt.benchmarks import out_folder
 from gym_linkadapt.benchmarks.paper import figures, study_figures, verdicts
@@ -32,8 +30,7 @@ _FIGURES: dict[str, Callable[[Measurements], Drawing]] = {
     "headline": figures.headline,
 }
 _KINDS = ("png", "pdf", "csv")
-_PROTOCOL = "paper.json"  # written first and moved last: it tells whose the others are
-_FILES = ("claims.md", "claims.csv", *(f"{n}.{k}" for n in _FIGURES for k in _KINDS), _PROTOCOL)
+_FILES = ("paper.json", "claims.md", "claims.csv", *(f"{n}.{k}" for n in _FIGURES for k in _KINDS))
 
 
 class PaperFolder:
@@ -43,20 +40,14 @@ class PaperFolder:
         self._path, self._summary = path, f"{episodes} episodes an experiment, seed {seed}."
         sources = (file.read_text("utf-8") for file in sorted(Path(__file__).parent.glob("*.py")))
         self._digest = hashlib.sha256("".join(sources).encode()).hexdigest()[:16]
-        protocol = {
+        self._protocol = {
             "format_version": 1,
             "episodes": episodes,
             "seed": seed,
             "channel_seed": CHANNEL_SEED,
             "versions": versions() | {"paper_digest": self._digest},
         }
-        self._protocol = json.dumps(protocol, indent=1).encode() + b"\n"
-        out_folder.check_writable(path)
-        if not replace and (taken := self._others_files()):
-            raise InputError(
-                f"{taken[0]} is not from this run: the episodes, the seed or the installed "
-                "versions differ. Choose another --out, or add --replace to move it to a subfolder."
-            )
+        out_folder.check_free(path, self._protocol, replace, _FILES)
 
     def saved_recordings(self) -> SavedBlocks:
         """Apart from the harness's blocks, which have the same names and hold sums."""
@@ -64,13 +55,8 @@ class PaperFolder:
 
     def write(self, measured: Measurements, claims: dict[str, list[Claim]]) -> Path | None:
         """Write every file. Another run's are first moved to a subfolder, which is returned."""
-        moved_to = None
-        if others := self._others_files():
-            numbered = (self._path / f"earlier-{number}" for number in itertools.count(1))
-            (moved_to := next(path for path in numbered if not path.exists())).mkdir()
-            for path in others:
-                path.rename(moved_to / path.name)
-        write_atomically(self._path / _PROTOCOL, self._protocol)
+        moved_to = out_folder.set_aside(self._path, self._protocol, _FILES)
+        write_atomically(self._path / "paper.json", json.dumps(self._protocol, indent=1) + "\n")
         write_atomically(self._path / "claims.md", verdicts.to_markdown(claims, self._summary))
         write_atomically(self._path / "claims.csv", verdicts.to_csv(claims))
         for name, draw in _FIGURES.items():
@@ -78,9 +64,3 @@ class PaperFolder:
             for kind in _KINDS:
                 write_atomically(self._path / f"{name}.{kind}", drawing.content(kind))
         return moved_to
-
-    def _others_files(self) -> list[Path]:
-        saved = self._path / _PROTOCOL
-        if saved.is_file() and saved.read_bytes() == self._protocol:
-            return []
-        return [self._path / name for name in _FILES if (self._path / name).exists()]

@@ -88,6 +88,8 @@ def variance_sweep(measured: Measurements) -> Drawing:
         **interval_columns("best", "mbps", (p.best.throughput_estimate_mbps for p in sweep)),
         **interval_columns("gain", "percent", gains),
     }
+    for variance in experiments.VARIANCES_DB2:
+        columns[f"validation_{variance}_mbps"] = [p.validation_mbps[variance] for p in sweep]
     return Drawing(figure, columns)
 
 

@@ -11,7 +11,7 @@ RULE = (
     "A claim holds if the 95 % interval of our figure lies within the range that it needs, fails "
     "if the interval lies wholly outside, and is undecided otherwise."
 )
-HEADER = ("claim", "figure", "needs", "ours [95 %]", "verdict")
+HEADER = ("claim", "figure", "needs", "ours (95 % interval)", "verdict")
 
 
 class Claim(NamedTuple):
@@ -63,4 +63,4 @@ def _shown(value: Estimate) -> str:
     if not all(map(math.isfinite, value)):
         return "n/a"
     digits = 0 if all(x == round(x) for x in value) else 1 if value.half_width >= 0.1 else 2
-    return "{:z.{n}f} [{:z.{n}f}, {:z.{n}f}]".format(*value, n=digits)
+    return "{:z.{n}f} ({:z.{n}f}, {:z.{n}f})".format(*value, n=digits)

@@ -11,7 +11,7 @@ from gym_linkadapt.benchmarks import evaluate
 from gym_linkadapt.benchmarks.cli import main
 from gym_linkadapt.benchmarks.paper import claims, experiments, folder, recording
 
-EPISODES, FADING_SLOTS = 8, 250
+EPISODES, FADING_SLOTS = 8, 200
 
 
 def paper(out, *options):
@@ -86,7 +86,7 @@ def test_only_the_shared_runs_meet_one_channel(finished):
 
 def test_reports_are_marked_in_the_slots_where_they_arrive(finished):
     marked = np.flatnonzero(column(finished[0] / "peda_cqi.csv", "cqi_report"))
-    assert marked.tolist() == [4, 84, 164, 244]
+    assert marked.tolist() == [4, 84, 164]
 
 
 def test_variance_is_chosen_on_validation_episodes_and_reported_on_others(finished):
