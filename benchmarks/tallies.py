@@ -72,8 +72,7 @@ def oracle_tally(simulator: Simulator) -> Tally:
     """Sum the expected bits of the best MCS in each slot, and of every MCS."""
     sums, tbs_bits = _Sums(simulator), simulator.link.table.tbs_bits
     while not simulator.any_ended:
-        by_mcs = simulator.expected_bits_ahead(sums.batch_slots).swapaxes(0, 1)
-        best = by_mcs.argmax(axis=2)
+        by_mcs, best = simulator.skip_ahead(sums.batch_slots)
         bits = np.take_along_axis(by_mcs, best[..., None], axis=2)[..., 0]
         sums.add(best, 1 - bits / tbs_bits[best], bits=bits, bits_by_mcs=by_mcs)
     return sums.tally

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from gym_linkadapt import _streams
-from gym_linkadapt._compiled.lanes import LANES, padded
+from gym_linkadapt._compiled.lanes import LANES
 from gym_linkadapt._streams import Stream
 from gym_linkadapt._types import Array, Floats, Ints
 from gym_linkadapt.channels.impairments import impairments
@@ -55,8 +55,8 @@ class Channel:
         self._impairments = impairments(scenario, num_links)
         self._replay = trace_replay(scenario)
         subbands = self._replay.num_subbands if self._replay else 1
-        centres = (np.arange(padded(subcarriers)) + 0.5) / subcarriers
-        self._subband_of = np.minimum((centres * subbands).astype(int), subbands - 1)
+        centres = (np.arange(subcarriers) + 0.5) / subcarriers
+        self._subband_of = (centres * subbands).astype(int)
 
     def stretch(self, links: Ints, episode_keys: Array, first_slots: Ints, count: int) -> Stretch:
         """The next `count` slots of these links."""
@@ -75,14 +75,15 @@ class Channel:
         return Stretch(self._taps(keys, first_slots, count), snr_db)
 
     def effective_sinr_db(self, stretch: Stretch) -> Floats:
-        """(links, slots, 8) a lane for each MIESM mapping, or 1 lane where all agree."""
+        """(links, slots, 8) float32, a lane for each MIESM mapping."""
         taps, snr_db = stretch
         if len(self._steering) == snr_db.shape[2] == 1:  # flat: MIESM is the identity
             power = np.square(taps[..., 0]).sum(axis=2, keepdims=True)
-            return np.asarray(snr_db + 10 * np.log10(power + LEAST_POWER))
+            sinr_db = snr_db + 10 * np.log10(power + LEAST_POWER)
+            return np.repeat(sinr_db.astype(np.float32), LANES, axis=2)
         snr_linear = (10 ** (snr_db / 10)).astype(np.float32)
         if snr_linear.shape[2] > 1:
-            snr_linear = snr_linear[..., self._subband_of]
+            snr_linear = snr_linear[..., self._subband_of[self._miesm.subcarrier_order]]
         links, count = taps.shape[:2]
         by_slot = np.empty((links, count, snr_linear.shape[2]), np.float32)
         by_slot[:] = snr_linear
@@ -90,12 +91,12 @@ class Channel:
         return self._miesm(*flat).reshape(links, count, LANES)
 
     def subcarrier_gains(self, taps: Floats, snr_db: Floats) -> Array:
-        """(..., subcarriers) complex gains whose squared size is the SNR, for slots of a stretch."""
-        num_taps, subcarriers = self._steering.shape
+        """(..., subcarriers) complex gains for slots of a stretch; |gain|² is the SNR."""
+        num_taps = len(self._steering)
         complex_taps = taps[..., 0, :num_taps] + 1j * taps[..., 1, :num_taps]
         # Not a matrix product: BLAS may round a link differently in batches of other sizes.
         response = (complex_taps[..., None] * self._steering).sum(axis=-2)
-        return np.asarray(response * 10 ** (snr_db[..., self._subband_of[:subcarriers]] / 20))
+        return np.asarray(response * 10 ** (snr_db[..., self._subband_of] / 20))
 
     def _mean_snr_db(self, episode_keys: Array) -> Floats:
         snr_db = self._scenario.snr_db

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gym_linkadapt._types import Array, Floats
+from gym_linkadapt._types import Array, Floats, Ints
 from gym_linkadapt.envs import _kernels
 from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.link.lte import CQI_MODULATION_ORDER
@@ -15,12 +15,12 @@ from gym_linkadapt.scenario import Scenario
 
 
 class Receiver(NamedTuple):
-    """The constant arguments of `_kernels.step`."""
+    """The constant arguments of the kernels."""
 
     settings: Array  # (1,) of SETTINGS
     schemes: Array  # (MCS,) of MCS
-    expected_bits: Floats  # (MCS, grid + 1); the last point repeats
-    best_bits: Floats  # (lanes, grid, 4); see `_curves`
+    curves: Floats  # (MCS, grid + 1) expected bits; the last point repeats
+    lane_bests: Ints  # (lanes, grid + 1) each lane's MCS with the most expected bits
 
 
 def receiver(scenario: Scenario, link: LinkInfo) -> Receiver:
@@ -56,19 +56,9 @@ def _mcs_like_each_cqi(link: LinkInfo) -> Array:
 
 
 @lru_cache(maxsize=16)
-def _curves(table: LinkTable) -> tuple[Floats, Floats]:
-    """Expected bits on the grid, and each lane's upper envelope.
-
-    For each cell the envelope holds both ends of the curve that is best at the cell's left edge,
-    and both ends of the one that is best at its right edge.
-    """
-    expected_bits = np.pad(((1 - table.bler) * table.tbs_bits).T, ((0, 0), (0, 1)), "edge")
+def _curves(table: LinkTable) -> tuple[Floats, Ints]:
+    curves = np.pad(((1 - table.bler) * table.tbs_bits).T, ((0, 0), (0, 1)), "edge")
     mappings, lane_of = mappings_of(table)
-    cells = np.arange(table.sinr_db.size)
-    best_bits = np.empty((len(mappings), cells.size, 4))
-    for lane in range(len(mappings)):
-        curves = expected_bits[lane_of == lane]
-        best = curves.argmax(axis=0)
-        ends = [curves[mcs, cells + end] for mcs in (best[:-1], best[1:]) for end in (0, 1)]
-        best_bits[lane] = np.stack(ends, axis=1)
-    return np.ascontiguousarray(expected_bits), best_bits
+    in_lane = lane_of[:, None] == np.arange(len(mappings))[:, None, None]
+    lane_bests = np.where(in_lane, curves, -1).argmax(axis=1)
+    return np.ascontiguousarray(curves), lane_bests.astype(np.uint16)

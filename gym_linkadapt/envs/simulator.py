@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gym_linkadapt import _checks, _streams
-from gym_linkadapt._compiled.lanes import LANES
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._streams import Stream
-from gym_linkadapt._types import Array, Bools, Floats, Ints
+from gym_linkadapt._types import Bools, Floats, Ints
 from gym_linkadapt.channels.channel import Channel
 from gym_linkadapt.channels.jakes import SEGMENT_SLOTS
 from gym_linkadapt.envs import _kernels
@@ -20,7 +19,7 @@ from gym_linkadapt.scenario import Scenario, link_info
 
 MAX_LINKS = 100_000
 _MAX_STATE_BYTES = 4 * 2**30
-_MAX_KEPT_LINK_SLOTS = 2**22  # 128 MB of SINRs
+_MAX_KEPT_LINK_SLOTS = 2**22  # 150 MB of SINRs
 _STRETCH_LINK_SLOTS = 2**13  # made at once: small enough to stay in the processor's cache
 _STRETCH_SLOTS = 8 * SEGMENT_SLOTS
 
@@ -42,7 +41,7 @@ class Simulator:
         scenario: The settings.
         num_links: The batch size.
         recent_slots: How many past slots `recent` returns.
-        keep_channel: Hold whole episodes' channels where they fit in 128 MB, so that replaying the
+        keep_channel: Hold whole episodes' channels where they fit in 150 MB, so that replaying the
             same seeds makes no channel again.
 
     Attributes:
@@ -70,25 +69,24 @@ class Simulator:
         cqi_slots = scenario.cqi_delay_slots if scenario.cqi_period_slots else 0
         trail_slots = 1 << max(scenario.feedback_delay_slots, cqi_slots, recent_slots).bit_length()
         shapes = (
-            (self.num_links, self._chunk_slots, LANES),
+            (self._chunk_slots, self.num_links, _kernels.CHUNK_WIDTH),
             (trail_slots, self.num_links, _kernels.TRAIL_WIDTH),
             (self.num_links, observation_size(self.link)),
         )
         if 4 * sum(map(np.prod, shapes)) > _MAX_STATE_BYTES:
             raise InputError("These links need over 4 GB. Lower num_envs or the delays in slots.")
-        self._sinr_db, self._trail, self.observations = (np.zeros(s, np.float32) for s in shapes)
+        self._chunk, self._trail, self.observations = (np.zeros(s, np.float32) for s in shapes)
         self.outcome = np.zeros((len(_kernels.OUTCOME_FIELDS), self.num_links))
         self._links = np.zeros(self.num_links, _kernels.LINK)
-        self._links["slot"] = scenario.episode_slots
+        self._links["slot"], self._links["chunk_first_slot"] = scenario.episode_slots, -1
         self._seeds, self._episodes, self._keys = np.zeros((3, self.num_links), np.uint64)
         self._seeded = np.zeros(self.num_links, bool)
-        self._held_first_slots = np.full(self.num_links, -1)
 
         self._channel = Channel(scenario, self.link, self.num_links)
         self._receiver = receiver(scenario, self.link)
         self._bits = BitReceiver(scenario, self._channel) if scenario.phy == "bit" else None
-        state = self._links, self._sinr_db, self._trail, self.observations
-        self._step_arguments = (*self._receiver, *state, self.outcome)
+        self._state = self._links, self._chunk, self._trail, self.observations
+        self._step_arguments = (*self._receiver[:3], *self._state, self.outcome)
         self._steps_to_upkeep = 0
         self.any_ended = True
 
@@ -109,7 +107,7 @@ class Simulator:
         if seeds is not None or not self.started:
             self._apply_seeds(chosen, [None] * self.num_links if seeds is None else seeds)
         keys = _streams.episode_keys(self._seeds[chosen], self._episodes[chosen])
-        self._held_first_slots[chosen[keys != self._keys[chosen]]] = -1
+        self._links["chunk_first_slot"][chosen[keys != self._keys[chosen]]] = -1
         self._keys[chosen] = keys
         streams = np.array([Stream.ACK, Stream.FEEDBACK_LOSS, Stream.CQI_NOISE])
         derived = _streams.derive(keys, streams[:, None])
@@ -131,39 +129,38 @@ class Simulator:
         _kernels.step(actions, *self._step_arguments)
         self._steps_to_upkeep -= 1
         if self._steps_to_upkeep <= 0:
-            slots = self._links["slot"]
-            self._enter_chunk(np.flatnonzero(slots - self._held_first_slots == self._chunk_slots))
-            self._schedule_upkeep()
+            self._keep_up()
 
-    def expected_bits_ahead(self, max_slots: int) -> Floats:
-        """(links, slots, MCS) for the coming slots, which are then skipped. For the oracle's row.
+    def skip_ahead(self, max_slots: int) -> tuple[Floats, Ints]:
+        """Pass the coming slots without sending, for the oracle's row. Links must be in step.
 
-        All links must be in the same slot.
+        Returns (slots, links, MCS) expected bits, and (slots, links) the best MCS.
         """
-        slot = int(self._links["slot"][0])
-        first, count = slot % self._chunk_slots, min(max_slots, self._steps_to_upkeep)
-        expected_bits = self._expected_bits(self._sinr_db[:, first : first + count])
+        first, count = self._rows()[0], min(max_slots, self._steps_to_upkeep)
+        rows = self._chunk[first : first + count]
+        expected_bits = np.empty((count, self.num_links, self.link.table.num_mcs))
+        _kernels.expected_bits_by_mcs(*self._receiver[:3], rows, expected_bits)
+        best_mcs = rows[..., _kernels.BEST_MCS].astype(np.int64)
         self._links["slot"] += count
-        if first + count == self._chunk_slots:
-            self._enter_chunk(np.arange(self.num_links))
-        self._schedule_upkeep()
-        return expected_bits
+        self._keep_up()
+        return expected_bits, best_mcs
 
     def recent(self, link: int) -> Recent:
         """The slots that this link sent last, for rendering."""
         now = self._links["slot"][link] if self._seeded[link] else 0
         slots = np.arange(max(now - self._recent_slots, 0), now)
         rows = self._trail[slots % len(self._trail), link]
-        mcs = rows[:, _kernels.TRAIL_MCS].astype(np.int64)
+        mcs, best_mcs = rows[:, [_kernels.SENT_MCS, _kernels.BEST_MCS]].astype(np.int64).T
         sinr_db = rows[np.arange(slots.size), self._receiver.schemes["lane"][mcs]]
-        best_mcs = self._expected_bits(rows[:, :LANES]).argmax(axis=-1)
-        return Recent(slots, mcs, rows[:, _kernels.TRAIL_ACK] > 0, sinr_db, best_mcs)
+        return Recent(slots, mcs, rows[:, _kernels.ACK] > 0, sinr_db, best_mcs)
 
-    def _expected_bits(self, sinr_db: Floats) -> Floats:
-        lanes = np.ascontiguousarray(sinr_db).reshape(-1, LANES)
-        result = np.empty((len(lanes), self.link.table.num_mcs))
-        _kernels.expected_bits_by_mcs(*self._receiver[:3], lanes, result)
-        return result.reshape(*sinr_db.shape[:-1], result.shape[1])
+    def _rows(self) -> Ints:
+        """Where in its chunk each link is."""
+        return np.asarray(self._links["slot"] - self._links["chunk_first_slot"])
+
+    def _keep_up(self) -> None:
+        self._enter_chunk(np.flatnonzero(self._rows() == self._chunk_slots))
+        self._schedule_upkeep()
 
     def _apply_seeds(self, chosen: Ints, seeds: Sequence[int | None]) -> None:
         for link in chosen.tolist():
@@ -176,25 +173,26 @@ class Simulator:
 
     def _enter_chunk(self, chosen: Ints) -> None:
         """Make the channel from these links' current slots on, unless it is held already."""
-        slots = self._links["slot"]
-        stale = chosen[self._held_first_slots[chosen] != slots[chosen]]
+        slots, first_slots = self._links["slot"], self._links["chunk_first_slot"]
+        stale = chosen[first_slots[chosen] != slots[chosen]]
         if stale.size:
-            self._held_first_slots[stale] = slots[stale]
+            first_slots[stale] = slots[stale]
             needed_slots = self.scenario.episode_slots + 1 - int(slots[stale].min())
             self._make_channel(stale, min(self._chunk_slots, needed_slots))
         if chosen.size:
-            _kernels.enter_slot(chosen, self._receiver.settings, *self._step_arguments[4:8])
+            _kernels.enter_slot(chosen, self._receiver.settings, *self._state)
 
     def _make_channel(self, chosen: Ints, count: int) -> None:
-        for offset in range(0, count, _STRETCH_SLOTS):
-            length = min(_STRETCH_SLOTS, count - offset)
+        settings, _, curves, lane_bests = self._receiver
+        for row in range(0, count, _STRETCH_SLOTS):
+            length = min(_STRETCH_SLOTS, count - row)
             batch = _STRETCH_LINK_SLOTS // length
             for start in range(0, chosen.size, batch):
                 links = chosen[start : start + batch]
-                first_slots = self._held_first_slots[links] + offset
+                first_slots = self._links["chunk_first_slot"][links] + row
                 stretch = self._channel.stretch(links, self._keys[links], first_slots, length)
-                sinr_db: Array = self._channel.effective_sinr_db(stretch)
-                self._sinr_db[links, offset : offset + length] = sinr_db
+                sinr_db = self._channel.effective_sinr_db(stretch)
+                _kernels.fill_chunk(settings, curves, lane_bests, sinr_db, links, row, self._chunk)
                 if self._bits:
                     self._bits.hold(links, stretch)
 

@@ -48,7 +48,7 @@ class Feedback:
 
     @classmethod
     def from_observation(cls, observation: ArrayLike, link: LinkInfo, slots_back: int = 0) -> Self:
-        """Decode one observation or a batch: the newest feedback, or that `slots_back` before it."""
+        """Decode one observation or a batch: the newest feedback, or `slots_back` before it."""
         values = np.asarray(observation)
         if values.shape[-1:] != (observation_size(link),):
             raise InputError(

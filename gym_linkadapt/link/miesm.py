@@ -9,7 +9,9 @@ The leading bits of a float32 are a piecewise-linear logarithm, so they index bo
 The tables hold 1 − I / order, which keeps its precision where I saturates.
 """
 
+import math
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +26,7 @@ from gym_linkadapt.link.table import LinkTable
 _SINR_LOW, _SINR_HIGH, _SINR_SHIFT = 2.0**-16, 2.0**18, 17
 # Inverse table: the odds I / (order − I), 16 rows an octave, interpolated.
 _ODDS_LOW, _ODDS_HIGH, _ODDS_SHIFT = 2.0**-12, 2.0**90, 19
+_ODDS_ROW_SHARE = np.float32(2.0**-_ODDS_SHIFT)
 _LEAST_DEFICIT = 1e-35  # keeps sums away from slow subnormal numbers
 LEAST_POWER = 1e-20
 
@@ -67,14 +70,21 @@ def mappings_of(table: LinkTable) -> tuple[tuple[tuple[int, float], ...], Array]
 
 
 class Miesm:
-    """Effective SINRs for one link table and one (taps, subcarriers) steering matrix."""
+    """Effective SINRs for one link table and one (taps, subcarriers) steering matrix.
+
+    Subcarriers lie symmetrically about the carrier, so their steering vectors come in conjugate
+    pairs. The kernel gets both responses from one set of products.
+
+    Attributes:
+        subcarrier_order: The subcarrier at each place of a per-subcarrier SNR.
+    """
 
     def __init__(self, table: LinkTable, steering: Array) -> None:
         self._mappings, _ = mappings_of(table)
-        num_taps, self._subcarriers = steering.shape
-        wide = np.zeros((num_taps, padded(self._subcarriers)), complex)
-        wide[:, : self._subcarriers] = steering
-        by_vector = wide.reshape(num_taps, -1, LANES).swapaxes(0, 1)
+        num_taps, self._pairs = len(steering), steering.shape[1] // 2
+        lower = np.arange(padded(self._pairs)) % self._pairs
+        self.subcarrier_order = np.concatenate([lower, 2 * self._pairs - 1 - lower])
+        by_vector = steering[:, lower].reshape(num_taps, -1, LANES).swapaxes(0, 1)
         self._steering = np.stack([by_vector.real, by_vector.imag], 2).astype(np.float32, order="C")
 
     def __call__(self, taps: Floats, snr_linear: Floats) -> Floats:
@@ -82,21 +92,33 @@ class Miesm:
 
         Args:
             taps: (n, 2, padded taps) float32 real and imaginary parts.
-            snr_linear: (n, 1 or padded subcarriers) float32 mean SNRs.
+            snr_linear: (n, 1) float32 mean SNRs, or one for each place of `subcarrier_order`.
         """
         sinr_db = np.zeros((len(taps), LANES), np.float32)
         tables = _tables(self._mappings)
-        sizes = self._subcarriers, len(self._mappings)
+        sizes = self._pairs, len(self._mappings)
         _reduce(taps, snr_linear, self._steering, *tables, *sizes, sinr_db)
         return sinr_db
 
 
 @inline
-def _beyond_table(power: Floats, odds: float, table_db: float) -> float:
+def _beyond_table(power: Floats, pairs: int, odds: float, table_db: float) -> float:
     """The limits of MIESM: the mean where I is linear, the weakest where it has saturated."""
+    total, weakest = 0.0, math.inf
+    for k in range(pairs):
+        total += power[k] + power[power.size // 2 + k]
+        weakest = min(weakest, power[k], power[power.size // 2 + k])
     if odds <= _ODDS_LOW:
-        return float(10 * np.log10(power.sum() / power.size))
-    return max(table_db, float(10 * np.log10(power.min())))
+        return 10 * math.log10(total / (2 * pairs))
+    return max(table_db, 10 * math.log10(weakest))
+
+
+@inline
+def _two_deficits(deficits: Floats, power_bits: Array, place: int) -> Any:
+    """The sum of the table's rows for this place and the next."""
+    first = (power_bits[np.uint64(place)] >> _SINR_SHIFT) - _SINR_FIRST
+    second = (power_bits[np.uint64(place + 1)] >> _SINR_SHIFT) - _SINR_FIRST
+    return load(deficits, first * LANES) + load(deficits, second * LANES)
 
 
 @kernel
@@ -106,45 +128,42 @@ def _reduce(
     steering: Floats,
     deficits: Floats,
     inverse_db: Floats,
-    subcarriers: int,
+    pairs: int,
     num_mappings: int,
     sinr_db: Floats,
 ) -> None:
     vectors, num_taps = steering.shape[:2]
-    bands = snr_linear.shape[1]
-    power, clipped = np.empty(vectors * LANES, np.float32), np.empty(vectors * LANES, np.float32)
+    bands, half = snr_linear.shape[1], vectors * LANES
+    power, clipped = np.empty(2 * half, np.float32), np.empty(2 * half, np.float32)
     odds = np.empty(LANES, np.float32)
     power_bits, odds_bits = clipped.view(np.uint32), odds.view(np.uint32)
     for n in range(len(taps)):
         for vector in range(vectors):
-            real, imag = splat(0), splat(0)
+            ac = ad = bc = bd = splat(0)  # of the tap a + jb and the steering c ± jd
             for tap in range(num_taps):
                 a, b = splat(taps[n, 0, tap]), splat(taps[n, 1, tap])
                 at = (vector * num_taps + tap) * 2 * LANES
                 c, d = load(steering, at), load(steering, at + LANES)
-                real, imag = real + (a * c - b * d), imag + (a * d + b * c)
-            at = vector * LANES
-            snr = splat(snr_linear[n, 0]) if bands == 1 else load(snr_linear, n * bands + at)
-            sinr = (real * real + imag * imag) * snr + splat(LEAST_POWER)
-            store(power, at, sinr)
-            store(clipped, at, clip(sinr, splat(_SINR_LOW), splat(_SINR_HIGH)))
+                ac, ad, bc, bd = ac + a * c, ad + a * d, bc + b * c, bd + b * d
+            for side in range(2):
+                at, sign = side * half + vector * LANES, splat(1 - 2 * side)
+                real, imag = ac - sign * bd, bc + sign * ad
+                snr = splat(snr_linear[n, 0]) if bands == 1 else load(snr_linear, n * bands + at)
+                sinr = (real * real + imag * imag) * snr + splat(LEAST_POWER)
+                store(power, at, sinr)
+                store(clipped, at, clip(sinr, splat(_SINR_LOW), splat(_SINR_HIGH)))
 
-        even, odd = splat(0), splat(0)  # two sums, so that neither waits for the other
-        for pair in range(subcarriers // 2):
-            even = even + load(
-                deficits, ((power_bits[2 * pair] >> _SINR_SHIFT) - _SINR_FIRST) * LANES
-            )
-            odd = odd + load(
-                deficits, ((power_bits[2 * pair + 1] >> _SINR_SHIFT) - _SINR_FIRST) * LANES
-            )
-        ratio = splat(subcarriers) / (even + odd) - splat(1)
+        lower = upper = splat(0)
+        for k in range(0, pairs, 2):
+            lower = lower + _two_deficits(deficits, power_bits, k)
+            upper = upper + _two_deficits(deficits, power_bits, half + k)
+        ratio = splat(2 * pairs) / (lower + upper) - splat(1)
         store(odds, 0, clip(ratio, splat(_ODDS_LOW), splat(_ODDS_HIGH)))
 
         for lane in range(num_mappings):
             row = np.uint64((odds_bits[lane] >> _ODDS_SHIFT) - _ODDS_FIRST)
-            fraction = np.float32(odds_bits[lane] & (2**_ODDS_SHIFT - 1)) * 2.0**-_ODDS_SHIFT
+            fraction = np.float32(odds_bits[lane] & (2**_ODDS_SHIFT - 1)) * _ODDS_ROW_SHARE
             low_db, high_db = inverse_db[lane, row], inverse_db[lane, row + np.uint64(1)]
-            value_db = low_db + (high_db - low_db) * fraction
+            sinr_db[n, lane] = low_db + (high_db - low_db) * fraction
             if not _ODDS_LOW < odds[lane] < _ODDS_HIGH:
-                value_db = _beyond_table(power[:subcarriers], odds[lane], value_db)
-            sinr_db[n, lane] = value_db
+                sinr_db[n, lane] = _beyond_table(power, pairs, odds[lane], sinr_db[n, lane])

@@ -92,8 +92,8 @@ class LinkTable:
 
     def best_mcs(self, sinr_db: ArrayLike) -> Ints:
         """The MCS with the most expected bits at each SINR, to the nearest grid point."""
-        position = np.rint((np.asarray(sinr_db) - self.sinr_db[0]) / GRID_STEP_DB)
-        return self._best_mcs[np.clip(position, 0, self.sinr_db.size - 1).astype(np.intp)]
+        position = (np.minimum(sinr_db, MAX_SINR_DB) - self.sinr_db[0]) / GRID_STEP_DB
+        return self._best_mcs.take(np.fmax(position + 0.5, 0).astype(np.intp), mode="clip")
 
     def threshold_db(self, bler: float) -> Floats:
         """(M,) the lowest SINR at which each MCS has at most this BLER; infinite if none has."""

@@ -16,12 +16,14 @@ def both_ways(name, subcarriers, snr_db):
     draws = np.random.default_rng(0).normal(size=(100, 2, len(phases)))
     taps[..., : len(phases)] = draws * np.sqrt(PROFILES[name].powers_linear / 2)
     snr_db = np.broadcast_to(snr_db, (100, np.size(snr_db)))
-    fast_db = Miesm(TABLE, phases)(taps, np.ascontiguousarray(10 ** (snr_db / 10), np.float32))
+    miesm = Miesm(TABLE, phases)
+    ordered_db = snr_db[:, miesm.subcarrier_order] if snr_db.shape[1] > 1 else snr_db
+    fast_db = miesm(taps, np.ascontiguousarray(10 ** (ordered_db / 10), np.float32))
     gains = (taps[:, 0] + 1j * taps[:, 1])[:, : len(phases)] @ phases
-    return fast_db, 20 * np.log10(abs(gains)) + snr_db[:, :subcarriers]
+    return fast_db, 20 * np.log10(abs(gains)) + snr_db
 
 
-@pytest.mark.parametrize("snr_db", [-30, -10, 0, 10, 18, np.linspace(-5, 15, 184)])
+@pytest.mark.parametrize("snr_db", [-30, -10, 0, 10, 18, np.linspace(-5, 15, 180)])
 @pytest.mark.parametrize("name", ["PedA", "VehB", "ETU"])
 def test_kernel_equals_plain_miesm(name, snr_db):
     fast_db, subcarriers_db = both_ways(name, 180 if np.ndim(snr_db) else 72, snr_db)
