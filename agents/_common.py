@@ -22,5 +22,5 @@ def check_sinr_range(min_sinr_db: float, max_sinr_db: float) -> None:
 
 
 def largest_allowed(allowed: Bools, tbs_bits: Ints) -> Ints:
-    """For each row of `allowed`, the MCS with the largest block; the smallest if none is allowed."""
+    """Each row's allowed MCS with the largest block; the smallest where none is allowed."""
     return np.asarray(np.where(allowed, tbs_bits, -tbs_bits).argmax(axis=-1))

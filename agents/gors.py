@@ -14,8 +14,8 @@ from gym_linkadapt.agents._kernels import kl_ucb
 class GORS(UnimodalBandit):
     """Graphical optimal rate sampling: KL-UCB among the empirical leader and its neighbours.
 
-    An MCS's index is its block size × the largest q with tries × KL(ACK rate, q) ≤ ln l + c ln ln l,
-    where l is how often the leader has led within the window.
+    An MCS's index is its block size × the largest q with
+    tries × KL(ACK rate, q) ≤ ln l + c ln ln l, where l counts the leader's leads in the window.
 
     Args:
         window_slots, leader_period: As for `UTS`.

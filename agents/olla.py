@@ -52,7 +52,8 @@ class OLLA(Bandit):
         self._down_db = self._up_db * (1 - self.bler_target) / self.bler_target
         self._thresholds_db = self.link.table.threshold_db(self.bler_target)
         self._report_db = np.full(self.num_envs, np.nan)
-        self.sinr_estimate_db = self.rng.uniform(self.min_sinr_db, self.max_sinr_db, self.num_envs)
+        start_db = self.rng.uniform(self.min_sinr_db, self.max_sinr_db, self.num_envs)
+        self.sinr_estimate_db: Floats = start_db
 
     def learn(self, feedback: Feedback) -> None:
         step_db = self._up_db * feedback.ack - self._down_db * feedback.nack

@@ -60,6 +60,7 @@ class OneLinkAgents:
 
 def as_agent(source: Any, parameters: Mapping[str, Any]) -> Agent:
     """An agent from a class, an object, a policy function or a function that makes an agent."""
+    make_one: Callable[[], Any]
     if inspect.isclass(source) or _is_factory(source, parameters):
         make_one = partial(source, **parameters)
         source = make_one()

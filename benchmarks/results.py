@@ -135,7 +135,7 @@ class Run:
         protocol: `suite`, `episodes`, `seed`, `split`, `block_episodes`, `first_episode_seed`.
         versions: Of this package and the libraries that results depend on.
         scenarios: Each scenario's fields, by name.
-        agents: By name: `tuned_per_scenario`, and by scenario the `spec`, `parameters` and `digest`.
+        agents: By name: `tuned_per_scenario`, and each scenario's `spec`, `parameters`, `digest`.
         results: `results[scenario][agent]`, with rows `"oracle"` and `"best fixed MCS"` too.
         failures: Agents that raised or returned an invalid MCS.
     """
@@ -150,8 +150,8 @@ class Run:
     def overall(self) -> dict[str, tuple[int, Estimate]]:
         """Rank and mean share of the oracle, best first, of the agents that finished everything.
 
-        Scenarios weigh alike. Episode i has the same seed in each, so shares are averaged by episode
-        before the interval is taken.
+        Scenarios weigh alike. Episode i has the same seed in each, so shares are averaged by
+        episode before the interval is taken.
         """
         scores = {
             agent: np.mean([rows[agent]._oracle_shares() for rows in self.results.values()], axis=0)

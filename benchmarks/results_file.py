@@ -32,7 +32,7 @@ def description(run: Run) -> dict[str, Any]:
 
 
 def to_json(run: Run) -> str:
-    """The run as strict JSON. Summaries are there for other programs; `load_run` recomputes them."""
+    """The run as strict JSON. Summaries are for other programs; `load_run` recomputes them."""
     overall = [
         {"agent": agent, "rank": rank, "oracle_fraction": share.mean, "interval": _interval(share)}
         for agent, (rank, share) in run.overall().items()

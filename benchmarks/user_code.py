@@ -42,7 +42,7 @@ class UserCode:
 
     @contextlib.contextmanager
     def imported(self) -> Iterator[ModuleType]:
-        """Import it afresh. Its local modules are forgotten afterwards, so agents share no state."""
+        """Import it afresh. Its local modules are forgotten after, so agents share no state."""
         with contextlib.ExitStack() as stack:
             root = self.root
             if any(_read(root / name) != content for name, content in self.carried.items()):

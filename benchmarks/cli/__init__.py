@@ -1,4 +1,4 @@
-"""The `linkadapt` command. Each subcommand is the function of its name in the module of its name."""
+"""The `linkadapt` command. Each subcommand is one function, in a module of the same name."""
 
 import contextlib
 import importlib
@@ -48,7 +48,7 @@ def _show_warning(message: Warning | str, *place: Any, **more: Any) -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Run the command line. Exit codes: 1 an agent or the system failed, 2 bad input, 130 Ctrl-C."""
+    """Run the command. Exit codes: 1 an agent or the system failed, 2 bad input, 130 Ctrl-C."""
     app = typer.Typer(
         add_completion=False,
         no_args_is_help=True,

@@ -15,6 +15,7 @@ from gym_linkadapt.benchmarks.saved_blocks import SavedBlocks
 def run_with_progress(plan: Plan, workers: int | None, ray: str | None, out: Path | None) -> Run:
     """Run the plan, keeping finished blocks in `out` and going on from those that are there."""
     saved = SavedBlocks(out / ".blocks") if out else None
+    is_first = True
     try:
         with progress_bar(f"Running {plan.suite}") as update:
 
@@ -25,7 +26,6 @@ def run_with_progress(plan: Plan, workers: int | None, ray: str | None, out: Pat
                 is_first = False
                 update(done, total)
 
-            is_first = True
             return run_plan(plan, workers, ray, saved, report)
     except (KeyboardInterrupt, OSError):
         if saved:

@@ -49,7 +49,8 @@ class DelayProfile:
 def steering(profile: DelayProfile, num_subcarriers: int) -> Array:
     """(taps, subcarriers) exp(−2πj f τ): tap gains times this are the frequency response."""
     offsets_hz = (np.arange(num_subcarriers) - (num_subcarriers - 1) / 2) * SUBCARRIER_SPACING_HZ
-    return np.exp(-2j * np.pi * np.outer(np.array(profile.delays_ns) * 1e-9, offsets_hz))
+    cycles = np.outer(np.array(profile.delays_ns) * 1e-9, offsets_hz)
+    return np.asarray(np.exp(-2j * np.pi * cycles))
 
 
 # Ped and Veh: ITU-R M.1225. EPA, EVA and ETU: 3GPP TS 36.101, annex B.

@@ -1,7 +1,6 @@
 """Episodes as windows of a trace."""
 
 import math
-from typing import Literal
 
 import numpy as np
 
@@ -33,7 +32,7 @@ class Replay:
         self,
         trace: Trace,
         part: tuple[float, float],
-        interpolation: Literal["hold", "linear"],
+        interpolation: str,
         episode_slots: int,
         slot_s: float,
     ) -> None:

@@ -1,5 +1,7 @@
 """One slot of every link, compiled. `Simulator` owns the arrays and describes them."""
 
+from typing import Any
+
 import numpy as np
 
 from gym_linkadapt._compiled import draws, inline, kernel
@@ -95,7 +97,7 @@ def fill_chunk(
 
 @inline
 def _enter_slot(
-    link: int, settings: Array, state: Array, chunk: Floats, trail: Floats, observed: Floats
+    link: int, settings: Array, state: Any, chunk: Floats, trail: Floats, observed: Floats
 ) -> None:
     """Copy the coming slot's row to the trail, and show the CQI that is due before it."""
     slot, links, last_row = state["slot"], trail.shape[1], len(trail) - 1

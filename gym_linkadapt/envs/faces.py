@@ -34,7 +34,7 @@ def make_simulator(
     return Simulator(resolve(scenario, settings), num_links, _RECENT_SLOTS[render_mode])
 
 
-def spaces(link: LinkInfo) -> tuple[Box, Any]:
+def spaces(link: LinkInfo) -> tuple[Any, Any]:
     """One link's observation and action spaces."""
     return Box(-1, 1, (observation_size(link),), np.float32), Discrete(link.table.num_mcs)
 

@@ -59,7 +59,7 @@ class LinkAdaptEnv(gym.Env[Floats, int]):
         self._simulator.reset([seed])
         return self._simulator.observations[0].copy(), {}
 
-    def step(self, action: int) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         """Send one block with this MCS."""
         simulator = self._simulator
         if simulator.any_ended:

@@ -39,7 +39,7 @@ class Feedback:
     @property
     def heard(self) -> Bools:
         """An ACK or a NACK arrived."""
-        return self.ack | self.nack
+        return np.logical_or(self.ack, self.nack)
 
     @property
     def cqi_is_new(self) -> Bools:

@@ -93,7 +93,8 @@ class LinkTable:
     def best_mcs(self, sinr_db: ArrayLike) -> Ints:
         """The MCS with the most expected bits at each SINR, to the nearest grid point."""
         position = (np.minimum(sinr_db, MAX_SINR_DB) - self.sinr_db[0]) / GRID_STEP_DB
-        return self._best_mcs.take(np.fmax(position + 0.5, 0).astype(np.intp), mode="clip")
+        best: Ints = self._best_mcs.take(np.fmax(position + 0.5, 0).astype(np.intp), mode="clip")
+        return best
 
     def threshold_db(self, bler: float) -> Floats:
         """(M,) the lowest SINR at which each MCS has at most this BLER; infinite if none has."""
