@@ -65,7 +65,7 @@ def throughput_ratios(
 ) -> dict[str, dict[str, Estimate]]:
     """Each agent's throughput on IT++'s fading over that on ours, by channel."""
     scenarios = {f"{c} {g}": Scenario(channel=c, fading=g) for c in CHANNELS for g in GENERATORS}
-    entrants = dict.fromkeys(scenarios, {name: entrant(name) for name in AGENTS})
+    entrants = {scenario: {name: entrant(name) for name in AGENTS} for scenario in scenarios}
     plan = Plan(suite="itpp", scenarios=scenarios, entrants=entrants, episodes=episodes, seed=0)
     rows = run_plan(plan, workers, progress=progress).results
     return {

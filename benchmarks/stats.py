@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import cache
 from typing import NamedTuple
 
 from gym_linkadapt._types import Array
@@ -54,12 +55,17 @@ def ranks(scores: Mapping[str, Array]) -> dict[str, int]:
     A line is drawn only where every agent above it beats every agent below it, with a paired
     interval above zero. So two agents that the data cannot part always share a rank.
     """
+
+    @cache
+    def beats(above: str, below: str) -> bool:
+        return estimate(scores[above] - scores[below]).low > 0
+
     order = sorted(scores, key=lambda name: -scores[name].mean())
     ranked: dict[str, int] = {}
     rank = 1
     for position, name in enumerate(order):
         pairs = ((above, below) for above in order[:position] for below in order[position:])
-        if all(estimate(scores[above] - scores[below]).low > 0 for above, below in pairs):
+        if all(beats(*pair) for pair in pairs):
             rank = position + 1
         ranked[name] = rank
     return ranked

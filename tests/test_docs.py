@@ -20,6 +20,7 @@ SMALL = {
     "tune": ["--episodes=2", "--workers=1", "--set=episode_slots=20"],
     "train": ["--steps=1"],
 }
+HAS_SB3 = importlib.util.find_spec("stable_baselines3") is not None
 WITH_COMMANDS = ("own-agents.md", "harness.md")
 
 
@@ -36,9 +37,8 @@ def commands(code):
 def test_the_code_runs(page, linkadapt):
     namespace = {"__name__": "__main__"}
     for language, code in blocks(page):
-        if re.search(r"stable_baselines3|sb3|linkadapt train", code) and language != "":
-            if importlib.util.find_spec("stable_baselines3") is None:
-                continue
+        if re.search(r"stable_baselines3|sb3|linkadapt train", code) and not HAS_SB3:
+            pytest.skip("the rest of this page needs the sb3 extra")
         if named := re.match(r"# (\w+\.(?:py|toml))\n", code):
             Path(named[1]).write_text(code, encoding="utf-8")
         if language == "python":
