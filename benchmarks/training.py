@@ -11,66 +11,34 @@ from gym_linkadapt.agents.sb3 import SavedModel, one_torch_thread
 from gym_linkadapt.benchmarks.plan import describe_scenario
 from gym_linkadapt.scenario import resolve
 
-_MAX_STEPS = 10**12
-_LAST_SHARE_OF_RATE = 0.02
+_USUAL_STEPS, _MAX_STEPS = 10**6, 10**12
+_FIRST_RATE, _LAST_SHARE_OF_RATE = 3e-3, 0.02  # the learning rate falls linearly
+_DISCOUNT = 0.7  # an MCS changes the future only by what its ACK reveals, so the horizon is short
 
 
-@dataclass(frozen=True, kw_only=True)
-class Recipe:
-    """An algorithm and its settings. The learning rate falls linearly from its value here."""
-
+@dataclass(frozen=True)
+class _Recipe:
     module: str
     name: str
-    policy: str
-    steps: int
-    links: int
-    rollout_slots: int
-    rollout_keyword: str = "n_steps"
-    learning_rate: float
     keywords: Mapping[str, Any]
+    policy: str = "MlpPolicy"
+    links: int = 256
 
 
-# An MCS changes the future only by what its ACK reveals, so the horizon is a few slots.
-_PPO = {"gamma": 0.7, "batch_size": 1024, "n_epochs": 4}
-RECIPES = {
-    "ppo": Recipe(
-        module="stable_baselines3",
-        name="PPO",
-        policy="MlpPolicy",
-        steps=1_000_000,
-        links=256,
-        rollout_slots=32,
-        learning_rate=3e-3,
-        keywords=_PPO,
-    ),
-    "dqn": Recipe(
-        module="stable_baselines3",
-        name="DQN",
-        policy="MlpPolicy",
-        steps=1_000_000,
-        links=64,
-        rollout_slots=2,
-        rollout_keyword="train_freq",
-        learning_rate=3e-3,
-        keywords={
-            "gamma": 0.7,
-            "batch_size": 256,
-            "buffer_size": 200_000,
-            "learning_starts": 5000,
-            "target_update_interval": 10_000,
-            "exploration_fraction": 0.3,
-        },
-    ),
-    "recurrent-ppo": Recipe(
-        module="sb3_contrib",
-        name="RecurrentPPO",
-        policy="MlpLstmPolicy",
-        steps=1_000_000,
-        links=256,
-        rollout_slots=32,
-        learning_rate=3e-3,
-        keywords=_PPO | {"policy_kwargs": {"lstm_hidden_size": 32, "net_arch": [64]}},
-    ),
+_PPO = {"n_steps": 32, "batch_size": 1024, "n_epochs": 4}
+_SMALL_LSTM = {"policy_kwargs": {"lstm_hidden_size": 32, "net_arch": [64]}}
+_DQN = {
+    "train_freq": 2,
+    "batch_size": 256,
+    "buffer_size": 200_000,
+    "learning_starts": 5000,
+    "target_update_interval": 10_000,
+    "exploration_fraction": 0.3,
+}
+_RECIPES = {
+    "ppo": _Recipe("stable_baselines3", "PPO", _PPO),
+    "dqn": _Recipe("stable_baselines3", "DQN", _DQN, links=64),
+    "recurrent-ppo": _Recipe("sb3_contrib", "RecurrentPPO", _PPO | _SMALL_LSTM, "MlpLstmPolicy"),
 }
 
 
@@ -78,16 +46,17 @@ class Training:
     """One seeded run. Everything is checked here, before `run` starts the work.
 
     Attributes:
-        steps: Those asked for, or the recipe's, rounded up to whole rollouts.
+        steps: Those asked for, rounded up to whole rollouts.
     """
 
     def __init__(
         self, algorithm: str, env: str, steps: float | None, seed: int, settings: Mapping[str, Any]
     ) -> None:
-        recipe = RECIPES[_checks.choice("--algo", algorithm, RECIPES)]
-        steps = _checks.whole("--steps", recipe.steps if steps is None else steps, 1, _MAX_STEPS)
+        recipe = _RECIPES[_checks.choice("--algo", algorithm, _RECIPES)]
+        steps = _checks.whole("--steps", _USUAL_STEPS if steps is None else steps, 1, _MAX_STEPS)
         seed = _checks.whole("--seed", seed, 0, 2**32 - 1)
-        self.steps = steps + -steps % (recipe.links * recipe.rollout_slots)
+        rollout_slots = recipe.keywords.get("n_steps") or recipe.keywords["train_freq"]
+        self.steps: int = steps + -steps % (recipe.links * rollout_slots)
         self._env, self._scenario = env, resolve(env, settings)
         algorithm_class = getattr(import_extra(recipe.module, "sb3"), recipe.name)
         from stable_baselines3.common.logger import Logger
@@ -99,13 +68,13 @@ class Training:
             self._model = algorithm_class(
                 recipe.policy,
                 links,
-                learning_rate=lambda left: recipe.learning_rate * max(left, _LAST_SHARE_OF_RATE),
+                learning_rate=lambda left: _FIRST_RATE * max(left, _LAST_SHARE_OF_RATE),
+                gamma=_DISCOUNT,
                 seed=seed,
                 device="cpu",
-                **{recipe.rollout_keyword: recipe.rollout_slots},
                 **copy.deepcopy(recipe.keywords),
             )
-        self._model.learning_rate = recipe.learning_rate  # what the file keeps: no pickled code
+        self._model.learning_rate = _FIRST_RATE  # what the file keeps: no pickled code
         self._model.set_logger(Logger(None, []))  # the default makes a temporary folder
         links.seed(seed * recipe.links)  # or else seeds 0 and 1 would share all links but one
 
