@@ -89,5 +89,5 @@ def _play(simulator: Simulator, entrant: Entrant, block: Block) -> Tally:
 def _oracle(simulator: Simulator) -> Tally:
     stretches = []
     while not simulator.any_ended:
-        stretches.append(simulator.expected_bits_ahead(32).max(axis=2).round().astype(np.uint16))
+        stretches.append(simulator.skip_ahead(32)[0].max(axis=2).T.round().astype(np.uint16))
     return {"episode_bits": np.hstack(stretches)}
