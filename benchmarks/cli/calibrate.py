@@ -38,7 +38,7 @@ def calibrate(
     bandwidths = {width: shipped_path(width).name for width in num_prb or [6]}
     workers = joblib.cpu_count() if workers is None else workers
     for width, name in bandwidths.items():
-        with Progress(console=Console(stderr=True), transient=True) as progress:
+        with Progress(console=Console(stderr=True)) as progress:
             advance = partial(progress.advance, progress.add_task(name, total=calibration.NUM_JOBS))
             path = calibration.calibrate(width, out, seed, max_blocks, workers, advance)
         same = read_calibration(path) == shipped_table(width)

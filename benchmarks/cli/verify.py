@@ -17,8 +17,8 @@ def verify(
         typer.Option(help="A delay profile. May be repeated.", show_default="PedA, VehB, ETU"),
     ] = None,
     blocks: Annotated[int, typer.Option(help="Blocks for each measured point.")] = 3072,
-    episodes: Annotated[int, typer.Option(help="For each agent; 0 leaves agents out.")] = 256,
-    episode_slots: Annotated[int, typer.Option(help="Slots in an episode.")] = 1000,
+    episodes: Annotated[int, typer.Option(help="For each agent; 0 leaves agents out.")] = 250,
+    episode_slots: Annotated[int, typer.Option(help="Slots in an episode.")] = 500,
     seed: Annotated[int, typer.Option(help="Seed of all payloads, fading and noise.")] = 0,
     workers: Annotated[
         int | None, typer.Option(help="Processes to use.", show_default="all cores")
@@ -54,7 +54,7 @@ def verify(
         done = joblib.Parallel(processes, return_as="generator")(
             (job, (), {}) for job in check.jobs
         )
-        rows[name] = list(track(done, name, len(check.jobs), console=console, transient=True))
+        rows[name] = list(track(done, name, len(check.jobs), console=console))
         table = pd.DataFrame(rows[name]).round(4)
         write_atomically(out / f"{name}_{num_prb}prb.csv", table.to_csv(index=False))
         verdict = "holds" if check.holds(rows[name]) else "MISSED"

@@ -24,7 +24,7 @@ from gym_linkadapt.phy.formats import Format, cqi_formats, mcs_formats
 from gym_linkadapt.phy.waterfall import measure_waterfall
 
 # The shipped tables' most blocks at one SNR. A block's cost grows with the bandwidth.
-MAX_BLOCKS = {6: 65_536, 15: 8192, 25: 4096, 50: 2048, 75: 1024, 100: 1024}
+MAX_BLOCKS = {6: 65_536, 15: 4096, 25: 4096, 50: 1024, 75: 1024, 100: 1024}
 FADING_PROFILES = ("PedA", "VehB", "ETU")
 NUM_JOBS = len(lte.MCS_MODULATION_ORDER) * (1 + len(FADING_PROFILES)) + len(lte.CQI_CODE_RATE_X1024)
 

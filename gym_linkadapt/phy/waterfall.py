@@ -13,7 +13,8 @@ from gym_linkadapt.phy.link import transmit_format
 
 _TICKS_PER_DB = 20
 _LONGEST_STEP_TICKS = 4
-_FLOOR_TICKS = 44  # this far above the Shannon limit, a curve that still has errors is shallow
+_LONG_BLOCK_TICKS = 15  # long blocks nearly all fail this far above the Shannon limit
+_FLOOR_TICKS = 44  # this far above it, a curve that still has errors is shallow
 
 
 class Counts(TypedDict):
@@ -53,13 +54,13 @@ def measure_waterfall(
         return errors / blocks
 
     step = 4 if form.payload_bits < 1000 else 2 if form.payload_bits < 10_000 else 1
-    start = step * round(shannon_limit_db(form) * _TICKS_PER_DB / step)
-    tick = start
+    limit = step * round(shannon_limit_db(form) * _TICKS_PER_DB / step)
+    tick = start = limit + (_LONG_BLOCK_TICKS if step == 1 else 0)
     while measure(tick) < 1:
         tick -= step
     tick = start + step
     while measure(tick) > max(lowest_bler, 2 / max_blocks):
-        if tick - start >= _FLOOR_TICKS:
+        if tick - limit >= _FLOOR_TICKS:
             tick += _LONGEST_STEP_TICKS
         else:
             tick += step if points[tick][1] >= enough_errors else min(2 * step, _LONGEST_STEP_TICKS)
