@@ -1,307 +1,286 @@
-"""Compiled steps of `Particle`'s filter, on eight hypotheses at once."""
+"""The Kalman algebra of `Particle`, compiled, on eight particles at once.
+
+Arrays end in (blocks, rows, 8): a lane is a particle, and the constants below name the rows.
+`weights` is (links, particles). Everything is float32.
+"""
 
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
-from gym_linkadapt._compiled import inline, kernel
+from gym_linkadapt._compiled import kernel
 from gym_linkadapt._compiled.lanes import LANES, clip, load, splat, store
+from gym_linkadapt._types import Array, Ints
 
-FADE, LEVEL, LOSS, BIAS, STATES = 0, 3, 4, 5, 6
-WEIGHT, MEAN, COVARIANCE, ROWS = 0, 1, 7, 28
-_MODE = ROWS * LANES
+# A belief: the means of the six states, then the lower triangle of their covariance.
+FADE, LEVEL, LOSS, BIAS, STATES = 0, 3, 4, 5, 6  # the fade is a value, a slope and a curvature
+# A motion: the fade's 3 × 3 transition, then noises for a level of 1 (the fade's is a triangle).
+TRANSITION, FADE_NOISE, DRIFT, ENTER, LEAVE = 0, 9, 15, 18, 19
+# A view gives the SINR of some slot from the state: three weights on the fade, and what they miss.
+UNSEEN, BLOCKED, SELECTIVE, WORTH = 3, 4, 5, 6
+# A reading says that SINR / threshold − 1 lay between two bounds; see `_particle_readings`.
+THRESHOLD, PENALTY, BLUR, LOW, HIGH, STRAY, TRUST = range(7)
 
-
-def _sqrt(typing_context, value):
-    def generate(context, builder, signature, args):
-        kind = ir.FunctionType(args[0].type, [args[0].type])
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, "llvm.sqrt.v8f32"), args
-        )
-
-    return value(value), generate
-
-
-sqrt = intrinsic(_sqrt)
+_Lanes = Any
+# Compiled once each. `inline` would compile a helper anew for every constant that it is given.
+_helper = register_jitable(forceinline=True, error_model="numpy")
 
 
-@inline
-def _row(array, at, row):
-    return load(array, at + row * LANES)
+@intrinsic  # type: ignore[untyped-decorator]
+def _sqrt(typing_context: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = cgutils.ir.FunctionType(args[0].type, [args[0].type])
+        root = cgutils.get_or_insert_function(builder.module, kind, "llvm.sqrt.v8f32")
+        return builder.call(root, args)
+
+    return lanes(lanes), generate
 
 
-@inline
-def _set(array, at, row, value):
-    store(array, at + row * LANES, value)
+@_helper
+def _get(array: Array, block: int, row: int) -> _Lanes:
+    return load(array, (block * array.shape[-2] + row) * LANES)
 
 
-@inline
-def _pair(i, j):
-    return COVARIANCE + max(i, j) * (max(i, j) + 1) // 2 + min(i, j)
+@_helper
+def _put(array: Array, block: int, row: int, value: _Lanes) -> None:
+    store(array, (block * array.shape[-2] + row) * LANES, value)
 
 
-@inline
-def _dot(a, b):
+@_helper
+def _add(array: Array, block: int, row: int, value: _Lanes) -> None:
+    _put(array, block, row, _get(array, block, row) + value)
+
+
+@_helper
+def _pair(i: int, j: int) -> int:
+    """The row of the covariance of states i and j."""
+    return STATES + max(i, j) * (max(i, j) + 1) // 2 + min(i, j)
+
+
+@_helper
+def _three(array: Array, block: int, row: int) -> _Lanes:
+    return _get(array, block, row), _get(array, block, row + 1), _get(array, block, row + 2)
+
+
+@_helper
+def _column(belief: Array, at: int, first: int, j: int) -> _Lanes:
+    """The covariances of state j with three states from `first` on."""
+    rows = _pair(first, j), _pair(first + 1, j), _pair(first + 2, j)
+    return _get(belief, at, rows[0]), _get(belief, at, rows[1]), _get(belief, at, rows[2])
+
+
+@_helper
+def _dot(a: _Lanes, b: _Lanes) -> _Lanes:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@inline
-def _three(array, at, row):
-    return _row(array, at, row), _row(array, at, row + 1), _row(array, at, row + 2)
-
-
-@inline
-def _column(belief, at, first, j):
+@_helper
+def _project(belief: Array, at: int, fade: _Lanes, rest: _Lanes, first: int) -> _Lanes:
+    """Three entries of covariance × (fade, rest), from `first` on."""
+    i, j, k = first, first + 1, first + 2
     return (
-        _row(belief, at, _pair(first, j)),
-        _row(belief, at, _pair(first + 1, j)),
-        _row(belief, at, _pair(first + 2, j)),
+        _dot(fade, _column(belief, at, FADE, i)) + _dot(rest, _column(belief, at, LEVEL, i)),
+        _dot(fade, _column(belief, at, FADE, j)) + _dot(rest, _column(belief, at, LEVEL, j)),
+        _dot(fade, _column(belief, at, FADE, k)) + _dot(rest, _column(belief, at, LEVEL, k)),
     )
 
 
-@inline
-def _normal(z):
-    sign = clip(z * splat(1e30), splat(-1), splat(1))
-    x = clip(z * sign, splat(0), splat(6))
-    p, slope = splat(5.383e-6), splat(0)
-    for c in (4.88906e-5, 3.80036e-5, 3.2776263e-3, 2.11410061e-2, 4.9867347e-2, 1.0):
-        p, slope = p * x + splat(c), slope * x + p
-    r = splat(1) / p
-    tail = r * r
-    tail = tail * tail
-    tail = tail * tail
-    tail = tail * tail * splat(0.5)
-    return splat(0.5) + sign * (splat(0.5) - tail), splat(16) * slope * tail * r
+@_helper
+def _positive(value: _Lanes) -> _Lanes:
+    return clip(value, splat(1e-9), splat(1e30))
+
+
+@_helper
+def _normal(z: _Lanes) -> tuple[_Lanes, _Lanes]:
+    """Φ(z) and its derivative, by formula 26.2.19 of Abramowitz and Stegun."""
+    sign = clip(z * splat(1e20), splat(-1), splat(1))
+    size = clip(z * sign, splat(0), splat(6))
+    value, slope = splat(5.383e-6), splat(0)
+    for term in (4.88906e-5, 3.80036e-5, 3.2776263e-3, 2.11410061e-2, 4.9867347e-2, 1.0):
+        value, slope = value * size + splat(term), slope * size + value
+    power = inverse = splat(1) / value
+    for _ in range(4):
+        power = power * power
+    return splat(0.5) * (splat(1) + sign - sign * power), splat(8) * slope * power * inverse
 
 
 @kernel
-def observe(belief, view, links, readings, biased, jump, jump_var):
-    blocks = belief.shape[1]
-    zero, one = splat(0), splat(1)
+def observe(
+    belief: Array,
+    weights: Array,
+    view: Array,
+    links: Ints,
+    readings: Array,
+    biased: bool,
+    step_chance: float,
+    step_variance: float,
+) -> None:
+    """Bayes' rule for one reading on each of `links`, matching the mean and covariance."""
+    blocks, zero, one = len(view), splat(0), splat(1)
     for n in range(links.size):
-        threshold, low, high = splat(readings[n, 0]), splat(readings[n, 1]), splat(readings[n, 2])
-        blur, stray, trust = splat(readings[n, 3]), splat(readings[n, 4]), splat(readings[n, 5])
         for block in range(blocks):
-            v = block * view.shape[1] * LANES
-            fade = _three(view, v, 0)
-            for mode in range(2):
-                at = ((links[n] * blocks + block) * 2 + mode) * _MODE
-                level = _row(belief, at, MEAN + LEVEL)
-                loss = _row(belief, at, MEAN + LOSS) if mode else one
-                bias = _row(belief, at, MEAN + BIAS) if biased else one
-                rest = (
-                    one,
-                    zero - threshold * bias if mode else zero,
-                    zero - threshold * loss if biased else zero,
-                )
-                scale = threshold * loss * bias
-                margin = _dot(fade, _three(belief, at, MEAN)) + level - scale
-                c = (
-                    _dot(fade, _column(belief, at, 0, 0)) + _dot(rest, _column(belief, at, 3, 0)),
-                    _dot(fade, _column(belief, at, 0, 1)) + _dot(rest, _column(belief, at, 3, 1)),
-                    _dot(fade, _column(belief, at, 0, 2)) + _dot(rest, _column(belief, at, 3, 2)),
-                    _dot(fade, _column(belief, at, 0, 3)) + _dot(rest, _column(belief, at, 3, 3)),
-                    _dot(fade, _column(belief, at, 0, 4)) + _dot(rest, _column(belief, at, 3, 4)),
-                    _dot(fade, _column(belief, at, 0, 5)) + _dot(rest, _column(belief, at, 3, 5)),
-                )
-                variance = clip(_dot(fade, c[:3]) + _dot(rest, c[3:]), zero, splat(1e30))
-                variance = variance + blur * scale * scale + level * level * _row(view, v, 3)
-                inverse = one / sqrt(variance)
-                a = clip((low * scale - margin) * inverse, splat(-6), splat(3.5))
-                b = clip((high * scale - margin) * inverse, splat(-3.5), splat(6))
-                below_a, density_a = _normal(a)
-                below_b, density_b = _normal(b)
-                chance = stray + trust * (below_b - below_a)
-                share = trust / chance
-                shift = share * (density_a - density_b)
-                shrink = (
-                    (shift * shift - share * (a * density_a - b * density_b)) * inverse * inverse
-                )
-                shift = shift * inverse
-                _set(belief, at, WEIGHT, _row(belief, at, WEIGHT) * chance)
-                for i in range(STATES):
-                    _set(belief, at, MEAN + i, _row(belief, at, MEAN + i) + shift * c[i])
-                    for j in range(STATES):
-                        if j <= i:
-                            _set(
-                                belief,
-                                at,
-                                _pair(i, j),
-                                _row(belief, at, _pair(i, j)) - shrink * c[i] * c[j],
-                            )
-                r = splat(jump) / (splat(jump) + chance)
-                _set(
-                    belief,
-                    at,
-                    _pair(3, 3),
-                    _row(belief, at, _pair(3, 3)) + r * r * splat(jump_var) * level * level,
-                )
+            at = links[n] * blocks + block
+            level, blocked = _get(belief, at, LEVEL), _get(view, block, BLOCKED)
+            loss = one + blocked * (_get(belief, at, LOSS) - one)
+            bias = _get(belief, at, BIAS) if biased else one
+            penalty = one + _get(view, block, SELECTIVE) * splat(readings[n, PENALTY])
+            threshold = splat(readings[n, THRESHOLD]) * penalty
+            needed = threshold * loss * bias
 
+            # The margin, SINR − needed, is linear in the state with these weights.
+            fade = _three(view, block, FADE)
+            rest = one, zero - threshold * blocked * bias, zero - threshold * loss * splat(biased)
+            margin = _dot(fade, _three(belief, at, FADE)) + level - needed
+            gain = _project(belief, at, fade, rest, FADE) + _project(belief, at, fade, rest, LEVEL)
+            variance = _positive(_dot(fade, gain[:3]) + _dot(rest, gain[3:]))
+            variance = variance + level * level * _get(view, block, UNSEEN)
+            scale = one / _sqrt(variance + needed * needed * splat(readings[n, BLUR]))
 
-@inline
-def _total(belief, at, blocks, scratch):
-    total = splat(0)
-    for k in range(2 * blocks):
-        total = total + _row(belief, at + k * _MODE, WEIGHT)
-    store(scratch, 0, total)
-    t = np.float32(0)
-    for i in range(LANES):
-        t += scratch[i]
-    return t
-
-
-@kernel
-def advance(belief, model, limits):
-    """model rows: F 0-8, Q 9-14, drift 15-17, enter 18, leave 19, renew 20"""
-    blocks = belief.shape[1]
-    one = splat(1)
-    scratch = np.empty(LANES, np.float32)
-    for link in range(len(belief)):
-        norm = splat(1 / _total(belief, link * blocks * 2 * _MODE, blocks, scratch))
-        for block in range(blocks):
-            m = block * model.shape[1] * LANES
-            at0 = (link * blocks + block) * 2 * _MODE
-            at1 = at0 + _MODE
-            w0 = _row(belief, at0, WEIGHT) * norm + _row(model, m, 20)
-            w1 = _row(belief, at1, WEIGHT) * norm + splat(1e-20)
-            enter, leave = w0 * _row(model, m, 18), w1 * _row(model, m, 19)
-            w0, w1 = w0 - enter + leave, w1 - leave + enter
-            _set(belief, at0, WEIGHT, w0)
-            _set(belief, at1, WEIGHT, w1)
-            r0, r1 = leave / w0, enter / w1
-            x, y = (
-                _three(belief, at1, MEAN) + _three(belief, at1, MEAN + 3),
-                _three(belief, at0, MEAN) + _three(belief, at0, MEAN + 3),
-            )
-            d = (x[0] - y[0], x[1] - y[1], x[2] - y[2], x[3] - y[3], x[4] - y[4], x[5] - y[5])
-            s0, s1 = r0 * (one - r0), r1 * (one - r1)
+            # Moments of a truncated normal. The inner bounds keep float32 away from 0 / 0.
+            low = clip((splat(readings[n, LOW]) * needed - margin) * scale, splat(-6), splat(3.5))
+            high = clip((splat(readings[n, HIGH]) * needed - margin) * scale, splat(-3.5), splat(6))
+            (below, at_low), (up_to, at_high) = _normal(low), _normal(high)
+            chance = splat(readings[n, STRAY]) + splat(readings[n, TRUST]) * (up_to - below)
+            share = splat(readings[n, TRUST]) / chance * scale
+            shift = share * (at_low - at_high)
+            shrink = share * scale * (low * at_low - high * at_high) - shift * shift
+            # Outcomes that were all but certain would, slot by slot, shave off both tails of a
+            # Gaussian, although they speak against one only. So they move it and leave its width.
+            certainty = chance
+            for _ in range(5):
+                certainty = certainty * certainty
+            shrink = shrink * (one - certainty)
             for i in range(STATES):
-                _set(belief, at0, MEAN + i, y[i] + r0 * d[i])
-                _set(belief, at1, MEAN + i, x[i] - r1 * d[i])
+                _add(belief, at, i, shift * gain[i])
                 for j in range(STATES):
                     if j <= i:
-                        p0, p1, dd = (
-                            _row(belief, at0, _pair(i, j)),
-                            _row(belief, at1, _pair(i, j)),
-                            d[i] * d[j],
-                        )
-                        _set(belief, at0, _pair(i, j), p0 + r0 * (p1 - p0) + s0 * dd)
-                        _set(belief, at1, _pair(i, j), p1 - r1 * (p1 - p0) + s1 * dd)
-            f = _three(model, m, 0), _three(model, m, 3), _three(model, m, 6)
-            for at in (at0, at1):
-                for i in range(3):
-                    value = clip(
-                        _row(belief, at, MEAN + 3 + i), splat(limits[i, 0]), splat(limits[i, 1])
-                    )
-                    _set(belief, at, MEAN + 3 + i, value)
-                    _set(
-                        belief,
-                        at,
-                        _pair(3 + i, 3 + i),
-                        _row(belief, at, _pair(3 + i, 3 + i))
-                        + value * value * _row(model, m, 15 + i),
-                    )
-                level = _row(belief, at, MEAN + LEVEL)
-                mean = _three(belief, at, MEAN)
-                for i in range(3):
-                    _set(belief, at, MEAN + i, _dot(f[i], mean))
-                for j in range(3, 6):
-                    column = _column(belief, at, 0, j)
-                    for i in range(3):
-                        _set(belief, at, _pair(i, j), _dot(f[i], column))
-                p = _column(belief, at, 0, 0), _column(belief, at, 0, 1), _column(belief, at, 0, 2)
-                for i in range(3):
-                    fp = _dot(f[i], p[0]), _dot(f[i], p[1]), _dot(f[i], p[2])
-                    for j in range(3):
-                        if j <= i:
-                            _set(
-                                belief,
-                                at,
-                                _pair(i, j),
-                                _dot(fp, f[j])
-                                + level * level * _row(model, m, 9 + _pair(i, j) - COVARIANCE),
-                            )
+                        _add(belief, at, _pair(i, j), shrink * gain[i] * gain[j])
+            store(weights, at * LANES, load(weights, at * LANES) * chance)
+
+            # A surprise may mean that the level has stepped. This lets a lost particle return.
+            step = level * splat(step_chance) / (splat(step_chance) + chance)
+            _add(belief, at, _pair(LEVEL, LEVEL), step * step * splat(step_variance))
 
 
 @kernel
-def forecast(belief, view, thresholds, blurs, least, ack, info, summary):
-    """view rows: row 0-2, var 3, enter 4, leave 5, worth 6"""
-    blocks = belief.shape[1]
-    zero, one = splat(0), splat(1)
-    s = np.empty((8, LANES), np.float32)
-    width = thresholds.size
+def switch(belief: Array, weights: Array, motion: Array, pairs: int) -> None:
+    """Let blockage start and end. The last `pairs` blocks are blocked twins of the first."""
+    blocks, one = len(motion), splat(1)
     for link in range(len(belief)):
-        for k in range(0, width, LANES):
-            store(ack, link * width + k, zero)
-            store(info, link * width + k, zero)
-        total = worth = estimate = np.float32(0)
-        for block in range(blocks):
-            v = block * view.shape[1] * LANES
-            fade = _three(view, v, 0)
-            at0 = (link * blocks + block) * 2 * _MODE
-            w0, w1 = _row(belief, at0, WEIGHT), _row(belief, at0 + _MODE, WEIGHT)
-            moved = w0 * _row(view, v, 4) - w1 * _row(view, v, 5)
-            for mode in range(2):
-                at = at0 + mode * _MODE
-                level = _row(belief, at, MEAN + LEVEL)
-                c = (
-                    _dot(fade, _column(belief, at, 0, 0)) + _row(belief, at, _pair(3, 0)),
-                    _dot(fade, _column(belief, at, 0, 1)) + _row(belief, at, _pair(3, 1)),
-                    _dot(fade, _column(belief, at, 0, 2)) + _row(belief, at, _pair(3, 2)),
-                )
-                variance = (
-                    _dot(fade, c)
-                    + _dot(fade, _column(belief, at, 0, 3))
-                    + _row(belief, at, _pair(3, 3))
-                )
-                _set(s, 0, 0, w1 + moved if mode else w0 - moved)
-                _set(s, 0, 1, _dot(fade, _three(belief, at, MEAN)) + level)
-                _set(s, 0, 2, variance + level * level * _row(view, v, 3))
-                _set(s, 0, 3, _row(belief, at, MEAN + LOSS) if mode else one)
-                _set(
-                    s,
-                    0,
-                    4,
-                    _dot(fade, _column(belief, at, 0, 4)) + _row(belief, at, _pair(3, 4))
-                    if mode
-                    else zero,
-                )
-                _set(s, 0, 5, _row(belief, at, _pair(4, 4)) if mode else zero)
-                for lane in range(LANES):
-                    w = s[0, lane]
-                    if w < least:
-                        continue
-                    total += w
-                    worth += w * view[block, 6, lane]
-                    estimate += w * s[1, lane] / s[3, lane]
-                    weight, mean, var, loss, cross, lvar = (
-                        splat(w),
-                        splat(s[1, lane]),
-                        splat(s[2, lane]),
-                        splat(s[3, lane]),
-                        splat(-2 * s[4, lane]),
-                        splat(s[5, lane]),
-                    )
-                    for k in range(0, width, LANES):
-                        t = load(thresholds, k)
-                        noise = load(blurs, k) * t * t * loss * loss
-                        inverse = one / sqrt(
-                            clip(var + t * (cross + t * lvar), zero, splat(1e30)) + noise
-                        )
-                        p = _normal((mean - t * loss) * inverse)[0]
-                        o = link * width + k
-                        store(ack, o, load(ack, o) + weight * p)
-                        store(
-                            info,
-                            o,
-                            load(info, o) + weight * p * (one - p) * noise * inverse * inverse,
-                        )
-        for k in range(0, width, LANES):
-            o = link * width + k
-            p = load(ack, o) * splat(1 / total)
-            store(ack, o, p)
-            store(info, o, p * (one - p) - load(info, o) * splat(1 / total))
-        summary[link, 0], summary[link, 1] = worth / total, estimate / total
+        for block in range(pairs):
+            a, b = link * blocks + block, (link + 1) * blocks - pairs + block
+            clear, blocked = load(weights, a * LANES), load(weights, b * LANES)
+            enter, leave = clear * _get(motion, block, ENTER), blocked * _get(motion, block, LEAVE)
+            clear, blocked = clear - enter + leave, blocked + enter - leave
+            store(weights, a * LANES, clear)
+            store(weights, b * LANES, blocked)
+            from_b, from_a = leave / clear, enter / blocked
+            for i in range(STATES):
+                for j in range(STATES):
+                    if j <= i:
+                        apart = _get(belief, b, i) - _get(belief, a, i)
+                        apart = apart * (_get(belief, b, j) - _get(belief, a, j))
+                        wider = _get(belief, b, _pair(i, j)) - _get(belief, a, _pair(i, j))
+                        _add(belief, a, _pair(i, j), from_b * ((one - from_b) * apart + wider))
+                        _add(belief, b, _pair(i, j), from_a * ((one - from_a) * apart - wider))
+            for i in range(STATES):
+                apart = _get(belief, b, i) - _get(belief, a, i)
+                _add(belief, a, i, from_b * apart)
+                _put(belief, b, i, _get(belief, b, i) - from_a * apart)
+
+
+@kernel
+def advance(belief: Array, motion: Array, limits: Array) -> None:
+    """One slot on. Level, loss and bias wander, each between its two `limits`."""
+    for link in range(len(belief)):
+        for block in range(len(motion)):
+            at = link * len(motion) + block
+            for i in range(3):
+                mean = clip(_get(belief, at, LEVEL + i), splat(limits[i, 0]), splat(limits[i, 1]))
+                _put(belief, at, LEVEL + i, mean)
+                drift = mean * mean * _get(motion, block, DRIFT + i)
+                _add(belief, at, _pair(LEVEL + i, LEVEL + i), drift)
+
+            rows = _three(motion, block, 0), _three(motion, block, 3), _three(motion, block, 6)
+            level, fade = _get(belief, at, LEVEL), _three(belief, at, FADE)
+            own = _column(belief, at, 0, 0), _column(belief, at, 0, 1), _column(belief, at, 0, 2)
+            others = _column(belief, at, 0, 3), _column(belief, at, 0, 4), _column(belief, at, 0, 5)
+            tiny = splat(1e-20)  # what decays never becomes subnormal, which is slow
+            for i in range(3):
+                _put(belief, at, i, _dot(rows[i], fade) + tiny)
+                moved = _dot(rows[i], own[0]), _dot(rows[i], own[1]), _dot(rows[i], own[2])
+                for j in range(3):
+                    _put(belief, at, _pair(i, LEVEL + j), _dot(rows[i], others[j]) + tiny)
+                    if j <= i:
+                        noise = _get(motion, block, FADE_NOISE + _pair(i, j) - STATES)
+                        _put(belief, at, _pair(i, j), _dot(moved, rows[j]) + level * level * noise)
+
+
+@kernel
+def margins(belief: Array, view: Array, result: Array) -> None:
+    """Six rows: the means of SINR and loss, their covariance's triangle, and what news is worth."""
+    zero, one = splat(0), splat(1)
+    for link in range(len(belief)):
+        for block in range(len(view)):
+            at = link * len(view) + block
+            level, blocked = _get(belief, at, LEVEL), _get(view, block, BLOCKED)
+            fade, rest = _three(view, block, FADE), (one, zero, zero)
+            sinr = _dot(fade, _three(belief, at, FADE)) + level
+            with_rest = _project(belief, at, fade, rest, LEVEL)
+            variance = _dot(fade, _project(belief, at, fade, rest, FADE)) + with_rest[0]
+            variance = _positive(variance + level * level * _get(view, block, UNSEEN))
+            doubt = clip(variance / (sinr * sinr), zero, one)
+            _put(result, at, 0, sinr)
+            _put(result, at, 1, one + blocked * (_get(belief, at, LOSS) - one))
+            _put(result, at, 2, variance)
+            _put(result, at, 3, blocked * with_rest[1])
+            _put(result, at, 4, blocked * _get(belief, at, _pair(LOSS, LOSS)))
+            _put(result, at, 5, _get(view, block, WORTH) * _sqrt(_sqrt(doubt)))
+
+
+@kernel
+def forecast(
+    moments: Array, weights: Array, view: Array, curves: Array, least: float
+) -> tuple[Array, Array, Array, Array]:
+    """Average `margins` over the particles whose weight is at least `least`.
+
+    Here a lane is an MCS, and `curves` holds their readings. Returns each MCS's chance to clear its
+    threshold and the doubt about that, and each link's worth of news and SINR.
+    """
+    links, one = len(weights), splat(1)
+    chances = np.zeros((links, len(curves) * LANES), np.float32)
+    doubts, worths, sinrs = np.zeros_like(chances), np.empty(links, np.float32), np.empty(links)
+    for link in range(links):
+        total = worth = mean = 0.0
+        for particle in range(weights.shape[1]):
+            weight, block, lane = weights[link, particle], particle // LANES, particle % LANES
+            if weight < least:
+                continue
+            sinr, loss = moments[link, block, 0, lane], moments[link, block, 1, lane]
+            variance, cross = moments[link, block, 2, lane], moments[link, block, 3, lane]
+            loss_variance, selective = moments[link, block, 4, lane], view[block, SELECTIVE, lane]
+            total += weight
+            worth += weight * moments[link, block, 5, lane]
+            mean += weight * sinr / loss
+            for k in range(len(curves)):
+                penalty = one + splat(selective) * _get(curves, k, PENALTY)
+                threshold = _get(curves, k, THRESHOLD) * penalty
+                needed = threshold * splat(loss)
+                blur = needed * needed * _get(curves, k, BLUR)
+                by_loss = threshold * (threshold * splat(loss_variance) - splat(2 * cross))
+                scale = one / _sqrt(_positive(splat(variance) + by_loss) + blur)
+                chance = _normal((splat(sinr) - needed) * scale)[0]
+                luck = chance * (one - chance) * blur * scale * scale
+                at = (link * len(curves) + k) * LANES
+                store(chances, at, load(chances, at) + splat(weight) * chance)
+                store(doubts, at, load(doubts, at) + splat(weight) * luck)
+        # An outcome teaches as much as it is in doubt, less the doubt that is mere luck.
+        share = splat(1 / total)
+        for at in range(link * chances.shape[1], (link + 1) * chances.shape[1], LANES):
+            chance, luck = load(chances, at) * share, load(doubts, at) * share
+            store(chances, at, chance)
+            store(doubts, at, chance * (one - chance) - luck)
+        worths[link], sinrs[link] = worth / total, mean / total
+    return chances, doubts, worths, sinrs

@@ -6,13 +6,15 @@ import numpy as np
 
 from gym_linkadapt import _checks
 from gym_linkadapt._types import Floats, Ints
-from gym_linkadapt.agents._common import check_sinr_range
+from gym_linkadapt.agents._bler_limit import BlerLimit
+from gym_linkadapt.agents._common import check_bler_target, check_sinr_range
 from gym_linkadapt.agents.base import Bandit
 from gym_linkadapt.link.feedback import CQI_LEVELS, Feedback
 
 _MAX_BINS = 2001
 _POINTS_PER_BIN = 16
 _LEAST_MASS = 1e-100  # no bin underflows for good, and no subnormal number slows the products
+_BACK_OFF_DB, _FAST_VARIANCE_DB2, _RECOVERY = 5.5, 1.5, 0.6  # under a BLER limit
 
 
 @dataclass
@@ -28,6 +30,8 @@ class LTS(Bandit):
         min_sinr_db, max_sinr_db, bin_db: The centres of the posterior's bins.
         pessimistic: False uses the sample itself, which is plain Thompson sampling.
         likelihood_floor: Keeps an outcome that the table calls impossible from emptying a bin.
+        bler_target: A limit on the long-run BLER, kept by choosing the MCS for an SINR under the
+            estimate. None is the paper's LTS.
 
     Attributes:
         bins_db: (bins,) centres.
@@ -42,6 +46,7 @@ class LTS(Bandit):
     bin_db: float = 1.0
     pessimistic: bool = True
     likelihood_floor: float = 1e-4
+    bler_target: float | None = None
 
     def __post_init__(self) -> None:
         if self.variance_db2 is not None:
@@ -52,6 +57,8 @@ class LTS(Bandit):
         _checks.real("bin_db", self.bin_db, span_db / _MAX_BINS, span_db)
         _checks.real("likelihood_floor", self.likelihood_floor, 1e-12, 0.5)
         _checks.flag("pessimistic", self.pessimistic)
+        if self.bler_target is not None:
+            check_bler_target(self.bler_target)
 
     def start(self) -> None:
         link = self.link
@@ -77,6 +84,11 @@ class LTS(Bandit):
         self._belief = self.posterior = np.full((self.num_envs, bins), 1 / bins)
         self.sinr_estimate_db = self.posterior @ self.bins_db
 
+        self._limit = BlerLimit(self.bler_target, self.num_envs) if self.bler_target else None
+        self._nack_trace = np.zeros(self.num_envs)
+        drift_db2 = variance_db2 * (1 + link.feedback_delay_slots)
+        self._fastness = max(drift_db2**2 / (drift_db2**2 + _FAST_VARIANCE_DB2**2), 0.05)
+
     def learn(self, feedback: Feedback) -> None:
         belief = self._belief * self._likelihoods[feedback.ack + 2 * feedback.nack, feedback.mcs]
         belief = belief @ self._one_slot + _LEAST_MASS
@@ -85,13 +97,30 @@ class LTS(Bandit):
         belief /= belief.sum(axis=1, keepdims=True)
         self._belief = belief
         self.posterior = belief @ self._over_delay if self.link.feedback_delay_slots else belief
+        if self._limit:
+            self._limit.learn(feedback)
+            self._nack_trace[feedback.ack] *= 1 - _RECOVERY * self._limit.bler_target
+            self._nack_trace[feedback.nack] = 1
 
     def select(self) -> Ints:
         passed = self.posterior.cumsum(axis=1) > self.rng.random((self.num_envs, 1))
         self.sinr_estimate_db = self.bins_db[passed.argmax(axis=1)]
         if self.pessimistic:
             self.sinr_estimate_db = np.minimum(self.sinr_estimate_db, self.posterior @ self.bins_db)
-        return self.link.table.best_mcs(self.sinr_estimate_db)
+        safe_db = self._backed_off_db(self._limit) if self._limit else self.sinr_estimate_db
+        return self.link.table.best_mcs(safe_db)
+
+    def _backed_off_db(self, limit: BlerLimit) -> Floats:
+        """The estimate, less the margin that the limit asks for.
+
+        A fast channel needs a steady margin. A slow one fails in runs, while it falls, so there the
+        margin follows each NACK and then fades, which leaves LTS free to climb again.
+        """
+        margin_db = -_BACK_OFF_DB * np.log10(limit.bler_target) * limit.caution
+        ceiling_db = self.posterior @ self.bins_db - self._fastness * margin_db
+        steady_db = np.where(margin_db > 0, ceiling_db, np.inf)
+        passing_db = (1 - self._fastness) * margin_db * self._nack_trace
+        return np.asarray(np.minimum(self.sinr_estimate_db, steady_db) - passing_db)
 
     def _report_likelihoods(self, points_db: Floats, drift_variance_bins: float) -> Floats:
         """(CQI, bins): each report's SINR interval, widened by the drift since it was measured."""
