@@ -127,29 +127,34 @@ def test_ppo_takes_the_plain_id():
     assert model.action_space.contains(model.predict(np.zeros(34, np.float32))[0])
 
 
-_SUBPROCESSES = """
-import sys
+_SUBPROCESSES = f"""
+import os, sys
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import SubprocVecEnv
-{}
-if __name__ == "__main__":
-    for method in sys.argv[2:]:
+
+def play(env_id):
+    for method in sys.argv[1:]:
         keywords = dict(vec_env_cls=SubprocVecEnv, vec_env_kwargs=dict(start_method=method))
-        env = make_vec_env(sys.argv[1], 1, seed=7, **keywords)
+        env = make_vec_env(env_id, 1, seed=7, **keywords)
         env.reset()
-        print(env.step([10])[3][0]["sinr_db"])
+        print(env.step([10])[3][0]["sinr_db"], flush=True)
         env.close()
+
+if __name__ == "__main__":
+    play("gym_linkadapt:{VEHB}")  # as in a notebook, workers import nothing for us
+    os.environ["WITH_IMPORT"] = "1"
+if "WITH_IMPORT" in os.environ:
+    import gym_linkadapt
+if __name__ == "__main__":
+    play("{VEHB}")
 """
 
 
-@pytest.mark.parametrize(
-    ("import_line", "env_id"), [("import gym_linkadapt", VEHB), ("", f"gym_linkadapt:{VEHB}")]
-)
-def test_subproc_vec_env_under_fork_and_spawn(tmp_path, import_line, env_id):
+def test_subproc_vec_env_takes_both_ids_under_fork_and_spawn(tmp_path):
     methods = [m for m in ("fork", "spawn") if m in multiprocessing.get_all_start_methods()]
     script = tmp_path / "script.py"
-    script.write_text(_SUBPROCESSES.format(import_line))
-    printed = subprocess.check_output([sys.executable, script, env_id, *methods], text=True)
+    script.write_text(_SUBPROCESSES)
+    printed = subprocess.check_output([sys.executable, script, *methods], text=True)
     env = gym.make(VEHB)
     env.reset(seed=7)
-    assert printed.split() == [str(env.step(10)[-1]["sinr_db"])] * len(methods)
+    assert printed.split() == [str(env.step(10)[-1]["sinr_db"])] * 2 * len(methods)
