@@ -14,10 +14,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gym_linkadapt import _checks
+from gym_linkadapt._arguments import checked_actions
 from gym_linkadapt._errors import InputError, InputTypeError
 from gym_linkadapt._files import write_atomically
 from gym_linkadapt.agents import _model_file
-from gym_linkadapt.envs.actions import checked_actions
 from gym_linkadapt.link.feedback import observation_size
 from gym_linkadapt.link.info import LinkInfo
 

@@ -14,10 +14,10 @@ import cloudpickle
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gym_linkadapt._arguments import checked_actions
 from gym_linkadapt._errors import InputTypeError
 from gym_linkadapt._types import Ints
 from gym_linkadapt.agents import Agent
-from gym_linkadapt.envs.actions import checked_actions
 from gym_linkadapt.link.info import LinkInfo
 
 _MAX_COPIED_FUNCTION_BYTES = 2**20

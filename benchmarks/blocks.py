@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from gym_linkadapt._arguments import checked_actions
 from gym_linkadapt._types import Array
 from gym_linkadapt.agents import Agent
 from gym_linkadapt.benchmarks.adapters import OneLinkAgents
@@ -17,7 +18,6 @@ from gym_linkadapt.benchmarks.results import ORACLE, Failure
 from gym_linkadapt.benchmarks.specs import Entrant
 from gym_linkadapt.benchmarks.tallies import Tally, agent_tally, oracle_tally
 from gym_linkadapt.benchmarks.user_code import own_traceback
-from gym_linkadapt.envs.actions import checked_actions
 from gym_linkadapt.envs.simulator import Simulator
 
 

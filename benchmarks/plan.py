@@ -126,7 +126,8 @@ def package_digest() -> str:
         for path in [*core.glob("*.py"), *core.glob("*/*.py"), *core.glob("link/tables/*")]
         if path.parent.name not in own_roots
     }
-    files |= {f"{name}/{p.name}": p for name, root in own_roots.items() for p in root.glob("*.py")}
+    for name, root in own_roots.items():
+        files |= {f"{name}/{p.relative_to(root).as_posix()}": p for p in root.rglob("*.py")}
     digest = hashlib.sha256()
     for _, path in sorted(files.items()):
         digest.update(path.read_bytes().replace(b"\r\n", b"\n"))

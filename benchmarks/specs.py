@@ -106,12 +106,8 @@ def split_spec(spec: str) -> tuple[str, dict[str, Any]]:
     try:
         call: Any = ast.parse(f"f{match['arguments'] or '()'}", mode="eval").body
         arguments = {keyword.arg: ast.literal_eval(keyword.value) for keyword in call.keywords}
-        if (
-            call.args
-            or None in arguments
-            or len(arguments) < len(call.keywords)
-            or call.func.id != "f"
-        ):
+        each_once = None not in arguments and len(arguments) == len(call.keywords)
+        if call.args or not each_once or not isinstance(call.func, ast.Name):
             raise ValueError
     except (SyntaxError, ValueError, TypeError, AttributeError, RecursionError, MemoryError):
         raise InputError(

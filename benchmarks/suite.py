@@ -1,6 +1,7 @@
 """Suites: TOML files that list scenarios and agents."""
 
 import contextlib
+import re
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -97,12 +98,15 @@ def load_suite(name_or_path: str) -> Suite:
     if not path.exists():
         hint = "Check the path." if path.suffix else suggest(name_or_path, [*built_in, "FILE.toml"])
         raise InputError(f"There is no suite {name_or_path!r}. {hint}")
-    text = read_text(path).replace("\r\n", "\n").replace("\r", "\n")
+    text = read_text(path)
     with _at(str(path)):
         try:
             document = tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:
-            raise InputError(f"this is not valid TOML: {error}.") from None
+            # Quoted with escapes, so that a no-break space or a curly quote shows.
+            place, lines = re.search(r"at line (\d+)", str(error)), text.split("\n")
+            quote = f" It reads {lines[int(place[1]) - 1]!a:.100}." if place else ""
+            raise InputError(f"this is not valid TOML: {error}.{quote}") from None
         return _suite(document, path)
 
 

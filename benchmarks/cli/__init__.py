@@ -1,6 +1,5 @@
 """The `linkadapt` command. Each subcommand is one function, in a module of the same name."""
 
-import contextlib
 import importlib
 import io
 import sys
@@ -57,8 +56,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     )
     app.callback()(_linkadapt)
     for command, name in _COMMANDS.items():
-        with contextlib.suppress(ModuleNotFoundError):  # PENDING
-            app.command(command)(getattr(importlib.import_module(f"{__name__}.{name}"), name))
+        app.command(command)(getattr(importlib.import_module(f"{__name__}.{name}"), name))
     if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy code page must not cost the results
         sys.stdout.reconfigure(errors="replace")
     try:

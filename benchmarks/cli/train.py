@@ -2,7 +2,6 @@
 
 import itertools
 import shlex
-import tempfile
 from pathlib import Path
 from typing import Annotated
 
@@ -11,6 +10,7 @@ import typer
 from gym_linkadapt._errors import InputError
 from gym_linkadapt.benchmarks.cli._console import progress_bar, say
 from gym_linkadapt.benchmarks.cli._options import Settings, parse_settings
+from gym_linkadapt.benchmarks.out_folder import check_writable
 
 
 def train(
@@ -38,7 +38,7 @@ def train(
     out = out.expanduser()
     _check_name(out, replace)
     training = Training(algo, env, steps, seed, parse_settings(settings))
-    _check_folder(out)
+    check_writable(out.parent)
     try:
         with progress_bar(f"Training {algo} for {training.steps:,} steps") as update:
             training.run(update)
@@ -61,14 +61,6 @@ def _check_name(out: Path, replace: bool) -> None:
         raise InputError(f"--out must name a file that ends in .zip, got {out}.")
     if out.exists() and not replace:
         raise InputError(f"--out {out} exists. Choose another name, or add --replace.")
-
-
-def _check_folder(out: Path) -> None:
-    try:
-        out.parent.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=out.parent).close()
-    except OSError as error:
-        raise InputError(f"Cannot write --out {out}: {error.strerror}. Choose another.") from None
 
 
 def _free_name(out: Path, label: str) -> Path:

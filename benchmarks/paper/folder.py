@@ -1,6 +1,5 @@
 """The files of `linkadapt paper`, which never overwrite another run's."""
 
-import hashlib
 import json
 from collections.abc import Callable
 from functools import partial
@@ -38,20 +37,18 @@ class PaperFolder:
 
     def __init__(self, path: Path, episodes: int, seed: int, replace: bool) -> None:
         self._path, self._summary = path, f"{episodes} episodes an experiment, seed {seed}."
-        sources = (file.read_text("utf-8") for file in sorted(Path(__file__).parent.glob("*.py")))
-        self._digest = hashlib.sha256("".join(sources).encode()).hexdigest()[:16]
         self._protocol = {
             "format_version": 1,
             "episodes": episodes,
             "seed": seed,
             "channel_seed": CHANNEL_SEED,
-            "versions": versions() | {"paper_digest": self._digest},
+            "versions": versions(),
         }
         out_folder.check_free(path, self._protocol, replace, _FILES)
 
     def saved_recordings(self) -> SavedBlocks:
         """Apart from the harness's blocks, which have the same names and hold sums."""
-        return SavedBlocks(self._path / ".blocks" / self._digest)
+        return SavedBlocks(self._path / ".blocks" / "recordings")
 
     def write(self, measured: Measurements, claims: dict[str, list[Claim]]) -> Path | None:
         """Write every file. Another run's are first moved to a subfolder, which is returned."""

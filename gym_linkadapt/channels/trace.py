@@ -1,14 +1,13 @@
 """A recorded SINR over time."""
 
-import hashlib
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gym_linkadapt._errors import InputError
+from gym_linkadapt._frozen import FrozenArrays
 from gym_linkadapt._types import Floats
 
 MAX_SAMPLES = 50_000_000
@@ -31,7 +30,7 @@ class Reading:
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Trace:
+class Trace(FrozenArrays):
     """A link's mean SINR over time. Two traces are equal if their times and values are.
 
     A sample lasts until the next, however long the gap, and the last for one period. Samples with
@@ -101,21 +100,6 @@ class Trace:
         starts_s: Floats = self.time_s + ranks * np.repeat(spans_s / counts, counts)
         return starts_s
 
-    @cached_property
-    def _digest(self) -> str:
-        digest = hashlib.sha256(f"{self.time_s.size} samples".encode())
-        for array in (self.time_s, self.sinr_db.reshape(-1)):
-            for piece in np.array_split(array, array.size // 2**20 + 1):
-                # Rounded, so that the last bits of another processor's arithmetic do not count.
-                digest.update((piece.round(7).astype("<f8") + 0.0).tobytes())
-        return digest.hexdigest()
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Trace) and self._digest == other._digest
-
-    def __hash__(self) -> int:
-        return hash(self._digest)
-
     def __repr__(self) -> str:
         values_db = self.sinr_db
         subbands = f" × {values_db.shape[1]} subbands" if values_db.ndim == 2 else ""
@@ -123,16 +107,6 @@ class Trace:
             f"Trace({len(values_db):,} samples{subbands}, {self.duration_s:g} s, "
             f"{values_db.min():.3g} to {values_db.max():.3g} dB)"
         )
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        return self
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.__dataclass_fields__}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        self.time_s.flags.writeable = self.sinr_db.flags.writeable = False
 
 
 def check_size(shape: tuple[int, ...]) -> None:

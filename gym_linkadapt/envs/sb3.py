@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from gymnasium.error import ResetNeeded
 
+from gym_linkadapt._arguments import checked_actions, checked_seed
 from gym_linkadapt._errors import InputError, import_extra
 from gym_linkadapt._types import Array, Bools, Floats
 from gym_linkadapt.envs import faces
-from gym_linkadapt.envs.actions import checked_actions, checked_seed
 from gym_linkadapt.scenario import Scenario
 
 if TYPE_CHECKING:

@@ -35,7 +35,7 @@ class Recent(NamedTuple):
 
 
 class Simulator:
-    """Links that share a scenario. Callers check actions; see `actions.py`.
+    """Links that share a scenario. Callers check actions; see `_arguments.py`.
 
     Args:
         scenario: The settings.

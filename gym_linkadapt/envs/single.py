@@ -6,9 +6,9 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 
+from gym_linkadapt._arguments import checked_actions, checked_seed
 from gym_linkadapt._types import Floats
 from gym_linkadapt.envs import faces
-from gym_linkadapt.envs.actions import checked_actions, checked_seed
 from gym_linkadapt.scenario import Scenario
 
 

@@ -8,10 +8,10 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from gym_linkadapt import _checks
+from gym_linkadapt._arguments import checked_actions, checked_seeds
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Array, Bools, Floats
 from gym_linkadapt.envs import faces
-from gym_linkadapt.envs.actions import checked_actions, checked_seeds
 from gym_linkadapt.scenario import Scenario
 
 

@@ -1,15 +1,14 @@
 """The link table: each MCS's block size, modulation and BLER over effective SINR."""
 
-import hashlib
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gym_linkadapt._errors import InputError
-from gym_linkadapt._types import Array, Floats, Ints
+from gym_linkadapt._frozen import FrozenArrays
+from gym_linkadapt._types import Floats, Ints
 
 GRID_STEP_DB = 0.025
 MODULATION_ORDERS = (1, 2, 4, 6, 8, 10)
@@ -18,7 +17,7 @@ MAX_SINR_DB = 100.0
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class LinkTable:
+class LinkTable(FrozenArrays):
     """BLER curves of M modulation and coding schemes, numbered from 0.
 
     Args:
@@ -107,32 +106,9 @@ class LinkTable:
         best: Ints = ((1 - self.bler) * self.tbs_bits).argmax(axis=1)
         return best
 
-    @cached_property
-    def _digest(self) -> str:
-        # Rounded, so that the last bits of another processor's arithmetic do not count.
-        parts = (np.round(array, 7).astype("<f8") + 0.0 for array in self.__getstate__().values())
-        return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, LinkTable) and self._digest == other._digest
-
-    def __hash__(self) -> int:
-        return hash(self._digest)
-
     def __repr__(self) -> str:
         sizes = self.tbs_bits
         return f"LinkTable({self.num_mcs} MCS, {sizes.min()} to {sizes.max()} bits)"
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        return self
-
-    def __getstate__(self) -> dict[str, Array]:
-        return {name: getattr(self, name) for name in self.__dataclass_fields__}
-
-    def __setstate__(self, arrays: dict[str, Array]) -> None:
-        for name, array in arrays.items():
-            array.flags.writeable = False
-            object.__setattr__(self, name, array)
 
 
 def _numbers(

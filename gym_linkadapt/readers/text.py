@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from pathlib import Path
 from typing import TextIO, TypeAlias
 
@@ -35,17 +36,20 @@ codecs.register_error(_AS_CP1252, _as_cp1252)
 
 
 def read_text(path: PathLike) -> str:
-    """The text of a small file, with "\\n" for line ends.
+    """The text of a small file in UTF-8, UTF-16 or UTF-32, with "\\n" for line ends.
 
-    UTF-16 and UTF-32 are recognised. Anything else is UTF-8, and bytes that are not count as
-    Windows-1252.
+    A legacy code page is refused: its letters would have to be guessed, and here they matter.
     """
     file = existing_file(path, MAX_DOCUMENT_BYTES)
     try:
-        with open_text(file) as stream:
-            return stream.read()
+        with open_text(file, "surrogateescape") as stream:
+            text = stream.read()
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
+    if undecoded := re.search("[\udc80-\udcff]", text):
+        line = text.count("\n", 0, undecoded.start()) + 1
+        raise InputError(f"{file}: line {line} is in a legacy code page. Save the file as UTF-8.")
+    return text
 
 
 def existing_file(path: PathLike, max_bytes: int = MAX_FILE_BYTES) -> Path:
@@ -71,8 +75,8 @@ def first_bytes(path: Path) -> bytes:
         return file.read(4096)
 
 
-def open_text(path: Path) -> TextIO:
-    """A stream of the text that `read_text` gives, for files of any size."""
+def open_text(path: Path, errors: str = _AS_CP1252) -> TextIO:
+    """A stream of UTF-16, UTF-32 or UTF-8, in which other bytes count as Windows-1252."""
     start = first_bytes(path)
     encoding = next((name for mark, name in _MARKS.items() if start.startswith(mark)), "utf-8")
     if encoding == "utf-8":
@@ -84,7 +88,7 @@ def open_text(path: Path) -> TextIO:
     controls = len(start) - len(start.translate(None, _CONTROL_BYTES))
     if controls > len(start) / 100 + 1 or start.count(0) > len(start) / 2:
         raise InputError("This is binary data, not text. Export it or save it as text.")
-    return path.open(encoding=encoding, errors=_AS_CP1252)
+    return path.open(encoding=encoding, errors=errors)
 
 
 def spellings(text: str) -> list[str]:

@@ -48,9 +48,15 @@ def test_a_file_as_windows_saves_it_reads_the_same(load, encoding):
     assert load(text.replace("\n", "\r\n"), encoding) == load(text)
 
 
+def test_a_legacy_code_page_is_refused_and_not_guessed(load):
+    with pytest.raises(InputError, match=r"line 3.*UTF-8"):
+        load(ONE + 'name = "Город"', "cp1251")
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("episodes =\u00a03\n", r"line 1.*\\xa0"),
         ("episodes = 3\nagents = [lts]\n", "line 2"),
         ("episode = 3\n" + ONE, "top level.*Did you mean 'episodes'"),
         ("episodes = -3\n" + ONE, "episodes must be"),

@@ -75,7 +75,7 @@ def test_neighbouring_seeds_share_no_link():
     [
         (("--out", "old.zip"), "--replace"),
         (("--out", "m.pt"), "ends in .zip"),
-        (("--out", "old.zip/m.zip"), "Cannot write --out"),
+        (("--out", "old.zip/m.zip"), "Cannot write to --out"),
         (("--algo", "pppo"), "Did you mean 'ppo'"),
         (("--env", "LinkAdapt-VehB"), "Did you mean"),
         (("--steps", 0), "--steps must"),
