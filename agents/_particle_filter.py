@@ -17,6 +17,7 @@ _RENEWAL = 2e-3  # of the weight returns to the prior each slot, so no hypothesi
 _STEP_CHANCE, _STEP_DB = 2e-4, 3.0  # of a lasting step in the level
 _START_BELOW_DB = 6  # under the highest threshold: from much lower, that one would never be tried
 _NEGLIGIBLE = 0.1  # × the mean weight
+_WILD = 5  # × the highest level
 _LOSS_LIMITS_DB, _BIAS_LIMITS_DB = (3, 40), (-15, 15)
 _LEVEL_BELOW_DB, _LEVEL_ABOVE_DB = 8, 20  # how far the level may leave the table's thresholds
 
@@ -31,7 +32,11 @@ class Forecast(NamedTuple):
 
 
 class Filter:
-    """The belief is about the slot whose feedback comes next; without delay, the coming one."""
+    """The belief is about the slot whose feedback comes next; without delay, the coming one.
+
+    The particles are the hypotheses while the link is clear, those that jump first, and then a twin
+    of each that jumps, for while it is blocked.
+    """
 
     def __init__(
         self, link: LinkInfo, num_links: int, jumping: list[Hypothesis], steady: list[Hypothesis]
@@ -42,11 +47,18 @@ class Filter:
         self._twins = padded(len(jumping))
         particles = [(h, False) for h in clear] + [(h, True) for h in clear[: self._twins]]
 
+        # Feedback is exact only about the belief's own slot, so follow the fresher kind.
         delay = link.feedback_delay_slots
+        if link.cqi_period_slots and link.cqi_delay_slots + link.cqi_period_slots / 2 < delay:
+            delay = link.cqi_delay_slots
         self._motion = in_lanes([h.motion() for h, _ in particles])
         self._heard, self._coming, self._reported = (
             in_lanes([h.view(lag_slots, blocked) for h, blocked in particles])
-            for lag_slots in (0, delay, delay - link.cqi_delay_slots)
+            for lag_slots in (
+                delay - link.feedback_delay_slots,
+                delay,
+                delay - link.cqi_delay_slots,
+            )
         )
         prior, enter, leave = np.array([(h.prior, h.enter, h.leave) for h, _ in particles]).T
         prior *= np.where([blocked for _, blocked in particles], enter, leave) / (enter + leave)
@@ -63,25 +75,31 @@ class Filter:
             PER_DB * np.array([level_limits_db, _LOSS_LIMITS_DB, _BIAS_LIMITS_DB])
         )
 
-        first = in_lanes([h.first_belief(edge_db - _START_BELOW_DB) for h, _ in particles])
-        self._belief = np.tile(first, (num_links, 1, 1, 1))
+        self._first = in_lanes([h.first_belief(edge_db - _START_BELOW_DB) for h, _ in particles])
+        self._belief = np.tile(self._first, (num_links, 1, 1, 1))
         self._weights = np.tile(self._prior, (num_links, 1))
-        self._moments = np.empty((num_links, len(first), 6, LANES), np.float32)
+        self._heard_since_report = np.zeros(num_links, bool)
+        self._outlooks = np.empty_like(self._belief[:, :, : kernels.OUTLOOK_ROWS])
 
     def observe_outcomes(self, links: Ints, mcs: Ints, nack: Array) -> None:
         """Take in an ACK or a NACK on each of these links."""
         readings = self._readings.outcomes[nack.astype(np.intp), mcs]
+        self._heard_since_report[links] = True
         self._observe(self._heard, links, readings, biased=False)
 
     def observe_reports(self, links: Ints, cqi: Ints) -> None:
         """Take in a CQI report on each of these links."""
-        self._observe(self._reported, links, self._readings.reports[cqi], biased=True)
+        # Only ACKs and NACKs can show a bias. Without any, its estimate would run away.
+        readings = self._readings.reports[cqi]
+        readings[:, kernels.CALIBRATES] = self._heard_since_report[links]
+        self._heard_since_report[links] = False
+        self._observe(self._reported, links, readings, biased=True)
 
     def advance(self) -> None:
         """Move one slot on."""
         self._weights += _RENEWAL * (self._prior - self._weights)
         kernels.switch(self._belief, self._weights, self._motion, self._twins // LANES)
-        kernels.advance(self._belief, self._motion, self._limits)
+        kernels.advance(self._belief, self._motion)
 
     def forecast(self) -> Forecast:
         """Look across the feedback delay, to the coming slot."""
@@ -92,19 +110,28 @@ class Filter:
             moved = clear * enter - blocked * leave
             clear -= moved
             blocked += moved
-        kernels.margins(self._belief, self._coming, self._moments)
+        self._look()
         least = _NEGLIGIBLE / weights.shape[1]
         chances, doubts, worth, x = kernels.forecast(
-            self._moments, weights, self._coming, self._curves, least
+            self._outlooks, weights, self._coming, self._curves, least
         )
         floor, rise = self._acks[:, kernels.STRAY], self._acks[:, kernels.TRUST]
         sinr_db = self._readings.middle_db + np.log(np.maximum(x, self._limits[0, 0])) / PER_DB
         count = rise.size
         return Forecast(floor + rise * chances[:, :count], rise * doubts[:, :count], worth, sinr_db)
 
+    def _look(self) -> None:
+        """Fill the outlooks. A particle that a long misfit has driven wild starts afresh."""
+        kernels.look(self._belief, self._coming, self._outlooks)
+        sizes, most = self._outlooks[:, :, kernels.SIZE], (_WILD * self._limits[0, 1]) ** 2
+        if not sizes.max() < most:  # written so that NaN counts
+            links, blocks, lanes = np.nonzero(~(sizes < most))
+            self._belief[links, blocks, :, lanes] = self._first[blocks, :, lanes]
+            kernels.look(self._belief, self._coming, self._outlooks)
+
     def _observe(self, view: Array, links: Ints, readings: Array, biased: bool) -> None:
-        step = _STEP_CHANCE, (PER_DB * _STEP_DB) ** 2
-        kernels.observe(self._belief, self._weights, view, links, readings, biased, *step)
+        settings = _STEP_CHANCE, (PER_DB * _STEP_DB) ** 2, self._limits
+        kernels.observe(self._belief, self._weights, view, links, readings, biased, *settings)
         self._weights /= self._weights.sum(axis=1, keepdims=True)
 
 

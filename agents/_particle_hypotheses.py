@@ -84,7 +84,7 @@ class Hypothesis:
     def _fade_covariance(self) -> Floats:
         """Of (u, u′/ω, u″/ω²) in the long run, for a level of 1."""
         shape = np.array([[1, 0, -1], [0, 1, 0], [-1, 0, _STIFFNESS]])
-        return (PER_DB * self.depth_db) ** 2 * shape
+        return np.asarray((PER_DB * self.depth_db) ** 2 * shape)
 
     def _transition(self, slots: int) -> Floats:
         from scipy.linalg import expm

@@ -4,7 +4,7 @@ Arrays end in (blocks, rows, 8): a lane is a particle, and the constants below n
 `weights` is (links, particles). Everything is float32.
 """
 
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba.core import cgutils
@@ -21,11 +21,17 @@ TRANSITION, FADE_NOISE, DRIFT, ENTER, LEAVE = 0, 9, 15, 18, 19
 # A view gives the SINR of some slot from the state: three weights on the fade, and what they miss.
 UNSEEN, BLOCKED, SELECTIVE, WORTH = 3, 4, 5, 6
 # A reading says that SINR / threshold − 1 lay between two bounds; see `_particle_readings`.
-THRESHOLD, PENALTY, BLUR, LOW, HIGH, STRAY, TRUST = range(7)
+THRESHOLD, PENALTY, BLUR, LOW, HIGH, STRAY, TRUST, CALIBRATES = range(8)
+# An outlook: the moments of the SINR and of the loss that divides it, and the worth of news.
+SINR, DIVISOR, VARIANCE, CROSS, DIVISOR_VARIANCE, NEWS, SIZE, OUTLOOK_ROWS = range(8)
 
 _Lanes = Any
-# Compiled once each. `inline` would compile a helper anew for every constant that it is given.
-_helper = register_jitable(forceinline=True, error_model="numpy")
+_Function = TypeVar("_Function")
+
+
+def _helper(function: _Function) -> _Function:
+    """Compile once. `inline` would compile anew for each constant row, and take twice as long."""
+    return cast(_Function, register_jitable(forceinline=True, error_model="numpy")(function))
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -116,8 +122,12 @@ def observe(
     biased: bool,
     step_chance: float,
     step_variance: float,
+    limits: Array,
 ) -> None:
-    """Bayes' rule for one reading on each of `links`, matching the mean and covariance."""
+    """Bayes' rule for one reading on each of `links`, matching the mean and covariance.
+
+    `limits` bounds the means of level, loss and bias.
+    """
     blocks, zero, one = len(view), splat(0), splat(1)
     for n in range(links.size):
         for block in range(blocks):
@@ -129,10 +139,13 @@ def observe(
             threshold = splat(readings[n, THRESHOLD]) * penalty
             needed = threshold * loss * bias
 
-            # The margin, SINR − needed, is linear in the state with these weights.
+            # The margin, SINR − needed, has these slopes in the state. That of the bias is taken
+            # at the predicted SINR: at the reported one, noise would shrink both towards zero.
             fade = _three(view, block, FADE)
-            rest = one, zero - threshold * blocked * bias, zero - threshold * loss * splat(biased)
-            margin = _dot(fade, _three(belief, at, FADE)) + level - needed
+            sinr = _dot(fade, _three(belief, at, FADE)) + level
+            by_bias = splat(readings[n, CALIBRATES]) * sinr / bias
+            rest = one, zero - threshold * blocked * bias, zero - by_bias
+            margin = sinr - needed
             gain = _project(belief, at, fade, rest, FADE) + _project(belief, at, fade, rest, LEVEL)
             variance = _positive(_dot(fade, gain[:3]) + _dot(rest, gain[3:]))
             variance = variance + level * level * _get(view, block, UNSEEN)
@@ -157,6 +170,9 @@ def observe(
                 for j in range(STATES):
                     if j <= i:
                         _add(belief, at, _pair(i, j), shrink * gain[i] * gain[j])
+            for i in range(3):
+                mean = clip(_get(belief, at, LEVEL + i), splat(limits[i, 0]), splat(limits[i, 1]))
+                _put(belief, at, LEVEL + i, mean)
             store(weights, at * LANES, load(weights, at * LANES) * chance)
 
             # A surprise may mean that the level has stepped. This lets a lost particle return.
@@ -192,14 +208,13 @@ def switch(belief: Array, weights: Array, motion: Array, pairs: int) -> None:
 
 
 @kernel
-def advance(belief: Array, motion: Array, limits: Array) -> None:
-    """One slot on. Level, loss and bias wander, each between its two `limits`."""
+def advance(belief: Array, motion: Array) -> None:
+    """One slot on. The fade moves, and level, loss and bias wander."""
     for link in range(len(belief)):
         for block in range(len(motion)):
             at = link * len(motion) + block
             for i in range(3):
-                mean = clip(_get(belief, at, LEVEL + i), splat(limits[i, 0]), splat(limits[i, 1]))
-                _put(belief, at, LEVEL + i, mean)
+                mean = _get(belief, at, LEVEL + i)
                 drift = mean * mean * _get(motion, block, DRIFT + i)
                 _add(belief, at, _pair(LEVEL + i, LEVEL + i), drift)
 
@@ -219,8 +234,8 @@ def advance(belief: Array, motion: Array, limits: Array) -> None:
 
 
 @kernel
-def margins(belief: Array, view: Array, result: Array) -> None:
-    """Six rows: the means of SINR and loss, their covariance's triangle, and what news is worth."""
+def look(belief: Array, view: Array, result: Array) -> None:
+    """What each particle expects of the slot in view, in the rows of an outlook."""
     zero, one = splat(0), splat(1)
     for link in range(len(belief)):
         for block in range(len(view)):
@@ -232,19 +247,20 @@ def margins(belief: Array, view: Array, result: Array) -> None:
             variance = _dot(fade, _project(belief, at, fade, rest, FADE)) + with_rest[0]
             variance = _positive(variance + level * level * _get(view, block, UNSEEN))
             doubt = clip(variance / (sinr * sinr), zero, one)
-            _put(result, at, 0, sinr)
-            _put(result, at, 1, one + blocked * (_get(belief, at, LOSS) - one))
-            _put(result, at, 2, variance)
-            _put(result, at, 3, blocked * with_rest[1])
-            _put(result, at, 4, blocked * _get(belief, at, _pair(LOSS, LOSS)))
-            _put(result, at, 5, _get(view, block, WORTH) * _sqrt(_sqrt(doubt)))
+            _put(result, at, SINR, sinr)
+            _put(result, at, DIVISOR, one + blocked * (_get(belief, at, LOSS) - one))
+            _put(result, at, VARIANCE, variance)
+            _put(result, at, CROSS, blocked * with_rest[1])
+            _put(result, at, DIVISOR_VARIANCE, blocked * _get(belief, at, _pair(LOSS, LOSS)))
+            _put(result, at, NEWS, _get(view, block, WORTH) * _sqrt(_sqrt(doubt)))
+            _put(result, at, SIZE, sinr * sinr + variance + _get(belief, at, _pair(LOSS, LOSS)))
 
 
 @kernel
 def forecast(
-    moments: Array, weights: Array, view: Array, curves: Array, least: float
+    outlooks: Array, weights: Array, view: Array, curves: Array, least: float
 ) -> tuple[Array, Array, Array, Array]:
-    """Average `margins` over the particles whose weight is at least `least`.
+    """Average the outlooks over the particles whose weight is at least `least`.
 
     Here a lane is an MCS, and `curves` holds their readings. Returns each MCS's chance to clear its
     threshold and the doubt about that, and each link's worth of news and SINR.
@@ -258,11 +274,11 @@ def forecast(
             weight, block, lane = weights[link, particle], particle // LANES, particle % LANES
             if weight < least:
                 continue
-            sinr, loss = moments[link, block, 0, lane], moments[link, block, 1, lane]
-            variance, cross = moments[link, block, 2, lane], moments[link, block, 3, lane]
-            loss_variance, selective = moments[link, block, 4, lane], view[block, SELECTIVE, lane]
+            own, selective = outlooks[link, block, :, lane], view[block, SELECTIVE, lane]
+            sinr, loss, loss_variance = own[SINR], own[DIVISOR], own[DIVISOR_VARIANCE]
+            variance, cross = own[VARIANCE], own[CROSS]
             total += weight
-            worth += weight * moments[link, block, 5, lane]
+            worth += weight * own[NEWS]
             mean += weight * sinr / loss
             for k in range(len(curves)):
                 penalty = one + splat(selective) * _get(curves, k, PENALTY)

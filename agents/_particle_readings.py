@@ -1,7 +1,8 @@
 """ACKs, NACKs and CQI reports as statements about the SINR, on the scale of `Particle`'s models.
 
 A reading says that x / threshold − 1, blurred by Gaussian noise of variance `blur`, lay between
-`low` and `high`. Its likelihood is `stray` + `trust` × the chance of that.
+`low` and `high`. Its likelihood is `stray` + `trust` × the chance of that. A last value,
+0 here, says whether it may calibrate the bias of CQI reports.
 """
 
 import numpy as np
@@ -24,8 +25,8 @@ class Readings:
     Attributes:
         middle_db: The SINR at which x is 1.
         span_db: From the lowest MCS's threshold to the highest's.
-        outcomes: (2, MCS, 7) for an ACK and for a NACK.
-        reports: (CQI, 7).
+        outcomes: (2, MCS, 8) for an ACK and for a NACK.
+        reports: (CQI, 8).
     """
 
     def __init__(self, link: LinkInfo) -> None:
@@ -54,5 +55,5 @@ class Readings:
         threshold_db, penalty, width_db, low_db, high_db, *rest = np.broadcast_arrays(*columns)
         threshold = np.exp(PER_DB * (threshold_db - self.middle_db))
         bounds = np.clip(PER_DB * np.array([low_db, high_db]), -_UNBOUNDED, _UNBOUNDED)
-        rows = threshold, penalty, (PER_DB * width_db) ** 2, *bounds, *rest
+        rows = threshold, penalty, (PER_DB * width_db) ** 2, *bounds, *rest, 0 * threshold
         return np.stack(rows, axis=1, dtype=np.float32)

@@ -17,7 +17,7 @@ from gym_linkadapt.link.feedback import Feedback
 
 _MAX_VALUES = 16
 _LEAST_STAKE = 0.04  # × the largest block: news has a value in an outage too
-_NACK_PRICE, _USUAL_STAKE_SLOTS = 0.37, 300
+_NACK_PRICE, _USUAL_STAKE_SLOTS = 0.4, 300
 
 
 @dataclass
@@ -60,13 +60,15 @@ class Particle(Bandit):
             _checks.flag(name, getattr(self, name))
 
     def start(self) -> None:
-        link = self.link
+        link = self.link if self.use_cqi else replace(self.link, cqi_period_slots=None)
         doppler = link.doppler_hz * link.slot_s
         groups = hypotheses(doppler, self.depths_db, self.doppler_factors, self.jumps)
         jumping, steady = ([replace(h, smooth=self.trend) for h in group] for group in groups)
         self._filter = Filter(link, self.num_envs, jumping, steady)
         self._limit = BlerLimit(self.bler_target, self.num_envs) if self.bler_target else None
         self._usual_stake_bits = np.zeros(self.num_envs)
+        # Under delay, several probes leave before the first is answered, and they tell the same.
+        self._probing = self.probing / (1 + link.feedback_delay_slots) ** (1 / 3)
         self._bits = link.table.tbs_bits.astype(np.float32)
         self.sinr_estimate_db = self._filter.forecast().sinr_db
 
@@ -87,7 +89,7 @@ class Particle(Bandit):
             price_bits = self._nack_price_bits(self._limit, stake_bits)
             value_bits -= price_bits[:, None] * (1 - ack_probability)
             stake_bits = np.sqrt(stake_bits * (stake_bits + price_bits))  # news averts NACKs too
-        value_bits += (self.probing * worth * stake_bits)[:, None] * doubt
+        value_bits += (self._probing * worth * stake_bits)[:, None] * doubt
         return np.asarray(value_bits.argmax(axis=1))
 
     def _nack_price_bits(self, limit: BlerLimit, stake_bits: Floats) -> Floats:
