@@ -53,12 +53,8 @@ class Filter:
             delay = link.cqi_delay_slots
         self._motion = in_lanes([h.motion() for h, _ in particles])
         self._heard, self._coming, self._reported = (
-            in_lanes([h.view(lag_slots, blocked) for h, blocked in particles])
-            for lag_slots in (
-                delay - link.feedback_delay_slots,
-                delay,
-                delay - link.cqi_delay_slots,
-            )
+            in_lanes([h.view(delay - age_slots, blocked) for h, blocked in particles])
+            for age_slots in (link.feedback_delay_slots, 0, link.cqi_delay_slots)
         )
         prior, enter, leave = np.array([(h.prior, h.enter, h.leave) for h, _ in particles]).T
         prior *= np.where([blocked for _, blocked in particles], enter, leave) / (enter + leave)
@@ -71,9 +67,8 @@ class Filter:
         self._curves = in_lanes(self._acks)
         edge_db = self._readings.span_db / 2
         level_limits_db = -edge_db - _LEVEL_BELOW_DB, edge_db + _LEVEL_ABOVE_DB
-        self._limits = np.exp(
-            PER_DB * np.array([level_limits_db, _LOSS_LIMITS_DB, _BIAS_LIMITS_DB])
-        )
+        limits_db = np.array([level_limits_db, _LOSS_LIMITS_DB, _BIAS_LIMITS_DB])
+        self._limits = np.exp(PER_DB * limits_db)
 
         self._first = in_lanes([h.first_belief(edge_db - _START_BELOW_DB) for h, _ in particles])
         self._belief = np.tile(self._first, (num_links, 1, 1, 1))

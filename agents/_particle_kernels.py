@@ -222,7 +222,7 @@ def advance(belief: Array, motion: Array) -> None:
             level, fade = _get(belief, at, LEVEL), _three(belief, at, FADE)
             own = _column(belief, at, 0, 0), _column(belief, at, 0, 1), _column(belief, at, 0, 2)
             others = _column(belief, at, 0, 3), _column(belief, at, 0, 4), _column(belief, at, 0, 5)
-            tiny = splat(1e-20)  # what decays never becomes subnormal, which is slow
+            tiny = splat(1e-15)  # what decays never turns subnormal, which is slow
             for i in range(3):
                 _put(belief, at, i, _dot(rows[i], fade) + tiny)
                 moved = _dot(rows[i], own[0]), _dot(rows[i], own[1]), _dot(rows[i], own[2])
