@@ -23,7 +23,7 @@ def trace(
         list[str] | None,
         typer.Option(help="The SINR's name or position from 0. For subbands, repeat it or use *."),
     ] = None,
-    unit: Annotated[str | None, typer.Option(help="db, linear or cqi.")] = None,
+    unit: Annotated[str | None, typer.Option(help="db, 0.1db, linear or cqi.")] = None,
     period_ms: Annotated[
         float | None, typer.Option(help="The time between rows. It replaces a time column.")
     ] = None,

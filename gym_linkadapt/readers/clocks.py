@@ -10,11 +10,11 @@ from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Array, Floats
 from gym_linkadapt.readers import cells, dates, names
 from gym_linkadapt.readers.options import Options, option
-from gym_linkadapt.readers.table import Table, find
+from gym_linkadapt.readers.table import Table
 
 ASK_PERIOD = f"give the time between rows, as in {option('period_ms', 10)}"
 _UNIX_RANGE_S = (6e8, 4e9)  # 1989 to 2096
-_SERIAL_DAYS = (32_000, 72_000)  # about the same years
+_SERIAL_DAYS = ((30_000, 72_000), (724_000, 766_000))  # Excel's and MATLAB's, 1982 to 2097
 _SHORTEST_SLOT_S = 6e-5
 
 
@@ -74,13 +74,19 @@ class Clock:
             start_s, step_s = (x * names.SECONDS_PER_UNIT[unit] for x in (np.nanmin(times), step))
             if _UNIX_RANGE_S[0] < start_s < _UNIX_RANGE_S[1] and step_s <= 3600:
                 return unit, f"Unix time in {unit}"
-        is_serial = _SERIAL_DAYS[0] < np.nanmin(times) < _SERIAL_DAYS[1]
+        is_serial = any(first < np.nanmin(times) < last for first, last in _SERIAL_DAYS)
         if is_serial and (step < _SHORTEST_SLOT_S or "date" in name.lower()):
             notes.append(
-                f"Took the time in column {self.title} as a spreadsheet's dates. Confirm or change "
-                f"that with {option('time_unit', 'day')}."
+                f"Took the time in column {self.title} as a spreadsheet's or MATLAB's dates. "
+                f"Confirm or change that with {option('time_unit', 'day')}."
             )
-            return "day", "days, as in a spreadsheet"
+            return "day", "days, as in a spreadsheet or MATLAB"
+        if is_serial and step < 1:
+            raise InputError(
+                f"The time in column {self.title} has no unit. It may be a spreadsheet's or "
+                f"MATLAB's dates, {step * dates.DAY_S:g} s apart: then give "
+                f"{option('time_unit', 'day')}. If it is seconds, give {option('time_unit', 's')}."
+            )
         # Links are logged between once a slot and once a minute.
         is_counted = not names.COUNTER.isdisjoint(names.words(name))
         if is_counted or not (_SHORTEST_SLOT_S <= step < 0.9 or 60 < step <= 60_000):
@@ -107,7 +113,7 @@ def usual_step(times: Floats) -> float:
 def find_clock(table: Table, options: Options, taken: set[int]) -> Clock | None:
     """The table's time, if it has one outside the columns `taken`."""
     if options.time_column is not None:
-        return _clock(table, find(options.time_column, table.names, "time_column"))
+        return _clock(table, table.find_vector(options.time_column, "time_column"))
     clocks = [_clock(table, i) for i, head in table.head.items() if i not in taken]
     clocks = [clock for clock in clocks if table.head[clock.columns[0]].ndim == 1]
     days = [c for c in clocks if c.formats and cells.DATE.fullmatch(_example(table, c.columns[0]))]
@@ -150,7 +156,7 @@ def _rank(clock: Clock, options: Options) -> int:
     if clock.formats or table.head[column].dtype.kind in "mM":
         return 2 if usual_step(clock.read(table.head)[:, 0]) > 0 or words & names.TIME else 0
     if words - {"in", "local", "sim"} and words <= names.CLOCK | set(names.TIME_UNITS):
-        return 2
+        return 0 if words.isdisjoint(names.CLOCK) and table.is_text(column) else 2  # "MS": MS1
     if words & names.TIME:
         return int(_rises(clock.read(table.head)[:, 0]))
     if any(name and not name.isdecimal() for name in table.names):
@@ -160,10 +166,11 @@ def _rank(clock: Clock, options: Options) -> int:
     if len(filled) < 2 or column != filled[0]:
         return 0
     times = clock.read(table.head)[:, 0]
-    if not _rises(times) or (options.period_ms and np.unique(times).size < 8 and table.is_matrix):
+    needs_no_time = table.is_matrix and (options.period_ms or table.period_s)
+    if not _rises(times) or (needs_no_time and np.unique(times).size < 8):
         return 0
     others = (cells.numbers(table.head[i], table.decimal)[0] for i in filled[1:])
-    return int(not (options.period_ms and table.is_matrix and all(map(_rises, others))))
+    return int(not (needs_no_time and all(map(_rises, others))))
 
 
 def _finest_if_agreed(clocks: list[Clock], options: Options) -> Clock:

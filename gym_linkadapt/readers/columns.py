@@ -13,7 +13,7 @@ from gym_linkadapt.readers.levels import unit_in_name
 from gym_linkadapt.readers.options import Options, listed, option
 from gym_linkadapt.readers.table import Table, find
 
-_NEUTRAL = names.LINEAR | names.word_set("value values val data y trace db")
+_NEUTRAL = names.LINEAR | names.word_set("value values val data y trace db tenths")
 _NOT_A_LEVEL = names.word_set("target threshold offset std var count valid period")
 _MAX_SUBBAND_SPREAD = 20.0
 
@@ -102,6 +102,12 @@ def _unnamed(table: Table, filled: list[int], has_others: bool, notes: list[str]
         raise InputError("There is no column of numbers that could be the SINR.")
     if len(filled) == 1 or all(table.names[index] for index in filled):
         return filled
+    if any(table.is_text(index) for index in range(filled[0], filled[-1])):
+        likely = next((index for index in filled if _follows_sinr(table, index)), filled[0])
+        raise InputError(
+            "The lines mix text and numbers, and several of those could be the SINR: columns "
+            f"{listed(filled)}, counted from 0. Choose one, as in {option('column', likely)}."
+        )
     medians = [np.nanmedian(cells.numbers(table.head[i], table.decimal)[0]) for i in filled]
     if has_others or (not table.is_matrix and np.ptp(medians) > _MAX_SUBBAND_SPREAD):
         raise InputError(
@@ -119,6 +125,11 @@ def _as_subbands(table: Table, columns: list[int]) -> str:
         f"Took the {len(columns)} columns {describe(table, columns)} as subbands. Confirm with "
         f"{option('column', _group_key(table, columns))}, or choose one."
     )
+
+
+def _follows_sinr(table: Table, column: int) -> bool:
+    before = cells.distinct(table.head[column - 1][:200])[1] if column else []
+    return any(names.SINR.intersection(names.words(text)) for text in before)
 
 
 def _has_numbers(table: Table, column: int) -> bool:

@@ -52,7 +52,7 @@ def open_table(path: Path, options: Options) -> tuple[Table, Options]:
 
 def _open_binary(path: Path, start: bytes, options: Options) -> tuple[Table, Options] | None:
     if start.startswith(b"\x93NUMPY"):
-        return from_variables(containers.npy_variables(path), options), options
+        return from_variables(containers.npy_variables(path), options)
     if start.startswith(b"PK\x03\x04"):
         return _open_zip(path, options)
     if any(start.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048)):
@@ -60,17 +60,17 @@ def _open_binary(path: Path, start: bytes, options: Options) -> tuple[Table, Opt
             if is_linkgym(file):
                 rest = replace(options, where={}, column=options.column or ("gain",))
                 return read_linkgym(file, options), rest
-            return from_variables(containers.hdf5_variables(file), options), options
+            return from_variables(containers.hdf5_variables(file), options)
     is_version_4 = path.suffix.lower() == ".mat" and 0 in start[:4]
     if start.startswith(b"MATLAB 5.0 MAT-file") or is_version_4:
-        return from_variables(containers.mat_variables(path), options), options
+        return from_variables(containers.mat_variables(path), options)
     return None
 
 
 def _open_zip(path: Path, options: Options) -> tuple[Table, Options]:
     with zipfile.ZipFile(path) as archive:
         if variables := containers.npz_variables(archive):
-            return from_variables(variables, options), options
+            return from_variables(variables, options)
         if not any(name.startswith("xl/") for name in archive.namelist()):
             raise InputError(f"{_PACKED} If it is a spreadsheet, save it as .xlsx or CSV.")
     where = dict(options.where)

@@ -87,7 +87,10 @@ def _first_without_header(rows: Sequence[Row], data: Sequence[int]) -> int:
 def _with_units(rows: Sequence[Row], index: int) -> Header:
     found, below = list(rows[index]), rows[index + 1] if index + 1 < len(rows) else []
     has_units = any(cell == "%" or names.UNITS.intersection(names.words(cell)) for cell in below)
-    if not has_units or any(map(cells.is_value, below)):
+    values = [cell for cell in below if cells.is_value(cell)]
+    if any(names.time_unit(cell) for cell in below if cell not in values):  # as in "s, 0.1 dB"
+        values = [cell for cell in values if "tenths" not in names.words(cell)]
+    if not has_units or values:
         return Header(found, index, index + 1)
     for column, unit in enumerate(below[: len(found)]):
         if not cells.is_missing(unit):

@@ -9,7 +9,7 @@ from gym_linkadapt.readers import names
 from gym_linkadapt.readers.options import option
 
 # What modems and Android write for "no sample". None is a likely SINR in dB, or a CQI.
-SENTINELS = (
+_SENTINELS = (
     *(sign * mark for sign in (1, -1) for mark in (99, 999, 9999, 99999, 32767, 2**31 - 1)),
     *(127, -128, 255, -32768, 65535, -(2**31)),
 )
@@ -21,10 +21,19 @@ def unit_in_name(name: str) -> str | None:
     """The unit that a column's name states."""
     words = set(names.words(name))
     if "db" in words:
-        return "db"
+        return "0.1db" if "tenths" in words else "db"
     if words & names.LINEAR:
         return "linear"
-    return "cqi" if words & names.CQI and not words & names.SINR else None
+    if words & names.CQI and not words & names.SINR:
+        return "cqi"
+    return "0.1db" if "tenths" in words else None
+
+
+def sentinels(unit: str) -> list[int]:
+    """The marks for "no sample" that cannot be values in this unit."""
+    if unit == "linear":
+        return []
+    return [mark for mark in _SENTINELS if unit != "0.1db" or abs(mark) >= 999]
 
 
 def to_db(values: Floats, unit: str, title: str, notes: list[str]) -> Floats:
@@ -32,6 +41,8 @@ def to_db(values: Floats, unit: str, title: str, notes: list[str]) -> Floats:
     low, high = values.min(), values.max()
     if unit == "db":
         return values
+    if unit == "0.1db":
+        return np.divide(values, 10, out=values)
     if low < 0 or (unit == "cqi" and high > 15):
         wanted = "a CQI lies from 0 to 15" if unit == "cqi" else "a linear SINR is never negative"
         raise InputError(
@@ -69,34 +80,42 @@ def shifted(values_db: Floats, offset_db: float, title: str) -> Floats:
     return np.maximum(values_db, -MAX_ABS_SINR_DB, out=values_db)
 
 
-def refuse_unlike_db(values: Floats, title: str, is_named_db: bool) -> None:
-    """Raise unless `values` look like an SINR in dB."""
-    low, high, some = values.min(), values.max(), _some(values)
+def refuse_unlike_db(values: Floats, title: str, named_unit: str | None) -> None:
+    """Raise unless `values` look like an SINR in dB, or in tenths of one if so named."""
+    per_db = 10 if named_unit == "0.1db" else 1
+    low, high, some = values.min() / per_db, values.max() / per_db, _some(values) / per_db
     median = np.median(some)
-    if low >= 0 and (high > 150 if is_named_db else high > 60 or _is_linear(some)):
+    if low >= 0 and (high > 150 if named_unit else high > 60 or _is_linear(some)):
         mend = f"If they are linear, give {option('unit', 'linear')}"
     elif not -40 <= median <= 60:
         shift = option("offset_db", round(10 - median))
         mend = f"If they are powers or gains, choose another column or shift them, as in {shift}"
     elif low < -100 or high > 100:
-        mark = _plain(low if low < -100 else high)
+        mark = _plain(values.min() if low < -100 else values.max())
         mend = f"If {mark} stands for no sample, give {option('missing', mark)}"
     else:
         return
+    if per_db == 1 and 40 < max(-low, high) <= 1000:
+        mend += f"; if they are tenths of a dB, give {option('unit', '0.1db')}"
     raise InputError(
         f"The values in column {title} do not look like an SINR in dB: they span {low:g} to "
         f"{high:g}, with a median of {median:g}. {mend}; if they are right as they are, give "
-        f"{option('unit', 'db')}."
+        f"{option('unit', named_unit or 'db')}."
     )
 
 
-def doubts(values: Floats, title: str, may_be_cqi: bool) -> list[str]:
+def doubts(values: Floats, title: str, may_be_cqi: bool, may_be_tenths: bool) -> list[str]:
     """Warnings about values in dB that may mean something else."""
     some = _some(values)
     others = some[some != 0]
     kinds = np.unique(others)
     zeros = 1 - others.size / some.size
     near_zero = (np.abs(others) <= 2).sum() / some.size
+    if may_be_tenths and not (some % 1).any() and (np.abs(some) > 50).mean() > 0.05:
+        return [
+            f"Column {title} holds whole numbers from {values.min():g} to {values.max():g}, read "
+            f"as dB. If they are tenths of a dB, give {option('unit', '0.1db')}."
+        ]
     if kinds.size > 4 and zeros > max(0.02, 5 * near_zero):
         return [
             f"Column {title} is exactly 0 in {zeros:.0%} of the samples, read as 0 dB. If 0 stands "

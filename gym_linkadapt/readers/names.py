@@ -22,6 +22,7 @@ TIME = word_set(
 CLOCK = TIME | word_set("t ts stamp unix epoch utc local elapsed sim simulation in")
 COUNTER = word_set("tti slot subframe sf frame sfn sample step index idx seq")
 LINEAR = word_set("linear lin")
+LEVEL_UNITS = {"db": "dB", "0.1db": "tenths of a dB", "linear": "linear", "cqi": "CQI"}
 SECONDS_PER_UNIT = {
     "s": 1.0,
     "ms": 1e-3,
@@ -44,10 +45,16 @@ TIME_UNITS = {
     }.items()
     for spelling in (unit, *others.split())
 }
-UNITS = LINEAR | set(TIME_UNITS) | word_set("db dbm bit bits percent")
+UNITS = LINEAR | set(TIME_UNITS) | word_set("db dbm tenths bit bits percent")
 _KNOWN = SINR | CQI | TIME | word_set("t mcs bler tbs sb subband prb rb value")
 # Names that are often written without a break: "sinrdb", "TIMEMS".
 _JOINED = re.compile(r"(sinr|snr|cqi|timestamp|time)(db|linear|lin|sb|ms|us|ns|sec)")
+# "snrx10", "SINR*10", "0.1 dB", "dB/10"; but "snr_rx10" is an antenna.
+_TENTHS = re.compile(
+    r"(?:(?:(?<![a-z])|(?<=nr)|(?<=db))x|[×*]|(?<=db) ?/)[ _]?10(?!\d|[.,]\d)"
+    r"|(?<![\d.,])(?:0[.,]1|1/10)[ _]?(?=db(?![a-z]))",
+    re.I,
+)
 
 
 def words(name: str) -> list[str]:
@@ -57,6 +64,7 @@ def words(name: str) -> list[str]:
     (['dl', 'sinr', 'db', '3'], ['time', 'us'])
     """
     name = unicodedata.normalize("NFKC", name).replace("Âμ", "u").replace("μ", "u")
+    name = _TENTHS.sub(" tenths ", name)
     name = re.sub(r"dB(m?)(?![a-z])", r" db\1 ", name)
     name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name).casefold()
     return re.findall(r"[a-z]+|\d+|[^\W\da-z_]+", _JOINED.sub(r"\1 \2", name))

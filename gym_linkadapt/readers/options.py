@@ -11,7 +11,7 @@ import numpy as np
 
 from gym_linkadapt._checks import choice, real
 from gym_linkadapt._errors import InputError, InputTypeError
-from gym_linkadapt.readers.names import SECONDS_PER_UNIT
+from gym_linkadapt.readers.names import LEVEL_UNITS, SECONDS_PER_UNIT
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Options:
         """The options that are not None, or an error that names the wrong one."""
         checks: dict[str, Callable[[str, Any], Any]] = {
             "column": lambda name, value: tuple(_column(name, c) for c in _several(name, value)),
-            "unit": lambda name, value: choice(name, value, ("db", "linear", "cqi")),
+            "unit": lambda name, value: choice(name, value, LEVEL_UNITS),
             "period_ms": lambda name, value: real(name, value, 1e-3, 1e8),
             "where": _where,
             "time_column": _column,

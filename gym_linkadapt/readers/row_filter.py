@@ -7,7 +7,7 @@ import numpy as np
 from gym_linkadapt._types import Array, Bools, Ints
 from gym_linkadapt.readers import cells
 from gym_linkadapt.readers.options import listed
-from gym_linkadapt.readers.table import Table, find
+from gym_linkadapt.readers.table import Table
 from gym_linkadapt.readers.text import spellings
 
 
@@ -41,7 +41,7 @@ class RowFilter:
 
     def __init__(self, table: Table, where: Mapping[str | int, Sequence[str]]) -> None:
         self._table = table
-        self._wanted = {find(key, table.names, "where"): values for key, values in where.items()}
+        self._wanted = {table.find_vector(key, "where"): values for key, values in where.items()}
         self._labels = {column: Labels() for column in self._wanted}
         self.columns = set(self._wanted)
 

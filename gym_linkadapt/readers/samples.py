@@ -14,8 +14,6 @@ from gym_linkadapt.readers.options import Options, option
 from gym_linkadapt.readers.row_filter import RowFilter
 from gym_linkadapt.readers.table import Table
 
-_UNIT_WORDS = {"db": "dB", "linear": "linear", "cqi": "CQI"}
-
 
 def to_trace(table: Table, options: Options, source: str) -> Trace:
     """The trace in `table`, with a record of what was understood and what is in doubt."""
@@ -36,14 +34,14 @@ def _read(table: Table, options: Options, source: str) -> tuple[Trace, Reading]:
     title = columns.describe(table, chosen)
     rows = read_rows(table, chosen, clock, row_filter, notes)
 
-    named_unit = "linear" if table.is_gain else levels.unit_in_name(table.name_with_unit(chosen[0]))
+    name = f"{table.matrix_name} {table.name_with_unit(chosen[0])}"
+    named_unit = "linear" if table.is_gain else levels.unit_in_name(name)
     unit = options.unit or named_unit or "db"
-    for mark in (*options.missing, *(levels.SENTINELS if unit != "linear" else ())):
+    for mark in (*options.missing, *levels.sentinels(unit)):
         rows.values[rows.values == mark] = np.nan
     period_s = options.period_ms / 1e3 if options.period_ms else None if clock else table.period_s
     usable = _usable(table, rows, title, None if period_s else clock, notes)
     kept = slice(None) if usable.all() else usable  # a slice makes no copy
-    name = table.names[chosen[0]]
     values_db = _in_db(table, rows.values[kept], options, named_unit, name, title, notes)
 
     if period_s:
@@ -65,7 +63,7 @@ def _read(table: Table, options: Options, source: str) -> tuple[Trace, Reading]:
     trace = Trace(times_s, values_db[:, 0] if values_db.shape[1] == 1 else values_db)
     known_by = "as given" if options.unit else "by its name" if named_unit else "by its values"
     skipped = int(usable.size - usable.sum())
-    unit_text = f"{_UNIT_WORDS[unit]}, {known_by}"
+    unit_text = f"{names.LEVEL_UNITS[unit]}, {known_by}"
     return trace, Reading(source, title, unit_text, time, skipped, tuple(notes))
 
 
@@ -109,12 +107,16 @@ def _in_db(
     notes: list[str],
 ) -> Floats:
     unit = options.unit or named_unit or "db"
-    if unit == "db":
-        if options.unit is None and options.offset_db is None:
-            levels.refuse_unlike_db(values, title, named_unit == "db")
-        is_stated = options.unit or named_unit or names.SINR.intersection(names.words(name))
-        notes += levels.doubts(values, title, may_be_cqi=not is_stated)
+    is_logarithmic = unit in ("db", "0.1db")
+    is_checked = options.unit is None and options.offset_db is None
+    if is_logarithmic and is_checked:
+        levels.refuse_unlike_db(values, title, named_unit)
     values_db = levels.to_db(values, unit, title, notes)
+    if is_logarithmic:
+        is_stated = options.unit or named_unit or names.SINR.intersection(names.words(name))
+        notes += levels.doubts(
+            values_db, title, may_be_cqi=not is_stated, may_be_tenths=is_checked and not named_unit
+        )
     values_db = levels.shifted(values_db, options.offset_db or 0.0, title)
     if table.is_gain and options.offset_db is None:
         median_db = float(np.median(values_db))

@@ -15,6 +15,7 @@ _USERS = names.word_set(
     "imsi imei supi ue ueid user userid subscriber device terminal phone client vehicle run seed "
     "trajectory episode"
 )
+_HANDSETS = names.word_set("ms eq")  # TEMS labels them MS1 or EQ1; with numbers, "ms" is a time
 _CONNECTIONS = names.word_set("rnti crnti")
 _PATHS = names.SUBBAND | names.word_set(
     "cell cellid pci cc carrier componentcarrier earfcn arfcn bwp node nodeid link direction dir "
@@ -73,8 +74,10 @@ def refuse_patterns(
 ) -> None:
     """Raise if any column, whatever its name, parts the `kept` first rows into several links."""
     for column, head in table.head.items():
+        if column in taken or head.ndim > 1:
+            continue
         words = set(names.words(table.names[column]))
-        if column in taken or head.ndim > 1 or words & (names.COUNTER | set(names.TIME_UNITS)):
+        if words & names.COUNTER or (words & set(names.TIME_UNITS) and not table.is_text(column)):
             continue
         if not 2 <= np.unique(cells.distinct(head[kept])[0]).size <= 0.6 * values.size:
             continue
@@ -119,7 +122,8 @@ def _mixed(table: Table, column: int, values: list[str | int]) -> InputError:
 
 def _kind(table: Table, column: int) -> str:
     words = names.words(table.names[column].rpartition("/")[2])
-    return "".join(word for word in words if word not in _FILLERS)
+    kind = "".join(word for word in words if word not in _FILLERS)
+    return "ue" if kind in _HANDSETS and ("id" in words or table.is_text(column)) else kind
 
 
 def _is_direction(column: Array) -> bool:

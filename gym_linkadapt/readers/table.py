@@ -36,6 +36,7 @@ class Table:
         period_s: The period, if the file states it.
         is_matrix: The source is one array, whose columns are documented to be subbands.
         is_gain: The values are channel gains, which need a reference SNR.
+        matrix_name: The name of that one array, which may state the values' unit.
     """
 
     names: Sequence[str]
@@ -46,6 +47,7 @@ class Table:
     period_s: float | None = None
     is_matrix: bool = False
     is_gain: bool = False
+    matrix_name: str = ""
 
     def title(self, column: int) -> str:
         """A column's name in messages."""
@@ -59,6 +61,18 @@ class Table:
     def name_with_unit(self, column: int) -> str:
         """A column's name, followed by the unit that its cells carry."""
         return f"{self.names[column]} {cells.unit_in(self.head[column])}"
+
+    def is_text(self, column: int) -> bool:
+        """Whether a column begins with words or labels, and no number or moment among them."""
+        texts = cells.distinct(self.head[column][:200])[1]
+        return not any(map(cells.is_value, texts)) and not all(map(cells.is_missing, texts))
+
+    def find_vector(self, wanted: str | int, option: str) -> int:
+        """The position of the column that `option` names, which must have one value a row."""
+        column = find(wanted, self.names, option)
+        if self.head[column].ndim > 1:
+            raise not_a_vector(option, self.names[column])
+        return column
 
     @cached_property
     def _is_unique(self) -> list[bool]:
@@ -83,6 +97,13 @@ def find(wanted: str | int, among: Sequence[str], option: str) -> int:
             f"{len(among) - 1} works too."
         )
     return found[0]
+
+
+def not_a_vector(option: str, name: str) -> InputError:
+    """The error for an option that names a matrix."""
+    return InputError(
+        f"{option}: {name!r} is a matrix, not one value a sample. Name an array with one axis."
+    )
 
 
 def in_memory(

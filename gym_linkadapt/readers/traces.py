@@ -31,7 +31,7 @@ def load_trace(
             or a dict of arrays.
         column: The SINR's column or array, by name or position from 0. Subbands are a list or a
             pattern such as "sinr_*".
-        unit: "db", "linear" or "cqi".
+        unit: "db", "0.1db" (tenths of a dB), "linear" or "cqi".
         period_ms: The time between rows. It replaces a time column.
         where: Maps columns to the value, or the list of values, to keep.
         time_column: The time's column, by name or position.
@@ -66,9 +66,7 @@ def load_trace(
     file = existing_file(path) if isinstance(path, str | os.PathLike) else None
     source = file.name if file else type(path).__name__
     try:
-        table, options = (
-            open_table(file, options) if file else (from_memory(path, options), options)
-        )
+        table, options = open_table(file, options) if file else from_memory(path, options)
         trace = to_trace(table, options, source)
     except InputError as error:
         raise type(error)(f"{file or 'load_trace'}: {error}") from error.__cause__

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -14,7 +14,7 @@ from gym_linkadapt._types import Array
 from gym_linkadapt.channels.trace import MAX_VALUES, check_size
 from gym_linkadapt.readers import columns, names
 from gym_linkadapt.readers.options import Options, option
-from gym_linkadapt.readers.table import Table, in_memory
+from gym_linkadapt.readers.table import Table, in_memory, not_a_vector
 
 _PERIOD_WORDS = frozenset(("period", "interval", "dt", "duration"))
 
@@ -48,14 +48,14 @@ def unpack(name: str, value: Any) -> list[Variable]:
     return [Variable(name, array.shape, partial(np.asarray, array))]
 
 
-def from_memory(data: Any, options: Options) -> Table:
+def from_memory(data: Any, options: Options) -> tuple[Table, Options]:
     """The table in a DataFrame, a Series, a mapping of arrays, or anything like an array."""
     if isinstance(data, tuple) and len(data) == 2 and all(np.ndim(part) for part in data):
         data = dict(zip(("time", "values"), data, strict=True))
     if isinstance(data, pd.Series):
         data = data.to_frame()
     if isinstance(data, pd.DataFrame):
-        return _from_frame(data)
+        return _from_frame(data), options
     variables = unpack("", data)
     if not isinstance(data, Mapping) and variables[0].shape == ():
         raise InputTypeError(
@@ -64,8 +64,8 @@ def from_memory(data: Any, options: Options) -> Table:
     return from_variables(variables, options)
 
 
-def from_variables(variables: list[Variable], options: Options) -> Table:
-    """The variable that holds the SINR, with the vectors of the same length beside it."""
+def from_variables(variables: list[Variable], options: Options) -> tuple[Table, Options]:
+    """The SINR's variable with the vectors beside it, and the options left after choosing it."""
     arrays = [variable for variable in variables if variable.axes and 0 not in variable.axes]
     if not arrays:
         raise InputError("There is no array of two or more numbers.")
@@ -73,10 +73,13 @@ def from_variables(variables: list[Variable], options: Options) -> Table:
     among = [variable.name for variable in arrays]
     is_named = any(isinstance(item, str) and names.matching(item, among) for item in options.column)
     groups = columns.candidates(among, options.unit)
-    if len(arrays) == 1 and not is_named and (options.column or not groups):
-        matrix = _load(arrays[0])
-        found = list(matrix.reshape(len(matrix), -1).T)
-        return Table([""] * len(found), *in_memory(found), period_s=period_s, is_matrix=True)
+    if isinstance(options.time_column, str):
+        times = [arrays[index] for index in names.matching(options.time_column, among)]
+        if len(times) == 1 and len(times[0].axes) > 1:
+            raise not_a_vector("time_column", times[0].name)
+    is_bare = options.column or not groups or len(arrays[0].axes) == 2
+    if len(arrays) == 1 and not is_named and is_bare:
+        return _from_matrix(arrays[0], period_s), options
     if options.column:
         groups = [columns.named_by_user(options.column, among)]
     if len(groups) != 1:
@@ -102,11 +105,20 @@ def from_variables(variables: list[Variable], options: Options) -> Table:
             f"The time has shape {lengths.pop()}, but {main.name!r} has {main.axes}. Give one "
             f"time a sample, or the period, as in {option('period_ms', 10)}."
         )
+    if len(kept) == 1 and len(main.axes) == 2:  # its first column may be the time
+        return _from_matrix(main, period_s), replace(options, column=("*",))
     check_size(main.axes[:2])
     if sum(variable.axes[0] for variable in kept) > 2 * MAX_VALUES:
         raise InputError(f"The arrays hold over {2 * MAX_VALUES:,} values. Keep fewer in the file.")
     read, head = in_memory([_load(variable) for variable in kept])
-    return Table([v.name for v in kept], read, head, period_s=period_s, is_matrix=True)
+    return Table([v.name for v in kept], read, head, period_s=period_s, is_matrix=True), options
+
+
+def _from_matrix(variable: Variable, period_s: float | None) -> Table:
+    matrix = _load(variable)
+    found = list(matrix.reshape(len(matrix), -1).T)
+    table = Table([""] * len(found), *in_memory(found), period_s=period_s, is_matrix=True)
+    return replace(table, matrix_name=variable.name)
 
 
 def _is_near(variable: Variable, main: Variable) -> bool:

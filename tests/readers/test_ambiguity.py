@@ -28,6 +28,10 @@ def lines(text):
         ("0,-90,0 0.01,-91,10 0.02,-90,20", "no names", {"column": 2}),
         ("t_ms,sinr 0,1 10,10 20,100", "not look like", {"unit": "linear"}),
         ("t_ms,sinr 0,-90 10,-80 20,-70", "not look like", {"offset_db": 90}),
+        ("t_ms,rssnr 0,0 10,100 20,200", 'unit="0.1db"', {"unit": "0.1dB"}),
+        ("t,snr 45000,0 45000.01,10 45000.02,20", "dates, 864 s apart", {"time_unit": "s"}),
+        ("t_ms,MS,snr 0,MS1,0 10,MS1,10 20,MS1,20 30,MS2,5", "'MS'", {"where": {"MS": "MS1"}}),
+        ("t_ms,MS_ID,snr 0,1,0 10,1,10 20,1,20 30,2,5", "'MS_ID'", {"where": {"MS_ID": 1}}),
         ("time,sinr 0,0 10,10 20,20", "no unit", {"time_unit": "ms"}),
         ("time,sinr 0,0 1,10 2,20", "no unit", {"period_ms": 10}),
         ("t_ms,t_s,snr 0,0,0 10,5,10 20,9,20", "Several.*time", {"time_column": "t_ms"}),
@@ -54,6 +58,9 @@ def test_an_ambiguity_is_an_error_that_names_the_option(save, text, message, opt
         "t_ms,snr,cqi,target_sinr 0,0,3,5 10,10,9,5 20,20,15,5",
         "t_ms,rnti,pci,num_ues,snr 0,70,1,3,0 10,71,2,2,10 20,71,2,3,20",
         "t_ms,sinrLinear 0,1 10,10 20,100",
+        "ms,snr 0,0 10,10 20,20",
+        "t_ms,MS,snr_rx10 0,MS1,0 10,MS1,10 20,MS1,20",
+        "time,snr ms,0.1dB 0,0 10,100 20,200",
         "time,value 0,0 0.01,10 0.02,20",
         "timestamp,elapsed_ms,snr 1700000000,0,0 1700000000,10,10 1700000000,20,20",
         "t_ms,ping_time,direction,snr 0,9,350,0 10,3,351,10 20,7,349,20",
@@ -130,6 +137,40 @@ def test_linear_fading_is_told_from_db_even_where_its_values_are_small():
         load_trace(linear, period_ms=1)
     in_db = load_trace(10 * np.log10(linear), period_ms=1)
     assert load_trace(linear, unit="linear", period_ms=1) == in_db
+
+
+@pytest.mark.parametrize(
+    "name", ["pusch_snrx10", "snr_x10", "SINR*10", "SINR (0.1 dB)", "SINR [dB/10]", "sinr_dBx10"]
+)
+def test_tenths_of_a_db_are_told_by_the_name_and_keep_values_that_are_marks_in_db(name):
+    with pytest.warns(UserWarning, match="Skipped 1 of 5"):
+        trace = load_trace({name: [-99, 99, 127, 255, 2**31 - 1]}, period_ms=1)
+    assert trace.sinr_db.tolist() == [-9.9, 9.9, 12.7, 25.5]
+
+
+def test_tenths_of_a_db_must_look_like_an_sinr_too():
+    with pytest.raises(InputError, match=r"span -91 to -90.*offset_db"):
+        load_trace({"snr_x10": [-900, -910]}, period_ms=1)
+
+
+def test_tenths_of_a_db_that_could_be_db_are_pointed_out():
+    with pytest.warns(UserWarning, match='unit="0.1db"'):
+        load_trace({"rssnr": np.arange(-30, 90, 7)}, period_ms=1)
+
+
+@pytest.mark.parametrize("first_day", [30_500.4, 45_366.4, 739_326.4])
+def test_serial_dates_are_not_taken_for_seconds(first_day):
+    data = {"time": first_day + np.arange(3) * 10 / 86400, "sinr": [0, 10, 20]}
+    with pytest.raises(InputError, match=r'10 s apart.*time_unit="day"'):
+        load_trace(data)
+    assert load_trace(data, time_unit="day") == Trace([0, 10, 20], [0, 10, 20])
+
+
+def test_the_numbers_in_a_free_text_log_are_not_subbands(save):
+    path = save("".join(f"UE a: BLER 0.1 MCS 9 SNR {snr} dB\n" for snr in (0, 10, 20)))
+    with pytest.raises(InputError, match=r"text and numbers.*column=7"):
+        load_trace(path, period_ms=10)
+    assert load_trace(path, 7, period_ms=10) == EXPECTED
 
 
 def test_zeros_far_from_the_other_values_are_pointed_out():

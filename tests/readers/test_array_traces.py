@@ -63,6 +63,34 @@ def test_named_arrays_load_from_each_container(tmp_path, name):
     assert load_trace(path, "dl_snr") == EXPECTED
 
 
+@pytest.mark.parametrize("name", WRITERS)
+@pytest.mark.parametrize("variable", ["data", "sinr"])
+def test_a_lone_matrix_may_begin_with_its_time(tmp_path, name, variable):
+    path = tmp_path / name
+    WRITERS[name](path, {variable: np.c_[TIME_S, SINR_DB]})
+    for options in ({}, {"period_ms": 10}, {"time_column": 0}, {"column": 1}, {"column": variable}):
+        assert load_trace(path, **options) == EXPECTED
+
+
+def test_a_matrix_keeps_its_own_time_and_unit_among_other_arrays():
+    matrix = np.c_[TIME_S, 10 ** (SUBBANDS_DB / 10)]
+    trace = load_trace({"snr_linear": matrix, "taps": np.ones(5)}, period_ms=10)
+    assert trace == Trace(TIME_S, SUBBANDS_DB)
+
+
+def test_ramps_with_a_stated_period_are_subbands():
+    ramps = np.arange(24.0).reshape(12, 2)
+    assert load_trace({"sinr": ramps, "period_ms": 10}) == Trace(TIME_S, ramps)
+
+
+@pytest.mark.parametrize(
+    "options", [{"time_column": 0}, {"time_column": "grid"}, {"where": {"sinr": 1}}]
+)
+def test_a_matrix_is_refused_where_one_value_a_sample_is_needed(options):
+    with pytest.raises(InputError, match=f"{next(iter(options))}: .* is a matrix"):
+        load_trace({"sinr": SUBBANDS_DB, "t": TIME_S, "grid": SUBBANDS_DB}, **options)
+
+
 @pytest.mark.parametrize(
     "data",
     [
