@@ -1,82 +1,72 @@
-"""From whatever form an agent has to the batched `Agent` interface."""
+"""From whatever form an agent has to one that acts on a batch."""
 
 import contextlib
 import copy
 import inspect
-import io
-import marshal
-import pickle
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
-import cloudpickle
 import numpy as np
-from numpy.typing import ArrayLike
 
 from gym_linkadapt._arguments import checked_actions
 from gym_linkadapt._errors import InputTypeError
-from gym_linkadapt._types import Ints
-from gym_linkadapt.agents import Agent
+from gym_linkadapt._types import Array, Ints
+from gym_linkadapt.agents.sb3 import Predictor
+from gym_linkadapt.benchmarks.function_copies import copier
 from gym_linkadapt.link.info import LinkInfo
 
-_MAX_COPIED_FUNCTION_BYTES = 2**20
+
+class Player(Protocol):
+    """An agent that has been reset."""
+
+    def act(self, observation: Array, /) -> Any: ...
 
 
 class OneLinkAgents:
-    """A batch made of one fresh agent an episode.
-
-    Each has `act(observation)` or is callable. Its `reset`, if any, gets those of `link` and `seed`
-    that it names.
+    """A batch of agents that each have `act(observation)` or are callable.
 
     Attributes:
         current_link: The link whose agent is being called, for reports of its failure.
     """
 
-    def __init__(self, make_one: Callable[[], Any]) -> None:
-        self._make_one = make_one
+    def __init__(self, agents: Sequence[Any], num_mcs: int) -> None:
+        self._policies = [getattr(agent, "act", agent) for agent in agents]
+        self._num_mcs = num_mcs
         self.current_link: int | None = None
 
-    def reset(self, link: LinkInfo, num_envs: int = 1, seed: int | None = None) -> None:
-        self._num_mcs = link.table.num_mcs
-        self._policies = []
-        seeds = np.random.SeedSequence(seed).generate_state(num_envs).tolist()
-        for self.current_link, own_seed in enumerate(seeds):
-            agent = self._make_one()
-            if hasattr(agent, "reset"):
-                offered = {"link": link, "seed": own_seed}
-                agent.reset(**{k: v for k, v in offered.items() if k in _parameters(agent.reset)})
-            self._policies.append(getattr(agent, "act", agent))
-
-    def act(self, observation: ArrayLike) -> Ints:
+    def act(self, observation: Array) -> Ints:
         actions = []
-        for self.current_link, own in enumerate(np.asarray(observation)):
-            action = self._policies[self.current_link](own)
+        for link, own in enumerate(observation):
+            self.current_link = link
+            action = self._policies[link](own)
             if type(action) not in (int, np.int64) or not 0 <= action < self._num_mcs:
-                action = int(checked_actions(action, (), self._num_mcs))
+                only = action[0] if getattr(action, "shape", None) == (1,) else action
+                action = int(checked_actions(only, (), self._num_mcs))
             actions.append(action)
         return np.array(actions)
 
 
-def as_agent(source: Any, parameters: Mapping[str, Any]) -> Agent:
-    """An agent from a class, an object, a policy function or a function that makes an agent."""
-    make_one: Callable[[], Any]
-    if inspect.isclass(source) or _is_factory(source, parameters):
-        make_one = partial(source, **parameters)
-        source = make_one()
-    elif hasattr(source, "act") or not (inspect.isroutine(source) or isinstance(source, partial)):
-        make_one = partial(copy.deepcopy, source)
-    else:
-        make_one = _function_copier(partial(source, **parameters))
+def start_agent(
+    source: Any, arguments: Mapping[str, Any], link: LinkInfo, num_envs: int, seed: int
+) -> Player:
+    """A fresh, reset agent from a class, an object, a policy function or a function that makes one.
 
-    if hasattr(source, "act") and "num_envs" in _parameters(getattr(source, "reset", None)):
-        return source  # type: ignore[no-any-return]
-    if hasattr(source, "predict") and not hasattr(source, "act"):
-        from gym_linkadapt.agents.sb3 import Predictor
-
-        return Predictor(source)
-    check_form(source)
-    return OneLinkAgents(make_one)
+    Constructors and `reset` get those of `link`, `seed` and `num_envs` that they name.
+    """
+    make = _maker(source, arguments)
+    agent = make(link=link, seed=seed)
+    if hasattr(agent, "predict") and not hasattr(agent, "act"):
+        agent = Predictor(agent)
+    if "num_envs" in _parameters(getattr(agent, "reset", None)):
+        _reset(agent, link=link, num_envs=num_envs, seed=seed)
+        return agent  # type: ignore[no-any-return]
+    agents = []
+    for own_seed in np.random.SeedSequence(seed).generate_state(num_envs).tolist():
+        agents.append(make(link=link, seed=own_seed))
+        _reset(agents[-1], link=link, seed=own_seed)
+        check_form(agents[-1])
+    return OneLinkAgents(agents, link.table.num_mcs)
 
 
 def check_form(source: Any) -> None:
@@ -88,6 +78,42 @@ def check_form(source: Any) -> None:
         )
 
 
+def _maker(source: Any, arguments: Mapping[str, Any]) -> Callable[..., Any]:
+    """A function from `link` and `seed` to an agent with state of its own."""
+    if inspect.isclass(source) or _is_factory(source, arguments):
+        named = _parameters(source)
+
+        def build(**offered: Any) -> Any:
+            agent = source(**{k: v for k, v in offered.items() if k in named} | dict(arguments))
+            return copier(agent)() if inspect.isfunction(agent) else agent
+
+        return build
+    if inspect.isroutine(source) or isinstance(source, partial):
+        copy_function = copier(partial(source, **arguments))
+        return lambda **offered: copy_function()
+    return lambda **offered: _copy(source)
+
+
+def _copy(agent: Any) -> Any:
+    if hasattr(agent, "predict") or "num_envs" in _parameters(getattr(agent, "reset", None)):
+        with contextlib.suppress(TypeError):  # holds a lock or a file; its reset must do
+            return copy.deepcopy(agent)
+        return agent
+    return copy.deepcopy(agent)
+
+
+def _reset(agent: Any, **offered: Any) -> None:
+    if not hasattr(agent, "reset"):
+        return
+    named = _parameters(agent.reset)
+    first = next(iter(named.values()), None)
+    if first and first.name not in offered and _is_required(first):  # the link, by another name
+        agent.reset(offered.pop("link"), **{k: v for k, v in offered.items() if k in named})
+    else:
+        takes_all = any(p.kind is p.VAR_KEYWORD for p in named.values())
+        agent.reset(**{k: v for k, v in offered.items() if takes_all or k in named})
+
+
 def _parameters(function: Any) -> Mapping[str, inspect.Parameter]:
     try:
         return inspect.signature(function).parameters
@@ -95,28 +121,13 @@ def _parameters(function: Any) -> Mapping[str, inspect.Parameter]:
         return {}
 
 
-def _is_factory(source: Any, parameters: Mapping[str, Any]) -> bool:
-    """A function that needs no observation makes an agent."""
-    return inspect.isfunction(source) and all(
-        name in parameters or p.default is not p.empty or p.kind is p.VAR_KEYWORD
+def _is_required(parameter: inspect.Parameter) -> bool:
+    return parameter.default is parameter.empty and parameter.kind is not parameter.VAR_KEYWORD
+
+
+def _is_factory(source: Any, arguments: Mapping[str, Any]) -> bool:
+    """A function that takes no observation makes an agent."""
+    return inspect.isfunction(source) and not any(
+        name.startswith("obs") or (_is_required(p) and name not in (*arguments, "link", "seed"))
         for name, p in _parameters(source).items()
     )
-
-
-def _function_copier(function: Callable[..., Any]) -> Callable[[], Any]:
-    """Copies with their own closure and globals, unless those are large or cannot be copied."""
-    with contextlib.suppress(Exception):
-        pickled = io.BytesIO()
-        _SourceKeepingPickler(pickled).dump(function)
-        if pickled.tell() <= _MAX_COPIED_FUNCTION_BYTES:
-            return partial(pickle.loads, pickled.getvalue())
-    return lambda: function
-
-
-class _SourceKeepingPickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """cloudpickle drops file names from code, and a traceback needs them."""
-
-    def reducer_override(self, value: Any) -> Any:
-        if inspect.iscode(value):
-            return marshal.loads, (marshal.dumps(value),)
-        return super().reducer_override(value)

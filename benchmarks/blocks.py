@@ -11,8 +11,7 @@ import numpy as np
 
 from gym_linkadapt._arguments import checked_actions
 from gym_linkadapt._types import Array
-from gym_linkadapt.agents import Agent
-from gym_linkadapt.benchmarks.adapters import OneLinkAgents
+from gym_linkadapt.benchmarks.adapters import OneLinkAgents, Player
 from gym_linkadapt.benchmarks.plan import Block
 from gym_linkadapt.benchmarks.results import ORACLE, Failure
 from gym_linkadapt.benchmarks.specs import Entrant
@@ -39,11 +38,11 @@ def run_block(block: Block, entrants: Mapping[str, Entrant | None]) -> dict[str,
 
 
 def _play(block: Block, simulator: Simulator, name: str, entrant: Entrant) -> Tally | Failure:
-    agent: Agent | None = None
+    agent: Player | None = None
     slot: int | None = None
     shape, num_mcs = (block.episodes,), simulator.link.table.num_mcs
 
-    def steps(agent: Agent) -> Iterator[tuple[Array, float]]:
+    def steps(agent: Player) -> Iterator[tuple[Array, float]]:
         nonlocal slot
         for slot in range(block.scenario.episode_slots):  # noqa: B007  (read on failure)
             observations = simulator.observations.copy()
@@ -57,11 +56,12 @@ def _play(block: Block, simulator: Simulator, name: str, entrant: Entrant) -> Ta
     try:
         # Seeded twice: loading the agent may draw numbers, and may import torch for the first time.
         seed = block.agent_seed
-        with _seeded_globals(seed), entrant.loaded() as make_agent, _seeded_globals(seed):
-            agent = make_agent()
-            agent.reset(simulator.link, num_envs=block.episodes, seed=seed)
+        with _seeded_globals(seed), entrant.loaded() as start, _seeded_globals(seed):
+            agent = start(simulator.link, block.episodes, seed)
             return agent_tally(simulator, steps(agent))
-    except (Exception, SystemExit) as error:
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:  # also sys.exit() and a cancelled task
         link = agent.current_link if isinstance(agent, OneLinkAgents) else None
         return Failure(
             agent=name,

@@ -40,6 +40,7 @@ class Result:
         decision_time_s: Wall time in `act` for one link's decision.
     """
 
+    first_episode_seed: int
     episode_slots: int
     slot_s: float
     episode_bits: Floats
@@ -101,13 +102,13 @@ class Result:
         return episode_bits / (self.episode_slots * self.slot_s * 1e6)
 
     def _oracle_shares(self) -> Floats:
-        return np.asarray(self.episode_bits / (self.episode_oracle_bits.mean() or np.inf))
+        return stats.linearised_ratio(self.episode_bits, self.episode_oracle_bits)
 
     def _check_paired(self, other: "Result") -> None:
         ours, theirs = ((r.episode_bits.size, r.episode_slots) for r in (self, other))
-        if ours != theirs:
+        if ours != theirs or self.first_episode_seed != other.first_episode_seed:
             raise InputError(
-                f"Paired results need the same (episodes, episode_slots), got {ours} and {theirs}."
+                "Paired results need the same episodes, episode_slots, seed and split."
             )
 
 

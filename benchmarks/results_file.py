@@ -99,6 +99,7 @@ def _run(document: dict[str, Any]) -> Run:
             if name not in REFERENCES and scenario not in described["agents"][name]["scenarios"]:
                 raise ValueError(f"{name!r} is not among the agents of {scenario!r}")
             result = Result(
+                first_episode_seed=int(described["protocol"]["first_episode_seed"]),
                 episode_slots=int(fields["episode_slots"]),
                 slot_s=float(rows[name]["slot_s"]),
                 episode_oracle_bits=np.array(rows[ORACLE]["episode_bits"], float),

@@ -5,11 +5,12 @@ from collections import defaultdict
 from collections.abc import Callable
 
 from gym_linkadapt.benchmarks import tallies
-from gym_linkadapt.benchmarks.plan import Block, Plan
+from gym_linkadapt.benchmarks.plan import Block, Plan, episode_seed
+from gym_linkadapt.benchmarks.processes import worker_count
 from gym_linkadapt.benchmarks.results import ORACLE, Failure, Run
 from gym_linkadapt.benchmarks.saved_blocks import SavedBlocks
 from gym_linkadapt.benchmarks.tallies import Tally
-from gym_linkadapt.benchmarks.workers import Task, run_locally, run_on_ray, worker_count
+from gym_linkadapt.benchmarks.workers import Task, run_locally, run_on_ray
 
 Progress = Callable[[int, int], None]  # slots done, slots in all
 
@@ -64,6 +65,7 @@ def run_plan(
 
 def _joined(plan: Plan, outcomes: dict[tuple[str, str], dict[int, Tally | Failure]]) -> Run:
     results, failures = {}, []
+    first_seed = episode_seed(0, plan.seed, plan.split)
     for scenario_name, scenario in plan.scenarios.items():
         whole = {}
         for name in (*plan.entrants[scenario_name], ORACLE):
@@ -72,5 +74,5 @@ def _joined(plan: Plan, outcomes: dict[tuple[str, str], dict[int, Tally | Failur
                 failures.append(failed[0])
             else:
                 whole[name] = tallies.joined([b for b in blocks if not isinstance(b, Failure)])
-        results[scenario_name] = tallies.results(scenario, whole)
+        results[scenario_name] = tallies.results(scenario, first_seed, whole)
     return Run(**plan.description(), results=results, failures=tuple(failures))

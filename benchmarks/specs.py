@@ -8,7 +8,9 @@ import inspect
 import json
 import pkgutil
 import re
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass, field
 from functools import partial
 from operator import attrgetter
@@ -21,12 +23,13 @@ import numpy as np
 
 from gym_linkadapt import _checks
 from gym_linkadapt._errors import InputError, InputTypeError, suggest
-from gym_linkadapt.agents import Agent
 from gym_linkadapt.agents._registry import BUILT_IN, registered
-from gym_linkadapt.benchmarks.adapters import as_agent, check_form
+from gym_linkadapt.agents.sb3 import Predictor, SavedModel
+from gym_linkadapt.benchmarks.adapters import Player, check_form, start_agent
+from gym_linkadapt.benchmarks.processes import in_workers
 from gym_linkadapt.benchmarks.user_code import UserCode, own_traceback
 from gym_linkadapt.link.feedback import observation_size
-from gym_linkadapt.scenario import Scenario, link_info
+from gym_linkadapt.link.info import LinkInfo
 
 _FORMS = "Write name, name(key=value), package.module:Name, path/file.py:Name or path/model.zip."
 _CALL = re.compile(r"(?P<head>(?:.*?:)??[\w.-]+)\s*(?P<arguments>\(.*\))?", re.DOTALL)
@@ -54,35 +57,39 @@ class Entrant:
     tuned: bool = False
 
     @contextlib.contextmanager
-    def loaded(self) -> Iterator[Callable[[], Agent]]:
-        """Load the agent's code, and give a function that builds the agent."""
+    def loaded(self) -> Iterator[Callable[[LinkInfo, int, int], Player]]:
+        """Load the agent's code, and give a function of (link, num_envs, seed) that starts it."""
         if self.code is None:
-            yield partial(as_agent, self.source, self.arguments)
+            yield partial(start_agent, self.source, self.arguments)
             return
         with self.code.imported() as module:
-            yield partial(as_agent, attrgetter(self.source)(module), self.arguments)
+            yield partial(start_agent, attrgetter(self.source)(module), self.arguments)
 
     def description(self) -> dict[str, Any]:
         """Plain JSON values that tell this agent from any other."""
         return {"spec": self.spec, "parameters": self.parameters, "digest": self.digest}
 
 
-def entrant(agent: Any, folder: Path | None = None) -> Entrant:
-    """Check a spec or an object. Relative paths in a spec start from `folder`."""
+def entrant(agent: Any, folder: Path | None = None, links: Sequence[LinkInfo] = ()) -> Entrant:
+    """Check a spec or an object.
+
+    Relative paths in a spec start from `folder`. A user's code makes one decision on each of
+    `links`, so that its digest covers the files that it reads at the start.
+    """
     if not isinstance(agent, str | PathLike):
         check_form(agent)
         # A live Stable-Baselines3 model reaches a worker only inside its Predictor.
-        source = as_agent(agent, {}) if hasattr(agent, "_vec_normalize_env") else agent
+        source = Predictor(agent) if hasattr(agent, "_vec_normalize_env") else agent
         return Entrant(spec=getattr(agent, "__name__", type(agent).__name__), source=source)
     spec, folder = fspath(agent).strip(), folder or Path()
     if spec.lower().endswith(".zip"):
-        return _model(spec, folder / Path(spec).expanduser())
+        return _model(spec, _existing(spec, folder, spec))
     head, arguments = split_spec(spec)
     if ":" not in head:
         names = BUILT_IN if head.lower() in BUILT_IN else registered()
         head = names[_checks.choice("The agent", head, names)]
     if head not in BUILT_IN.values():
-        return _users(spec, head, arguments, folder)
+        return _users(spec, head, arguments, folder, links)
     source = pkgutil.resolve_name(head)
     _check_arguments(spec, source, arguments)
     try:
@@ -118,40 +125,50 @@ def split_spec(spec: str) -> tuple[str, dict[str, Any]]:
 
 
 def _model(spec: str, path: Path) -> Entrant:
-    from gym_linkadapt.agents.sb3 import SavedModel
-
-    if not path.is_file():
-        raise InputError(f"Agent {spec!r}: there is no file {path}. Check the path.")
     model = SavedModel.read(path)
     digest = hashlib.sha256(model.content).hexdigest()
     return Entrant(spec=spec, source=model, parameters=_plain(model.description), digest=digest)
 
 
-def _users(spec: str, head: str, arguments: dict[str, Any], folder: Path) -> Entrant:
+def _users(
+    spec: str, head: str, arguments: dict[str, Any], folder: Path, links: Sequence[LinkInfo]
+) -> Entrant:
     target, _, name = head.rpartition(":")
     code = UserCode(target, folder.resolve())
     if target.endswith(".py"):
-        path = (folder / Path(target).expanduser()).resolve()
-        if not path.is_file():
-            raise InputError(f"Agent {spec!r}: there is no file {path}. Check the path.")
-        code = UserCode(path.name, path.parent)
+        code = UserCode.from_file(_existing(spec, folder, target))
+    unseen = Entrant(spec=spec, source=name, code=code, arguments=arguments)
+    if not links:
+        return _inspected(unseen, code, links)
+    # In a worker, as it may crash. If a decision does that, the real run reports it.
+    for tried in (links, ()):
+        with contextlib.suppress(BrokenExecutor):
+            return dict(in_workers({0: partial(_inspected, unseen, code, tried)}, 2))[0]
+    raise InputError(f"Agent {spec!r} cannot be loaded: importing it ends the process.")
+
+
+def _existing(spec: str, folder: Path, file: str) -> Path:
+    path = (folder / Path(file).expanduser()).resolve()
+    if not path.is_file():
+        raise InputError(f"Agent {spec!r}: there is no file {path}. Check the path.")
+    return path
+
+
+def _inspected(unseen: Entrant, code: UserCode, links: Sequence[LinkInfo]) -> Entrant:
+    """With its parameters and digest."""
+    spec, arguments = unseen.spec, unseen.arguments
     with contextlib.ExitStack() as stack:
         try:
             module = stack.enter_context(code.watching())
         except (Exception, SystemExit) as error:
             raise InputError(f"Agent {spec!r} cannot be loaded:\n{own_traceback(error)}") from None
-        source = _member(spec, module, name)
-        defaults = _check_arguments(spec, source, arguments)
-        _try_out(source, arguments)
-    parameters = _plain(defaults | arguments)
-    return Entrant(
-        spec=spec,
-        source=name,
-        code=code,
-        arguments=arguments,
-        parameters=parameters,
-        digest=code.digest,
-    )
+        source = _member(spec, module, unseen.source)
+        parameters = _plain(_check_arguments(spec, source, arguments) | arguments)
+        for link in links:
+            with contextlib.suppress(BaseException), warnings.catch_warnings(action="ignore"):
+                observations = np.zeros((1, observation_size(link)), np.float32)
+                start_agent(source, arguments, link, 1, 0).act(observations)
+    return dataclasses.replace(unseen, code=code, parameters=parameters, digest=code.digest)
 
 
 def _member(spec: str, module: ModuleType, name: str) -> Any:
@@ -176,19 +193,12 @@ def _check_arguments(spec: str, source: Any, arguments: dict[str, Any]) -> dict[
     return {name: p.default for name, p in accepted.items() if p.default is not p.empty}
 
 
-def _try_out(source: Any, arguments: dict[str, Any]) -> None:
-    """One decision, so that files read at the start are seen. Failures show in the real run."""
-    link = link_info(Scenario())
-    with contextlib.suppress(Exception, SystemExit):
-        agent = as_agent(source, arguments)
-        agent.reset(link, num_envs=1, seed=0)
-        agent.act(np.zeros((1, observation_size(link)), np.float32))
-
-
 def _plain(parameters: dict[str, Any]) -> dict[str, Any]:
     """As strict JSON holds them. Other objects stand as their text, less any address."""
 
     def text(value: object) -> str:
+        if isinstance(value, set | frozenset):  # their order changes between processes
+            return f"{{{', '.join(sorted(map(text, value)))}}}"
         return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))
 
     return dict(json.loads(json.dumps(parameters, default=text, skipkeys=True), parse_constant=str))

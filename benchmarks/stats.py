@@ -40,13 +40,22 @@ def estimate(values: Array) -> Estimate:
     return Estimate(mean, mean - half_width, mean + half_width)
 
 
+def linearised_ratio(numerators: Array, denominators: Array) -> Array:
+    """Values whose mean is the ratio of two paired means, with the delta method's spread.
+
+    They are all 0 where the denominators are.
+    """
+    scale = denominators.mean() or math.inf
+    value = numerators.mean() / scale
+    values: Array = value + (numerators - value * denominators) / scale
+    return values
+
+
 def ratio(numerators: Array, denominators: Array) -> Estimate:
     """The ratio of two paired means, with the delta method's interval."""
-    scale = denominators.mean()
-    if scale == 0:
+    if denominators.mean() == 0:
         return Estimate(math.nan, -math.inf, math.inf)
-    value = numerators.mean() / scale
-    return estimate(value + (numerators - value * denominators) / scale)
+    return estimate(linearised_ratio(numerators, denominators))
 
 
 def ranks(scores: Mapping[str, Array]) -> dict[str, int]:

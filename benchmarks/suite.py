@@ -14,7 +14,7 @@ from gym_linkadapt.benchmarks.plan import MAX_EPISODES, Plan, episode_seed
 from gym_linkadapt.benchmarks.results import REFERENCES
 from gym_linkadapt.benchmarks.specs import Entrant, entrant
 from gym_linkadapt.readers.text import read_text
-from gym_linkadapt.scenario import Scenario, resolve
+from gym_linkadapt.scenario import Scenario, link_info, resolve
 
 BUILT_IN_FOLDER = Path(__file__).parent / "suites"
 _TOP_KEYS = ("description", "episodes", "seed", "agents", "defaults", "scenarios")
@@ -61,11 +61,12 @@ class Suite:
     def plan(self, more_agents: Sequence[str], episodes: int | None, seed: int | None) -> Plan:
         """Load the agents, the suite's and more, and fix the episodes."""
         common: dict[str, Entrant] = {}
+        links = list(dict.fromkeys(map(link_info, self.scenarios.values())))
         for name, spec in self.agents.items():
             with _at(f"Suite {self.name}, agents"):
-                common[name] = entrant(spec, self.folder)
+                common[name] = entrant(spec, self.folder, links)
         for spec in map(str.strip, more_agents):
-            added = entrant(spec)
+            added = entrant(spec, links=links)
             is_taken = spec in common and common[spec].description() != added.description()
             if is_taken or any(spec in specs for specs in self.tuned.values()):
                 raise InputError(f"The suite has another agent named {spec!r}. Rename one.")
@@ -73,8 +74,8 @@ class Suite:
         entrants = {}
         for scenario, specs in self.tuned.items():
             with _at(f"Suite {self.name}, scenario {scenario!r}, tuned"):
-                own = {n: replace(entrant(s, self.folder), tuned=True) for n, s in specs.items()}
-            entrants[scenario] = common | own
+                own = {name: entrant(spec, self.folder, links) for name, spec in specs.items()}
+            entrants[scenario] = common | {name: replace(e, tuned=True) for name, e in own.items()}
         if not any(entrants.values()):
             raise InputError("There is no agent to run. Name one with --agent.")
         return Plan(

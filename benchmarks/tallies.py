@@ -88,7 +88,7 @@ def joined(tallies: Sequence[Tally]) -> Tally:
     }
 
 
-def results(scenario: Scenario, tallies: dict[str, Tally]) -> dict[str, Result]:
+def results(scenario: Scenario, first_seed: int, tallies: dict[str, Tally]) -> dict[str, Result]:
     """Each agent's result, and those of the oracle and the best fixed MCS."""
     oracle, slots = tallies[ORACLE], scenario.episode_slots
     episodes, link = oracle["episode_bits"].size, link_info(scenario)
@@ -109,6 +109,7 @@ def results(scenario: Scenario, tallies: dict[str, Tally]) -> dict[str, Result]:
     to_mbps = 1 / (episodes * time_bin_widths(slots) * slot_s * 1e6)
     return {
         name: Result(
+            first_episode_seed=first_seed,
             episode_slots=slots,
             slot_s=slot_s,
             episode_bits=row["episode_bits"],

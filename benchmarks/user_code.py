@@ -16,8 +16,6 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-import cloudpickle
-
 from gym_linkadapt._errors import InputError, MissingDependencyError
 
 _MAX_CARRIED_BYTES = 2**26
@@ -40,6 +38,12 @@ class UserCode:
     carried: dict[str, bytes] = field(default_factory=dict)
     digest: str = ""
 
+    @classmethod
+    def from_file(cls, path: Path) -> "UserCode":
+        """The root of a file in a package is the package's folder."""
+        root = next((p for p in path.parents if not (p / "__init__.py").exists()), path.parent)
+        return cls(path.relative_to(root).as_posix(), root)
+
     @contextlib.contextmanager
     def imported(self) -> Iterator[ModuleType]:
         """Import it afresh. Its local modules are forgotten after, so agents share no state."""
@@ -50,16 +54,12 @@ class UserCode:
                 for name, content in self.carried.items():
                     (root / name).parent.mkdir(parents=True, exist_ok=True)
                     (root / name).write_bytes(content)
-            stack.enter_context(_local_imports(root))
             if not self.target.endswith(".py"):
-                module = importlib.import_module(self.target)
+                stack.enter_context(_as_a_script(root, root))
+                yield importlib.import_module(self.target)
             else:
-                module = _run_file(root / self.target)
-            if _is_users(_file_of(module)):
-                # Copies of its functions then get their own globals.
-                cloudpickle.register_pickle_by_value(module)
-                stack.callback(cloudpickle.unregister_pickle_by_value, module)
-            yield module
+                stack.enter_context(_as_a_script(root, (root / self.target).parent))
+                yield _import_file(root, Path(self.target))
 
     @contextlib.contextmanager
     def watching(self) -> Iterator[ModuleType]:
@@ -107,28 +107,48 @@ def _is_agents(path: Path) -> bool:
 
 
 @contextlib.contextmanager
-def _local_imports(root: Path) -> Iterator[None]:
-    before, wrote_bytecode = set(sys.modules), sys.dont_write_bytecode
-    sys.path.insert(0, str(root))
+def _as_a_script(root: Path, folder: Path) -> Iterator[None]:
+    """Imports come from these folders, there are no arguments, and nothing of it lasts."""
+    before = set(sys.modules), sys.dont_write_bytecode, sys.argv, list(sys.path)
+    sys.path[:0] = [str(root), str(folder)]
+    sys.argv = sys.argv[:1]
     sys.dont_write_bytecode = True  # bytecode is checked by whole seconds, and can hide an edit
     importlib.invalidate_caches()
     try:
-        yield
+        with contextlib.chdir("."):
+            yield
     finally:
-        sys.dont_write_bytecode = wrote_bytecode
-        sys.path.remove(str(root))
-        for name in set(sys.modules) - before:
-            path = _file_of(sys.modules[name])
-            if path.suffix == ".py" and path.is_relative_to(root) and _is_users(path):
-                del sys.modules[name]
+        local = [
+            name for name in set(sys.modules) - before[0] if _is_below(sys.modules[name], root)
+        ]
+        for name in local:
+            del sys.modules[name]
+        _, sys.dont_write_bytecode, sys.argv, sys.path[:] = before
 
 
-def _run_file(path: Path) -> ModuleType:
-    module = ModuleType(f"_linkadapt_agent_{path.stem.replace('.', '_')}")
-    module.__file__ = str(path)
+def _is_below(module: object, root: Path) -> bool:
+    """A user's Python module, or a folder without `__init__.py`, below `root`."""
+    file, folders = _file_of(module), getattr(module, "__dict__", {}).get("__path__")
+    paths = [file] if file.suffix == ".py" else [Path(f).resolve() for f in folders or []]
+    return any(path.is_relative_to(root) and _is_users(path) for path in paths)
+
+
+def _import_file(root: Path, file: Path) -> ModuleType:
+    parts = file.with_suffix("").parts
+    is_free = parts[0] not in sys.modules and all(part.isidentifier() for part in parts)
+    if is_free and len(parts) > 1:
+        return importlib.import_module(".".join(parts))
+    # Its own name where possible: Numba's cache and pickles remember it.
+    module = ModuleType(file.stem if is_free else "_linkadapt_agent")
+    module.__file__ = str(root / file)
     sys.modules[module.__name__] = module
-    exec(compile(path.read_bytes(), path, "exec"), vars(module))
+    exec(compile((root / file).read_bytes(), root / file, "exec"), vars(module))
     return module
+
+
+def is_users_module(module: ModuleType) -> bool:
+    """Neither Python's, nor an installed library's, nor ours."""
+    return _is_users(_file_of(module))
 
 
 def _file_of(module: object) -> Path:

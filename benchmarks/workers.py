@@ -2,19 +2,16 @@
 
 import contextlib
 import os
-import pickle
-import threading
-import time
 from collections.abc import Generator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
 from dataclasses import replace
-from functools import cache
+from functools import partial
 from typing import TypeAlias
 
-from gym_linkadapt import _checks
 from gym_linkadapt._errors import InputError, import_extra
 from gym_linkadapt.benchmarks.blocks import AgentError, run_block
 from gym_linkadapt.benchmarks.plan import Block, package_digest
+from gym_linkadapt.benchmarks.processes import in_workers
 from gym_linkadapt.benchmarks.results import Failure
 from gym_linkadapt.benchmarks.specs import Entrant
 from gym_linkadapt.benchmarks.tallies import Tally
@@ -26,72 +23,28 @@ Finished: TypeAlias = tuple[int, dict[str, Tally | Failure]]  # the task's index
 _WORKER_DIED = "A worker died: its process crashed or exited, or memory ran out."
 
 
-def worker_count(workers: int | None) -> int:
-    """The checked number of processes; None and −1 mean one a core."""
-    if workers is None or workers == -1:
-        import joblib
-
-        return int(joblib.cpu_count())
-    return _checks.whole("workers", workers, 1, 1024)
-
-
 def run_locally(tasks: Sequence[Task], workers: int) -> Generator[Finished, None, None]:
     """Each task's outcomes, as they finish."""
-    if workers == 1:
-        yield from ((index, run_block(*task)) for index, task in enumerate(tasks))
-        return
     pending = dict(enumerate(tasks))
     with contextlib.suppress(BrokenExecutor):
-        for index, played in _in_workers(dict(pending), workers):
+        calls = {index: partial(run_block, *task) for index, task in pending.items()}
+        for index, played in in_workers(calls, workers):
             del pending[index]
             yield index, played
     # A worker died. Each agent now plays alone, which shows whose doing it was.
     crashed: set[tuple[str, str]] = set()
     for index, (block, entrants) in pending.items():
         for name, entrant in entrants.items():
-            if (name, block.scenario_name) not in crashed:
-                try:
-                    yield from _in_workers({index: (block, {name: entrant})}, workers)
-                except BrokenExecutor:
-                    if entrant is None:
-                        raise AgentError(_WORKER_DIED) from None
-                    crashed.add((name, block.scenario_name))
-                    died = Failure(agent=name, scenario=block.scenario_name, message=_WORKER_DIED)
-                    yield index, {name: died}
-
-
-def _in_workers(tasks: Mapping[int, Task], workers: int) -> Generator[Finished, None, None]:
-    import joblib
-
-    if not tasks:
-        return
-    calls = (joblib.delayed(_in_worker)(i, task, os.getpid()) for i, task in tasks.items())
-    parallel = joblib.Parallel(workers, return_as="generator_unordered", batch_size=1)
-    try:
-        yield from parallel(calls)
-    except pickle.PicklingError as error:
-        raise InputError(
-            "The agent cannot be pickled for other processes. Give it as a class or a spec, or "
-            "use workers=1."
-        ) from error
-
-
-def _in_worker(index: int, task: Task, parent: int) -> Finished:
-    if os.getppid() == parent:
-        _exit_with(parent)
-    return index, run_block(*task)
-
-
-@cache
-def _exit_with(parent: int) -> None:
-    """A killed parent cannot stop its workers, so they watch for that themselves."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(1)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
+            if (name, block.scenario_name) in crashed:
+                continue
+            try:
+                yield from in_workers({index: partial(run_block, block, {name: entrant})}, workers)
+            except BrokenExecutor:
+                if entrant is None:
+                    raise AgentError(_WORKER_DIED) from None
+                crashed.add((name, block.scenario_name))
+                died = Failure(agent=name, scenario=block.scenario_name, message=_WORKER_DIED)
+                yield index, {name: died}
 
 
 def run_on_ray(tasks: Sequence[Task], address: str) -> Generator[Finished, None, None]:

@@ -1,6 +1,7 @@
 """`Scenario`: every setting of an environment, checked."""
 
 import dataclasses
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
@@ -83,6 +84,9 @@ class Scenario:
         if self.cqi_period_slots is None and (self.cqi_bias_db or self.cqi_noise_db):
             raise InputError("cqi_bias_db and cqi_noise_db need reports: set cqi_period_slots.")
         trace_replay(self)  # refuses a trace that is too short
+        if self.trace is not None and self.snr_db != Scenario.snr_db:
+            message = "The trace replaces snr_db. To shift a trace, give load_trace an offset_db."
+            warnings.warn(message, stacklevel=1)
         if self.phy == "bit" and isinstance(own := self.link_table, LinkTable):
             standard = shipped_table(self.num_prb)
             names = ("tbs_bits", "modulation_order")
@@ -105,8 +109,8 @@ class Scenario:
 
 def _presets() -> dict[str, dict[str, Any]]:
     presets: dict[str, dict[str, Any]] = {}
-    for channel, speed_kmh in (("AWGN", 0), ("PedA", 3), ("VehB", 30)):
-        plain = {"channel": channel, "speed_kmh": speed_kmh}
+    for channel, speed in (("AWGN", {}), ("PedA", {"speed_kmh": 3}), ("VehB", {"speed_kmh": 30})):
+        plain = {"channel": channel, **speed}
         presets[f"LinkAdapt-{channel}-v0"] = plain
         presets[f"LinkAdapt-{channel}-CQI-v0"] = plain | {"cqi_period_slots": 80}
     return presets | {TRACE_ID: {}}
@@ -119,6 +123,8 @@ PRESETS = _presets()
 def resolve(base: str | Scenario, settings: Mapping[str, Any]) -> Scenario:
     """An id's scenario, or the given one, with `settings` changed."""
     if isinstance(base, Scenario):
+        if "channel" in settings and base.channel == "AWGN" and not base.speed_kmh:
+            settings = {"speed_kmh": None, **settings}  # or the new channel would stand still
         return dataclasses.replace(base, **settings) if settings else base
     if not isinstance(base, str):
         raise InputTypeError(f"The environment must be an id or a Scenario, got {base!r}.")

@@ -29,6 +29,8 @@ Ray = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Ray clus
 
 def literal(text: str) -> Any:
     """A Python literal, or else the text itself. Nothing is evaluated."""
+    if text.strip().lower() in ("true", "false", "none"):
+        text = text.strip().capitalize()
     try:
         return ast.literal_eval(text.strip())
     except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):

@@ -9,8 +9,8 @@ from gym_linkadapt import _checks
 from gym_linkadapt.benchmarks.cli import _options, _runs
 from gym_linkadapt.benchmarks.cli._console import progress_bar, say, show_table
 from gym_linkadapt.benchmarks.plan import Plan, episode_seed
+from gym_linkadapt.benchmarks.processes import worker_count
 from gym_linkadapt.benchmarks.results import Run
-from gym_linkadapt.benchmarks.workers import worker_count
 
 _LEAST_EPISODES = 4  # two halves, each with an interval
 _MOST_EPISODES = 5000  # every slot is kept, in memory and on disk

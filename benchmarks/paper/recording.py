@@ -1,19 +1,22 @@
 """The harness's episodes, kept slot by slot: claims about single slots need more than sums."""
 
 from collections import defaultdict
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gym_linkadapt._types import Array
 from gym_linkadapt.benchmarks import tallies
+from gym_linkadapt.benchmarks.adapters import start_agent
 from gym_linkadapt.benchmarks.plan import Block, Plan
+from gym_linkadapt.benchmarks.processes import in_workers, worker_count
 from gym_linkadapt.benchmarks.results import ORACLE
 from gym_linkadapt.benchmarks.runner import Progress
 from gym_linkadapt.benchmarks.saved_blocks import SavedBlocks
 from gym_linkadapt.benchmarks.specs import Entrant
 from gym_linkadapt.benchmarks.tallies import Tally
-from gym_linkadapt.benchmarks.workers import Entrants, worker_count
+from gym_linkadapt.benchmarks.workers import Entrants
 from gym_linkadapt.envs.simulator import Simulator
 
 
@@ -33,8 +36,6 @@ def record_plan(
     plan: Plan, workers: int | None, saved: SavedBlocks, progress: Progress
 ) -> dict[str, Recording]:
     """Play what is not saved yet. The episodes and the agents' draws are those of `run_plan`."""
-    import joblib
-
     blocks = list(plan.blocks())
     entrants = {name: {ORACLE: None, **named} for name, named in plan.entrants.items()}
     kept = [{a: saved.load(b, e) for a, e in entrants[b.scenario_name].items()} for b in blocks]
@@ -43,10 +44,12 @@ def record_plan(
         for block, found in zip(blocks, kept, strict=True)
         if not all(found.values())
     ]
-    calls = (joblib.delayed(_record_block)(block, missing) for block, _, missing in tasks)
-    played = joblib.Parallel(worker_count(workers), return_as="generator", batch_size=1)(calls)
+    calls = {
+        i: partial(_record_block, block, missing) for i, (block, _, missing) in enumerate(tasks)
+    }
     progress(len(blocks) - len(tasks), len(blocks))
-    for count, (new, (block, found, missing)) in enumerate(zip(played, tasks, strict=True), 1):
+    for count, (index, new) in enumerate(in_workers(calls, worker_count(workers)), 1):
+        block, found, missing = tasks[index]
         for agent, tally in new.items():
             saved.save(block, missing[agent], tally)
         found |= new
@@ -73,8 +76,9 @@ def _record_block(block: Block, entrants: Entrants) -> dict[str, Tally]:
 
 
 def _play(simulator: Simulator, entrant: Entrant, block: Block) -> Tally:
-    agent = entrant.source(**entrant.arguments)
-    agent.reset(simulator.link, block.episodes, block.agent_seed)
+    agent: Any = start_agent(
+        entrant.source, entrant.arguments, simulator.link, block.episodes, block.agent_seed
+    )
     keeps_estimate = block.scenario.channel == "AWGN" and hasattr(agent, "sinr_estimate_db")
     _, _, delivered_bits, *_ = simulator.outcome
     rows = defaultdict(list)

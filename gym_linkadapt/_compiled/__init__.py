@@ -26,7 +26,17 @@ def kernel(function: _Function) -> _Function:
     compiled = numba.njit(function, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
     with contextlib.suppress(RuntimeError):  # raised where no folder is writable
         compiled.enable_caching()
+        # Numba lets a failed write end the call, but a full disk should cost only the cache.
+        compiled._cache.save_overload = _ignoring_os_errors(compiled._cache.save_overload)
     return cast(_Function, compiled)
+
+
+def _ignoring_os_errors(save: Callable[..., None]) -> Callable[..., None]:
+    def guarded(*arguments: Any) -> None:
+        with contextlib.suppress(OSError):
+            save(*arguments)
+
+    return guarded
 
 
 def inline(function: _Function) -> _Function:

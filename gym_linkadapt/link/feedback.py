@@ -39,7 +39,8 @@ class Feedback:
     @property
     def heard(self) -> Bools:
         """An ACK or a NACK arrived."""
-        return np.logical_or(self.ack, self.nack)
+        heard: Bools = self.ack | self.nack
+        return heard
 
     @property
     def cqi_is_new(self) -> Bools:

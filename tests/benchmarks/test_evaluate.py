@@ -189,3 +189,11 @@ def test_an_invalid_mcs_is_the_agents_failure(action):
 def test_wrong_arguments_are_refused_before_any_work(agent, more, message):
     with pytest.raises(InputError, match=message):
         quick(agent, **more)
+
+
+def test_the_overall_interval_is_that_of_a_ratio_of_paired_means():
+    run = small_run(["olla"], episodes=200, episode_slots=100, snr_db=(0, 20))
+    result, rng = run.results["s"]["olla"], np.random.default_rng(0)
+    again = rng.integers(200, size=(2000, 200))
+    shares = result.episode_bits[again].sum(axis=1) / result.episode_oracle_bits[again].sum(axis=1)
+    assert run.overall()["olla"][1].half_width == pytest.approx(1.96 * shares.std(), rel=0.1)

@@ -106,9 +106,7 @@ def test_a_failing_agent_costs_only_its_own_results(linkadapt, project, body, me
 
 
 def test_an_agent_that_kills_its_worker_is_reported(linkadapt, project):
-    Path("bad.py").write_text(
-        "import os\ndef act(observation):\n    return os._exit(9) if observation[3] else 0\n"
-    )
+    Path("bad.py").write_text("import os\ndef act(observation):\n    os._exit(0)\n")
     done = linkadapt(*SMALL, "--agent", "bad.py:act", "--workers", 2)
     assert done.returncode == 1
     assert "'bad.py:act' failed" in done.stderr

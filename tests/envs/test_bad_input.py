@@ -125,3 +125,14 @@ def test_any_allowed_scenario_gives_finite_numbers(fields):
         observations, *_, info = env.step(np.arange(29))
         assert observations in env.observation_space
         assert all(np.isfinite(values).all() for values in info.values())
+
+
+def test_a_fading_channel_in_place_of_awgn_moves():
+    for base in ("LinkAdapt-AWGN-v0", Scenario()):
+        assert gym.make("LinkAdapt-AWGN-v0", scenario=base, channel="VehB").scenario.speed_kmh == 30
+    assert gym.make("LinkAdapt-AWGN-v0").scenario.speed_kmh == 0
+
+
+def test_snr_db_beside_a_trace_gets_a_warning():
+    with pytest.warns(UserWarning, match="offset_db"):
+        Scenario(trace=Trace([0, 9], [1, 2]), snr_db=25)

@@ -1,0 +1,76 @@
+"""Calls in joblib's worker processes, which then behave like this one."""
+
+import os
+import pickle
+import sys
+import threading
+import time
+from collections.abc import Callable, Generator, Mapping
+from functools import cache
+from pathlib import Path
+from typing import TypeVar
+
+from gym_linkadapt import _checks
+from gym_linkadapt._errors import InputError
+
+_Key = TypeVar("_Key")
+_Value = TypeVar("_Value")
+
+
+def worker_count(workers: int | None) -> int:
+    """The checked number of processes; None and −1 mean one a core."""
+    if workers is None or workers == -1:
+        import joblib
+
+        return int(joblib.cpu_count())
+    return _checks.whole("workers", workers, 1, 1024)
+
+
+def in_workers(
+    calls: Mapping[_Key, Callable[[], _Value]], workers: int
+) -> Generator[tuple[_Key, _Value], None, None]:
+    """Each call's key and value, as they finish. One worker means this process.
+
+    Raises:
+        concurrent.futures.BrokenExecutor: A worker died.
+    """
+    if workers == 1 or not calls:
+        yield from ((key, call()) for key, call in calls.items())
+        return
+    import joblib
+
+    parent = os.getpid(), Path.cwd(), list(sys.path)
+    delayed = [joblib.delayed(_call)(key, call, *parent) for key, call in calls.items()]
+    try:
+        yield from joblib.Parallel(workers, return_as="generator_unordered", batch_size=1)(delayed)
+    except pickle.PicklingError as error:
+        raise InputError(
+            "The agent cannot be pickled for other processes. Give it as a class or a spec, or "
+            "use workers=1."
+        ) from error
+
+
+def _call(
+    key: _Key, call: Callable[[], _Value], parent: int, folder: Path, path: list[str]
+) -> tuple[_Key, _Value]:
+    if os.getpid() != parent:  # workers are reused, and the parent may have moved since
+        os.chdir(folder)
+        sys.path[:] = path
+        _exit_with(parent)
+    return key, call()
+
+
+@cache
+def _exit_with(parent: int) -> None:
+    """A killed parent cannot stop its workers, so they watch for that themselves."""
+
+    def watch() -> None:
+        while True:
+            try:
+                os.kill(parent, 0)
+            except ProcessLookupError:
+                os._exit(1)
+            time.sleep(1)
+
+    if os.name == "posix":  # on Windows, signal 0 is Ctrl-C
+        threading.Thread(target=watch, daemon=True).start()
