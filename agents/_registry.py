@@ -15,6 +15,7 @@ BUILT_IN = {
     "fixed": "gym_linkadapt.agents.fixed:Fixed",
     "random": "gym_linkadapt.agents.uniform:Random",
 }
+PAPERS_AGENTS = ("lts", "olla", "mts", "uts")
 
 
 def registered() -> dict[str, str]:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
+from gym_linkadapt.agents._registry import PAPERS_AGENTS
 from gym_linkadapt.benchmarks import stats
 from gym_linkadapt.benchmarks.evaluation import evaluate
 from gym_linkadapt.link.shipped import shipped_table
@@ -17,7 +18,6 @@ from gym_linkadapt.phy.calibration import job_rng
 from gym_linkadapt.phy.decoder import LANES
 from gym_linkadapt.phy.fitting import REFERENCE_BLER
 
-AGENTS = ("lts", "olla", "mts", "uts")
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS = "os^Dv<>"
 
@@ -61,7 +61,9 @@ def checks(
     )
     if episodes:
         agent = partial(_throughput, num_prb, episodes, slots, seed)
-        jobs: list[Callable[[], Row]] = [partial(agent, c, a) for c in channels for a in AGENTS]
+        jobs: list[Callable[[], Row]] = [
+            partial(agent, c, a) for c in channels for a in PAPERS_AGENTS
+        ]
         found["throughput"] = Check("gap_percent", 3.0, jobs)
     return found
 
@@ -155,7 +157,7 @@ def picture(num_prb: int, found: dict[str, Check], rows: dict[str, list[Row]]) -
             axes.set(xlabel="MCS", ylabel="Decoded − table (dB)")
             axes.set_title(f"Effective SINR at 10 % BLER, {num_prb} PRB")
         else:
-            axes.set_xticks(range(len(AGENTS)), [agent.upper() for agent in AGENTS])
+            axes.set_xticks(range(len(PAPERS_AGENTS)), [agent.upper() for agent in PAPERS_AGENTS])
             axes.set(ylabel="Decoded − table (%)", title="Throughput, 95 % intervals")
     figure.legend(loc="outside right upper", frameon=False)
     content = io.BytesIO()

@@ -4,9 +4,9 @@ import contextlib
 from collections import defaultdict
 from collections.abc import Callable
 
+from gym_linkadapt._processes import worker_count
 from gym_linkadapt.benchmarks import tallies
 from gym_linkadapt.benchmarks.plan import Block, Plan, episode_seed
-from gym_linkadapt.benchmarks.processes import worker_count
 from gym_linkadapt.benchmarks.results import ORACLE, Failure, Run
 from gym_linkadapt.benchmarks.saved_blocks import SavedBlocks
 from gym_linkadapt.benchmarks.tallies import Tally

@@ -1,10 +1,15 @@
 """`linkadapt calibrate`: measure link tables with the bit-level chain."""
 
-from functools import partial
+import itertools
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from gym_linkadapt._processes import worker_count
+from gym_linkadapt.benchmarks.cli import _options
+from gym_linkadapt.benchmarks.cli._console import progress_bar, say
 
 
 def calibrate(
@@ -19,27 +24,28 @@ def calibrate(
         typer.Option(help="Most blocks to send at one SNR.", show_default="as shipped"),
     ] = None,
     seed: Annotated[int, typer.Option(help="Seed of all payloads, fading and noise.")] = 0,
-    workers: Annotated[
-        int | None, typer.Option(help="Processes to use.", show_default="all cores")
-    ] = None,
+    workers: _options.Workers = None,
     out: Annotated[Path, typer.Option(help="Folder for the tables.")] = Path("calibration"),
 ) -> None:
     """Measure link tables by coding and decoding blocks. The defaults rebuild the shipped table.
 
     After an interruption, the same command goes on where it stopped.
     """
-    import joblib
-    from rich.console import Console
-    from rich.progress import Progress
-
     from gym_linkadapt.link.shipped import read_calibration, shipped_path, shipped_table
     from gym_linkadapt.phy import calibration
 
     bandwidths = {width: shipped_path(width).name for width in num_prb or [6]}
-    workers = joblib.cpu_count() if workers is None else workers
     for width, name in bandwidths.items():
-        with Progress(console=Console(stderr=True)) as progress:
-            advance = partial(progress.advance, progress.add_task(name, total=calibration.NUM_JOBS))
-            path = calibration.calibrate(width, out, seed, max_blocks, workers, advance)
+        with progress_bar(f"Measuring {name}") as update:
+            on_job = _counting(update, calibration.NUM_JOBS)
+            path = calibration.calibrate(
+                width, out, seed, max_blocks, worker_count(workers), on_job
+            )
         same = read_calibration(path) == shipped_table(width)
-        typer.echo(f"Wrote {path}, which {'equals' if same else 'differs from'} the shipped table.")
+        say(f"Wrote {path}, which {'equals' if same else 'differs from'} the shipped table.")
+
+
+def _counting(update: Callable[[int, int], None], total: int) -> Callable[[], None]:
+    update(0, total)
+    done = itertools.count(1)
+    return lambda: update(next(done), total)

@@ -6,10 +6,10 @@ from typing import Annotated
 from typer import Option
 
 from gym_linkadapt import _checks
+from gym_linkadapt._processes import worker_count
 from gym_linkadapt.benchmarks.cli import _options, _runs
 from gym_linkadapt.benchmarks.cli._console import progress_bar, say, show_table
 from gym_linkadapt.benchmarks.plan import Plan, episode_seed
-from gym_linkadapt.benchmarks.processes import worker_count
 from gym_linkadapt.benchmarks.results import Run
 
 _LEAST_EPISODES = 4  # two halves, each with an interval

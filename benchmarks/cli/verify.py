@@ -7,6 +7,10 @@ import typer
 
 from gym_linkadapt import _checks
 from gym_linkadapt._files import write_atomically
+from gym_linkadapt._processes import in_workers, worker_count
+from gym_linkadapt.benchmarks.cli import _options
+from gym_linkadapt.benchmarks.cli._console import progress_bar, say
+from gym_linkadapt.benchmarks.out_folder import check_writable
 
 
 def verify(
@@ -20,49 +24,52 @@ def verify(
     episodes: Annotated[int, typer.Option(help="For each agent; 0 leaves agents out.")] = 250,
     episode_slots: Annotated[int, typer.Option(help="Slots in an episode.")] = 500,
     seed: Annotated[int, typer.Option(help="Seed of all payloads, fading and noise.")] = 0,
-    workers: Annotated[
-        int | None, typer.Option(help="Processes to use.", show_default="all cores")
-    ] = None,
+    itpp: Annotated[
+        bool, typer.Option("--itpp", help="Check our fading against py-itpp's instead.")
+    ] = False,
+    workers: _options.Workers = None,
 ) -> None:
     """Check the chain against published figures, and the link table against real decoding.
 
     The exit code is 1 if a check misses its limit.
     """
-    import joblib
     import pandas as pd
-    from rich.console import Console
-    from rich.progress import track
 
-    from gym_linkadapt.benchmarks import fidelity
+    from gym_linkadapt.benchmarks import fidelity, itpp_comparison
     from gym_linkadapt.channels.profiles import PROFILES
     from gym_linkadapt.phy.calibration import FADING_PROFILES
 
-    channels = [_checks.choice("--channel", name, PROFILES) for name in channel or FADING_PROFILES]
-    checks = fidelity.checks(
-        num_prb,
-        list(dict.fromkeys(channels)),
-        _checks.whole("--blocks", blocks, 16, 10**6),
-        _checks.whole("--episodes", episodes, 0, 10**5),
+    names = channel or (itpp_comparison.CHANNELS if itpp else FADING_PROFILES)
+    channels = list(dict.fromkeys(_checks.choice("--channel", name, PROFILES) for name in names))
+    blocks = _checks.whole("--blocks", blocks, 16, 10**6)
+    runs = (
+        _checks.whole("--episodes", episodes, int(itpp), 10**5),
         _checks.whole("--episode-slots", episode_slots, 1, 10**6),
         _checks.whole("--seed", seed, 0, 2**32 - 1),
     )
-    processes = -1 if workers is None else _checks.whole("--workers", workers, 1, 1024)
-    out.mkdir(parents=True, exist_ok=True)
+    if itpp:
+        checks = itpp_comparison.checks(num_prb, channels, *runs)
+    else:
+        checks = fidelity.checks(num_prb, channels, blocks, *runs)
+    processes = worker_count(workers)
+    check_writable(out)
 
-    rows, console = {}, Console(stderr=True)
+    rows = {}
     for name, check in checks.items():
-        done = joblib.Parallel(processes, return_as="generator")(
-            (job, (), {}) for job in check.jobs
-        )
-        rows[name] = list(track(done, name, len(check.jobs), console=console))
+        done = {}
+        with progress_bar(f"Checking {name}") as update:
+            for index, row in in_workers(dict(enumerate(check.jobs)), processes):
+                done[index] = row
+                update(len(done), len(check.jobs))
+        rows[name] = [done[index] for index in sorted(done)]
         table = pd.DataFrame(rows[name]).round(4)
         write_atomically(out / f"{name}_{num_prb}prb.csv", table.to_csv(index=False))
         verdict = "holds" if check.holds(rows[name]) else "MISSED"
         worst = check.worst(rows[name])[check.column]
-        typer.echo(
-            f"{name:<12}{verdict:<8}worst {check.column} {worst:+.2f}, limit {check.limit:g}"
-        )
-    write_atomically(out / f"fidelity_{num_prb}prb.png", fidelity.picture(num_prb, checks, rows))
-    typer.echo(f"The figures and the plot are in {out}.")
+        say(f"{name:<16}{verdict:<8}worst {check.column} {worst:+.2f}, limit {check.limit:g}")
+    if not itpp:
+        picture = fidelity.picture(num_prb, checks, rows)
+        write_atomically(out / f"fidelity_{num_prb}prb.png", picture)
+    say(f"The figures are in {out}.")
     if not all(check.holds(rows[name]) for name, check in checks.items()):
         raise typer.Exit(1)

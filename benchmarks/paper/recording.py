@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gym_linkadapt._processes import in_workers, worker_count
 from gym_linkadapt._types import Array
 from gym_linkadapt.benchmarks import tallies
 from gym_linkadapt.benchmarks.adapters import start_agent
 from gym_linkadapt.benchmarks.plan import Block, Plan
-from gym_linkadapt.benchmarks.processes import in_workers, worker_count
 from gym_linkadapt.benchmarks.results import ORACLE
 from gym_linkadapt.benchmarks.runner import Progress
 from gym_linkadapt.benchmarks.saved_blocks import SavedBlocks

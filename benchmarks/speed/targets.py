@@ -8,6 +8,7 @@ from functools import partial
 
 import gymnasium as gym
 
+from gym_linkadapt.agents._registry import PAPERS_AGENTS
 from gym_linkadapt.benchmarks import evaluate
 from gym_linkadapt.benchmarks.runner import run_plan
 from gym_linkadapt.benchmarks.speed import decoders, stepping
@@ -17,7 +18,6 @@ from gym_linkadapt.benchmarks.suite import load_suite
 ENV = "gym_linkadapt:LinkAdapt-VehB-v0"
 CARTPOLE = "CartPole-v1"
 LINKGYM = "linkgym:linkgym/LinkAdaptation-v0"
-_PAPERS_AGENTS = ("lts", "olla", "mts", "uts")
 _WINDOW_S = 1.0
 
 
@@ -86,11 +86,11 @@ def harness() -> Iterator[Comparison]:
 
     suite = load_suite("paper")
     run_plan(suite.plan([], 1, None))  # fills Numba's cache
-    four = ("--no-baselines", *(f"--agent={name}" for name in _PAPERS_AGENTS))
+    four = ("--no-baselines", *(f"--agent={name}" for name in PAPERS_AGENTS))
     slots = suite.episodes * sum(s.episode_slots for s in suite.scenarios.values())
 
     def cartpole_s() -> float:
-        return len(_PAPERS_AGENTS) * slots / stepping.vector_rate(CARTPOLE, 1024, _WINDOW_S)
+        return len(PAPERS_AGENTS) * slots / stepping.vector_rate(CARTPOLE, 1024, _WINDOW_S)
 
     ours = partial(leaderboard_s, *four, "--workers=2")
     what = "paper suite, four agents, 2 workers"

@@ -10,12 +10,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import joblib
 import numpy as np
 
 from gym_linkadapt import _checks
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._files import write_atomically
+from gym_linkadapt._processes import in_workers
 from gym_linkadapt.link import lte, shipped
 from gym_linkadapt.phy import miesm
 from gym_linkadapt.phy.decoder import LANES
@@ -135,20 +135,16 @@ def _run(
         with contextlib.suppress(FileNotFoundError, ValueError):
             results[name] = json.loads((saved / f"{name}.json").read_bytes())
             on_job()
-    calls = [
-        joblib.delayed(_named)(name, job, job_rng(settings["seed"], settings["num_prb"], name))
+    calls = {
+        name: partial(job, job_rng(settings["seed"], settings["num_prb"], name))
         for name, job in jobs.items()
         if name not in results
-    ]
-    for name, result in joblib.Parallel(workers, return_as="generator_unordered")(calls):
+    }
+    for name, result in in_workers(calls, workers):
         write_atomically(saved / f"{name}.json", json.dumps(result))
         results[name] = result
         on_job()
     return {name: results[name] for name in jobs}
-
-
-def _named(name: str, job: Callable[..., Any], rng: np.random.Generator) -> tuple[str, Any]:
-    return name, job(rng)
 
 
 def _fingerprint(settings: dict[str, int]) -> str:

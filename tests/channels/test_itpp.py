@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from gym_linkadapt import DelayProfile
+from gym_linkadapt import DelayProfile, Scenario
 from gym_linkadapt.benchmarks import itpp_comparison
 from gym_linkadapt.channels.itpp_fading import ItppFading, import_itpp
 from gym_linkadapt.channels.profiles import PROFILES
@@ -84,9 +84,17 @@ def test_a_still_channel_and_an_unsorted_profile_work(taps):
 @needs_itpp
 @pytest.mark.parametrize("fading", ["native", "itpp"])
 def test_both_generators_follow_theory(fading):
-    errors = itpp_comparison.statistics("VehB", fading, episodes=60)
+    errors = itpp_comparison.statistics(Scenario(channel="VehB", fading=fading, snr_db=0), 60, 0)
     # 60 episodes hold about 7000 independent fades, so each statistic is good to about 0.012.
-    assert errors.mean_power == pytest.approx(1, abs=0.05)
+    assert errors["mean_power"] == pytest.approx(1, abs=0.05)
+    assert errors["worst_error"] < 0.05
+
+
+@needs_itpp
+def test_agents_earn_the_same_on_both_generators(linkadapt):
     assert (
-        max(errors.fade_distribution, errors.autocorrelation, errors.frequency_correlation) < 0.05
+        linkadapt(
+            "verify", "--itpp", "--channel", "VehB", "--episodes", 100, "--workers", 1
+        ).returncode
+        == 0
     )

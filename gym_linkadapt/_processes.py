@@ -6,7 +6,6 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Generator, Mapping
-from functools import cache
 from pathlib import Path
 from typing import TypeVar
 
@@ -39,10 +38,16 @@ def in_workers(
         return
     import joblib
 
-    parent = os.getpid(), Path.cwd(), list(sys.path)
-    delayed = [joblib.delayed(_call)(key, call, *parent) for key, call in calls.items()]
+    place = Path.cwd(), list(sys.path)
+    parallel = joblib.Parallel(
+        workers,
+        return_as="generator_unordered",
+        batch_size=1,
+        initializer=_exit_with,
+        initargs=(os.getpid(),),
+    )
     try:
-        yield from joblib.Parallel(workers, return_as="generator_unordered", batch_size=1)(delayed)
+        yield from parallel([joblib.delayed(_call)(*item, *place) for item in calls.items()])
     except pickle.PicklingError as error:
         raise InputError(
             "The agent cannot be pickled for other processes. Give it as a class or a spec, or "
@@ -51,16 +56,14 @@ def in_workers(
 
 
 def _call(
-    key: _Key, call: Callable[[], _Value], parent: int, folder: Path, path: list[str]
+    key: _Key, call: Callable[[], _Value], folder: Path, path: list[str]
 ) -> tuple[_Key, _Value]:
-    if os.getpid() != parent:  # workers are reused, and the parent may have moved since
-        os.chdir(folder)
-        sys.path[:] = path
-        _exit_with(parent)
+    # Workers are reused, and the parent may have moved since they started.
+    os.chdir(folder)
+    sys.path[:] = path
     return key, call()
 
 
-@cache
 def _exit_with(parent: int) -> None:
     """A killed parent cannot stop its workers, so they watch for that themselves."""
 
