@@ -68,6 +68,7 @@ class LTS(Bandit):
         if variance_db2 is None:
             variance_db2 = self.doppler_factor * link.doppler_hz * link.slot_s
         variance_bins = variance_db2 / self.bin_db**2
+        self._running_sum = np.triu(np.ones((bins, bins)))  # a product beats cumsum on short rows
         self._one_slot = smoothing_matrix(bins, variance_bins)
         self._over_delay = smoothing_matrix(bins, variance_bins * link.feedback_delay_slots)
 
@@ -91,10 +92,11 @@ class LTS(Bandit):
 
     def learn(self, feedback: Feedback) -> None:
         belief = self._belief * self._likelihoods[feedback.ack + 2 * feedback.nack, feedback.mcs]
-        belief = belief @ self._one_slot + _LEAST_MASS
+        belief = belief @ self._one_slot
+        belief += _LEAST_MASS
         if self.link.cqi_period_slots and (new := feedback.cqi_is_new).any():
             belief[new] *= self._cqi_likelihoods[feedback.cqi[new]]
-        belief /= belief.sum(axis=1, keepdims=True)
+        belief *= 1 / (belief @ self._running_sum[:, -1:])
         self._belief = belief
         self.posterior = belief @ self._over_delay if self.link.feedback_delay_slots else belief
         if self._limit:
@@ -103,7 +105,7 @@ class LTS(Bandit):
             self._nack_trace[feedback.nack] = 1
 
     def select(self) -> Ints:
-        passed = self.posterior.cumsum(axis=1) > self.rng.random((self.num_envs, 1))
+        passed = self.posterior @ self._running_sum > self.rng.random((self.num_envs, 1))
         self.sinr_estimate_db = self.bins_db[passed.argmax(axis=1)]
         if self.pessimistic:
             self.sinr_estimate_db = np.minimum(self.sinr_estimate_db, self.posterior @ self.bins_db)

@@ -52,7 +52,7 @@ def statistics(scenario: Scenario, episodes: int, seed: int) -> Row:
     """Mean power at 0 dB, and the largest absolute error of three statistics of the gains.
 
     They are Rayleigh's distribution function, J₀ over two Doppler periods, and the transform of the
-    delay profile as the generator rounds it.
+    delay profile.
     """
     from scipy.special import j0
 

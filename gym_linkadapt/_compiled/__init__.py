@@ -39,6 +39,14 @@ def _ignoring_os_errors(save: Callable[..., None]) -> Callable[..., None]:
     return guarded
 
 
+def for_types_of(compiled: Any, *arguments: Any) -> Callable[..., Any]:
+    """A kernel's machine code for these arguments' types, less a microsecond of type checks a call.
+
+    Calls must pass the very same types, or memory is misread.
+    """
+    return cast(Callable[..., Any], compiled.compile(tuple(map(numba.typeof, arguments))))
+
+
 def inline(function: _Function) -> _Function:
     """A helper for kernels, compiled into its caller."""
     compiled = numba.njit(function, fastmath=_FAST_MATH, error_model="numpy", forceinline=True)

@@ -45,10 +45,8 @@ class Channel:
         subcarriers = scenario.num_prb * SUBCARRIERS_PER_PRB
         self._fading: Fading | None = None
         if profile := delay_profile(scenario):
-            if scenario.fading == "itpp":
-                self._fading = ItppFading(profile, self._doppler, subcarriers)
-            else:
-                self._fading = JakesFading(profile, self._doppler)
+            generator = ItppFading if scenario.fading == "itpp" else JakesFading
+            self._fading = generator(profile, self._doppler)
         self.profile = self._fading.profile if self._fading else _FLAT
         self._steering = steering(self.profile, subcarriers)
         self._miesm = Miesm(link.table, self._steering)

@@ -8,9 +8,10 @@ import numpy as np
 from gym_linkadapt._compiled.lanes import padded
 from gym_linkadapt._errors import InputError, MissingDependencyError
 from gym_linkadapt._types import Array, Floats, Ints
-from gym_linkadapt.channels.profiles import SUBCARRIER_SPACING_HZ, DelayProfile
+from gym_linkadapt.channels.profiles import DelayProfile
 
-_FFT_SIZES = {72: 128, 180: 256, 300: 512, 600: 1024, 900: 1536, 1200: 2048}
+# IT++ rounds delays to its sample grid. At LTE's 1.92 MHz that would change the profile.
+_SAMPLE_S = 1e-9
 _generator_lock = threading.Lock()
 
 
@@ -28,20 +29,17 @@ def import_itpp() -> Any:
 
 
 class ItppFading:
-    """The interface of `JakesFading`. `profile` has the delays as IT++ rounds them.
+    """The interface of `JakesFading`. `profile` is as IT++ holds it: sorted, from delay 0.
 
     IT++ draws from one global generator, and only when a channel is initialised. So each stretch
     seeds it, builds the channel anew, moves to its first slot and puts the generator back.
     """
 
-    def __init__(
-        self, profile: DelayProfile, doppler_cycles_per_slot: float, subcarriers: int
-    ) -> None:
+    def __init__(self, profile: DelayProfile, doppler_cycles_per_slot: float) -> None:
         if doppler_cycles_per_slot > 1:
             raise InputError("fading='itpp' allows at most 1000 Hz of Doppler: lower speed_kmh.")
         itpp = import_itpp()
         self._doppler = doppler_cycles_per_slot
-        self._sample_s = 1 / (SUBCARRIER_SPACING_HZ * _FFT_SIZES[subcarriers])
         # IT++ aborts the process unless delays start at 0 and rise.
         delays_ns, tap_of = np.unique(profile.delays_ns, return_inverse=True)
         self._delays_s = (delays_ns - delays_ns[0]) * 1e-9
@@ -50,7 +48,7 @@ class ItppFading:
         delays, powers_db = channel.get_delay_prof(), channel.get_avg_power_dB()
         taps = range(channel.taps())
         self.profile = DelayProfile(
-            [delays[tap] * self._sample_s * 1e9 for tap in taps], [powers_db[tap] for tap in taps]
+            [delays[tap] * _SAMPLE_S * 1e9 for tap in taps], [powers_db[tap] for tap in taps]
         )
 
     def taps(self, keys: Array, first_slots: Ints, count: int) -> Floats:
@@ -65,9 +63,7 @@ class ItppFading:
 
     def _build(self, itpp: Any) -> Any:
         powers, delays = (itpp.numpy_array_to_vec(v) for v in (self._powers_db, self._delays_s))
-        return itpp.comm.TDL_Channel(
-            itpp.comm.Channel_Specification(powers, delays), self._sample_s
-        )
+        return itpp.comm.TDL_Channel(itpp.comm.Channel_Specification(powers, delays), _SAMPLE_S)
 
     def _generate(self, itpp: Any, seed: int, first_slot: int, count: int) -> Array:
         channel, gains, saved = self._build(itpp), itpp.cmat(), itpp.ivec()

@@ -1,11 +1,13 @@
 """The one simulator behind every environment: it steps a batch of independent links."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gym_linkadapt import _checks, _streams
+from gym_linkadapt._compiled import for_types_of
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._streams import Stream
 from gym_linkadapt._types import Bools, Floats, Ints
@@ -119,14 +121,14 @@ class Simulator:
         self._schedule_upkeep()
 
     def step(self, actions: Ints) -> None:
-        """Send one block a link. `actions` is a contiguous int64 array of valid MCS indices."""
+        """Send one block a link. `actions` must be a contiguous int64 array of valid indices."""
         if self._bits:
             sending = np.flatnonzero(~self.ended)
             slots, keys = self._links["slot"][sending], self._keys[sending]
             self._links["decoded"][sending] = self._bits.send(
                 sending, slots, keys, actions[sending]
             )
-        _kernels.step(actions, *self._step_arguments)
+        self._compiled_step(actions, *self._step_arguments)
         self._steps_to_upkeep -= 1
         if self._steps_to_upkeep <= 0:
             self._keep_up()
@@ -153,6 +155,13 @@ class Simulator:
         mcs, best_mcs = rows[:, [_kernels.SENT_MCS, _kernels.BEST_MCS]].astype(np.int64).T
         sinr_db = rows[np.arange(slots.size), self._receiver.schemes["lane"][mcs]]
         return Recent(slots, mcs, rows[:, _kernels.ACK] > 0, sinr_db, best_mcs)
+
+    @cached_property
+    def _compiled_step(self) -> Callable[..., None]:
+        return for_types_of(_kernels.step, np.zeros(1, np.int64), *self._step_arguments)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_compiled_step"}
 
     def _rows(self) -> Ints:
         """Where in its chunk each link is."""

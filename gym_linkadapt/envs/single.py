@@ -11,6 +11,8 @@ from gym_linkadapt._types import Floats
 from gym_linkadapt.envs import faces
 from gym_linkadapt.scenario import Scenario
 
+_SAMPLED = np.int64  # what `action_space.sample()` gives, and so worth a fast path
+
 
 class LinkAdaptEnv(gym.Env[Floats, int]):
     """Each slot, pick a modulation and coding scheme (MCS) and hear an ACK or a NACK.
@@ -64,7 +66,7 @@ class LinkAdaptEnv(gym.Env[Floats, int]):
         simulator = self._simulator
         if simulator.any_ended:
             raise ResetNeeded(faces.why_reset(simulator))
-        if type(action) is np.int64:
+        if type(action) is _SAMPLED:
             action = int(action)
         if type(action) is not int or not 0 <= action < self._num_mcs:
             action = int(checked_actions(action, (), self._num_mcs))
@@ -79,7 +81,7 @@ class LinkAdaptEnv(gym.Env[Floats, int]):
             "expected_bits": expected_bits,
             "oracle_bits": oracle_bits,
         }
-        return simulator.observations.flatten(), reward, False, simulator.any_ended, info
+        return simulator.observations[0].copy(), reward, False, simulator.any_ended, info
 
     def render(self) -> Any:
         """A picture of the recent slots, or a line for the last one."""

@@ -39,13 +39,13 @@ class Feedback:
     @property
     def heard(self) -> Bools:
         """An ACK or a NACK arrived."""
-        heard: Bools = self.ack | self.nack
-        return heard
+        return self.ack | self.nack
 
     @property
     def cqi_is_new(self) -> Bools:
         """A report arrived with this observation."""
-        return (self.cqi >= 0) & (self.cqi_age_slots == 0)
+        is_new: Bools = (self.cqi >= 0) & (self.cqi_age_slots == 0)
+        return is_new
 
     @classmethod
     def from_observation(cls, observation: ArrayLike, link: LinkInfo, slots_back: int = 0) -> Self:
@@ -60,10 +60,10 @@ class Feedback:
             raise InputError(f"slots_back must be from 0 to {link.history_slots - 1}.")
         at = 2 + 2 * slots_back
         ack = values[..., at + 1]
-        return cls(
-            mcs=(values[..., at] * (link.table.num_mcs - 1) + 0.5).astype(np.int64),
-            ack=ack > 0,
-            nack=ack < 0,
-            cqi=(values[..., 0] * CQI_LEVELS).astype(np.int64) - 1,
-            cqi_age_slots=(values[..., 1] * (link.cqi_period_slots or 0) + 0.5).astype(np.int64),
-        )
+        mcs = (values[..., at] * (link.table.num_mcs - 1) + 0.5).astype(np.int64)
+        age_slots = mcs * 0
+        cqi = age_slots - 1
+        if link.cqi_period_slots:
+            cqi = (values[..., 0] * CQI_LEVELS).astype(np.int64) - 1
+            age_slots = (values[..., 1] * link.cqi_period_slots + 0.5).astype(np.int64)
+        return cls(mcs, ack > 0, ack < 0, cqi, age_slots)

@@ -40,12 +40,12 @@ def test_without_py_itpp_the_error_links_to_its_instructions(monkeypatch):
 def test_profiles_equal_those_built_into_itpp(name, own_name):
     comm = import_itpp().comm
     specification = comm.Channel_Specification(getattr(comm.CHANNEL_PROFILE, own_name))
-    theirs, ours = comm.TDL_Channel(specification, 1 / 1.92e6), ItppFading(PROFILES[name], 0.01, 72)
+    theirs, ours = comm.TDL_Channel(specification, 1e-8), ItppFading(PROFILES[name], 0.01)
     taps = range(theirs.taps())
     assert ours.profile.powers_db == pytest.approx([theirs.get_avg_power_dB()[i] for i in taps])
     samples = [theirs.get_delay_prof()[i] for i in taps]
-    assert np.array(ours.profile.delays_ns) * 1.92e-3 == pytest.approx(samples)
-    assert name != "PedA" or len(taps) == 2
+    assert np.array(ours.profile.delays_ns) / 10 == pytest.approx(samples)
+    assert len(taps) == len(PROFILES[name].delays_ns)
 
 
 @needs_itpp
