@@ -11,6 +11,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -20,23 +22,27 @@ _SOURCES = sorted(Path(__file__).parent.glob("*.py"))
 _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:8]
 
 
+class _Cache(FunctionCache):  # type: ignore[misc]
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba would first import its whole compiler, a third of the time to a first step."""
+        try:
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
+        except (AttributeError, TypeError, OSError):  # another Numba, or a file that is in use
+            return super().load_overload(signature, context)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(OSError):  # a full disk should cost only the cache
+            super().save_overload(signature, compiled)
+
+
 def kernel(function: _Function) -> _Function:
     """Compile on first call, and cache on disk where any folder is writable."""
     function.__qualname__ += f"_{_DIGEST}"
     compiled = numba.njit(function, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
     with contextlib.suppress(RuntimeError):  # raised where no folder is writable
-        compiled.enable_caching()
-        # Numba lets a failed write end the call, but a full disk should cost only the cache.
-        compiled._cache.save_overload = _ignoring_os_errors(compiled._cache.save_overload)
+        compiled._cache = _Cache(function)
     return cast(_Function, compiled)
-
-
-def _ignoring_os_errors(save: Callable[..., None]) -> Callable[..., None]:
-    def guarded(*arguments: Any) -> None:
-        with contextlib.suppress(OSError):
-            save(*arguments)
-
-    return guarded
 
 
 def for_types_of(compiled: Any, *arguments: Any) -> Callable[..., Any]:
