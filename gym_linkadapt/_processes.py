@@ -68,12 +68,9 @@ def _exit_with(parent: int) -> None:
     """A killed parent cannot stop its workers, so they watch for that themselves."""
 
     def watch() -> None:
-        while True:
-            try:
-                os.kill(parent, 0)
-            except ProcessLookupError:
-                os._exit(1)
+        while os.getppid() == parent:
             time.sleep(1)
+        os._exit(1)
 
-    if os.name == "posix":  # on Windows, signal 0 is Ctrl-C
+    if os.name == "posix":  # on Windows, a venv's launcher stands between the two
         threading.Thread(target=watch, daemon=True).start()

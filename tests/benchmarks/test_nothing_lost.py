@@ -39,7 +39,8 @@ def test_an_interrupted_run_goes_on_to_the_same_scores(
         while len(saved_blocks("cut")) < 4 and process.poll() is None:
             time.sleep(0.02)
         process.send_signal(getattr(signal, stop))
-        assert "Traceback" not in process.communicate()[1]
+        # The pipe closes only once no worker is left behind.
+        assert "Traceback" not in process.communicate(timeout=120)[1]
     assert process.returncode == {"SIGINT": 130, "SIGKILL": -9}[stop]
     kept = len(saved_blocks("cut"))
     assert "Resuming" in linkadapt(*arguments).stderr

@@ -32,7 +32,7 @@ def test_a_table_that_is_1_db_off_is_found_out():
 
 def test_olla_delivers_what_the_table_expects_when_blocks_are_decoded():
     check = fidelity.checks(6, ["VehB"], 16, episodes=16, slots=60, seed=1)["throughput"]
-    row = check.jobs[fidelity.AGENTS.index("olla")]()
+    row = check.jobs[fidelity.PAPERS_AGENTS.index("olla")]()
     assert abs(row["same_actions_gap_percent"]) < 2 * row["same_actions_interval_percent"] < 10
     assert abs(row["gap_percent"]) < 2 * row["interval_percent"] < 25  # twice 95 %: four σ
 
