@@ -40,9 +40,8 @@ class _Sums:
         self._slot += len(mcs)
         self.tally["mcs_counts"] += np.bincount(mcs.ravel(), minlength=self._num_mcs)
         for name, values in (curves | {"nacks": nacks}).items():
-            self.tally[f"episode_{name}"] = self.tally.get(f"episode_{name}", 0) + values.sum(
-                axis=0
-            )
+            key = f"episode_{name}"
+            self.tally[key] = self.tally.get(key, 0) + values.sum(axis=0)
         for name, values in curves.items():
             if name not in self.tally:
                 self.tally[name] = np.zeros((self._num_bins, *values.shape[2:]))
@@ -102,10 +101,11 @@ def results(scenario: Scenario, first_seed: int, tallies: dict[str, Tally]) -> d
     }
     rows = {name: tally for name, tally in tallies.items() if name != ORACLE}
     for name, row in ((ORACLE, oracle), (BEST_FIXED, fixed)):
-        regrets = {
-            f"{k}regret_bits": oracle[f"{k}bits"] - row[f"{k}bits"] for k in ("episode_", "")
+        rows[name] = row | {
+            "episode_regret_bits": oracle["episode_bits"] - row["episode_bits"],
+            "regret_bits": oracle["bits"] - row["bits"],
+            "seconds": np.array(0.0),
         }
-        rows[name] = row | regrets | {"seconds": np.array(0.0)}
     to_mbps = 1 / (episodes * time_bin_widths(slots) * slot_s * 1e6)
     return {
         name: Result(

@@ -15,7 +15,7 @@ import numpy as np
 from gym_linkadapt import _checks
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._files import write_atomically
-from gym_linkadapt._processes import in_workers
+from gym_linkadapt._processes import in_workers, worker_count
 from gym_linkadapt.link import lte, shipped
 from gym_linkadapt.phy import miesm
 from gym_linkadapt.phy.decoder import LANES
@@ -56,7 +56,7 @@ def calibrate(
         "seed": _checks.whole("seed", seed, 0, 2**63 - 1),
         "max_blocks": _checks.whole("max_blocks", max_blocks, LANES, 10**7),
     }
-    workers = _checks.whole("workers", workers, 1, 1024)
+    workers = worker_count(workers)
     if path.exists() and not settings.items() <= shipped.read_document(path).items():
         raise InputError(f"{path} is not from these settings. Remove it, or choose another --out.")
     saved = folder / f".{path.stem}-{_fingerprint(settings)}"
