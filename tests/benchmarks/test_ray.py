@@ -25,7 +25,7 @@ RUN = ("leaderboard", "--suite", "small.toml", "--agent", "code/mine.py:Mine", "
 HOLD = """
 import os, time
 if Path(__file__).parent != Path({folder!r}, "code"):  # a node, running the copy that it was sent
-    Path({folder!r}, "playing", str(os.getpid())).touch()
+    Path({folder!r}, "playing", os.environ["NODE_NAME"]).touch()
     while Path({folder!r}, "hold").exists():
         time.sleep(0.1)
 """
