@@ -17,7 +17,7 @@ from gym_linkadapt._types import Array, Ints
 # A belief: the means of the six states, then the lower triangle of their covariance.
 FADE, LEVEL, LOSS, BIAS, STATES = 0, 3, 4, 5, 6  # the fade is a value, a slope and a curvature
 # A motion: the fade's 3 × 3 transition, then noises for a level of 1 (the fade's is a triangle).
-TRANSITION, FADE_NOISE, DRIFT, ENTER, LEAVE = 0, 9, 15, 18, 19
+FADE_NOISE, DRIFT, ENTER, LEAVE = 9, 15, 18, 19
 # A view gives the SINR of some slot from the state: three weights on the fade, and what they miss.
 UNSEEN, BLOCKED, SELECTIVE, WORTH = 3, 4, 5, 6
 # A reading says that SINR / threshold − 1 lay between two bounds; see `_particle_readings`.

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Generator, Sequence
 
 from gym_linkadapt._processes import worker_count
 from gym_linkadapt.benchmarks import tallies
@@ -10,9 +10,10 @@ from gym_linkadapt.benchmarks.plan import Block, Plan, episode_seed
 from gym_linkadapt.benchmarks.results import ORACLE, Failure, Run
 from gym_linkadapt.benchmarks.saved_blocks import SavedBlocks
 from gym_linkadapt.benchmarks.tallies import Tally
-from gym_linkadapt.benchmarks.workers import Task, run_locally, run_on_ray
+from gym_linkadapt.benchmarks.workers import Finished, Task, run_locally, run_on_ray
 
 Progress = Callable[[int, int], None]  # slots done, slots in all
+Outcomes = dict[tuple[str, str], list[Tally | Failure]]  # by scenario and agent, a block each
 
 
 def run_plan(
@@ -23,6 +24,21 @@ def run_plan(
     progress: Progress | None = None,
 ) -> Run:
     """Play every block with every agent. An agent that fails costs only its own results."""
+
+    def farm_out(tasks: Sequence[Task], processes: int) -> Generator[Finished, None, None]:
+        return run_on_ray(tasks, ray_address) if ray_address else run_locally(tasks, processes)
+
+    return _joined(plan, play_blocks(plan, farm_out, workers, saved, progress))
+
+
+def play_blocks(
+    plan: Plan,
+    farm_out: Callable[[Sequence[Task], int], Generator[Finished, None, None]],
+    workers: int | None,
+    saved: SavedBlocks | None,
+    progress: Progress | None,
+) -> Outcomes:
+    """Load the saved blocks, have `farm_out` play the others, and save those as they finish."""
     processes = worker_count(workers)
     outcomes: defaultdict[tuple[str, str], dict[int, Tally | Failure]] = defaultdict(dict)
     done_slots = 0
@@ -51,8 +67,7 @@ def run_plan(
 
     report = progress or (lambda done, total: None)
     report(done_slots, all_slots)
-    finished = run_on_ray(tasks, ray_address) if ray_address else run_locally(tasks, processes)
-    with contextlib.closing(finished):
+    with contextlib.closing(farm_out(tasks, processes)) as finished:
         for index, played in finished:
             block, entrants = tasks[index]
             for name, outcome in played.items():
@@ -60,16 +75,16 @@ def run_plan(
                     saved.save(block, entrants[name], outcome)
                 note(block, name, outcome)
             report(done_slots, all_slots)
-    return _joined(plan, outcomes)
+    return {key: [blocks[first] for first in sorted(blocks)] for key, blocks in outcomes.items()}
 
 
-def _joined(plan: Plan, outcomes: dict[tuple[str, str], dict[int, Tally | Failure]]) -> Run:
+def _joined(plan: Plan, outcomes: Outcomes) -> Run:
     results, failures = {}, []
     first_seed = episode_seed(0, plan.seed, plan.split)
     for scenario_name, scenario in plan.scenarios.items():
         whole = {}
         for name in (*plan.entrants[scenario_name], ORACLE):
-            blocks = [outcome for _, outcome in sorted(outcomes.pop((scenario_name, name)).items())]
+            blocks = outcomes.pop((scenario_name, name))
             if failed := [outcome for outcome in blocks if isinstance(outcome, Failure)]:
                 failures.append(failed[0])
             else:

@@ -1,22 +1,23 @@
 """The harness's episodes, kept slot by slot: claims about single slots need more than sums."""
 
 from collections import defaultdict
+from collections.abc import Generator, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from gym_linkadapt._processes import in_workers, worker_count
+from gym_linkadapt._processes import in_workers
 from gym_linkadapt._types import Array
 from gym_linkadapt.benchmarks import tallies
 from gym_linkadapt.benchmarks.adapters import start_agent
 from gym_linkadapt.benchmarks.plan import Block, Plan
-from gym_linkadapt.benchmarks.results import ORACLE
-from gym_linkadapt.benchmarks.runner import Progress
+from gym_linkadapt.benchmarks.results import ORACLE, Failure
+from gym_linkadapt.benchmarks.runner import Progress, play_blocks
 from gym_linkadapt.benchmarks.saved_blocks import SavedBlocks
 from gym_linkadapt.benchmarks.specs import Entrant
 from gym_linkadapt.benchmarks.tallies import Tally
-from gym_linkadapt.benchmarks.workers import Entrants
+from gym_linkadapt.benchmarks.workers import Entrants, Finished, Task
 from gym_linkadapt.envs.simulator import Simulator
 
 
@@ -36,39 +37,23 @@ def record_plan(
     plan: Plan, workers: int | None, saved: SavedBlocks, progress: Progress
 ) -> dict[str, Recording]:
     """Play what is not saved yet. The episodes and the agents' draws are those of `run_plan`."""
-    blocks = list(plan.blocks())
-    entrants = {name: {ORACLE: None, **named} for name, named in plan.entrants.items()}
-    kept = [{a: saved.load(b, e) for a, e in entrants[b.scenario_name].items()} for b in blocks]
-    tasks = [
-        (block, found, {a: e for a, e in entrants[block.scenario_name].items() if not found[a]})
-        for block, found in zip(blocks, kept, strict=True)
-        if not all(found.values())
-    ]
-    calls = {
-        i: partial(_record_block, block, missing) for i, (block, _, missing) in enumerate(tasks)
-    }
-    progress(len(blocks) - len(tasks), len(blocks))
-    for count, (index, new) in enumerate(in_workers(calls, worker_count(workers)), 1):
-        block, found, missing = tasks[index]
-        for agent, tally in new.items():
-            saved.save(block, missing[agent], tally)
-        found |= new
-        progress(len(blocks) - len(tasks) + count, len(blocks))
-
-    parts = defaultdict(list)
-    for block, found in zip(blocks, kept, strict=True):
-        for agent, part in found.items():
-            parts[block.scenario_name, agent].append(part or {})
+    outcomes = play_blocks(plan, _record_tasks, workers, saved, progress)
     recordings = {name: Recording({}, {}) for name in plan.scenarios}
-    for (name, agent), pieces in parts.items():
-        for key, values in tallies.joined(pieces).items():
-            getattr(recordings[name], key.removeprefix("episode_"))[agent] = values
+    for name, recording in recordings.items():
+        for agent in (ORACLE, *plan.entrants[name]):
+            blocks = cast(list[Tally], outcomes.pop((name, agent)))  # `_play` raises instead
+            for key, values in tallies.joined(blocks).items():
+                getattr(recording, key.removeprefix("episode_"))[agent] = values
     return recordings
 
 
-def _record_block(block: Block, entrants: Entrants) -> dict[str, Tally]:
+def _record_tasks(tasks: Sequence[Task], processes: int) -> Generator[Finished, None, None]:
+    return in_workers({i: partial(_record_block, *task) for i, task in enumerate(tasks)}, processes)
+
+
+def _record_block(block: Block, entrants: Entrants) -> dict[str, Tally | Failure]:
     simulator = Simulator(block.scenario, block.episodes, keep_channel=True)
-    recorded = {}
+    recorded: dict[str, Tally | Failure] = {}
     for name, entrant in entrants.items():
         simulator.reset(range(block.first_seed, block.first_seed + block.episodes))
         recorded[name] = _play(simulator, entrant, block) if entrant else _oracle(simulator)

@@ -43,13 +43,15 @@ def test_recorded_estimate_is_the_one_behind_that_slots_block(tmp_path):
 
 
 def test_interrupted_recording_goes_on_to_the_same_result(tmp_path):
+    all_slots, last_block_slots = 3 * 260 * (12 + 40), 3 * 10 * 12
+
     def interrupt(done, total):
-        if done == 3:
+        if done == all_slots - last_block_slots:
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
         record(tmp_path / "stopped", interrupt)
     steps = []
     resumed = record(tmp_path / "stopped", lambda *step: steps.append(step))
-    assert steps == [(3, 4), (4, 4)]
+    assert steps == [(all_slots - last_block_slots, all_slots), (all_slots, all_slots)]
     np.testing.assert_equal(resumed, record(tmp_path / "whole"))
