@@ -15,7 +15,8 @@ from gym_linkadapt.benchmarks.adapters import OneLinkAgents, Player
 from gym_linkadapt.benchmarks.plan import Block
 from gym_linkadapt.benchmarks.results import ORACLE, Failure
 from gym_linkadapt.benchmarks.specs import Entrant
-from gym_linkadapt.benchmarks.tallies import Tally, agent_tally, oracle_tally
+from gym_linkadapt.benchmarks.tallies import LATE_FILES, Tally, agent_tally, oracle_tally
+from gym_linkadapt.benchmarks.used_files import opened_files
 from gym_linkadapt.benchmarks.user_code import own_traceback
 from gym_linkadapt.envs.simulator import Simulator
 
@@ -32,8 +33,13 @@ def run_block(block: Block, entrants: Mapping[str, Entrant | None]) -> dict[str,
         simulator.reset(range(block.first_seed, block.first_seed + block.episodes))
         if entrant is None:
             played[ORACLE] = oracle_tally(simulator)
-        else:
+        elif entrant.code is None:
             played[name] = _play(block, simulator, name, entrant)
+        else:
+            with opened_files() as opened:
+                played[name] = outcome = _play(block, simulator, name, entrant)
+            if not isinstance(outcome, Failure):
+                outcome[LATE_FILES] = np.array(list(entrant.code.late_files(opened).items()), str)
     return played
 
 

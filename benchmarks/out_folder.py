@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._files import write_atomically
 from gym_linkadapt.benchmarks import results_file, tables
@@ -45,7 +47,10 @@ def check_free(
 
 def set_aside(folder: Path, description: dict[str, Any], files: Sequence[str]) -> Path | None:
     """Move another run's files, if there are any, to a new subfolder, and return that."""
-    others = _others_files(folder, description, files)
+    return _moved_aside(folder, _others_files(folder, description, files))
+
+
+def _moved_aside(folder: Path, others: list[Path]) -> Path | None:
     if not others:
         return None
     candidates = (folder / f"earlier-{number}" for number in itertools.count(1))
@@ -61,10 +66,28 @@ def write_run(folder: Path, run: Run) -> Path | None:
     from gym_linkadapt.benchmarks.page import to_html
 
     moved_to = set_aside(folder, results_file.description(run), RUN_FILES)
+    if _holds_other_scores(folder, run):
+        moved_to = _moved_aside(folder, _existing(folder, RUN_FILES))
     writers = (results_file.to_json, tables.to_csv, tables.to_markdown, to_html)
     for name, write in zip(RUN_FILES, writers, strict=True):
         write_atomically(folder / name, write(run))
     return moved_to
+
+
+def _holds_other_scores(folder: Path, run: Run) -> bool:
+    """An agent may depend on what no description holds, such as a file that it reads late."""
+    if not (folder / results_file.FILE_NAME).exists():
+        return False
+    try:
+        saved = results_file.load_run(folder).results
+    except InputError:
+        return True
+    return not all(
+        agent in run.results[scenario]
+        and np.array_equal(result.episode_bits, run.results[scenario][agent].episode_bits)
+        for scenario, rows in saved.items()
+        for agent, result in rows.items()
+    )
 
 
 def _others_files(folder: Path, description: dict[str, Any], files: Sequence[str]) -> list[Path]:
@@ -74,4 +97,8 @@ def _others_files(folder: Path, description: dict[str, Any], files: Sequence[str
             return []
     except (OSError, ValueError, KeyError, TypeError):
         pass  # missing or unreadable, so whatever is there is not known to be this run's
+    return _existing(folder, files)
+
+
+def _existing(folder: Path, files: Sequence[str]) -> list[Path]:
     return [folder / name for name in files if (folder / name).exists()]

@@ -19,6 +19,8 @@ from gym_linkadapt.scenario import Scenario, link_info
 
 # Arrays named episode_* have a row an episode. The others are sums over the block's episodes.
 Tally: TypeAlias = dict[str, Array]
+# Not a sum: rows of (path, digest), for the files that a user's agent first read during the block.
+LATE_FILES = "late_files"
 
 _BATCH_LINK_SLOTS = 2**13  # summed at once: small enough to stay in the processor's cache
 
@@ -84,6 +86,7 @@ def joined(tallies: Sequence[Tally]) -> Tally:
         if name.startswith("episode_")
         else np.asarray(sum(tally[name] for tally in tallies))
         for name in tallies[0]
+        if name != LATE_FILES
     }
 
 

@@ -1,26 +1,30 @@
-"""Loading users' modules and files, knowing what they consist of, and carrying them elsewhere."""
+"""Loading users' modules and files afresh, and carrying them elsewhere."""
 
 import contextlib
 import hashlib
 import importlib
 import importlib.util
 import os
-import site
 import sys
 import tempfile
 import traceback
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cache
 from pathlib import Path
 from types import ModuleType
-from typing import Any
 
 from gym_linkadapt._errors import InputError, MissingDependencyError
+from gym_linkadapt.benchmarks.used_files import (
+    file_digest,
+    file_of,
+    is_users,
+    opened_files,
+    with_imports,
+)
 
 _MAX_CARRIED_BYTES = 2**26
 _HERE = Path(__file__).resolve().parent
-_opened_files: list[set[str]] = []  # one set for each `watching` that is under way
+_kept_modules: set[Path] = set()
 
 
 @dataclass
@@ -28,14 +32,16 @@ class UserCode:
     """A `.py` file or a module name, with the folder that its own imports come from.
 
     Attributes:
-        carried: The files below `root` that it was seen to use. A worker that lacks them, or finds
-            them changed, runs on a copy of these.
-        digest: Changes with any file that it was seen to use.
+        carried: The covered files below `root`. A worker that lacks them, or finds them changed,
+            runs on a copy of these.
+        covered: Each file that it was seen to use, or that its code may import.
+        digest: Changes with any of those.
     """
 
     target: str
     root: Path
     carried: dict[str, bytes] = field(default_factory=dict)
+    covered: set[Path] = field(default_factory=set)
     digest: str = ""
 
     @classmethod
@@ -64,26 +70,28 @@ class UserCode:
     @contextlib.contextmanager
     def watching(self) -> Iterator[ModuleType]:
         """Import it, and note each source and data file that it uses within the block."""
-        _listen_for_opened_files()
-        opened: set[str] = set()
-        _opened_files.append(opened)
-        try:
-            with self.imported() as module:
-                yield module
-                # An installed package counts whole: its version number need not have changed.
-                package = sys.modules.get(module.__name__.partition(".")[0])
-                folders = getattr(package, "__path__", [])
-                own = {_file_of(module), *(p for f in folders for p in Path(f).rglob("*.py"))}
-        finally:
-            _opened_files.pop()
-        self._record(own | {path for path in _sources(opened) if _is_users(path)})
+        with contextlib.ExitStack() as stack:
+            with opened_files() as opened:
+                yield (module := stack.enter_context(self.imported()))
+            # An installed package counts whole: its version number need not have changed.
+            package = sys.modules.get(module.__name__.partition(".")[0])
+            folders = getattr(package, "__path__", [])
+            own = {file_of(module), *(p for f in folders for p in Path(f).rglob("*.py"))}
+            self._record(with_imports(own | opened))
 
-    def _record(self, paths: Iterable[Path]) -> None:
+    def late_files(self, opened: set[Path]) -> dict[str, str]:
+        """The digest of each file that `digest` does not cover, after a block that opened these."""
+        late = opened - self.covered
+        # A module from beyond the root stays imported, so later blocks use it without opening it.
+        _kept_modules.update(p for p in late if p.suffix == ".py" and self.root not in p.parents)
+        return {str(path): file_digest(path) for path in sorted(late | _kept_modules)}
+
+    def _record(self, paths: set[Path]) -> None:
+        self.covered = {path for path in paths if path.is_file()}
         digest = hashlib.sha256()
-        for path in sorted(path for path in paths if path.is_file()):
-            with path.open("rb") as file:
-                digest.update(hashlib.file_digest(file, "sha256").digest())
-            is_local = _is_users(path) and path.is_relative_to(self.root)
+        for path in sorted(self.covered):
+            digest.update(bytes.fromhex(file_digest(path)))
+            is_local = is_users(path) and path.is_relative_to(self.root)
             if is_local and path.stat().st_size <= _MAX_CARRIED_BYTES:
                 self.carried[path.relative_to(self.root).as_posix()] = path.read_bytes()
         self.digest = digest.hexdigest()
@@ -96,7 +104,7 @@ def own_traceback(error: BaseException) -> str:
     while frames and not _is_agents(Path(frames[0].filename).resolve()):
         frames.pop(0)
     refused = isinstance(error, InputError | MissingDependencyError)
-    if refused and not any(_is_users(Path(f.filename).resolve()) for f in frames):
+    if refused and not any(is_users(Path(f.filename).resolve()) for f in frames):
         return str(error)
     report.stack = traceback.StackSummary.from_list(frames)
     return "".join(report.format()).rstrip()
@@ -128,9 +136,9 @@ def _as_a_script(root: Path, folder: Path) -> Iterator[None]:
 
 def _is_below(module: object, root: Path) -> bool:
     """A user's Python module, or a folder without `__init__.py`, below `root`."""
-    file, folders = _file_of(module), getattr(module, "__dict__", {}).get("__path__")
+    file, folders = file_of(module), getattr(module, "__dict__", {}).get("__path__")
     paths = [file] if file.suffix == ".py" else [Path(f).resolve() for f in folders or []]
-    return any(path.is_relative_to(root) and _is_users(path) for path in paths)
+    return any(path.is_relative_to(root) and is_users(path) for path in paths)
 
 
 def _import_file(root: Path, file: Path) -> ModuleType:
@@ -146,53 +154,5 @@ def _import_file(root: Path, file: Path) -> ModuleType:
     return module
 
 
-def is_users_module(module: ModuleType) -> bool:
-    """Neither Python's, nor an installed library's, nor ours."""
-    return _is_users(_file_of(module))
-
-
-def _file_of(module: object) -> Path:
-    return Path(getattr(module, "__dict__", {}).get("__file__") or os.devnull).resolve()
-
-
 def _read(path: Path) -> bytes | None:
     return path.read_bytes() if path.is_file() else None
-
-
-def _sources(opened: Iterable[str]) -> Iterator[Path]:
-    for name in opened:
-        with contextlib.suppress(ValueError):
-            is_bytecode = name.endswith(".pyc")
-            yield Path(importlib.util.source_from_cache(name) if is_bytecode else name).resolve()
-
-
-def _is_users(path: Path) -> bool:
-    """Not Python's, an installed library's, ours or the system's, and not a cache."""
-    is_cache = "__pycache__" in path.parts or path.suffix in (".nbi", ".nbc")
-    return not is_cache and not any(path.is_relative_to(folder) for folder in _foreign_folders())
-
-
-@cache
-def _foreign_folders() -> list[Path]:
-    modules = ("gym_linkadapt", "gym_linkadapt.agents", "os")
-    packages = [_file_of(importlib.import_module(name)).parent for name in modules]
-    libraries = [
-        *site.getsitepackages(),
-        site.getusersitepackages(),
-        "/dev",
-        "/etc",
-        "/proc",
-        "/sys",
-    ]
-    return [_HERE, *packages, *(Path(folder).resolve() for folder in libraries)]
-
-
-@cache
-def _listen_for_opened_files() -> None:
-    def note(event: str, arguments: tuple[Any, ...]) -> None:
-        if event == "open" and _opened_files:
-            name, _, flags = arguments
-            if not isinstance(name, int) and not flags & (os.O_WRONLY | os.O_RDWR):
-                _opened_files[-1].add(os.fsdecode(name))
-
-    sys.addaudithook(note)

@@ -2,6 +2,7 @@ import errno
 import os
 import signal
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -98,6 +99,55 @@ def test_saved_work_is_not_reused_after_a_change(
     assert "earlier-1" in linkadapt(*RUN).stderr
     assert len(played) == again
     assert scores("results") != scores("results/earlier-1") == before
+
+
+LATE_AGENT = """
+import importlib
+from pathlib import Path
+
+class Late:
+    slot = 0
+
+    def act(self, observation):
+        self.slot += 1
+        if self.slot < 5:
+            return 0
+        {}
+"""
+
+
+@pytest.mark.parametrize(
+    ("line", "file"),
+    [
+        ("from steps import UP; return UP", "code/steps.py"),
+        ("return importlib.import_module('steps').UP", "code/steps.py"),
+        ("return importlib.import_module('far_steps').UP", "far/far_steps.py"),
+        ("return int(Path('code/steps.py').read_text()[-1])", "code/steps.py"),
+    ],
+)
+def test_saved_work_is_not_reused_after_a_change_to_what_is_read_late(
+    linkadapt, project, scores, played, monkeypatch, line, file
+):
+    def run(*more):
+        played.clear()
+        done = linkadapt(*RUN[:4], "code/late.py:Late", *RUN[5:], "--episodes", 260, *more)
+        sys.modules.pop("far_steps", None)  # as a new process would have it
+        assert done.returncode == 0
+        return done.stderr
+
+    Path("code/late.py").write_text(LATE_AGENT.format(line))
+    Path("far").mkdir()
+    Path("far/far_steps.py").write_text("UP = 1")
+    monkeypatch.syspath_prepend("far")
+    run()
+    before = scores("results")
+    assert "earlier" not in run()
+    assert not played
+    Path(file).write_text("UP = 7")
+    assert "earlier-1" in run()
+    assert len(played) == 2  # both of its blocks, and no other agent's
+    run("--out", "fresh")
+    assert scores("fresh") == scores("results") != scores("results/earlier-1") == before
 
 
 def test_saved_work_is_not_reused_by_another_version_of_the_package(

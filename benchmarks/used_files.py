@@ -1,0 +1,116 @@
+"""Which of a user's files some code opens or imports, and whether those have changed."""
+
+import ast
+import contextlib
+import hashlib
+import importlib
+import importlib.util
+import os
+import site
+import sys
+from collections.abc import Iterable, Iterator
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+_opened_names: list[set[str]] = []  # one set for each `opened_files` that is under way
+
+
+@contextlib.contextmanager
+def opened_files() -> Iterator[set[Path]]:
+    """A set that, once the block has ended, holds the user's files that were read within it."""
+    _listen_for_opened_files()
+    paths: set[Path] = set()
+    _opened_names.append(set())
+    try:
+        yield paths
+    finally:
+        paths.update(p for p in _sources(_opened_names.pop()) if is_users(p) and p.is_file())
+
+
+def with_imports(paths: Iterable[Path]) -> set[Path]:
+    """These files, and the user's modules that their `import` statements name, run or not."""
+    folders = [folder for entry in sys.path if is_users(folder := Path(entry).resolve())]
+    found: set[Path] = set()
+    pending = set(paths)
+    while pending:
+        found.add(path := pending.pop())
+        if path.suffix == ".py" and is_users(path):
+            pending |= {p for p in _imported_by(path, folders) if is_users(p)} - found
+    return found
+
+
+def file_digest(path: Path) -> str:
+    """Of the content; empty where the file cannot be read."""
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        return ""
+
+
+def is_users(path: Path) -> bool:
+    """Not Python's, an installed library's, ours or the system's, and not a cache."""
+    is_cache = "__pycache__" in path.parts or path.suffix in (".nbi", ".nbc")
+    return not is_cache and not any(path.is_relative_to(folder) for folder in _foreign_folders())
+
+
+def is_users_module(module: ModuleType) -> bool:
+    """Neither Python's, nor an installed library's, nor ours."""
+    return is_users(file_of(module))
+
+
+def file_of(module: object) -> Path:
+    """The module's file, or the null device."""
+    return Path(getattr(module, "__dict__", {}).get("__file__") or os.devnull).resolve()
+
+
+def _imported_by(path: Path, folders: list[Path]) -> Iterator[Path]:
+    try:
+        nodes = list(ast.walk(ast.parse(path.read_bytes())))
+    except (OSError, SyntaxError, ValueError):
+        return  # importing it would say so
+    for node in nodes:
+        if not isinstance(node, ast.Import | ast.ImportFrom):
+            continue
+        level, package = getattr(node, "level", 0), getattr(node, "module", None) or ""
+        for folder in path.parents[level - 1 : level] if level else folders:
+            for alias in node.names:
+                yield from _files_along(folder, f"{package}.{alias.name}".strip("."))
+
+
+def _files_along(folder: Path, dotted_name: str) -> Iterator[Path]:
+    """Importing `a.b` runs `a` too."""
+    for part in dotted_name.split("."):
+        candidates = folder / f"{part}.py", folder / part / "__init__.py"
+        yield from (file.resolve() for file in candidates if file.is_file())
+        folder /= part
+
+
+def _sources(opened: Iterable[str]) -> Iterator[Path]:
+    for name in opened:
+        with contextlib.suppress(ValueError):
+            is_bytecode = name.endswith(".pyc")
+            yield Path(importlib.util.source_from_cache(name) if is_bytecode else name).resolve()
+
+
+@cache
+def _foreign_folders() -> list[Path]:
+    modules = ("gym_linkadapt", "gym_linkadapt.agents", __name__, "os")
+    packages = [file_of(importlib.import_module(name)).parent for name in modules]
+    system = "/dev", "/etc", "/proc", "/sys"
+    libraries = [*site.getsitepackages(), site.getusersitepackages(), *system]
+    return [*packages, *(Path(folder).resolve() for folder in libraries)]
+
+
+@cache
+def _listen_for_opened_files() -> None:
+    def note(event: str, arguments: tuple[Any, ...]) -> None:
+        if event == "open" and _opened_names:
+            name, _, flags = arguments
+            if not isinstance(name, int) and not flags & (os.O_WRONLY | os.O_RDWR):
+                with contextlib.suppress(OSError):  # the working folder may be gone
+                    _opened_names[-1].add(str(Path(os.fsdecode(name)).absolute()))
+
+    sys.addaudithook(note)
