@@ -13,7 +13,7 @@ from gym_linkadapt._arguments import checked_actions
 from gym_linkadapt._errors import InputTypeError
 from gym_linkadapt._types import Array, Ints
 from gym_linkadapt.agents.sb3 import Predictor
-from gym_linkadapt.benchmarks.function_copies import copier
+from gym_linkadapt.benchmarks.function_copies import copier, holds_closure
 from gym_linkadapt.link.info import LinkInfo
 
 
@@ -89,9 +89,12 @@ def _maker(source: Any, arguments: Mapping[str, Any]) -> Callable[..., Any]:
 
         return build
     if inspect.isroutine(source) or isinstance(source, partial):
-        copy_function = copier(partial(source, **arguments))
-        return lambda **offered: copy_function()
-    return lambda **offered: _copy(source)
+        make_copy = copier(partial(source, **arguments))
+    elif not hasattr(source, "predict") and holds_closure(source):
+        make_copy = copier(source, _copy)
+    else:
+        make_copy = partial(_copy, source)
+    return lambda **offered: make_copy()
 
 
 def _copy(agent: Any) -> Any:

@@ -42,9 +42,30 @@ def test_a_functions_globals_are_fresh_in_each_episode(write, monkeypatch):
     del sys.modules["counting"]
 
 
+CLOSING = """
+class Counter:
+    def __init__(self):
+        self.calls = -1
+        self.rules = {"next": lambda: self.calls}
+
+    def act(self, observation):
+        self.calls += 1
+        return self.rules["next"]()
+
+counter = Counter()
+"""
+
+
+def test_an_object_with_a_closure_over_itself_is_fresh_in_each_episode(write):
+    write({"closing.py": CLOSING})
+    exec(CLOSING, notebook := {"__name__": "__main__"})
+    assert sent("closing.py:counter") == sent(notebook["counter"]) == [0, 1, 2, 3]
+    assert notebook["counter"].calls == -1
+
+
 def test_a_function_that_cannot_be_copied_is_shared_with_a_warning():
     lock = threading.Lock()
-    with pytest.warns(UserWarning, match="all episodes share it"):
+    with pytest.warns(UserWarning, match="all episodes share its functions"):
         assert sent(lambda observation: 3 + lock.locked()) == [3]
 
 
