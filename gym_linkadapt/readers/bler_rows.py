@@ -14,15 +14,16 @@ from gym_linkadapt.link.table import (
     MODULATION_ORDERS,
     LinkTable,
 )
-from gym_linkadapt.readers import cells, curves, names
+from gym_linkadapt.readers import cells, curve_sets, curves, names
+from gym_linkadapt.readers.row_filter import Labels
 from gym_linkadapt.readers.table import Table
 
 MAX_ROWS = 10**6
 _NAMES = {
     "mcs": r"i?mcs(index|idx|id|number|no)?",
     "modulation_order": r"mod(ulation)?(order)?|qm|bitspersymbol",
-    "tbs_bits": r"(tbs|tbsize|(transport)?blocksize)(bits?)?",
-    "snr_db": r"(eff(ective)?)?(si?nr|esn[0o])(in)?(db)?",
+    "tbs_bits": r"(tbs|tbsize|(transport)?blocksize)((in)?bits?)*((per)?(slot|tti|subframe))?",
+    "snr_db": r"(eff(ective)?)?(si?nr|esn[0o])((in)?db)*",
     "bler": r"(t?bler|fer|per|blockerror(rate|ratio|probability))(in)?(percent|pct)?",
 }
 _RANGES = {
@@ -36,7 +37,7 @@ _RANGES = {
 
 def to_link_table(table: Table, notes: list[str]) -> LinkTable:
     """The link table in `table`. What was skipped or assumed is added to `notes`."""
-    rows, data = _read(table)
+    rows, data, labels = _read(table)
     usable = ~np.isnan(data["mcs"] + data["snr_db"] + data["bler"])
     if not usable.any():
         raise InputError("No row has an MCS, an SNR and a BLER.")
@@ -55,6 +56,7 @@ def to_link_table(table: Table, notes: list[str]) -> LinkTable:
             f"order: action {moved} is the file's MCS {numbers[moved]}."
         )
     sizes, orders, found, repeats, short = [], [], [], 0, []
+    doubts = []
     for mcs in numbers:
         own = data["mcs"] == mcs
         sizes.append(_constant(table, mcs, "tbs_bits", data["tbs_bits"][own], rows[own]))
@@ -62,10 +64,16 @@ def to_link_table(table: Table, notes: list[str]) -> LinkTable:
             _constant(table, mcs, "modulation_order", data["modulation_order"][own], rows[own])
         )
         own &= usable
-        snr_db, bler = curves.monotone(mcs, data["snr_db"][own], data["bler"][own])
+        points = data["snr_db"][own], data["bler"][own]
+        own_labels = {title: codes[own] for title, codes in labels.items()}
+        if doubt := curve_sets.doubt(mcs, *points, own_labels):
+            doubts.append(doubt)
+        snr_db, bler = curves.monotone(mcs, *points)
         repeats += own.sum() - snr_db.size
         short += [int(mcs)] if bler[0] < 0.5 or bler[-1] > 0.1 else []
         found.append(curves.completed(snr_db, bler))
+    if doubts:
+        notes.append(doubts[0] + f" {len(doubts) - 1} more MCS are in doubt." * (len(doubts) > 1))
     if repeats:
         notes.append(f"{repeats:,} rows repeat an MCS and SNR; their BLERs are averaged.")
     if short:
@@ -100,10 +108,12 @@ def _locate(table: Table) -> dict[str, int]:
     return located
 
 
-def _read(table: Table) -> tuple[Ints, dict[str, Floats]]:
+def _read(table: Table) -> tuple[Ints, dict[str, Floats], dict[str, Ints]]:
+    """The rows' numbers, the five fields, and codes for the cells of the other columns."""
     located = _locate(table)
+    vectors = [column for column, head in table.head.items() if head.ndim == 1]
     chunks, count = [], 0
-    for chunk in table.read(sorted(located.values())):
+    for chunk in table.read(sorted({*located.values(), *vectors})):
         if (count := count + chunk.rows.size) > MAX_ROWS:
             raise InputError(f"There are over {MAX_ROWS:,} rows, the limit for a link table.")
         if chunk.is_ragged.any():
@@ -111,9 +121,10 @@ def _read(table: Table) -> tuple[Ints, dict[str, Floats]]:
             raise InputError(f"Line {line} does not have the header's {len(table.names)} columns.")
         chunks.append(chunk)
     rows = np.concatenate([chunk.rows for chunk in chunks])
+    whole = {i: [chunk.cells[i] for chunk in chunks] for i in chunks[0].cells}
     data = {}
     for field, column in located.items():
-        texts = np.concatenate([chunk.cells[column].astype(object) for chunk in chunks])
+        texts = np.concatenate([part.astype(object) for part in whole.pop(column)])
         values, is_bad = cells.numbers(_without_words(field, texts), table.decimal)
         name = table.name_with_unit(column)
         if field == "bler" and re.search(r"%|percent|pct", name, re.I):
@@ -128,7 +139,8 @@ def _read(table: Table) -> tuple[Ints, dict[str, Floats]]:
                 f"must be a {'whole ' * is_whole}number from {low:,.0f} to {high:,.0f}.{hint}"
             )
         data[field] = values
-    return rows, data
+    labels = {table.title(i): np.concatenate([*map(Labels().encode, whole[i])]) for i in whole}
+    return rows, data, labels
 
 
 def _without_words(field: str, column: Array) -> Array:

@@ -4,12 +4,19 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from gym_linkadapt._errors import InputError
-from gym_linkadapt._types import Floats
+from gym_linkadapt._types import Floats, Ints
 
 _FLOOR_SPAN_DB = 2.0
 _MIN_SLOPE_PER_DB = 0.1
 _DEFAULT_SLOPE_PER_DB = 1.0  # about that of a short turbo-coded block
 _MAX_DISAGREEMENT = 0.5
+KEEP_ONE_SET = "If the file holds several channels or receivers, keep the AWGN curves of one."
+
+
+def averaged(snr_db: Floats, bler: Floats) -> tuple[Floats, Floats, Ints]:
+    """The distinct SNRs, the mean BLER at each, and how many points each has."""
+    points_db, places, counts = np.unique(snr_db, return_inverse=True, return_counts=True)
+    return points_db, np.bincount(places, bler) / counts, counts
 
 
 def monotone(mcs: int, snr_db: Floats, bler: Floats) -> tuple[Floats, Floats]:
@@ -18,14 +25,13 @@ def monotone(mcs: int, snr_db: Floats, bler: Floats) -> tuple[Floats, Floats]:
     >>> monotone(0, np.array([0, 1, 2, 3]), np.array([1, 0.25, 0.75, 0]))[1].tolist()
     [1.0, 0.5, 0.5, 0.0]
     """
-    points_db, places, counts = np.unique(snr_db, return_inverse=True, return_counts=True)
+    points_db, means, counts = averaged(snr_db, bler)
     if points_db.size < 2:
         raise InputError(f"MCS {mcs} has a BLER at fewer than two SNRs. Give its whole curve.")
-    means = np.bincount(places, bler) / counts
+    places = np.searchsorted(points_db, snr_db)
     if (is_apart := np.abs(bler - means[places]) > _MAX_DISAGREEMENT / 2).any():
         raise InputError(
-            f"MCS {mcs} has very different BLERs at {snr_db[is_apart][0]:g} dB. If the file holds "
-            "several channels or receivers, keep the AWGN curves of one."
+            f"MCS {mcs} has very different BLERs at {snr_db[is_apart][0]:g} dB. {KEEP_ONE_SET}"
         )
     fitted = np.clip(isotonic_regression(means, weights=counts, increasing=False).x, 0, 1)
     if means[-1] - means[0] > fitted[0] - fitted[-1] + _MAX_DISAGREEMENT / 2:

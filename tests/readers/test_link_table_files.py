@@ -34,8 +34,10 @@ def curve(save, points):
         CLEAN.replace("0,2,", "MCS0,QPSK,").replace("1,4,", "MCS1,16-QAM,"),
         CLEAN.replace("1,4,", "1,16,").replace("0,2,", "0,4,"),
         CLEAN.replace("0,2,100,0", "0,,,0"),
+        HEADER + "-,-,bits,dB,-\n" + BODY,
+        CLEAN.replace("snr_db", "snr_db (dB)").replace("tbs_bits", "tbs_bits [bit]"),
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_each_spelling_gives_the_clean_table(save, text):
     assert load_link_table(save(text, encoding="utf-16")) == EXPECTED
@@ -65,6 +67,35 @@ def test_a_curve_cut_short_is_continued_to_one_and_zero(save):
     assert table.ack_probability(sinr_db)[:, 0] == pytest.approx([0, 0.125, 0.5, 0.875, 1])
 
 
+def logistic(middle_db, width_db, grid_db, label):
+    blers = 1 / (1 + np.exp((grid_db - middle_db) / width_db))
+    return "".join(f"0,2,100,{s},{b:.4f},{label}\n" for s, b in zip(grid_db, blers, strict=True))
+
+
+LABELLED = HEADER.replace("\n", ",channel\n")
+AWGN = logistic(0, 0.2, np.arange(-3, 3, 0.5), "AWGN")
+
+
+def test_two_sets_of_curves_are_not_blended_silently(save):
+    text = LABELLED + AWGN + logistic(2, 2, np.arange(-5.75, 16), "EPA")
+    with pytest.raises(InputError, match=r"MCS 0 has different curves.*'channel'"):
+        load_link_table(save(text))
+    with pytest.warns(UserWarning, match="MCS 0 rises again"):
+        load_link_table(save(text.replace("EPA", "AWGN")))
+
+
+def test_two_close_sets_of_curves_are_pointed_out(save):
+    with pytest.warns(UserWarning, match="MCS 0 has different curves.*'channel'.*blended"):
+        load_link_table(save(LABELLED + AWGN + logistic(0.2, 0.2, np.arange(-2.75, 3, 0.5), "B")))
+
+
+def test_one_curve_measured_in_parts_or_with_noise_loads_without_a_warning(save):
+    coarse = logistic(0, 1, np.arange(-6, 6, 0.5), "coarse")
+    load_link_table(save(LABELLED + coarse + logistic(0, 1, np.arange(-1.75, 2, 0.5), "fine")))
+    table = curve(save, [(0, 1), (1, 0.45), (2, 0.55), (3, 0)])
+    assert table.ack_probability(1.5) == pytest.approx([0.5])
+
+
 def test_an_error_floor_is_kept(save):
     table = curve(save, [(0, 1), (1, 0.02), (2, 0.01), (4, 0.03)])
     assert table.ack_probability(50) == pytest.approx([0.98])
@@ -90,6 +121,8 @@ def test_what_is_mended_is_reported(save, text, message):
         (BODY, "has a header with mcs"),
         (CLEAN.replace("snr_db", "ebn0_db"), "no column snr_db"),
         (CLEAN.replace("snr_db", "snr (linear)"), "no column snr_db"),
+        (CLEAN.replace("snr_db", "snr_db (linear)"), "no column snr_db"),
+        (CLEAN.replace("tbs_bits", "tbs_bits (bytes)"), "no column tbs_bits"),
         (HEADER + IN_PERCENT, r"line 2 is '100'.*bler \(%\)"),
         (CLEAN.replace("0.5", "-0.5"), "bler in line 3"),
         (CLEAN.replace("0.5", "half"), "line 3 is 'half'"),
@@ -100,7 +133,7 @@ def test_what_is_mended_is_reported(save, text, message):
         (CLEAN + "1,4,300,4,0.9\n", "very different BLERs at 4 dB"),
         (CLEAN + "2,6,500,9,0\n2,6,500,10,1\n", "MCS 2 rises.*success"),
     ],
-    ids=range(12),
+    ids=range(14),
 )
 def test_an_unusable_table_is_refused_with_its_line_or_mcs(save, text, message):
     with pytest.raises(InputError, match=f"log.csv: .*{message}"):
