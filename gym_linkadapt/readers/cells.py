@@ -22,7 +22,8 @@ _THOUSANDS = {
 }
 # A mark that cannot be one between thousands: not three digits after it, or 0 or four before it.
 _DECIMAL_MARK = re.compile(
-    r"[-+−]?(?:[\d.,' ]*([.,])(?:\d{1,2}|\d{4,})|(?:0|\d{4,}|\d+[.,]\d{3}(?=[.,]))([.,])\d{3})"
+    r"[-+−]?(?:[\d.,' ]*([.,])(?:\d{1,2}|\d{4,})|"
+    r"(?:0|\d{4,}|\d+(?:,\d{3})+(?=\.)|\d+(?:\.\d{3})+(?=,))([.,])\d{3})"
     r"(?:e[-+]?\d+)?",
     re.I,
 )
@@ -134,6 +135,8 @@ def label(text: str) -> str:
     text = unicodedata.normalize("NFKC", text).strip()
     if text.isdecimal():  # long identifiers do not fit a float
         return text.lstrip("0") or "0"
+    if re.fullmatch(r"\d+[eE]\d+", text):  # the hexadecimal 46e1 is not 460
+        return text.lower()
     if math.isfinite(value := number(text)):
         return str(int(value) if value.is_integer() else value)
     return "" if is_missing(text) else text.casefold()

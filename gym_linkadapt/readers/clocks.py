@@ -1,6 +1,5 @@
-"""Finding the time column, and turning it into seconds."""
+"""A time column, and turning it into seconds."""
 
-import contextlib
 import re
 from dataclasses import dataclass
 
@@ -8,8 +7,8 @@ import numpy as np
 
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Array, Floats
-from gym_linkadapt.readers import cells, dates, names
-from gym_linkadapt.readers.options import Options, option
+from gym_linkadapt.readers import cells, dates, names, scales
+from gym_linkadapt.readers.options import option
 from gym_linkadapt.readers.table import Table
 
 ASK_PERIOD = f"give the time between rows, as in {option('period_ms', 10)}"
@@ -53,17 +52,55 @@ class Clock:
             if np.ptp(spans) > 1:
                 order = ("day before month", "month before day")[spans.argmin()]
                 notes.append(f"Read the dates in {self.title} as {order}, which spans less time.")
-        if self.formats == ("clock",):
-            known = np.isfinite(times)
-            steps_s = np.diff(times[known], prepend=times[known][:1])
-            is_midnight = (steps_s < -0.9 * dates.DAY_S) * 1 - (steps_s > 0.9 * dates.DAY_S)
-            times[known] += dates.DAY_S * np.cumsum(is_midnight)
+        if self.formats in (("clock",), (dates.PAIR,)):
+            return dates.unwrapped(times, self.formats[0])
         return times
 
-    def unit(self, times: Floats, stated: str | None, notes: list[str]) -> tuple[str, str]:
-        """The unit of `times`, and how it is known."""
-        if self.formats or self.table.head[self.columns[0]].dtype.kind in "mM":
-            return "s", "dates or times of day"
+    @property
+    def is_dated(self) -> bool:
+        """Whether it holds dates or times of day, which need no unit."""
+        is_typed = self.table.head[self.columns[0]].dtype.kind in "mM"
+        return is_typed or self.formats not in ((), (dates.PAIR,))
+
+    def unit_s(self, times: Floats, stated: str | None, notes: list[str]) -> tuple[float, str]:
+        """The seconds that 1 in `times` stands for, and how that is known."""
+        column = self.columns[0]
+        if self.is_dated:
+            return 1.0, "dates or times of day"
+        if self.formats:
+            return self._pair_unit_s(times, stated)
+        if cell := self.table.doubtful.get(column):
+            raise InputError(
+                f"The time {cell!r} in column {self.title} may have a thousands mark or a "
+                "decimal one, and no other cell shows which. Save it without thousands marks or "
+                f"with another number of decimals, or {ASK_PERIOD}."
+            )
+        unit, known_by = self._unit(times, stated, notes)
+        scale = 1.0 if stated else scales.of_time(self.table.names[column])
+        if scale != 1 and ((times % 1 > 0).any() or np.isclose(usual_step(times), scale)):
+            raise InputError(
+                f"The time in column {self.title} may count steps of {scale:g} {unit}, or be in "
+                f"{unit} already. If it is, give {option('time_unit', unit)}; else {ASK_PERIOD}."
+            )
+        return scale * names.SECONDS_PER_UNIT[unit], f"{scale:g} " * (scale != 1) + known_by
+
+    def _pair_unit_s(self, times: Floats, stated: str | None) -> tuple[float, str]:
+        column = self.columns[0]
+        if stated:  # "min" would fit both
+            unit = {"s": "s", "h": "min"}.get(stated)
+        elif re.search("[.,]", example_of(self.table, column)):
+            unit = "s"
+        else:
+            unit = dates.pair_unit(self.table.names[column], times)
+        if unit is None:
+            raise InputError(
+                f"The time in column {self.title}, such as {example_of(self.table, column)!r}, may "
+                f"be mm:ss or hh:mm. Give {option('time_unit', 's')} for mm:ss, or "
+                f"{option('time_unit', 'h')} for hh:mm."
+            )
+        return names.SECONDS_PER_UNIT[unit], "mm:ss" if unit == "s" else "hh:mm"
+
+    def _unit(self, times: Floats, stated: str | None, notes: list[str]) -> tuple[str, str]:
         if stated:
             return stated, f"{stated}, as given"
         name = self.table.name_with_unit(self.columns[0])
@@ -110,85 +147,7 @@ def usual_step(times: Floats) -> float:
     return float(np.median(steps[steps > 0])) if steps.any() else np.nan
 
 
-def find_clock(table: Table, options: Options, taken: set[int]) -> Clock | None:
-    """The table's time, if it has one outside the columns `taken`."""
-    if options.time_column is not None:
-        return _clock(table, table.find_vector(options.time_column, "time_column"))
-    clocks = [_clock(table, i) for i, head in table.head.items() if i not in taken]
-    clocks = [clock for clock in clocks if table.head[clock.columns[0]].ndim == 1]
-    days = [c for c in clocks if c.formats and cells.DATE.fullmatch(_example(table, c.columns[0]))]
-    times_of_day = [clock for clock in clocks if clock.formats == ("clock",)]
-    if len(days) == len(times_of_day) == 1:
-        both = Clock(table, days[0].columns + times_of_day[0].columns, days[0].formats)
-        clocks = [both, *(c for c in clocks if c.columns[0] not in both.columns)]
-    ranks = [_rank(clock, options) for clock in clocks]
-    best = [clock for clock, rank in zip(clocks, ranks, strict=True) if 0 < rank == max(ranks)]
-    if len(best) > 1 and options.period_ms is None:
-        return _finest_if_agreed(best, options)
-    return best[0] if best else None
-
-
-def _example(table: Table, column: int) -> str:
+def example_of(table: Table, column: int) -> str:
     """The longest of the first values, as the likeliest to show a date's whole format."""
     texts = cells.distinct(table.head[column][:50])[1]
     return max([text.strip() for text in texts if cells.is_value(text)][:3], key=len, default="")
-
-
-def _clock(table: Table, column: int) -> Clock:
-    example = _example(table, column)
-    is_packed = re.fullmatch(r"20\d\d[01]\d[0-3]\d[0-2]\d{5}(\.0)?", example)
-    if is_packed or (cells.is_moment(example) and np.isnan(cells.number(example))):
-        return Clock(
-            table, (column,), tuple(dates.formats_of(example[:14] if is_packed else example))
-        )
-    return Clock(table, (column,))
-
-
-def _rises(values: Floats) -> bool:
-    steps = np.diff(values[np.isfinite(values)])
-    return bool(steps.any() and (steps >= 0).all())
-
-
-def _rank(clock: Clock, options: Options) -> int:
-    """2 for a column that is surely a time, 1 for a likely one, else 0."""
-    table, column = clock.table, clock.columns[0]
-    words = set(names.words(table.names[column].rpartition("/")[2]))
-    if clock.formats or table.head[column].dtype.kind in "mM":
-        return 2 if usual_step(clock.read(table.head)[:, 0]) > 0 or words & names.TIME else 0
-    if words - {"in", "local", "sim"} and words <= names.CLOCK | set(names.TIME_UNITS):
-        return 0 if words.isdisjoint(names.CLOCK) and table.is_text(column) else 2  # "MS": MS1
-    if words & names.TIME:
-        return int(_rises(clock.read(table.head)[:, 0]))
-    if any(name and not name.isdecimal() for name in table.names):
-        return 0
-    # Without names, a rising first column is the time, unless every column rises as ramps do.
-    filled = [i for i in table.head if _example(table, i)]
-    if len(filled) < 2 or column != filled[0]:
-        return 0
-    times = clock.read(table.head)[:, 0]
-    needs_no_time = table.is_matrix and (options.period_ms or table.period_s)
-    if not _rises(times) or (needs_no_time and np.unique(times).size < 8):
-        return 0
-    others = (cells.numbers(table.head[i], table.decimal)[0] for i in filled[1:])
-    return int(not (needs_no_time and all(map(_rises, others))))
-
-
-def _finest_if_agreed(clocks: list[Clock], options: Options) -> Clock:
-    """Several time columns are no ambiguity if those with a known unit tell the same time."""
-    usable = []
-    for clock in clocks:
-        times = clock.best_reading(clock.read(clock.table.head), [])
-        doubts: list[str] = []
-        with contextlib.suppress(InputError):
-            if usual_step(times) > 0:
-                unit = clock.unit(times, options.time_unit, doubts)[0]
-                times_s = (times - np.nanmin(times)) * names.SECONDS_PER_UNIT[unit]
-                usable += [] if doubts else [(usual_step(times_s), times_s, clock)]
-    if usable:
-        _, finest_s, finest = min(usable, key=lambda entry: entry[0])
-        if not any((np.abs(times_s - finest_s) > step_s).any() for step_s, times_s, _ in usable):
-            return finest
-    raise InputError(
-        f"Several columns could be the time: {', '.join(clock.title for clock in clocks)}. Choose "
-        f"one, as in {option('time_column', clocks[0].table.key(clocks[0].columns[0]))}."
-    )

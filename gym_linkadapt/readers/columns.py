@@ -1,20 +1,19 @@
 """Choosing the column, or the subbands' columns, that hold the SINR."""
 
 import fnmatch
-import re
-from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
 from gym_linkadapt._errors import InputError
-from gym_linkadapt.readers import cells, names
+from gym_linkadapt.readers import cells, names, subbands
 from gym_linkadapt.readers.levels import unit_in_name
 from gym_linkadapt.readers.options import Options, listed, option
 from gym_linkadapt.readers.table import Table, find
 
-_NEUTRAL = names.LINEAR | names.word_set("value values val data y trace db tenths")
 _NOT_A_LEVEL = names.word_set("target threshold offset std var count valid period")
+# Base stations' consoles name the uplink's SNR just "snr", and print one of these after it.
+_AFTER_UPLINK_SNR = names.word_set("puc pucch phr")
 _MAX_SUBBAND_SPREAD = 20.0
 
 
@@ -25,7 +24,7 @@ def named_by_user(wanted: Sequence[str | int], among: Sequence[str]) -> list[int
         if isinstance(item, str) and "*" in item and item not in among:
             pattern = item.casefold().replace("[", "[[]")
             fits = [i for i, n in enumerate(among) if fnmatch.fnmatchcase(n.casefold(), pattern)]
-            found += _in_subband_order(fits, among) or [find(item, among, "column")]
+            found += subbands.in_order(fits, among) or [find(item, among, "column")]
         else:
             found.append(find(item, among, "column"))
     return found
@@ -34,33 +33,22 @@ def named_by_user(wanted: Sequence[str | int], among: Sequence[str]) -> list[int
 def candidates(among: Sequence[str], unit: str | None) -> list[list[int]]:
     """The columns whose names promise an SINR or a CQI; numbered subbands form one group."""
     words = [set(names.words(name)) for name in among]
-    levels = [i for i, found in enumerate(words) if not found & _NOT_A_LEVEL]
+    levels = [i for i, found in enumerate(words) if not found & (_NOT_A_LEVEL | names.NEIGHBOUR)]
     sinr = [i for i in levels if words[i] & names.SINR]
     cqi = [i for i in levels if words[i] & names.CQI and i not in sinr]
     if unit is not None:
         found = [i for i in sinr + cqi if unit_in_name(among[i]) == unit]
         others = [i for i in sinr if unit_in_name(among[i]) is None and unit != "cqi"]
         found = sorted(found + others) or sinr
-    elif any(not words[i] & names.UPLINK for i in sinr):
+    elif not all(_may_be_uplink(words, i) for i in sinr):
         found = sinr  # a CQI is a coarse copy of the downlink's SINR
     else:
         found = sorted(sinr + cqi)
     plain = [{word for word in found if not word.isdecimal()} for found in words]
     if not found:
-        found = [i for i in levels if words[i] > plain[i] and _is_subband(plain[i] - _NEUTRAL)]
-        found = found or [i for i in levels if words[i] and words[i] <= _NEUTRAL]
-    families = defaultdict(list)
-    for index in found:
-        families[re.sub(r"\d+", "#", among[index].casefold())].append(index)
-    groups = []
-    for family in families.values():
-        rest = plain[family[0]] - names.SINR - names.CQI - _NEUTRAL - {"dl", "ul"}
-        is_numbered = len({among[index] for index in family}) == len(family)
-        if is_numbered and (plain[family[0]] & names.SUBBAND or (not rest and len(family) > 2)):
-            groups.append(_in_subband_order(family, among))
-        else:
-            groups += [[index] for index in family]
-    return groups
+        found = [i for i in levels if words[i] > plain[i] and _is_subband(plain[i] - names.NEUTRAL)]
+        found = found or [i for i in levels if words[i] and words[i] <= names.NEUTRAL]
+    return subbands.grouped(found, among)
 
 
 def choose_values(table: Table, options: Options, taken: set[int], notes: list[str]) -> list[int]:
@@ -86,8 +74,8 @@ def choose_values(table: Table, options: Options, taken: set[int], notes: list[s
         )
     keys = [table.key(index) for index in filled]
     raise InputError(
-        f"No column is named like an SINR, SNR or CQI. Those with numbers are {listed(keys)}. "
-        f"Choose one, as in {option('column', keys[-1])}."
+        f"No column is named like the link's SINR, SNR or CQI. Those with numbers are "
+        f"{listed(keys)}. Choose one, as in {option('column', keys[-1])}."
     )
 
 
@@ -140,11 +128,13 @@ def _is_subband(words: set[str]) -> bool:
     return bool(words) and words <= names.SUBBAND
 
 
-def _in_subband_order(columns: list[int], among: Sequence[str]) -> list[int]:
-    return sorted(columns, key=lambda index: [int(n) for n in re.findall(r"\d+", among[index])])
+def _may_be_uplink(words: list[set[str]], column: int) -> bool:
+    following = set().union(*words[column + 1 : column + 2])
+    is_bare = words[column] <= {"snr", "sinr", "db"}
+    return bool(words[column] & names.UPLINK or (is_bare and following & _AFTER_UPLINK_SNR))
 
 
 def _group_key(table: Table, group: list[int]) -> str | int:
     if len(group) == 1:
         return table.key(group[0])
-    return re.sub(r"\d+", "*", table.names[group[0]]) or "*"
+    return subbands.pattern([table.names[column] for column in group])

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from gym_linkadapt._types import Array, Floats
-from gym_linkadapt.readers import cells
+from gym_linkadapt.readers import cells, names
 
 DAY_S = 86400.0
+_DAY_MINUTES = 1440
+PAIR = "pair"  # the format of "12:34", which may be hh:mm or mm:ss. It is read as mm:ss.
 
 
 def formats_of(example: str) -> list[str]:
@@ -23,6 +25,8 @@ def formats_of(example: str) -> list[str]:
         return ["%Y%m%d%H%M%S"]
     if re.fullmatch(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+][\d:]+)?)?", example):
         return ["ISO8601"]
+    if re.fullmatch(r"\d+:\d\d([.,]\d+)?", example):
+        return [PAIR]
     if not (date := cells.DATE.match(example)):
         return ["clock"]
     clock = re.sub(r"(?<=\d) ?[-+]\d\d(:?\d\d)?$|Z$", _zone, example[date.end() :])
@@ -54,8 +58,8 @@ def seconds(moments: Array, formats: Sequence[str]) -> Floats:
 
 
 def _parse(texts: list[str], form: str) -> Floats:
-    if form == "clock":
-        return np.array([_clock_s(text) for text in texts])
+    if form in ("clock", PAIR):
+        return np.array([_clock_s(text, form == PAIR) for text in texts])
     if form == "%Y%m%d%H%M%S":  # read as numbers, they may have gained ".0"
         texts = [text.removesuffix(".0") for text in texts]
     # Writers drop a fraction of zero, and the time at midnight, so a column may mix forms.
@@ -70,6 +74,36 @@ def _parse(texts: list[str], form: str) -> Floats:
     return found
 
 
+def unwrapped(times: Floats, form: str) -> Floats:
+    """Times of day that run on across midnight, and pairs across the hour. They are overwritten.
+
+    Pairs that pass midnight are negative before it, which shows that they are hh:mm.
+    """
+    known = np.isfinite(times)
+    is_within_day = form == PAIR and times[known].max(initial=0) <= _DAY_MINUTES
+    turn = _DAY_MINUTES if is_within_day else 3600 if form == PAIR else DAY_S
+    steps = np.diff(times[known], prepend=times[known][:1])
+    is_turn = (np.abs(steps) > 0.9 * turn) & (np.abs(steps) <= turn)
+    turns = np.cumsum(-np.sign(steps) * is_turn)
+    times[known] += turn * (turns - turns.max(initial=0) * is_within_day)
+    return times
+
+
+def pair_unit(name: str, pairs: Floats) -> str | None:
+    """The unit of the last field of unwrapped pairs, if their column's name or they show it."""
+    unit = names.time_unit(name)
+    if (
+        re.search(r"(?i)(?<![a-z])(hh?|hours?)[:_ ]?(mm?|min)(?![a-z]|[:_ ]?s)", name)
+        or unit == "h"
+    ):
+        return "min"
+    if re.search(r"(?i)(?<![a-z:])(mm?[:_ ]?ss|m:s|min[a-z]*[:_ ]?s)", name) or unit == "s":
+        return "s"
+    if (pairs > _DAY_MINUTES).any() or (pairs % 1 > 0).any():
+        return "s"
+    return "min" if (pairs < 0).any() else None
+
+
 def since_1970_s(moments: Array) -> Floats:
     """NumPy's dates or durations as seconds."""
     elapsed = moments - np.datetime64(0, "s") if moments.dtype.kind == "M" else moments
@@ -77,12 +111,12 @@ def since_1970_s(moments: Array) -> Floats:
     return found
 
 
-def _clock_s(text: str) -> float:
+def _clock_s(text: str, is_pair: bool) -> float:
     match = re.fullmatch(r"(\d+):(\d\d)(?::(\d\d))?(?:[.,:](\d+))? ?([ap]m)?", text, re.I)
     if not match:
         return np.nan
     hours, minutes, whole, fraction, half = match.groups()
-    if whole is None and fraction:  # minutes and seconds, as Excel shows fine times
+    if whole is None and (fraction or is_pair):  # Excel shows fine times as mm:ss.0
         hours, minutes, whole = "0", hours, minutes
     hour = int(hours) % 12 + 12 * (half.lower() == "pm") if half else int(hours)
     return 3600 * hour + 60 * int(minutes) + float(f"{whole or 0}.{fraction or 0}")

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from gym_linkadapt._errors import InputError
-from gym_linkadapt._types import Array
+from gym_linkadapt._types import Array, Bools
 from gym_linkadapt.channels.trace import MAX_SAMPLES, MAX_SUBBANDS
-from gym_linkadapt.readers import cells
+from gym_linkadapt.readers import cells, repeated_headers
 from gym_linkadapt.readers.dialect import SPACES, Dialect, sniff
 from gym_linkadapt.readers.header import COMMENT, SUMMARY
 from gym_linkadapt.readers.table import HEAD_ROWS, Chunk, Table, in_memory
@@ -23,6 +23,7 @@ _BLOCK_CHARACTERS = 2**22
 _HEAD_CHARACTERS = 2**19
 _DEBRIS = re.compile(r"\x1b\[[\d;]*m|[\0\ufeff\x1a]")  # colours, padding, joined files' marks
 _NOT_DATA = re.compile(rf"^(?:{COMMENT.pattern}.*|[-=+|: ]*[-=]{{4}}[-=+|: ]*)$", re.M)
+_HEXADECIMAL = [re.compile(rf"{e}(?<=\d{e})\d") for e in "eE"]  # as 46e1; a literal is found fast
 
 
 def read_delimited(path: Path) -> Table:
@@ -54,7 +55,9 @@ def read_delimited(path: Path) -> Table:
             "cell holds."
         )
     head = {i: column[~first.is_ragged][:HEAD_ROWS] for i, column in first.cells.items()}
-    return Table(header.names, read, head, "line", dialect.decimal)
+    return Table(
+        header.names, read, head, "line", dialect.decimal, doubtful=dialect.thousands.doubtful
+    )
 
 
 def _refuse_too_many_lines(path: Path, characters_per_line: float) -> None:
@@ -107,21 +110,47 @@ def _chunks(
         for text in heading:  # logs repeat it
             block = f"\n{block}".replace(f"\n{text}\n", "\n\n")[1:]
         if any(mark in block for mark in ("#", "%", "//", "```", "----", "====")):
+            repeated_headers.refuse_in_comments(block, line, heading)
             block = _NOT_DATA.sub("", block)
-        frame = _parse(block, dialect, columns, line)
+        if width == 1 and '""' in block:  # how a CSV writer tells no value from a blank line
+            block = re.sub(r'(?m)^""$', "-", block)
+        frame = _cells(block, dialect, columns, line)
         is_empty = frame.isna()
         is_ragged = ~is_empty[width]
         if dialect.separator == SPACES:
             is_ragged |= is_empty[width - 1]
         kept = ~is_empty.all(axis=1).to_numpy()
+        hollow = _hollow_rows(block, dialect.separator, ~kept, line)
         for row in np.flatnonzero(kept)[-5:]:  # totals below the data
             kept[row] = not SUMMARY.fullmatch(str(frame[0].iloc[row]))
         found: dict[int, Array] = {i: frame[i].to_numpy()[kept] for i in wanted}
-        yield Chunk(line + np.flatnonzero(kept), found, is_ragged.to_numpy()[kept])
+        yield Chunk(line + np.flatnonzero(kept), found, is_ragged.to_numpy()[kept], hollow)
         line += block.count("\n")
 
 
-def _parse(block: str, dialect: Dialect, columns: list[int], line: int) -> pd.DataFrame:
+def _hollow_rows(block: str, separator: str, is_blank: Bools, line: int) -> list[int]:
+    lines = block.split("\n") if separator != SPACES and is_blank.any() else []
+    return [
+        line + int(row) for row in np.flatnonzero(is_blank) if lines and separator in lines[row]
+    ]
+
+
+def _cells(block: str, dialect: Dialect, columns: list[int], line: int) -> pd.DataFrame:
+    """The block's columns: as numbers, or as text where pandas would read other numbers."""
+    marks = {i: mark for i, mark in dialect.thousands.marks.items() if i in columns}
+    frame = _parse(block, dialect, columns, line, [*marks])
+    floats = [i for i in columns[:-1] if frame[i].dtype.kind == "f"]
+    whole = [i for i in floats if not (frame[i] > np.floor(frame[i])).any() and frame[i].any()]
+    if whole and any(pattern.search(block) for pattern in _HEXADECIMAL):
+        frame = _parse(block, dialect, columns, line, [*marks, *whole])
+    for column, mark in marks.items():
+        frame[column] = frame[column].str.replace(mark, "")
+    return frame
+
+
+def _parse(
+    block: str, dialect: Dialect, columns: list[int], line: int, as_text: list[int]
+) -> pd.DataFrame:
     # Our own header line makes pandas accept rows of any length.
     header = dialect.separator.join(map(str, range(columns[-1] + 1)))
     try:
@@ -130,6 +159,7 @@ def _parse(block: str, dialect: Dialect, columns: list[int], line: int) -> pd.Da
             sep=r"\s+" if dialect.separator == SPACES else dialect.separator,
             decimal=dialect.decimal,
             usecols=columns,
+            dtype={str(column): object for column in as_text},
             index_col=False,
             skip_blank_lines=False,
             skipinitialspace=True,

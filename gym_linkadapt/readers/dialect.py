@@ -3,12 +3,14 @@
 import csv
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from gym_linkadapt._errors import InputError
 from gym_linkadapt.readers import cells
 from gym_linkadapt.readers.header import COMMENT, Header, Row, find_header
 from gym_linkadapt.readers.names import is_known
+from gym_linkadapt.readers.table import HEAD_ROWS
+from gym_linkadapt.readers.thousands import Thousands, find_thousands
 
 SPACES = " "
 ONE_COLUMN = "\x1f"  # a separator that no line holds
@@ -24,11 +26,12 @@ class Dialect:
     separator: str
     decimal: str
     header: Header
+    thousands: Thousands = field(default_factory=Thousands)
 
 
 def sniff(lines: Sequence[str]) -> Dialect:
     """The dialect that finds a header, and then makes the most digits part of a value."""
-    lines = _enough(lines)
+    all_lines, lines = lines, _enough(lines)
     is_comment = [bool(COMMENT.match(line)) for line in lines]
     body = [line for line, comment in zip(lines, is_comment, strict=True) if not comment]
     body = [line for line in body if re.search(r"\d", line)]
@@ -63,7 +66,11 @@ def sniff(lines: Sequence[str]) -> Dialect:
         _refuse_narrow_header(lines[:first], body[-1])
         if _is_one_column([line.strip() for line in lines[first:] if re.search(r"\d", line)]):
             return Dialect(ONE_COLUMN, ",", replace(best.header, names=[""]))
-    return replace(best, decimal=".") if best.separator == "," else best
+    if best.separator == ",":
+        return replace(best, decimal=".")
+    data = all_lines[best.header.first_data_row :][:HEAD_ROWS]
+    rows = [_split(line, best.separator) for line in data if not COMMENT.match(line)]
+    return replace(best, thousands=find_thousands(best.header.names, rows, best.separator))
 
 
 def _enough(lines: Sequence[str]) -> Sequence[str]:

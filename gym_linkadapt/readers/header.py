@@ -84,12 +84,17 @@ def _first_without_header(rows: Sequence[Row], data: Sequence[int]) -> int:
     return first
 
 
+def _has_unit(cell: str) -> bool:
+    return not names.UNITS.isdisjoint(names.words(cell))
+
+
 def _with_units(rows: Sequence[Row], index: int) -> Header:
     found, below = list(rows[index]), rows[index + 1] if index + 1 < len(rows) else []
-    has_units = any(cell == "%" or names.UNITS.intersection(names.words(cell)) for cell in below)
+    has_units = any(cell == "%" or _has_unit(cell) for cell in below)
     values = [cell for cell in below if cells.is_value(cell)]
-    if any(names.time_unit(cell) for cell in below if cell not in values):  # as in "s, 0.1 dB"
-        values = [cell for cell in values if "tenths" not in names.words(cell)]
+    data = rows[index + 2] if index + 2 < len(rows) else []
+    if any(map(cells.is_value, data)) and not any(map(_has_unit, data)):  # as in "10 ms, 0.5 dB"
+        values = [cell for cell in values if not _has_unit(cell)]
     if not has_units or values:
         return Header(found, index, index + 1)
     for column, unit in enumerate(below[: len(found)]):

@@ -29,11 +29,22 @@ def unit_in_name(name: str) -> str | None:
     return "0.1db" if "tenths" in words else None
 
 
-def sentinels(unit: str) -> list[int]:
-    """The marks for "no sample" that cannot be values in this unit."""
-    if unit == "linear":
-        return []
-    return [mark for mark in _SENTINELS if unit != "0.1db" or abs(mark) >= 999]
+def sentinels(unit: str, scale: float) -> list[int]:
+    """The marks for "no sample" that cannot be values in this unit, once they are scaled."""
+    step = 0.1 if unit == "0.1db" else scale
+    return [] if unit == "linear" else [mark for mark in _SENTINELS if abs(mark) * step >= 99]
+
+
+def scaled(values: Floats, scale: float, unit: str, title: str) -> Floats:
+    """`values` times the scale in their column's name. They may be overwritten."""
+    if scale == 1:
+        return values
+    if (_some(values) % 1).any():
+        raise InputError(
+            f"Column {title} is named as if it counted steps of {scale:g}, but holds fractions. If "
+            f"its values need no scaling, give {option('unit', unit)}; else scale them yourself."
+        )
+    return np.divide(values, 1 / scale, out=values)
 
 
 def to_db(values: Floats, unit: str, title: str, notes: list[str]) -> Floats:
@@ -80,15 +91,17 @@ def shifted(values_db: Floats, offset_db: float, title: str) -> Floats:
     return np.maximum(values_db, -MAX_ABS_SINR_DB, out=values_db)
 
 
-def refuse_unlike_db(values: Floats, title: str, named_unit: str | None) -> None:
-    """Raise unless `values` look like an SINR in dB, or in tenths of one if so named."""
+def refuse_unlike_db(values: Floats, title: str, named_unit: str | None, offset_db: float) -> None:
+    """Raise unless `values`, in dB or the tenths so named, look like an SINR once shifted."""
     per_db = 10 if named_unit == "0.1db" else 1
-    low, high, some = values.min() / per_db, values.max() / per_db, _some(values) / per_db
-    median = np.median(some)
-    if low >= 0 and (high > 150 if named_unit else high > 60 or _is_linear(some)):
+    some = _some(values) / per_db
+    low, high = values.min() / per_db + offset_db, values.max() / per_db + offset_db
+    median = np.median(some) + offset_db
+    # No shift makes linear values dB, so their sign and shape are judged as they were read.
+    if values.min() >= 0 and (high > 150 if named_unit else high > 60 or _is_linear(some)):
         mend = f"If they are linear, give {option('unit', 'linear')}"
     elif not -40 <= median <= 60:
-        shift = option("offset_db", round(10 - median))
+        shift = option("offset_db", round(offset_db + 10 - median))
         mend = f"If they are powers or gains, choose another column or shift them, as in {shift}"
     elif low < -100 or high > 100:
         mark = _plain(values.min() if low < -100 else values.max())
@@ -98,20 +111,23 @@ def refuse_unlike_db(values: Floats, title: str, named_unit: str | None) -> None
     if per_db == 1 and 40 < max(-low, high) <= 1000:
         mend += f"; if they are tenths of a dB, give {option('unit', '0.1db')}"
     raise InputError(
-        f"The values in column {title} do not look like an SINR in dB: they span {low:g} to "
-        f"{high:g}, with a median of {median:g}. {mend}; if they are right as they are, give "
+        f"The values in column {title} do not look like an SINR in dB: "
+        f"{'with the offset, ' * (offset_db != 0)}they span {low:g} to {high:g}, with a median of "
+        f"{median:g}. {mend}; if they are right as they are, give "
         f"{option('unit', named_unit or 'db')}."
     )
 
 
-def doubts(values: Floats, title: str, may_be_cqi: bool, may_be_tenths: bool) -> list[str]:
+def doubts(
+    values: Floats, title: str, offset_db: float, may_be_cqi: bool, may_be_tenths: bool
+) -> list[str]:
     """Warnings about values in dB that may mean something else."""
     some = _some(values)
     others = some[some != 0]
     kinds = np.unique(others)
     zeros = 1 - others.size / some.size
     near_zero = (np.abs(others) <= 2).sum() / some.size
-    if may_be_tenths and not (some % 1).any() and (np.abs(some) > 50).mean() > 0.05:
+    if may_be_tenths and not (some % 1).any() and (np.abs(some + offset_db) > 50).mean() > 0.05:
         return [
             f"Column {title} holds whole numbers from {values.min():g} to {values.max():g}, read "
             f"as dB. If they are tenths of a dB, give {option('unit', '0.1db')}."

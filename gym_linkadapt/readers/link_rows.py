@@ -7,7 +7,7 @@ import numpy as np
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Array, Bools, Floats, Ints
 from gym_linkadapt.channels.trace import check_size
-from gym_linkadapt.readers import cells, streams
+from gym_linkadapt.readers import cells, repeated_headers, streams
 from gym_linkadapt.readers.clocks import Clock
 from gym_linkadapt.readers.row_filter import Labels, RowFilter
 from gym_linkadapt.readers.table import Table
@@ -21,6 +21,7 @@ class Rows:
     values: Floats  # (rows, subbands); NaN where there is none
     times: Floats | None
     is_unreadable: Bools
+    hollow: list[int]  # the numbers of rows with only separators, which count as blank
 
 
 def read_rows(
@@ -35,7 +36,10 @@ def read_rows(
     identities = {column: Labels() for column in streams.identity_columns(table, used)}
     pieces: dict[str | int, list[Array]] = {}
     count = 0
+    hollow: list[int] = []
     for chunk in table.read(sorted(used | set(identities))):
+        repeated_headers.refuse_in_rows(table, chunk, chosen[0])
+        hollow += chunk.hollow_rows
         kept = row_filter.keeps(chunk.cells, chunk.rows.size)
         found = {column: column_cells[kept] for column, column_cells in chunk.cells.items()}
         parsed = [cells.numbers(found[column], table.decimal) for column in chosen]
@@ -58,7 +62,7 @@ def read_rows(
         raise InputError(row_filter.why_none())
     whole = {key: np.concatenate(pieces.pop(key)) for key in list(pieces)}
     times = clock.best_reading(whole["times"], notes) if clock else None
-    rows = Rows(whole["numbers"], whole["values"], times, whole["is_unreadable"])
+    rows = Rows(whole["numbers"], whole["values"], times, whole["is_unreadable"], hollow)
     subbands = 1
     for column, labels in identities.items():
         if len(chosen) == 1 and (cycle := streams.subband_count(table, column, whole[column])) > 1:
@@ -88,4 +92,5 @@ def _one_row_a_sample(rows: Rows, subbands: int) -> Rows:
         np.append(rows.values, np.full(padding, np.nan)).reshape(-1, subbands),
         None if rows.times is None else rows.times[::subbands],
         rows.is_unreadable[::subbands],
+        rows.hollow,
     )

@@ -16,12 +16,18 @@ SINR = word_set("sinr snr snir cinr cnr rssnr sssinr rssinr csisinr dlsinr ulsin
 CQI = word_set("cqi wbcqi dlcqi")
 SUBBAND = word_set("sb subband sub band prb rb rbg sc subcarrier")
 UPLINK = word_set("ul uplink ulsinr ulsnr pusch pucch srs")
+NEIGHBOUR = word_set(
+    "neighbor neighbour neighbors neighbours neighboring neighbouring neigh nbr ncell nrx detected "
+    "monitored interferer nearest"
+)
+INDEX = word_set("id idx index no nr num number")
 TIME = word_set(
     "time times timestamp timestamps datetime date zeit datum temps tiempo tempo время 时间"
 )
 CLOCK = TIME | word_set("t ts stamp unix epoch utc local elapsed sim simulation in")
 COUNTER = word_set("tti slot subframe sf frame sfn sample step index idx seq")
 LINEAR = word_set("linear lin")
+NEUTRAL = LINEAR | word_set("value values val data y trace db tenths")
 LEVEL_UNITS = {"db": "dB", "0.1db": "tenths of a dB", "linear": "linear", "cqi": "CQI"}
 SECONDS_PER_UNIT = {
     "s": 1.0,

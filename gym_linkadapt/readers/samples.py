@@ -7,12 +7,13 @@ import numpy as np
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Bools, Floats
 from gym_linkadapt.channels.trace import Reading, Trace
-from gym_linkadapt.readers import columns, levels, names, timing
-from gym_linkadapt.readers.clocks import ASK_PERIOD, Clock, find_clock, usual_step
+from gym_linkadapt.readers import columns, levels, names, scales, timing
+from gym_linkadapt.readers.clocks import ASK_PERIOD, Clock, usual_step
 from gym_linkadapt.readers.link_rows import Rows, read_rows
 from gym_linkadapt.readers.options import Options, option
 from gym_linkadapt.readers.row_filter import RowFilter
 from gym_linkadapt.readers.table import Table
+from gym_linkadapt.readers.time_columns import find_clock
 
 
 def to_trace(table: Table, options: Options, source: str) -> Trace:
@@ -37,17 +38,22 @@ def _read(table: Table, options: Options, source: str) -> tuple[Trace, Reading]:
     name = f"{table.matrix_name} {table.name_with_unit(chosen[0])}"
     named_unit = "linear" if table.is_gain else levels.unit_in_name(name)
     unit = options.unit or named_unit or "db"
-    for mark in (*options.missing, *levels.sentinels(unit)):
+    is_scaled = not options.unit and unit != "0.1db"
+    scale = scales.of_level(f"{table.matrix_name} {table.names[chosen[0]]}") if is_scaled else 1.0
+    named_unit = named_unit or ("db" if scale != 1 else None)
+    for mark in (*options.missing, *levels.sentinels(unit, scale)):
         rows.values[rows.values == mark] = np.nan
     period_s = options.period_ms / 1e3 if options.period_ms else None if clock else table.period_s
     usable = _usable(table, rows, title, None if period_s else clock, notes)
     kept = slice(None) if usable.all() else usable  # a slice makes no copy
-    values_db = _in_db(table, rows.values[kept], options, named_unit, name, title, notes)
+    values = levels.scaled(rows.values[kept], scale, unit, title)
+    values_db = _in_db(table, values, options, named_unit, name, title, notes)
 
     if period_s:
         times_s, time = np.flatnonzero(usable) * period_s, "evenly spaced rows"
         times_s -= times_s[0]
         _check_period(clock, rows.times, period_s, notes)
+        notes += timing.doubt_hollow_rows(rows.hollow, rows.numbers)
     elif clock and rows.times is not None:
         times, numbers = rows.times[kept], rows.numbers[kept]
         order = timing.order(times, lambda i: f"{table.row_word} {numbers[i]}", notes)
@@ -63,7 +69,7 @@ def _read(table: Table, options: Options, source: str) -> tuple[Trace, Reading]:
     trace = Trace(times_s, values_db[:, 0] if values_db.shape[1] == 1 else values_db)
     known_by = "as given" if options.unit else "by its name" if named_unit else "by its values"
     skipped = int(usable.size - usable.sum())
-    unit_text = f"{names.LEVEL_UNITS[unit]}, {known_by}"
+    unit_text = f"{scale:g} " * (scale != 1) + f"{names.LEVEL_UNITS[unit]}, {known_by}"
     return trace, Reading(source, title, unit_text, time, skipped, tuple(notes))
 
 
@@ -108,16 +114,21 @@ def _in_db(
 ) -> Floats:
     unit = options.unit or named_unit or "db"
     is_logarithmic = unit in ("db", "0.1db")
-    is_checked = options.unit is None and options.offset_db is None
+    is_checked = options.unit is None
+    offset_db = options.offset_db or 0.0
     if is_logarithmic and is_checked:
-        levels.refuse_unlike_db(values, title, named_unit)
+        levels.refuse_unlike_db(values, title, named_unit, offset_db)
     values_db = levels.to_db(values, unit, title, notes)
     if is_logarithmic:
         is_stated = options.unit or named_unit or names.SINR.intersection(names.words(name))
         notes += levels.doubts(
-            values_db, title, may_be_cqi=not is_stated, may_be_tenths=is_checked and not named_unit
+            values_db,
+            title,
+            offset_db,
+            may_be_cqi=not is_stated,
+            may_be_tenths=is_checked and not named_unit,
         )
-    values_db = levels.shifted(values_db, options.offset_db or 0.0, title)
+    values_db = levels.shifted(values_db, offset_db, title)
     if table.is_gain and options.offset_db is None:
         median_db = float(np.median(values_db))
         doubt = (
@@ -139,10 +150,13 @@ def _in_seconds(
             f"A trace needs samples at two or more times, but column {clock.title} has only one. "
             f"If the rows follow each other, {ASK_PERIOD}."
         )
-    unit, known_by = clock.unit(times, options.time_unit, notes)
-    unit_s = names.SECONDS_PER_UNIT[unit]
+    unit_s, known_by = clock.unit_s(times, options.time_unit, notes)
+    if clock.is_dated and options.time_unit not in (None, "s"):
+        notes.append(f"time_unit is not used: column {clock.title} holds {known_by}.")
     # What a float keeps of a Unix time, and a spreadsheet of a date.
-    digits = 3 if unit == "day" else 6 if abs(times[-1]) * unit_s > 1e6 else 9
+    digits = (
+        3 if unit_s == names.SECONDS_PER_UNIT["day"] else 6 if abs(times[-1]) * unit_s > 1e6 else 9
+    )
     times -= times[0]
     times *= unit_s
     return times.round(digits, out=times), f"column {clock.title}, {known_by}"
@@ -154,10 +168,12 @@ def _check_period(
     """Warn if a time column that `period_ms` replaces cannot be read so that they agree."""
     if clock is None or times is None or np.isnan(step := usual_step(times)):
         return
-    stated = "s" if clock.formats else names.time_unit(clock.table.names[clock.columns[0]])
+    name = clock.table.names[clock.columns[0]]
+    stated = "s" if clock.is_dated else names.time_unit(name)
     mean_step = (np.nanmax(times) - np.nanmin(times)) / (times.size - 1)
     units_s = [names.SECONDS_PER_UNIT[stated]] if stated else [*names.SECONDS_PER_UNIT.values()]
-    steps_s = np.array([[step], [mean_step]]) * units_s
+    factors = {1, scales.of_time(name), 1000 if clock.columns[0] in clock.table.doubtful else 1}
+    steps_s = np.outer(np.outer([step, mean_step], [*factors]), units_s)
     is_counter = not stated and step == 1
     if not is_counter and not np.isclose(steps_s, period_s, 0.1).any():
         notes.append(

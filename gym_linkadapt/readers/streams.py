@@ -3,26 +3,16 @@
 import numpy as np
 
 from gym_linkadapt._errors import InputError
-from gym_linkadapt._types import Array, Bools, Floats, Ints
+from gym_linkadapt._types import Bools, Floats, Ints
 from gym_linkadapt.readers import cells, names
+from gym_linkadapt.readers.identities import Kind, are_directions, kind_of, roles
 from gym_linkadapt.readers.options import listed, option
 from gym_linkadapt.readers.row_filter import Labels
 from gym_linkadapt.readers.table import Table
 
-_FILLERS = names.word_set("id idx index no nr num number name serving")
-# One link has one user, but may be given a new RNTI, and may move between cells and come back.
-_USERS = names.word_set(
-    "imsi imei supi ue ueid user userid subscriber device terminal phone client vehicle run seed "
-    "trajectory episode"
-)
-_HANDSETS = names.word_set("ms eq")  # TEMS labels them MS1 or EQ1; with numbers, "ms" is a time
-_CONNECTIONS = names.word_set("rnti crnti")
-_PATHS = names.SUBBAND | names.word_set(
-    "cell cellid pci cc carrier componentcarrier earfcn arfcn bwp node nodeid link direction dir "
-    "antenna ant port layer stream beam ssb codeword cw channel rx tx source"
-)
-_DIRECTIONS = names.word_set("dl ul downlink uplink down up pdsch pusch")
 _MAX_SWITCHES_BACK = 0.2  # of the rows: handovers are rarer than that
+_MAX_LOCAL_SWITCHES_BACK = {20: 15, 100: 40}  # in any stretch of so many rows
+_MIN_LONE_ROWS = 10
 
 
 def identity_columns(table: Table, taken: set[int]) -> list[int]:
@@ -31,19 +21,20 @@ def identity_columns(table: Table, taken: set[int]) -> list[int]:
     for column, head in table.head.items():
         if column in taken or head.ndim > 1:
             continue
-        kind = _kind(table, column)
-        if kind in _USERS | _CONNECTIONS or _is_direction(head):
-            found.append((kind not in _USERS, column))
-        elif kind in _PATHS or names.words(table.names[column]) == ["id"]:
+        kind = kind_of(table, column)
+        has_roles = head.dtype.kind in "OSU" and roles(cells.distinct(head)[1])
+        if kind in (Kind.USER, Kind.CONNECTION) or has_roles:
+            found.append((kind is not Kind.USER, column))
+        elif kind:
             count = len(cells.distinct(head)[1]) - 1
-            if count <= (2 if kind.startswith("dir") else head.size / 2):  # no bearing or counter
+            if count <= (3 if kind is Kind.DIRECTION else head.size / 2):  # no bearing or counter
                 found.append((True, column))
     return [column for _, column in sorted(found)]
 
 
 def subband_count(table: Table, column: int, codes: Ints) -> int:
     """How many subbands the rows run through again and again, if this column numbers them."""
-    return _cycle(codes) if _kind(table, column) in names.SUBBAND - {"band"} else 1
+    return _cycle(codes) if kind_of(table, column) is Kind.SUBBAND else 1
 
 
 def refuse_mixed(
@@ -58,9 +49,14 @@ def refuse_mixed(
         return
     switches = codes[1:] != codes[:-1]
     returns = switches.sum() + 1 - len(values)
-    kind = _kind(table, column)
-    is_mixed = kind in _USERS or _is_direction(np.array(values, object))
-    is_mixed |= returns > (0 if kind in _CONNECTIONS else max(1, _MAX_SWITCHES_BACK * codes.size))
+    kind = kind_of(table, column)
+    if len(roles(values)) > 1 or (kind is Kind.DIRECTION and are_directions(values)):
+        raise _mixed(table, column, values)
+    if kind in (None, Kind.DIRECTION):
+        return
+    allowed = 0 if kind is Kind.CONNECTION else max(1, _MAX_SWITCHES_BACK * codes.size)
+    is_mixed = kind is Kind.USER or returns > allowed
+    is_mixed = is_mixed or (kind is Kind.CELL and _is_no_handover(codes, switches))
     if times is not None:
         steps = np.diff(times[known])
         is_mixed |= (steps[switches] < 0).any() and (steps[~switches] > 0).any()
@@ -86,6 +82,18 @@ def refuse_patterns(
         is_mixed = _take_turns(codes, values) or (times is not None and _parts_stamps(codes, times))
         if is_mixed and len(found := labels.occurring(codes)) > 1:
             raise _mixed(table, column, found)
+
+
+def _is_no_handover(codes: Ints, switches: Bools) -> bool:
+    """The rows switch back and forth in some stretch, or mostly leave a cell for one row only."""
+    at = np.flatnonzero(switches) + 1
+    is_new = np.zeros(at.size, bool)
+    is_new[np.unique(codes[at], return_index=True)[1]] = True
+    back = at[~is_new]
+    if any((back[n:] - back[:-n] < rows).any() for rows, n in _MAX_LOCAL_SWITCHES_BACK.items()):
+        return True
+    lone = (switches[1:] & (codes[2:] == codes[:-2])).sum()
+    return bool(lone >= max(_MIN_LONE_ROWS, 0.4 * at.size))  # each takes two switches
 
 
 def _parts_stamps(codes: Ints, times: Floats) -> bool:
@@ -118,16 +126,3 @@ def _mixed(table: Table, column: int, values: list[str | int]) -> InputError:
         f"{len(values)} values ({listed(values)}). Keep one, as in "
         f"{option('where', {table.key(column): values[0]})}, or list those that are one link."
     )
-
-
-def _kind(table: Table, column: int) -> str:
-    words = names.words(table.names[column].rpartition("/")[2])
-    kind = "".join(word for word in words if word not in _FILLERS)
-    return "ue" if kind in _HANDSETS and ("id" in words or table.is_text(column)) else kind
-
-
-def _is_direction(column: Array) -> bool:
-    if column.dtype.kind not in "OSU":
-        return False
-    found = {cells.label(text) for text in cells.distinct(column[:200])[1]} - {""}
-    return bool(found) and found <= _DIRECTIONS

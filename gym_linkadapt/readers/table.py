@@ -1,7 +1,7 @@
 """The form that every file format is brought into: named columns, read in chunks."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +21,7 @@ class Chunk:
     rows: Ints  # as the user counts them
     cells: dict[int, Array]
     is_ragged: Bools  # the row has more or fewer cells than it should, so they may be shifted
+    hollow_rows: Sequence[int] = ()  # left out as blank, although they have separators
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Table:
         is_matrix: The source is one array, whose columns are documented to be subbands.
         is_gain: The values are channel gains, which need a reference SNR.
         matrix_name: The name of that one array, which may state the values' unit.
+        doubtful: The time columns whose marks may part thousands or decimals, with an example.
     """
 
     names: Sequence[str]
@@ -48,6 +50,7 @@ class Table:
     is_matrix: bool = False
     is_gain: bool = False
     matrix_name: str = ""
+    doubtful: dict[int, str] = field(default_factory=dict)
 
     def title(self, column: int) -> str:
         """A column's name in messages."""

@@ -34,6 +34,17 @@ def order(times: Floats, place: Callable[[int], str], notes: list[str]) -> Ints 
     return np.argsort(times, kind="stable")
 
 
+def doubt_hollow_rows(hollow: list[int], numbers: Ints) -> list[str]:
+    """A warning about rows of only separators among evenly spaced samples."""
+    first, last = int(numbers[0]), int(numbers[-1])
+    if not (inner := [number for number in hollow if first < number < last]):
+        return []
+    return [
+        f"Took {len(inner):,} row(s) of empty cells as blank, first line {inner[0]}, so they take "
+        "no time. If they are missing samples, write - or NaN in them."
+    ]
+
+
 def doubts(trace: Trace) -> list[str]:
     """Warnings about repeats and gaps that shape much of the replay."""
     steps_s = np.diff(trace.time_s)

@@ -12,7 +12,7 @@ import pandas as pd
 from gym_linkadapt._errors import InputError, InputTypeError
 from gym_linkadapt._types import Array
 from gym_linkadapt.channels.trace import MAX_VALUES, check_size
-from gym_linkadapt.readers import columns, names
+from gym_linkadapt.readers import columns, names, subbands
 from gym_linkadapt.readers.options import Options, option
 from gym_linkadapt.readers.table import Table, in_memory, not_a_vector
 
@@ -83,7 +83,7 @@ def from_variables(variables: list[Variable], options: Options) -> tuple[Table, 
     if options.column:
         groups = [columns.named_by_user(options.column, among)]
     if len(groups) != 1:
-        listed = [among[group[0]] for group in groups] or among
+        listed = [subbands.pattern([among[i] for i in group]) for group in groups] or among
         raise InputError(
             f"{'Several arrays could be' if groups else 'No array is named like'} the SINR: there "
             f"are {listed[:20]}. Choose one, as in {option('column', listed[0])}."
