@@ -96,5 +96,8 @@ def roles(labels: Iterable[str | int]) -> set[str]:
 
 def are_directions(labels: Sequence[str | int]) -> bool:
     """Whether a column named as a direction holds codes, and not a bearing or a bit rate."""
+    named = {frozenset(roles(names.words(str(label)))) for label in labels}
+    if len(named) == 1 and all(named):  # "DL" and "DL (retx)"
+        return False
     numbers = (cells.number(str(label)) for label in labels)
     return len(labels) <= 3 and all(math.isnan(x) or x in (-1, 0, 1, 2) for x in numbers)

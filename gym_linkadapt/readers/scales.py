@@ -11,11 +11,12 @@ _IN_BRACKETS = r"[(\[](?:[a-z ]+ |[x×*] ?)?"
 _TIME_UNIT = rf"(?:{'|'.join(names.TIME_UNITS)})(?![a-z])"
 # Outside brackets, a whole number before "dB" counts subbands or antennas.
 _LEVEL_STEP = re.compile(
-    rf"(?:{_IN_BRACKETS}|(?<![\d.,])(?=0[.,]|1[/⁄])){_FRACTION}[ _]?db(?![a-z])"
+    rf"(?:{_IN_BRACKETS}|(?<![\d.,])(?=0[.,]|1[/⁄])){_FRACTION}[ _]?d[ _]?b(?![a-z])"
 )
 _LEVEL_FACTOR = re.compile(
     rf"(?:(?:(?<![a-z\d])|(?<=nr)|(?<=db))x|(?<!\d)[×*]|(?<=db) ?/)[ _]?(?P<size>{_NUMBER})"
 )
+_LOST_POINT = re.compile(r"((?:nr|time|[(\[])[ _]?)0[ _p](?=\d)", re.I)
 _TIME_STEP = re.compile(rf"(?<![a-z\d.,]){_FRACTION} ?{_TIME_UNIT}")
 _TIME_DIVISOR = re.compile(rf"(?<![a-z]){_TIME_UNIT} ?/ ?(?P<parts>\d+)")
 
@@ -44,6 +45,8 @@ def of_time(name: str) -> float:
 
 
 def _plain(name: str) -> str:
+    """In lower case, and with the point that "sinr_0_5_db" and "time_0p1s" have lost."""
+    name = _LOST_POINT.sub(r"\g<1>0.", name)
     name = re.sub(r"(?<=[a-z]{2})(?=\d+[a-z])", " ", name.replace("Â", ""), flags=re.I)
     return unicodedata.normalize("NFKC", name).replace("μ", "u").casefold()
 

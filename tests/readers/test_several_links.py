@@ -66,6 +66,7 @@ def test_a_second_link_is_refused_until_where_keeps_one(save, name, labels, is_s
         ("beam", (1, 2), ROW % 13 == 4),
         ("direction", (90, 270), HANDOVERS),
         ("channel", ("PDSCH", "PDCCH"), HANDOVERS),
+        ("direction", ("DL", "DL (retx)"), ONE_IN_TEN),
         ("road", ("primary", "secondary"), HANDOVERS),
         ("rnti", ("46e1", "46E1"), AT_RANDOM),
     ],
