@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from gym_linkadapt.agents._registry import PAPERS_AGENTS
 from gym_linkadapt.benchmarks import stats
 from gym_linkadapt.benchmarks.evaluation import evaluate
+from gym_linkadapt.link.miesm import betas_db
 from gym_linkadapt.link.shipped import shipped_table
 from gym_linkadapt.phy import miesm, published
 from gym_linkadapt.phy.calibration import job_rng
@@ -102,8 +103,8 @@ def _saxena(mcs: int) -> Row:
 def _fading(num_prb: int, blocks: int, seed: int, channel: str, mcs: int) -> Row:
     table, rng = shipped_table(num_prb), _rng(seed, num_prb, f"mcs{mcs}-{channel}")
     per_round = LANES * math.ceil(blocks / (LANES * miesm.ROUNDS))
-    betas_db = (table.miesm_beta_db[mcs], 0.0)
-    run = miesm.measure_fading(table, num_prb, mcs, channel, per_round, betas_db, rng)
+    tried_db = (betas_db(table, channel)[mcs], 0.0)
+    run = miesm.measure_fading(table, num_prb, mcs, channel, per_round, tried_db, rng)
     table_db = table.threshold_db(REFERENCE_BLER)[mcs]
     calibrated_db, plain_db = np.array(run["threshold_db"]) - table_db
     row = {"channel": channel, "mcs": mcs, "table_db": table_db}

@@ -15,12 +15,14 @@ class FrozenArrays:
     @cached_property
     def _digest(self) -> str:
         digest = hashlib.sha256()
-        for array in self.__getstate__().values():
-            if isinstance(array, np.ndarray):
-                digest.update(f"{array.size} values".encode())
-                for piece in np.array_split(array.reshape(-1), array.size // 2**20 + 1):
+        for value in self.__getstate__().values():
+            if isinstance(value, np.ndarray):
+                digest.update(f"{value.size} values".encode())
+                for piece in np.array_split(value.reshape(-1), value.size // 2**20 + 1):
                     # Rounded, so that the last bits of another processor's arithmetic do not count.
                     digest.update((piece.round(7).astype("<f8") + 0.0).tobytes())
+            elif isinstance(value, dict) and value:
+                digest.update(repr(value).encode())
         return digest.hexdigest()
 
     def __eq__(self, other: object) -> bool:

@@ -141,6 +141,12 @@ def delay_profile(scenario: Scenario) -> DelayProfile | None:
     return channel if isinstance(channel, DelayProfile) else PROFILES.get(str(channel))
 
 
+def profile_name(scenario: Scenario) -> str | None:
+    """The name of the standard profile that has the scenario's taps, if one has."""
+    taps = delay_profile(scenario)
+    return next((name for name, profile in PROFILES.items() if profile == taps), None)
+
+
 def trace_replay(scenario: Scenario) -> Replay | None:
     """The replay of the scenario's trace, if it has one."""
     if not isinstance(scenario.trace, Trace):

@@ -37,9 +37,9 @@ def verify(
 
     from gym_linkadapt.benchmarks import fidelity, itpp_comparison
     from gym_linkadapt.channels.profiles import PROFILES
-    from gym_linkadapt.phy.calibration import FADING_PROFILES
+    from gym_linkadapt.phy.calibration import SHARED_BETA_PROFILES
 
-    names = channel or (itpp_comparison.CHANNELS if itpp else FADING_PROFILES)
+    names = channel or (itpp_comparison.CHANNELS if itpp else SHARED_BETA_PROFILES)
     channels = list(dict.fromkeys(_checks.choice("--channel", name, PROFILES) for name in names))
     blocks = _checks.whole("--blocks", blocks, 16, 10**6)
     runs = (

@@ -15,7 +15,7 @@ from gym_linkadapt.channels.profiles import DelayProfile, steering
 from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.link.lte import SUBCARRIERS_PER_PRB
 from gym_linkadapt.link.miesm import LEAST_POWER, Miesm
-from gym_linkadapt.scenario import Scenario, delay_profile, trace_replay
+from gym_linkadapt.scenario import Scenario, delay_profile, profile_name, trace_replay
 
 _FLAT = DelayProfile([0], [0])
 _MAX_SNR_DB = 200.0  # keeps linear powers inside float32
@@ -49,7 +49,7 @@ class Channel:
             self._fading = generator(profile, self._doppler)
         self.profile = self._fading.profile if self._fading else _FLAT
         self._steering = steering(self.profile, subcarriers)
-        self._miesm = Miesm(link.table, self._steering)
+        self._miesm = Miesm(link.table, self._steering, profile_name(scenario))
         self._impairments = impairments(scenario, num_links)
         self._replay = trace_replay(scenario)
         subbands = self._replay.num_subbands if self._replay else 1

@@ -11,7 +11,7 @@ from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.link.lte import CQI_MODULATION_ORDER
 from gym_linkadapt.link.miesm import mappings_of
 from gym_linkadapt.link.table import GRID_STEP_DB, LinkTable
-from gym_linkadapt.scenario import Scenario
+from gym_linkadapt.scenario import Scenario, profile_name
 
 
 class Receiver(NamedTuple):
@@ -25,11 +25,11 @@ class Receiver(NamedTuple):
 
 def receiver(scenario: Scenario, link: LinkInfo) -> Receiver:
     """Lay out this scenario."""
-    table = link.table
+    table, profile = link.table, profile_name(scenario)
     schemes = np.zeros(table.num_mcs, _kernels.MCS)
     schemes["bits"] = table.tbs_bits
     schemes["reward"] = 1 if scenario.reward == "ack" else table.tbs_bits / table.tbs_bits.max()
-    schemes["lane"] = mappings_of(table)[1]
+    schemes["lane"] = mappings_of(table, profile)[1]
     schemes["observed"] = np.arange(table.num_mcs) / max(table.num_mcs - 1, 1)
 
     derived = {
@@ -43,7 +43,7 @@ def receiver(scenario: Scenario, link: LinkInfo) -> Receiver:
     settings = np.zeros(1, _kernels.SETTINGS)
     for name in _kernels.SETTINGS.names or ():
         settings[name] = derived[name] if name in derived else getattr(scenario, name)
-    return Receiver(settings, schemes, *_curves(table))
+    return Receiver(settings, schemes, *_curves(table, profile))
 
 
 def _mcs_like_each_cqi(link: LinkInfo) -> Array:
@@ -56,9 +56,9 @@ def _mcs_like_each_cqi(link: LinkInfo) -> Array:
 
 
 @lru_cache(maxsize=16)
-def _curves(table: LinkTable) -> tuple[Floats, Ints]:
+def _curves(table: LinkTable, profile: str | None) -> tuple[Floats, Ints]:
     curves = np.pad(((1 - table.bler) * table.tbs_bits).T, ((0, 0), (0, 1)), "edge")
-    mappings, lane_of = mappings_of(table)
+    mappings, lane_of = mappings_of(table, profile)
     in_lane = lane_of[:, None] == np.arange(len(mappings))[:, None, None]
     lane_bests = np.where(in_lane, curves, -1).argmax(axis=1)
     return np.ascontiguousarray(curves), lane_bests.astype(np.uint16)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Floats, Ints
 from gym_linkadapt.link.table import LinkTable
 
@@ -34,5 +35,8 @@ class LinkInfo:
 
     def cqi_interval_db(self, cqi: int | Ints) -> tuple[Floats, Floats]:
         """The lowest and highest SINR that give each CQI; infinite below CQI 0 and above 15."""
+        levels = np.asarray(cqi)
+        if levels.dtype.kind not in "iu" or ((levels < 0) | (levels > 15)).any():
+            raise InputError(f"cqi must be whole numbers from 0 to 15, got {cqi!r}.")
         edges_db = np.array([-np.inf, *self.cqi_thresholds_db, np.inf])
         return edges_db[cqi], edges_db[cqi + 1]

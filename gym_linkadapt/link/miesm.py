@@ -57,9 +57,16 @@ def _tables(mappings: tuple[tuple[int, float], ...]) -> tuple[Floats, Floats]:
     return deficits, inverse_db
 
 
-def mappings_of(table: LinkTable) -> tuple[tuple[tuple[int, float], ...], Array]:
-    """The table's distinct (modulation order, β) pairs, and each MCS's index among them."""
-    pairs = list(zip(table.modulation_order.tolist(), table.miesm_beta_db.tolist(), strict=True))
+def betas_db(table: LinkTable, profile: str | None) -> list[float]:
+    """Each MCS's β on the delay profile of this name."""
+    return list(table.profile_beta_db.get(profile or "", table.miesm_beta_db.tolist()))
+
+
+def mappings_of(
+    table: LinkTable, profile: str | None = None
+) -> tuple[tuple[tuple[int, float], ...], Array]:
+    """The distinct (modulation order, β) pairs on a profile, and each MCS's index among them."""
+    pairs = list(zip(table.modulation_order.tolist(), betas_db(table, profile), strict=True))
     mappings = tuple(sorted(set(pairs)))
     if len(mappings) > LANES:
         raise InputError(
@@ -79,8 +86,8 @@ class Miesm:
         subcarrier_order: The subcarrier at each place of a per-subcarrier SNR.
     """
 
-    def __init__(self, table: LinkTable, steering: Array) -> None:
-        self._mappings, _ = mappings_of(table)
+    def __init__(self, table: LinkTable, steering: Array, profile: str | None = None) -> None:
+        self._mappings, _ = mappings_of(table, profile)
         num_taps, self._pairs = len(steering), steering.shape[1] // 2
         lower = np.arange(padded(self._pairs)) % self._pairs
         self.subcarrier_order = np.concatenate([lower, 2 * self._pairs - 1 - lower])

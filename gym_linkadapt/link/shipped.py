@@ -123,6 +123,10 @@ def build_table(entries: list[dict[str, Any]]) -> LinkTable:
         sinr_db,
         bler.T,
         [entry["miesm_beta_db"] for entry in entries],
+        {
+            name: [entry["profile_beta_db"][name] for entry in entries]
+            for name in entries[0].get("profile_beta_db", ())
+        },
     )
 
 

@@ -1,12 +1,14 @@
 """The link table: each MCS's block size, modulation and BLER over effective SINR."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gym_linkadapt._errors import InputError
+from gym_linkadapt import _checks
+from gym_linkadapt._errors import InputError, InputTypeError
 from gym_linkadapt._frozen import FrozenArrays
 from gym_linkadapt._types import Floats, Ints
 
@@ -27,6 +29,7 @@ class LinkTable(FrozenArrays):
         bler: (N, M) block error rates that never rise with SINR. They are linear between the given
             points and constant outside them. The table keeps them on a grid of 0.025 dB.
         miesm_beta_db: (M,) calibration of the effective SINR; 0 is plain MIESM.
+        profile_beta_db: (M,) values that replace `miesm_beta_db`, by the name of a delay profile.
 
     >>> table = LinkTable([100, 200], [2, 2], [0, 1, 2], [[1, 1], [0, 1], [0, 0]])
     >>> table.ack_probability(1.25).round(3).tolist(), int(table.best_mcs(1.25))
@@ -38,6 +41,7 @@ class LinkTable(FrozenArrays):
     sinr_db: Floats
     bler: Floats
     miesm_beta_db: Floats
+    profile_beta_db: Mapping[str, tuple[float, ...]]
 
     def __init__(
         self,
@@ -46,6 +50,7 @@ class LinkTable(FrozenArrays):
         sinr_db: ArrayLike,
         bler: ArrayLike,
         miesm_beta_db: ArrayLike | None = None,
+        profile_beta_db: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         sizes = _numbers("tbs_bits", tbs_bits, None, 1, 1e7)
         if sizes.size > MAX_MCS_COUNT or (sizes % 1).any():
@@ -63,6 +68,12 @@ class LinkTable(FrozenArrays):
                 "with load_link_table, which does."
             )
         beta_db = np.zeros(sizes.size) if miesm_beta_db is None else miesm_beta_db
+        if not isinstance(profile_beta_db, Mapping | None):
+            raise InputTypeError("profile_beta_db must be a dict from a profile's name to its β.")
+        by_profile = {
+            name: tuple(_numbers(f"profile_beta_db[{name!r}]", b, sizes.shape, -10, 10).tolist())
+            for name, b in sorted((profile_beta_db or {}).items())
+        }
         first, last = (points_db[[0, -1]] / GRID_STEP_DB).round(6)
         grid_db = np.arange(np.floor(first), np.ceil(last) + 1) * GRID_STEP_DB
         self.__setstate__(
@@ -72,6 +83,7 @@ class LinkTable(FrozenArrays):
                 "sinr_db": grid_db,
                 "bler": np.stack([np.interp(grid_db, points_db, c) for c in rates.T], axis=1),
                 "miesm_beta_db": _numbers("miesm_beta_db", beta_db, sizes.shape, -10, 10),
+                "profile_beta_db": by_profile,
             }
         )
 
@@ -97,13 +109,18 @@ class LinkTable(FrozenArrays):
 
     def threshold_db(self, bler: float) -> Floats:
         """(M,) the lowest SINR at which each MCS has at most this BLER; infinite if none has."""
+        bler = _checks.real("bler", bler, 0, 1)
         points_db = [np.interp(-bler, -curve, self.sinr_db) for curve in self.bler.T]
         first_db = self.sinr_db[(self.bler <= bler).argmax(axis=0)]
         return np.where(self.bler[-1] <= bler, np.minimum(points_db, first_db), np.inf)
 
     @cached_property
     def _best_mcs(self) -> Ints:
-        best: Ints = ((1 - self.bler) * self.tbs_bits).argmax(axis=1)
+        # Below every waterfall all tie at 0 bits, and the most robust MCS must win.
+        by_robustness = self.bler.sum(axis=0).argsort(kind="stable")
+        best: Ints = by_robustness[
+            ((1 - self.bler) * self.tbs_bits)[:, by_robustness].argmax(axis=1)
+        ]
         return best
 
     def __repr__(self) -> str:

@@ -16,6 +16,7 @@ from gym_linkadapt import _checks
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._files import write_atomically
 from gym_linkadapt._processes import in_workers, worker_count
+from gym_linkadapt.channels.profiles import PROFILES
 from gym_linkadapt.link import lte, shipped
 from gym_linkadapt.phy import miesm
 from gym_linkadapt.phy.decoder import LANES
@@ -25,8 +26,8 @@ from gym_linkadapt.phy.waterfall import measure_waterfall
 
 # The shipped tables' most blocks at one SNR. A block's cost grows with the bandwidth.
 MAX_BLOCKS = {6: 65_536, 15: 4096, 25: 4096, 50: 1024, 75: 1024, 100: 1024}
-FADING_PROFILES = ("PedA", "VehB", "ETU")
-NUM_JOBS = len(lte.MCS_MODULATION_ORDER) * (1 + len(FADING_PROFILES)) + len(lte.CQI_CODE_RATE_X1024)
+SHARED_BETA_PROFILES = ("PedA", "VehB", "ETU")  # a short, a long and a middling delay spread
+NUM_JOBS = len(lte.MCS_MODULATION_ORDER) * (1 + len(PROFILES)) + len(lte.CQI_CODE_RATE_X1024)
 
 _LOWEST_MCS_BLER = 1e-4
 _LOWEST_CQI_BLER = 0.03  # only the 10 % point is wanted
@@ -115,15 +116,19 @@ def _add_fading(entries: _Entries, num_prb: int, blocks_per_round: int, run: _Ru
         {
             f"mcs{mcs}-{profile}": partial(measure, mcs, profile, blocks_per_round, betas_db)
             for mcs in range(table.num_mcs)
-            for profile in FADING_PROFILES
+            for profile in PROFILES
         }
     )
-    crossings_db = np.array([result["threshold_db"] for result in results.values()])
-    crossings_db = crossings_db.reshape(table.num_mcs, len(FADING_PROFILES), -1)
-    gaps_db = crossings_db - table.threshold_db(REFERENCE_BLER)[:, None, None]
-    for mcs, beta_db in enumerate(miesm.choose_betas_db(gaps_db, table.modulation_order)):
-        entries[mcs]["miesm_beta_db"] = beta_db
-        entries[mcs]["fading"] = {name: results[f"mcs{mcs}-{name}"] for name in FADING_PROFILES}
+    for mcs, entry in enumerate(entries):
+        entry["fading"] = {name: results[f"mcs{mcs}-{name}"] for name in PROFILES}
+    table_db = table.threshold_db(REFERENCE_BLER)[:, None]
+    gaps_db = {n: [e["fading"][n]["threshold_db"] for e in entries] - table_db for n in PROFILES}
+    fitted_db = np.stack([gaps_db[name] for name in SHARED_BETA_PROFILES], axis=1)
+    shared_db = miesm.choose_betas_db(fitted_db, table.modulation_order)
+    own_db = miesm.choose_profile_betas_db(gaps_db, shared_db, table.modulation_order)
+    for mcs, entry in enumerate(entries):
+        entry["miesm_beta_db"] = shared_db[mcs]
+        entry["profile_beta_db"] = {name: values[mcs] for name, values in own_db.items()}
 
 
 def _run(

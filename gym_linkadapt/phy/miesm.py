@@ -1,7 +1,7 @@
 """Measuring the effective SINR against decoding on fading subcarriers, and choosing its β."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import TypedDict
 
@@ -26,6 +26,7 @@ _BETA_STEP_DB = 0.25
 # In dB² of squared gap: noise alone should earn neither another group nor a β far from 0.
 _GROUP_COST = 0.02
 _BETA_COST = 0.003
+_TOLERATED_RMS_GAP_DB = 0.07  # about twice the noise of a measured 10 % point
 
 
 class FadingRun(TypedDict):
@@ -106,6 +107,24 @@ def choose_betas_db(gaps_db: Floats, modulation_order: Ints) -> list[float]:
         return min(options)
 
     return best(0, MAX_GROUPS)[1]
+
+
+def choose_profile_betas_db(
+    gaps_db: Mapping[str, Floats], shared_db: Sequence[float], modulation_order: Ints
+) -> dict[str, list[float]]:
+    """Own β for each profile that the shared ones miss; `gaps_db` holds (MCS, candidate β) each.
+
+    On wide bands a code block covers only a part of the band. What that costs depends on how wide
+    the fades are, which no single β can follow.
+    """
+    own_db = {}
+    for name, rows in gaps_db.items():
+        left_db = [
+            np.interp(b, CANDIDATE_BETAS_DB, g) for b, g in zip(shared_db, rows, strict=True)
+        ]
+        if np.sqrt(np.mean(np.square(left_db))) > _TOLERATED_RMS_GAP_DB:
+            own_db[name] = choose_betas_db(rows[:, None], modulation_order)
+    return own_db
 
 
 def _draw_gains(profile: str, num_prb: int, draws: int, rng: np.random.Generator) -> Array:

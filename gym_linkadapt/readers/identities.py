@@ -54,9 +54,8 @@ _TRENDS = names.word_set("up down")  # directions, unless there are other labels
 def kind_of(table: Table, column: int) -> Kind | None:
     """What a column identifies by its name."""
     words = [w for w in names.words(table.names[column].rpartition("/")[2]) if not w.isdecimal()]
-    if (
-        whole := "".join(names.words(table.names[column]))
-    ) in _KINDS:  # "DL/UL" is not UL in a group DL
+    whole = "".join(names.words(table.names[column]))
+    if whole in _KINDS:  # "DL/UL" is not UL in a group DL
         return _KINDS[whole]
     if words == ["id"] or (
         words and set(words) <= _ADDRESSES | _ID_WORDS and _ADDRESSES & {*words}

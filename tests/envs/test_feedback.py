@@ -9,7 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from gym_linkadapt import Feedback, LinkTable, Trace
+from gym_linkadapt import DelayProfile, Feedback, LinkTable, Trace
+from gym_linkadapt.channels.profiles import PROFILES
 
 
 def episode(actions, seed=0, env_id="LinkAdapt-AWGN-v0", **fields):
@@ -144,6 +145,19 @@ def test_subbands_of_a_trace_spread_over_the_subcarriers():
     link, _, info = episode([20] * 5, trace=Trace(np.arange(5) / 1000, [[0, 10, 20]] * 5))
     plain_db = effective_sinr_db(np.array([0.0, 10, 20]), 6, link.table.miesm_beta_db[20])
     np.testing.assert_allclose(info["sinr_db"], plain_db, atol=0.04)
+
+
+@pytest.mark.parametrize(
+    ("channel", "beta_db"),
+    [("ETU", -3), (PROFILES["ETU"], -3), ("EVA", 1), (DelayProfile([0, 900], [0, 0]), 1)],
+)
+def test_a_profile_with_a_beta_of_its_own_is_reduced_with_that(channel, beta_db):
+    def sinr_db(*betas_db):
+        table = LinkTable([10, 20], [4, 4], [0, 20], [[1, 1], [0, 0]], *betas_db)
+        return episode([0, 1] * 5, channel=channel, link_table=table)[2]["sinr_db"]
+
+    chosen = sinr_db([1, 1], {"ETU": [-3, -3], "PedA": [2, 0]})
+    assert chosen.tolist() == sinr_db([beta_db] * 2).tolist() != sinr_db([0, 0]).tolist()
 
 
 def test_bit_level_outcomes_agree_with_the_table_away_from_the_waterfall():

@@ -60,3 +60,25 @@ def test_a_table_is_frozen_and_equals_its_copies():
 def test_a_wrong_field_is_named(field, value):
     with pytest.raises(InputError, match=field):
         LinkTable(**GOOD | {field: value})
+
+
+@given(st.floats(-50, 50))
+def test_the_best_mcs_does_not_depend_on_how_the_table_is_numbered(sinr_db):
+    turned = {name: np.array(values)[..., ::-1] for name, values in GOOD.items()}
+    table = LinkTable(**turned | {"sinr_db": GOOD["sinr_db"]})
+    assert table.best_mcs(sinr_db) == 1 - TABLE.best_mcs(sinr_db)
+
+
+def test_a_profiles_own_beta_tells_tables_apart_and_is_checked():
+    own = LinkTable(**GOOD, profile_beta_db={"EPA": [0, -1]})
+    assert TABLE != own == pickle.loads(pickle.dumps(own))
+    with pytest.raises(InputError, match=r"profile_beta_db.'EPA'. must have shape"):
+        LinkTable(**GOOD, profile_beta_db={"EPA": [0]})
+
+
+def test_a_bler_or_a_cqi_out_of_range_is_refused(link_of):
+    with pytest.raises(InputError, match="bler must"):
+        TABLE.threshold_db(10)
+    for cqi in (-1, 16, 2.5):
+        with pytest.raises(InputError, match="from 0 to 15"):
+            link_of().cqi_interval_db(cqi)

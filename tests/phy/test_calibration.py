@@ -12,7 +12,7 @@ from gym_linkadapt.link.shipped import read_calibration, shipped_table
 from gym_linkadapt.phy import calibration, formats, miesm
 from gym_linkadapt.phy.fitting import crossing_db, fit_crossing_db, fit_curve
 
-SMALL_JOBS = 1 + 3 + 3 * 3
+SMALL_JOBS = 1 + 3 + 3 * 7
 
 
 @pytest.fixture
@@ -59,6 +59,13 @@ def ideal_gaps_db(best_betas_db):
 def test_betas_are_shared_where_that_costs_nothing():
     wanted_db = [0.0] * 4 + [-1.5] * 3 + [1.0] * 3
     assert miesm.choose_betas_db(ideal_gaps_db(wanted_db), np.repeat([2, 4], 5)) == wanted_db
+
+
+def test_only_a_profile_that_the_shared_betas_miss_gets_its_own():
+    wanted_db = {"near": [0.1] * 4, "far": [0.0, 0.0, -2.0, -2.0]}
+    gaps_db = {name: ideal_gaps_db(betas_db)[:, 0] for name, betas_db in wanted_db.items()}
+    own_db = miesm.choose_profile_betas_db(gaps_db, [0.0] * 4, np.repeat([2, 4], 2))
+    assert own_db == {"far": wanted_db["far"]}
 
 
 def test_there_are_at_most_eight_groups_however_much_betas_differ():

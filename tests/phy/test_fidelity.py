@@ -15,7 +15,10 @@ from gym_linkadapt.phy.miesm import measure_fading
 
 @pytest.mark.parametrize(
     ("num_prb", "channel", "mcs"),
-    [(6, "PedA", 3), (6, "VehB", 9), (6, "ETU", 16), (6, "VehB", 28), (25, "ETU", 14)],
+    [
+        *((6, "PedA", 3), (6, "VehB", 9), (6, "ETU", 16), (6, "VehB", 28), (25, "ETU", 14)),
+        (100, "EPA", 21),  # misses with the shared β
+    ],
 )
 def test_effective_sinr_at_10_percent_bler_is_within_0_4_db_of_the_tables(num_prb, channel, mcs):
     check = fidelity.checks(num_prb, [channel], 384, episodes=0, slots=1, seed=1)["fading"]

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy import interpolate, stats
 
 from gym_linkadapt._errors import InputError
+from gym_linkadapt.channels.profiles import PROFILES
 from gym_linkadapt.link import lte, shipped
 from gym_linkadapt.link.shipped import Curve, cqi_thresholds_db, read_calibration, shipped_table
 from gym_linkadapt.phy import calibration, miesm
@@ -81,9 +82,12 @@ def test_refitting_the_counts_gives_the_stored_curves(num_prb):
 @every_bandwidth
 def test_betas_follow_from_the_stored_fading_runs(num_prb):
     table, entries = shipped_table(num_prb), document(num_prb)["mcs"]
-    crossings_db = [[run["threshold_db"] for run in entry["fading"].values()] for entry in entries]
-    gaps_db = crossings_db - table.threshold_db(0.1)[:, None, None]
-    assert miesm.choose_betas_db(gaps_db, table.modulation_order) == list(table.miesm_beta_db)
+    table_db, orders = table.threshold_db(0.1)[:, None], table.modulation_order
+    gaps_db = {n: [e["fading"][n]["threshold_db"] for e in entries] - table_db for n in PROFILES}
+    fitted_db = np.stack([gaps_db[name] for name in calibration.SHARED_BETA_PROFILES], axis=1)
+    assert miesm.choose_betas_db(fitted_db, orders) == list(table.miesm_beta_db)
+    own_db = miesm.choose_profile_betas_db(gaps_db, table.miesm_beta_db, orders)
+    assert own_db == {name: list(betas_db) for name, betas_db in table.profile_beta_db.items()}
 
 
 def test_the_chain_still_gives_the_shipped_counts():
