@@ -8,7 +8,7 @@ import numpy as np
 
 from gym_linkadapt import _checks
 from gym_linkadapt._types import Ints
-from gym_linkadapt.agents._kernels import leaders
+from gym_linkadapt.agents._kernels import count, leaders
 from gym_linkadapt.agents.base import Bandit
 from gym_linkadapt.link.feedback import Feedback
 from gym_linkadapt.link.info import LinkInfo
@@ -31,23 +31,21 @@ class WindowedCounts:
 
     def __init__(self, num_links: int, num_events: int, window_slots: int | None) -> None:
         self.counts = np.zeros((num_links, num_events), np.int64)
-        self._row_starts = np.arange(num_links) * num_events
         self._window_slots = window_slots
         self._ring: list[Ints] = []
         self._added = 0
 
     def add(self, events: Ints) -> None:
         """Count one event for each link."""
-        cells, flat = self._row_starts + events, self.counts.reshape(-1)
-        flat[cells] += 1
+        count(self.counts, events, 1)
         if self._window_slots is None:
             return
         if len(self._ring) < self._window_slots:
-            self._ring.append(cells)
+            self._ring.append(events)
         else:
             oldest = self._added % self._window_slots
-            flat[self._ring[oldest]] -= 1
-            self._ring[oldest] = cells
+            count(self.counts, self._ring[oldest], -1)
+            self._ring[oldest] = events
         self._added += 1
 
 
@@ -94,13 +92,11 @@ class UnimodalBandit(CountingBandit):
         super().start()
         self._neighbourhoods = neighbourhoods(self.link.table.tbs_bits)
         self._times_led = np.zeros((self.num_envs, self._bits.size), np.int64)
-        self._rows = np.arange(self.num_envs)
 
     def select(self) -> Ints:
         leader = leaders(self._counts, self._bits)
-        times_led = self._times_led[self._rows, leader] + 1
-        self._times_led[self._rows, leader] = times_led
-        explored = self._explore(leader, self._neighbourhoods[leader])
+        times_led = count(self._times_led, leader, 1)
+        explored = self._explore(leader, self._neighbourhoods.take(leader, axis=0))
         return np.where(times_led % self.leader_period == 0, leader, explored)
 
     @abstractmethod

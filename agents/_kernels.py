@@ -13,6 +13,18 @@ from gym_linkadapt._types import Floats, Ints
 
 
 @kernel
+def count(totals: Ints, events: Ints, step: int) -> Ints:
+    """Add `step` to each link's `totals[link, event]`, and return those totals."""
+    reached = np.empty(len(events), np.int64)
+    for link, event in enumerate(events):
+        if not 0 <= event < totals.shape[1]:
+            raise IndexError("The observation holds an MCS that the link does not have.")
+        totals[link, event] += step
+        reached[link] = totals[link, event]
+    return reached
+
+
+@kernel
 def leaders(counts: Ints, bits: Floats) -> Ints:
     """The MCS with the best empirical throughput; an untried one counts as always succeeding."""
     chosen = np.zeros(len(counts), np.int64)
@@ -32,7 +44,9 @@ def thompson(rng: np.random.Generator, counts: Ints, bits: Floats, candidates: I
     chosen = np.zeros(len(counts), np.int64)
     for link in range(len(counts)):
         best = -1.0
-        for mcs in candidates[link % len(candidates)]:
+        row = link % len(candidates)
+        for place in range(candidates.shape[1]):
+            mcs = candidates[row, place]
             if mcs < 0 or bits[mcs] <= best:  # no sample could win from here on
                 break
             acks, nacks = counts[link, mcs, 1], counts[link, mcs, 2]

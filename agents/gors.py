@@ -34,6 +34,6 @@ class GORS(UnimodalBandit):
 
     def _explore(self, leader: Ints, candidates: Ints) -> Ints:
         self._leads.add(leader)
-        log_leads = np.log(self._leads.counts[self._rows, leader])
+        log_leads = np.log(self._leads.counts[np.arange(self.num_envs), leader])
         budgets = log_leads + self.exploration * np.log(np.maximum(log_leads, 1))
         return kl_ucb(self._counts, self._bits, candidates, budgets)

@@ -76,7 +76,8 @@ class LTS(Bandit):
         offsets = (np.arange(_POINTS_PER_BIN) + 0.5) / _POINTS_PER_BIN - 0.5
         points_db = self.bins_db[:, None] + self.bin_db * offsets
         ack = link.table.ack_probability(points_db).mean(axis=1).T
-        self._likelihoods = np.maximum([np.ones_like(ack), ack, 1 - ack], self.likelihood_floor)
+        by_outcome = np.stack([np.ones_like(ack), ack, 1 - ack], axis=1).reshape(-1, bins)
+        self._likelihoods = np.maximum(by_outcome, self.likelihood_floor)
         if link.cqi_period_slots:
             lag_slots = abs(link.cqi_delay_slots - link.feedback_delay_slots)
             self._cqi_likelihoods = self._report_likelihoods(points_db, variance_bins * lag_slots)
@@ -91,8 +92,8 @@ class LTS(Bandit):
         self._fastness = max(drift_db2**2 / (drift_db2**2 + _FAST_VARIANCE_DB2**2), 0.05)
 
     def learn(self, feedback: Feedback) -> None:
-        belief = self._belief * self._likelihoods[feedback.ack + 2 * feedback.nack, feedback.mcs]
-        belief = belief @ self._one_slot
+        outcome = 3 * feedback.mcs + feedback.ack + 2 * feedback.nack
+        belief = (self._belief * self._likelihoods.take(outcome, axis=0)) @ self._one_slot
         belief += _LEAST_MASS
         if self.link.cqi_period_slots and (new := feedback.cqi_is_new).any():
             belief[new] *= self._cqi_likelihoods[feedback.cqi[new]]

@@ -90,11 +90,12 @@ def harness() -> Iterator[Comparison]:
     slots = suite.episodes * sum(s.episode_slots for s in suite.scenarios.values())
 
     def cartpole_s() -> float:
-        return len(PAPERS_AGENTS) * slots / stepping.vector_rate(CARTPOLE, 1024, _WINDOW_S)
+        # About as long as those steps take: one second's pace is too unsteady to scale up.
+        return len(PAPERS_AGENTS) * slots / stepping.vector_rate(CARTPOLE, 1024, 3 * _WINDOW_S)
 
     ours = partial(leaderboard_s, *four, "--workers=2")
     what = "paper suite, four agents, 2 workers"
-    yield Comparison(what, "s", ours, f"vector {CARTPOLE}", cartpole_s, 5, at_most=True)
+    yield Comparison(what, "s", ours, f"vector {CARTPOLE}", cartpole_s, 5, at_most=True, rounds=7)
     every = partial(leaderboard_s, "--workers=2")
     what = "default leaderboard, 2 workers"
     yield Comparison(what, "s", every, "a minute", lambda: 60, 1, at_most=True, rounds=1)

@@ -114,3 +114,11 @@ def test_imports_run_one_way():
         if not {"agents", "benchmarks"} & set(p.relative_to(core).parts)
     ]
     assert [name for name in imports_of(files) if name.startswith(above)] == []
+
+
+@pytest.mark.parametrize("scaled_mcs", [-1, 2])
+def test_compiled_counting_refuses_an_mcs_outside_the_table(link_of, scaled_mcs):
+    agent = agents.MTS()
+    agent.reset(link_of(history_slots=1))
+    with pytest.raises(IndexError, match="MCS that the link does not have"):
+        agent.act(np.array([0, 0, scaled_mcs, 1], np.float32))
