@@ -78,4 +78,6 @@ def test_stored_link_tables_and_traces_open():
     assert measured.threshold_db(0.1)[[0, 14, 28]].tolist() == pytest.approx(
         [-5.546, 6.392, 19.498], abs=1e-3
     )
+    wide = load_link_table(DATA / "calibration-1-profiles.json")
+    assert wide.profile_beta_db["EPA"] == (-0.25, -4)
     assert load_trace(DATA / "trace.csv").sinr_db.tolist() == [12, 9.5, 3, -2, 7.25, 16, 21, 14]
