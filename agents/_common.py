@@ -5,6 +5,7 @@ import numpy as np
 from gym_linkadapt import _checks
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Bools, Ints
+from gym_linkadapt.link.feedback import Feedback
 from gym_linkadapt.link.table import MAX_SINR_DB
 
 
@@ -19,6 +20,11 @@ def check_sinr_range(min_sinr_db: float, max_sinr_db: float) -> None:
     _checks.real("max_sinr_db", max_sinr_db, -MAX_SINR_DB, MAX_SINR_DB)
     if min_sinr_db >= max_sinr_db:
         raise InputError(f"min_sinr_db={min_sinr_db} must lie below max_sinr_db={max_sinr_db}.")
+
+
+def outcome_index(feedback: Feedback) -> Ints:
+    """Each link's place among three outcomes an MCS: no feedback, ACK and NACK."""
+    return 3 * feedback.mcs + feedback.ack + 2 * feedback.nack
 
 
 def largest_allowed(allowed: Bools, tbs_bits: Ints) -> Ints:

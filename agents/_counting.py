@@ -8,6 +8,7 @@ import numpy as np
 
 from gym_linkadapt import _checks
 from gym_linkadapt._types import Ints
+from gym_linkadapt.agents._common import outcome_index
 from gym_linkadapt.agents._kernels import count, leaders
 from gym_linkadapt.agents.base import Bandit
 from gym_linkadapt.link.feedback import Feedback
@@ -70,7 +71,7 @@ class CountingBandit(Bandit):
         self._outcomes = WindowedCounts(self.num_envs, 3 * self._bits.size, self._window_slots)
 
     def learn(self, feedback: Feedback) -> None:
-        self._outcomes.add(3 * feedback.mcs + feedback.ack + 2 * feedback.nack)
+        self._outcomes.add(outcome_index(feedback))
 
     @property
     def _counts(self) -> Ints:

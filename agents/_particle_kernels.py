@@ -7,11 +7,10 @@ Arrays end in (blocks, rows, 8): a lane is a particle, and the constants below n
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from numba.core import cgutils
-from numba.extending import intrinsic, register_jitable
+from numba.extending import register_jitable
 
 from gym_linkadapt._compiled import kernel
-from gym_linkadapt._compiled.lanes import LANES, clip, load, splat, store
+from gym_linkadapt._compiled.lanes import LANES, clip, load, splat, sqrt, store
 from gym_linkadapt._types import Array, Ints
 
 # A belief: the means of the six states, then the lower triangle of their covariance.
@@ -32,16 +31,6 @@ _Function = TypeVar("_Function")
 def _helper(function: _Function) -> _Function:
     """Compile once. `inline` would compile anew for each constant row, and take twice as long."""
     return cast(_Function, register_jitable(forceinline=True, error_model="numpy")(function))
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def _sqrt(typing_context: Any, lanes: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = cgutils.ir.FunctionType(args[0].type, [args[0].type])
-        root = cgutils.get_or_insert_function(builder.module, kind, "llvm.sqrt.v8f32")
-        return builder.call(root, args)
-
-    return lanes(lanes), generate
 
 
 @_helper
@@ -149,7 +138,7 @@ def observe(
             gain = _project(belief, at, fade, rest, FADE) + _project(belief, at, fade, rest, LEVEL)
             variance = _positive(_dot(fade, gain[:3]) + _dot(rest, gain[3:]))
             variance = variance + level * level * _get(view, block, UNSEEN)
-            scale = one / _sqrt(variance + needed * needed * splat(readings[n, BLUR]))
+            scale = one / sqrt(variance + needed * needed * splat(readings[n, BLUR]))
 
             # Moments of a truncated normal. The inner bounds keep float32 away from 0 / 0.
             low = clip((splat(readings[n, LOW]) * needed - margin) * scale, splat(-6), splat(3.5))
@@ -252,7 +241,7 @@ def look(belief: Array, view: Array, result: Array) -> None:
             _put(result, at, VARIANCE, variance)
             _put(result, at, CROSS, blocked * with_rest[1])
             _put(result, at, DIVISOR_VARIANCE, blocked * _get(belief, at, _pair(LOSS, LOSS)))
-            _put(result, at, NEWS, _get(view, block, WORTH) * _sqrt(_sqrt(doubt)))
+            _put(result, at, NEWS, _get(view, block, WORTH) * sqrt(sqrt(doubt)))
             _put(result, at, SIZE, sinr * sinr + variance + _get(belief, at, _pair(LOSS, LOSS)))
 
 
@@ -286,7 +275,7 @@ def forecast(
                 needed = threshold * splat(loss)
                 blur = needed * needed * _get(curves, k, BLUR)
                 by_loss = threshold * (threshold * splat(loss_variance) - splat(2 * cross))
-                scale = one / _sqrt(_positive(splat(variance) + by_loss) + blur)
+                scale = one / sqrt(_positive(splat(variance) + by_loss) + blur)
                 chance = _normal((splat(sinr) - needed) * scale)[0]
                 luck = chance * (one - chance) * blur * scale * scale
                 at = (link * len(curves) + k) * LANES

@@ -7,7 +7,7 @@ import numpy as np
 from gym_linkadapt import _checks
 from gym_linkadapt._types import Floats, Ints
 from gym_linkadapt.agents._bler_limit import BlerLimit
-from gym_linkadapt.agents._common import check_bler_target, check_sinr_range
+from gym_linkadapt.agents._common import check_bler_target, check_sinr_range, outcome_index
 from gym_linkadapt.agents.base import Bandit
 from gym_linkadapt.link.feedback import CQI_LEVELS, Feedback
 
@@ -92,8 +92,8 @@ class LTS(Bandit):
         self._fastness = max(drift_db2**2 / (drift_db2**2 + _FAST_VARIANCE_DB2**2), 0.05)
 
     def learn(self, feedback: Feedback) -> None:
-        outcome = 3 * feedback.mcs + feedback.ack + 2 * feedback.nack
-        belief = (self._belief * self._likelihoods.take(outcome, axis=0)) @ self._one_slot
+        belief = self._belief * self._likelihoods.take(outcome_index(feedback), axis=0)
+        belief = belief @ self._one_slot
         belief += _LEAST_MASS
         if self.link.cqi_period_slots and (new := feedback.cqi_is_new).any():
             belief[new] *= self._cqi_likelihoods[feedback.cqi[new]]

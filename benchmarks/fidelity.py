@@ -18,6 +18,7 @@ from gym_linkadapt.phy import miesm, published
 from gym_linkadapt.phy.calibration import job_rng
 from gym_linkadapt.phy.decoder import LANES
 from gym_linkadapt.phy.fitting import REFERENCE_BLER
+from gym_linkadapt.scenario import Scenario
 
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS = "os^Dv<>"
@@ -114,10 +115,9 @@ def _fading(num_prb: int, blocks: int, seed: int, channel: str, mcs: int) -> Row
 def _throughput(
     num_prb: int, episodes: int, slots: int, seed: int, channel: str, agent: str
 ) -> Row:
-    env = "LinkAdapt-PedA-v0" if channel.startswith(("Ped", "EPA")) else "LinkAdapt-VehB-v0"
-    settings: Row = {"channel": channel, "num_prb": num_prb, "episode_slots": slots}
-    table, bit = (evaluate(agent, env, episodes, seed, phy=p, **settings) for p in ("table", "bit"))
-    paired = stats.ratio(bit.episode_bits, table.episode_bits)
+    scenario = Scenario(channel=channel, num_prb=num_prb, episode_slots=slots)
+    table, bit = (evaluate(agent, scenario, episodes, seed, phy=p) for p in ("table", "bit"))
+    paired = bit.ratio(table)
     # Two runs of an agent soon choose differently. This ratio is free of that noise.
     expected = stats.ratio(bit.episode_bits, bit.episode_oracle_bits - bit.episode_regret_bits)
     return {

@@ -7,7 +7,6 @@ from typing import Annotated
 
 import typer
 
-from gym_linkadapt._processes import worker_count
 from gym_linkadapt.benchmarks.cli import _options
 from gym_linkadapt.benchmarks.cli._console import progress_bar, say
 
@@ -38,9 +37,7 @@ def calibrate(
     for width, name in bandwidths.items():
         with progress_bar(f"Measuring {name}") as update:
             on_job = _counting(update, calibration.NUM_JOBS)
-            path = calibration.calibrate(
-                width, out, seed, max_blocks, worker_count(workers), on_job
-            )
+            path = calibration.calibrate(width, out, seed, max_blocks, workers, on_job)
         same = read_calibration(path) == shipped_table(width)
         say(f"Wrote {path}, which {'equals' if same else 'differs from'} the shipped table.")
 

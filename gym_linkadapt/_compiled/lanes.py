@@ -9,6 +9,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 8
@@ -75,6 +76,15 @@ def _clip(typing_context: Any, value: Any, low: Any, high: Any) -> Any:
     return _lanes(_lanes, _lanes, _lanes), generate
 
 
+def _sqrt(typing_context: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        root = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f32")
+        return builder.call(root, args)
+
+    return _lanes(_lanes), generate
+
+
 def _define(operation: Any, instruction: str) -> None:
     def typed(typing_context: Any, left: Any, right: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -94,6 +104,7 @@ load = intrinsic(_load)  # load(array, index)
 store = intrinsic(_store)  # store(array, index, lanes)
 splat = intrinsic(_splat)  # splat(number): the number in every lane
 clip = intrinsic(_clip)  # clip(lanes, low_lanes, high_lanes); NaN becomes low
+sqrt = intrinsic(_sqrt)  # sqrt(lanes)
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")

@@ -42,7 +42,7 @@ def calibrate(
     folder: Path,
     seed: int = 0,
     max_blocks: int | None = None,
-    workers: int = 1,
+    workers: int | None = 1,
     on_job: Callable[[], None] = lambda: None,
 ) -> Path:
     """Measure a table, write it into `folder` and return its path.
