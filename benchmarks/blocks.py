@@ -11,13 +11,13 @@ import numpy as np
 
 from gym_linkadapt._arguments import checked_actions
 from gym_linkadapt._types import Array
-from gym_linkadapt.benchmarks.adapters import OneLinkAgents, Player
+from gym_linkadapt.benchmarks.loading.adapters import OneLinkAgents, Player
+from gym_linkadapt.benchmarks.loading.specs import Entrant
+from gym_linkadapt.benchmarks.loading.used_files import opened_files
+from gym_linkadapt.benchmarks.loading.user_code import own_traceback
 from gym_linkadapt.benchmarks.plan import Block
 from gym_linkadapt.benchmarks.results import ORACLE, Failure
-from gym_linkadapt.benchmarks.specs import Entrant
 from gym_linkadapt.benchmarks.tallies import LATE_FILES, Tally, agent_tally, oracle_tally
-from gym_linkadapt.benchmarks.used_files import opened_files
-from gym_linkadapt.benchmarks.user_code import own_traceback
 from gym_linkadapt.envs.simulator import Simulator
 
 

@@ -5,10 +5,10 @@ from typing import Any
 
 from gym_linkadapt import _checks
 from gym_linkadapt.benchmarks.blocks import AgentError
+from gym_linkadapt.benchmarks.loading.specs import entrant
 from gym_linkadapt.benchmarks.plan import Plan
 from gym_linkadapt.benchmarks.results import Result
 from gym_linkadapt.benchmarks.runner import run_plan
-from gym_linkadapt.benchmarks.specs import entrant
 from gym_linkadapt.scenario import Scenario, resolve
 
 

@@ -15,7 +15,7 @@ import numpy as np
 import gym_linkadapt
 from gym_linkadapt import DelayProfile, LinkTable, Scenario, Trace, _checks, agents
 from gym_linkadapt._errors import InputError
-from gym_linkadapt.benchmarks.specs import Entrant
+from gym_linkadapt.benchmarks.loading.specs import Entrant
 
 BLOCK_EPISODES = 250
 MAX_EPISODES = 10**6
@@ -120,14 +120,15 @@ def describe_scenario(scenario: Scenario) -> dict[str, Any]:
 def package_digest() -> str:
     """Changes with any code or table of this package, whatever the version number says."""
     core = Path(gym_linkadapt.__file__).parent
-    own_roots = {"agents": Path(agents.__file__).parent, "benchmarks": Path(__file__).parent}
     files = {
-        path.relative_to(core).as_posix(): path
-        for path in [*core.glob("*.py"), *core.glob("*/*.py"), *core.glob("link/tables/*")]
-        if path.parent.name not in own_roots
+        f"{prefix}{path.relative_to(root).as_posix()}": path
+        for prefix, root in (
+            ("", core),
+            ("agents/", Path(agents.__file__).parent),
+            ("benchmarks/", Path(__file__).parent),
+        )
+        for path in [*root.rglob("*.py"), *root.rglob("measured/*")]
     }
-    for name, root in own_roots.items():
-        files |= {f"{name}/{p.relative_to(root).as_posix()}": p for p in root.rglob("*.py")}
     digest = hashlib.sha256()
     for _, path in sorted(files.items()):
         digest.update(path.read_bytes().replace(b"\r\n", b"\n"))

@@ -8,7 +8,7 @@ from gym_linkadapt._processes import worker_count
 from gym_linkadapt.benchmarks import tallies
 from gym_linkadapt.benchmarks.plan import Block, Plan, episode_seed
 from gym_linkadapt.benchmarks.results import ORACLE, Failure, Run
-from gym_linkadapt.benchmarks.saved_blocks import SavedBlocks
+from gym_linkadapt.benchmarks.storage.saved_blocks import SavedBlocks
 from gym_linkadapt.benchmarks.tallies import Tally
 from gym_linkadapt.benchmarks.workers import Finished, Task, run_locally, run_on_ray
 

@@ -11,9 +11,9 @@ from typing import TypeAlias
 from gym_linkadapt._errors import InputError, import_extra
 from gym_linkadapt._processes import in_workers
 from gym_linkadapt.benchmarks.blocks import AgentError, run_block
+from gym_linkadapt.benchmarks.loading.specs import Entrant
 from gym_linkadapt.benchmarks.plan import Block, package_digest
 from gym_linkadapt.benchmarks.results import Failure
-from gym_linkadapt.benchmarks.specs import Entrant
 from gym_linkadapt.benchmarks.tallies import Tally
 
 Entrants: TypeAlias = Mapping[str, Entrant | None]

@@ -18,7 +18,7 @@ from rich.progress import (
 from rich.table import Table
 from rich.text import Text
 
-from gym_linkadapt.benchmarks.text import printable
+from gym_linkadapt.benchmarks.reports.text import printable
 
 
 def say(message: str, *, error: bool = False) -> None:

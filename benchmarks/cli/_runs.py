@@ -4,12 +4,13 @@ from pathlib import Path
 
 import typer
 
-from gym_linkadapt.benchmarks import out_folder, tables
 from gym_linkadapt.benchmarks.cli._console import progress_bar, say, show_table
 from gym_linkadapt.benchmarks.plan import Plan
+from gym_linkadapt.benchmarks.reports import tables
 from gym_linkadapt.benchmarks.results import Run
 from gym_linkadapt.benchmarks.runner import run_plan
-from gym_linkadapt.benchmarks.saved_blocks import SavedBlocks
+from gym_linkadapt.benchmarks.storage import out_folder
+from gym_linkadapt.benchmarks.storage.saved_blocks import SavedBlocks
 
 
 def run_with_progress(plan: Plan, workers: int | None, ray: str | None, out: Path | None) -> Run:

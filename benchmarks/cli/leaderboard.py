@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
-from gym_linkadapt.benchmarks import out_folder
 from gym_linkadapt.benchmarks.cli import _options, _runs
+from gym_linkadapt.benchmarks.storage import out_folder
 from gym_linkadapt.benchmarks.suite import load_suite
 
 

@@ -6,10 +6,11 @@ from typing import Annotated
 from typer import Argument, Option
 
 from gym_linkadapt._errors import InputError
-from gym_linkadapt.benchmarks import merging, out_folder, results_file
+from gym_linkadapt.benchmarks import results_file
 from gym_linkadapt.benchmarks.cli import _options, _runs
 from gym_linkadapt.benchmarks.cli._console import say
 from gym_linkadapt.benchmarks.results import Run
+from gym_linkadapt.benchmarks.storage import merging, out_folder
 
 
 def report(

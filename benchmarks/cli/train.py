@@ -10,7 +10,7 @@ import typer
 from gym_linkadapt._errors import InputError
 from gym_linkadapt.benchmarks.cli._console import progress_bar, say
 from gym_linkadapt.benchmarks.cli._options import Settings, parse_settings
-from gym_linkadapt.benchmarks.out_folder import check_writable
+from gym_linkadapt.benchmarks.storage.out_folder import check_writable
 
 
 def train(
@@ -33,7 +33,7 @@ def train(
 
     Ctrl-C saves the model so far under another name.
     """
-    from gym_linkadapt.benchmarks.training import Training
+    from gym_linkadapt.benchmarks.learning.training import Training
 
     out = out.expanduser()
     _check_name(out, replace)

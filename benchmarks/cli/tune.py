@@ -6,10 +6,12 @@ from typing import Annotated, Any
 from typer import Option
 
 from gym_linkadapt._errors import InputError
-from gym_linkadapt.benchmarks import out_folder, tables, tuning
 from gym_linkadapt.benchmarks.cli import _options, _runs
 from gym_linkadapt.benchmarks.cli._console import say, show_table
+from gym_linkadapt.benchmarks.learning import tuning
+from gym_linkadapt.benchmarks.reports import tables
 from gym_linkadapt.benchmarks.results import REFERENCES
+from gym_linkadapt.benchmarks.storage import out_folder
 from gym_linkadapt.benchmarks.suite import load_suite
 
 _SHOWN_ROWS = 5

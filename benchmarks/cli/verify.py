@@ -10,7 +10,7 @@ from gym_linkadapt._files import write_atomically
 from gym_linkadapt._processes import in_workers, worker_count
 from gym_linkadapt.benchmarks.cli import _options
 from gym_linkadapt.benchmarks.cli._console import progress_bar, say
-from gym_linkadapt.benchmarks.out_folder import check_writable
+from gym_linkadapt.benchmarks.storage.out_folder import check_writable
 
 
 def verify(
@@ -35,7 +35,7 @@ def verify(
     """
     import pandas as pd
 
-    from gym_linkadapt.benchmarks import fidelity, itpp_comparison
+    from gym_linkadapt.benchmarks.checks import fidelity, itpp_comparison
     from gym_linkadapt.channels.profiles import PROFILES
     from gym_linkadapt.phy.calibration import SHARED_BETA_PROFILES
 

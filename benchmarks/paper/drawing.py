@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from gym_linkadapt.benchmarks import colours
 from gym_linkadapt.benchmarks.paper.experiments import AGENTS
+from gym_linkadapt.benchmarks.reports import colours
+from gym_linkadapt.benchmarks.reports.text import csv_table
 from gym_linkadapt.benchmarks.stats import Estimate
-from gym_linkadapt.benchmarks.text import csv_table
 
 _WIDTH_INCHES, _DOTS_PER_INCH = 8, 150
 

@@ -7,10 +7,10 @@ from typing import TypeAlias
 import numpy as np
 
 from gym_linkadapt._types import Ints
+from gym_linkadapt.benchmarks.loading.specs import entrant
 from gym_linkadapt.benchmarks.paper.recording import Recording
 from gym_linkadapt.benchmarks.plan import Plan
 from gym_linkadapt.benchmarks.results import Result, Run
-from gym_linkadapt.benchmarks.specs import entrant
 from gym_linkadapt.scenario import Scenario, link_info
 
 RIVALS = ("olla", "uts", "mts")

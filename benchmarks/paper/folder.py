@@ -6,13 +6,13 @@ from functools import partial
 from pathlib import Path
 
 from gym_linkadapt._files import write_atomically
-from gym_linkadapt.benchmarks import out_folder
 from gym_linkadapt.benchmarks.paper import figures, study_figures, verdicts
 from gym_linkadapt.benchmarks.paper.drawing import Drawing
 from gym_linkadapt.benchmarks.paper.experiments import CHANNEL_SEED, Measurements
 from gym_linkadapt.benchmarks.paper.verdicts import Claim
 from gym_linkadapt.benchmarks.plan import versions
-from gym_linkadapt.benchmarks.saved_blocks import SavedBlocks
+from gym_linkadapt.benchmarks.storage import out_folder
+from gym_linkadapt.benchmarks.storage.saved_blocks import SavedBlocks
 
 _FIGURES: dict[str, Callable[[Measurements], Drawing]] = {
     "awgn_throughput": partial(figures.throughput, name="AWGN"),

@@ -10,12 +10,12 @@ import numpy as np
 from gym_linkadapt._processes import in_workers
 from gym_linkadapt._types import Array
 from gym_linkadapt.benchmarks import tallies
-from gym_linkadapt.benchmarks.adapters import start_agent
+from gym_linkadapt.benchmarks.loading.adapters import start_agent
+from gym_linkadapt.benchmarks.loading.specs import Entrant
 from gym_linkadapt.benchmarks.plan import Block, Plan
 from gym_linkadapt.benchmarks.results import ORACLE, Failure
 from gym_linkadapt.benchmarks.runner import Progress, play_blocks
-from gym_linkadapt.benchmarks.saved_blocks import SavedBlocks
-from gym_linkadapt.benchmarks.specs import Entrant
+from gym_linkadapt.benchmarks.storage.saved_blocks import SavedBlocks
 from gym_linkadapt.benchmarks.tallies import Tally
 from gym_linkadapt.benchmarks.workers import Entrants, Finished, Task
 from gym_linkadapt.envs.simulator import Simulator

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from gym_linkadapt.benchmarks.reports.text import csv_table, markdown_table
 from gym_linkadapt.benchmarks.stats import Estimate
-from gym_linkadapt.benchmarks.text import csv_table, markdown_table
 
 RULE = (
     "A claim holds if the 95 % interval of our figure lies within the range that it needs, fails "

@@ -5,9 +5,9 @@ import pytest
 from gym_linkadapt import Feedback, InputError
 from gym_linkadapt.agents import LTS
 from gym_linkadapt.benchmarks import AgentError, episode_seed, evaluate
+from gym_linkadapt.benchmarks.loading.specs import entrant
 from gym_linkadapt.benchmarks.plan import Plan
 from gym_linkadapt.benchmarks.runner import run_plan
-from gym_linkadapt.benchmarks.specs import entrant
 from gym_linkadapt.channels.channel import Channel
 from gym_linkadapt.envs import simulator
 from gym_linkadapt.scenario import Scenario

@@ -13,12 +13,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gym_linkadapt import LinkTable, Scenario
-from gym_linkadapt.benchmarks import colours
-from gym_linkadapt.benchmarks.page import to_html
+from gym_linkadapt.benchmarks.loading.specs import entrant
 from gym_linkadapt.benchmarks.plan import Plan
+from gym_linkadapt.benchmarks.reports import colours
+from gym_linkadapt.benchmarks.reports.page import to_html
 from gym_linkadapt.benchmarks.results import REFERENCES
 from gym_linkadapt.benchmarks.runner import run_plan
-from gym_linkadapt.benchmarks.specs import entrant
 
 MARKUP = [
     "<img src=missing.png onerror='window.ran=1'>",

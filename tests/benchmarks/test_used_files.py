@@ -2,8 +2,8 @@ import shutil
 
 import pytest
 
-from gym_linkadapt.benchmarks.specs import entrant
-from gym_linkadapt.benchmarks.used_files import with_imports
+from gym_linkadapt.benchmarks.loading.specs import entrant
+from gym_linkadapt.benchmarks.loading.used_files import with_imports
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from gym_linkadapt import DelayProfile, Scenario
-from gym_linkadapt.benchmarks import itpp_comparison
+from gym_linkadapt.benchmarks.checks import itpp_comparison
 from gym_linkadapt.channels.itpp_fading import ItppFading, import_itpp
 from gym_linkadapt.channels.profiles import PROFILES
 

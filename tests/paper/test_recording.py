@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from gym_linkadapt import Scenario
+from gym_linkadapt.benchmarks.loading.specs import entrant
 from gym_linkadapt.benchmarks.paper import recording
 from gym_linkadapt.benchmarks.plan import Plan
 from gym_linkadapt.benchmarks.runner import run_plan
-from gym_linkadapt.benchmarks.saved_blocks import SavedBlocks
-from gym_linkadapt.benchmarks.specs import entrant
+from gym_linkadapt.benchmarks.storage.saved_blocks import SavedBlocks
 
 SCENARIOS = {
     "still": Scenario(episode_slots=12),

@@ -6,7 +6,7 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from gym_linkadapt.benchmarks import fidelity
+from gym_linkadapt.benchmarks.checks import fidelity
 from gym_linkadapt.benchmarks.cli.verify import verify
 from gym_linkadapt.link.shipped import shipped_table
 from gym_linkadapt.link.table import LinkTable

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from gym_linkadapt.benchmarks.checks import published
 from gym_linkadapt.link import lte
 from gym_linkadapt.link.shipped import shipped_table
-from gym_linkadapt.phy import published
 from gym_linkadapt.phy.link import transmit
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from gym_linkadapt.agents.sb3 import SavedModel
 from gym_linkadapt.benchmarks import evaluate
-from gym_linkadapt.benchmarks.training import Training
+from gym_linkadapt.benchmarks.learning.training import Training
 
 pytestmark = pytest.mark.usefixtures("sb3")
 

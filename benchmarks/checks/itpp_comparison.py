@@ -7,8 +7,8 @@ import numpy as np
 
 from gym_linkadapt import Scenario, _streams
 from gym_linkadapt.agents._registry import PAPERS_AGENTS
+from gym_linkadapt.benchmarks.checks.fidelity import Check, Row
 from gym_linkadapt.benchmarks.evaluation import evaluate
-from gym_linkadapt.benchmarks.fidelity import Check, Row
 from gym_linkadapt.benchmarks.plan import episode_seed
 from gym_linkadapt.channels.channel import Channel
 from gym_linkadapt.channels.itpp_fading import import_itpp

@@ -97,7 +97,7 @@ def _sources(opened: Iterable[str]) -> Iterator[Path]:
 
 @cache
 def _foreign_folders() -> list[Path]:
-    modules = ("gym_linkadapt", "gym_linkadapt.agents", __name__, "os")
+    modules = ("gym_linkadapt", "gym_linkadapt.agents", "gym_linkadapt.benchmarks", "os")
     packages = [file_of(importlib.import_module(name)).parent for name in modules]
     system = "/dev", "/etc", "/proc", "/sys"
     libraries = [*site.getsitepackages(), site.getusersitepackages(), *system]

@@ -11,7 +11,8 @@ import numpy as np
 
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._files import write_atomically
-from gym_linkadapt.benchmarks import results_file, tables
+from gym_linkadapt.benchmarks import results_file
+from gym_linkadapt.benchmarks.reports import tables
 from gym_linkadapt.benchmarks.results import Run
 
 RUN_FILES = (results_file.FILE_NAME, "leaderboard.csv", "leaderboard.md", "index.html")
@@ -63,7 +64,7 @@ def _moved_aside(folder: Path, others: list[Path]) -> Path | None:
 
 def write_run(folder: Path, run: Run) -> Path | None:
     """Write the four files, and return where another run's were set aside."""
-    from gym_linkadapt.benchmarks.page import to_html
+    from gym_linkadapt.benchmarks.reports.page import to_html
 
     moved_to = set_aside(folder, results_file.description(run), RUN_FILES)
     if _holds_other_scores(folder, run):

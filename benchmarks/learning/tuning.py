@@ -7,8 +7,8 @@ from dataclasses import replace
 from typing import Any
 
 from gym_linkadapt._errors import InputError
+from gym_linkadapt.benchmarks.loading.specs import split_spec
 from gym_linkadapt.benchmarks.plan import Plan
-from gym_linkadapt.benchmarks.specs import split_spec
 from gym_linkadapt.benchmarks.suite import Suite
 
 MAX_GRID_POINTS = 10_000

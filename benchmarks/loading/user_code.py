@@ -14,7 +14,7 @@ from pathlib import Path
 from types import ModuleType
 
 from gym_linkadapt._errors import InputError, MissingDependencyError
-from gym_linkadapt.benchmarks.used_files import (
+from gym_linkadapt.benchmarks.loading.used_files import (
     file_digest,
     file_of,
     is_users,
@@ -23,7 +23,7 @@ from gym_linkadapt.benchmarks.used_files import (
 )
 
 _MAX_CARRIED_BYTES = 2**26
-_HERE = Path(__file__).resolve().parent
+_HARNESS = Path(__file__).resolve().parents[1]
 _kept_modules: set[Path] = set()
 
 
@@ -111,7 +111,7 @@ def own_traceback(error: BaseException) -> str:
 
 
 def _is_agents(path: Path) -> bool:
-    return path.parent != _HERE and not path.is_relative_to(Path(os.__file__).resolve().parent)
+    return not any(map(path.is_relative_to, (_HARNESS, Path(os.__file__).resolve().parent)))
 
 
 @contextlib.contextmanager

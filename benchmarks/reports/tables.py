@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from gym_linkadapt.benchmarks import stats
+from gym_linkadapt.benchmarks.reports.text import csv_table, markdown, markdown_table
 from gym_linkadapt.benchmarks.results import BEST_FIXED, REFERENCES, Result, Run
 from gym_linkadapt.benchmarks.stats import Estimate
-from gym_linkadapt.benchmarks.text import csv_table, markdown, markdown_table
 
 BASELINES = ("olla", "olla-tuned")
 TUNED_MARK = "†"

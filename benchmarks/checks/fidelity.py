@@ -11,10 +11,11 @@ from matplotlib.figure import Figure
 
 from gym_linkadapt.agents._registry import PAPERS_AGENTS
 from gym_linkadapt.benchmarks import stats
+from gym_linkadapt.benchmarks.checks import published
 from gym_linkadapt.benchmarks.evaluation import evaluate
 from gym_linkadapt.link.miesm import betas_db
 from gym_linkadapt.link.shipped import shipped_table
-from gym_linkadapt.phy import miesm, published
+from gym_linkadapt.phy import miesm
 from gym_linkadapt.phy.calibration import job_rng
 from gym_linkadapt.phy.decoder import LANES
 from gym_linkadapt.phy.fitting import REFERENCE_BLER

@@ -14,7 +14,7 @@ from typing import Any
 
 import cloudpickle
 
-from gym_linkadapt.benchmarks.used_files import is_users_module
+from gym_linkadapt.benchmarks.loading.used_files import is_users_module
 
 _MAX_BYTES = 2**20
 

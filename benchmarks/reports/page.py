@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gym_linkadapt._types import Array, Floats
-from gym_linkadapt.benchmarks import colours, tables
 from gym_linkadapt.benchmarks.plan import describe_scenario
+from gym_linkadapt.benchmarks.reports import colours, tables
+from gym_linkadapt.benchmarks.reports.text import printable
 from gym_linkadapt.benchmarks.results import REFERENCES, Result, Run, time_bin_widths
-from gym_linkadapt.benchmarks.text import printable
 from gym_linkadapt.scenario import Scenario
 
 _MAX_DRAWN_AGENTS = 24

@@ -13,7 +13,7 @@ from gym_linkadapt._arguments import checked_actions
 from gym_linkadapt._errors import InputTypeError
 from gym_linkadapt._types import Array, Ints
 from gym_linkadapt.agents.sb3 import Predictor
-from gym_linkadapt.benchmarks.function_copies import copier, holds_closure
+from gym_linkadapt.benchmarks.loading.function_copies import copier, holds_closure
 from gym_linkadapt.link.info import LinkInfo
 
 

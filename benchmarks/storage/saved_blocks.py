@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from gym_linkadapt._files import write_atomically
+from gym_linkadapt.benchmarks.loading.specs import Entrant
+from gym_linkadapt.benchmarks.loading.used_files import file_digest
 from gym_linkadapt.benchmarks.plan import Block, describe_scenario, versions
-from gym_linkadapt.benchmarks.specs import Entrant
 from gym_linkadapt.benchmarks.tallies import LATE_FILES, Tally
-from gym_linkadapt.benchmarks.used_files import file_digest
 
 
 class SavedBlocks:

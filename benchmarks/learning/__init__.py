@@ -1,0 +1,1 @@
+"""Making agents better before they are ranked: tuning and training."""

@@ -1,0 +1,1 @@
+"""A run for people to read: tables, the page and plots."""
