@@ -6,8 +6,8 @@ import numpy as np
 
 from gym_linkadapt import _checks
 from gym_linkadapt._types import Ints
-from gym_linkadapt.agents._counting import UnimodalBandit, WindowedCounts
-from gym_linkadapt.agents._kernels import kl_ucb
+from gym_linkadapt.agents._shared.counting import UnimodalBandit, WindowedCounts
+from gym_linkadapt.agents._shared.counting_kernels import kl_ucb
 
 
 @dataclass

@@ -6,8 +6,8 @@ import numpy as np
 
 from gym_linkadapt import _checks
 from gym_linkadapt._types import Floats, Ints
-from gym_linkadapt.agents._bler_limit import BlerLimit
-from gym_linkadapt.agents._common import check_bler_target, check_sinr_range, outcome_index
+from gym_linkadapt.agents._shared.bler_limit import BlerLimit
+from gym_linkadapt.agents._shared.common import check_bler_target, check_sinr_range, outcome_index
 from gym_linkadapt.agents.base import Bandit
 from gym_linkadapt.link.feedback import CQI_LEVELS, Feedback
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gym_linkadapt._types import Ints
-from gym_linkadapt.agents._counting import CountingBandit
-from gym_linkadapt.agents._kernels import thompson
+from gym_linkadapt.agents._shared.counting import CountingBandit
+from gym_linkadapt.agents._shared.counting_kernels import thompson
 
 
 @dataclass

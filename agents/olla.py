@@ -6,7 +6,7 @@ import numpy as np
 
 from gym_linkadapt import _checks
 from gym_linkadapt._types import Floats, Ints
-from gym_linkadapt.agents._common import check_bler_target, check_sinr_range, largest_allowed
+from gym_linkadapt.agents._shared.common import check_bler_target, check_sinr_range, largest_allowed
 from gym_linkadapt.agents.base import Bandit
 from gym_linkadapt.link.feedback import Feedback
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from gym_linkadapt import _checks
 from gym_linkadapt._types import Ints
-from gym_linkadapt.agents._common import check_bler_target, largest_allowed
+from gym_linkadapt.agents._shared.common import check_bler_target, largest_allowed
 from gym_linkadapt.agents.base import Bandit
 from gym_linkadapt.link.feedback import Feedback
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from gym_linkadapt._types import Ints
-from gym_linkadapt.agents._counting import UnimodalBandit
-from gym_linkadapt.agents._kernels import thompson
+from gym_linkadapt.agents._shared.counting import UnimodalBandit
+from gym_linkadapt.agents._shared.counting_kernels import thompson
 
 
 @dataclass

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from gym_linkadapt.agents._registry import PAPERS_AGENTS
+from gym_linkadapt.agents._shared.registry import PAPERS_AGENTS
 from gym_linkadapt.benchmarks import stats
 from gym_linkadapt.benchmarks.checks import published
 from gym_linkadapt.benchmarks.evaluation import evaluate

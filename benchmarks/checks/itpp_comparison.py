@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from gym_linkadapt import Scenario, _streams
-from gym_linkadapt.agents._registry import PAPERS_AGENTS
+from gym_linkadapt.agents._shared.registry import PAPERS_AGENTS
 from gym_linkadapt.benchmarks.checks.fidelity import Check, Row
 from gym_linkadapt.benchmarks.evaluation import evaluate
 from gym_linkadapt.benchmarks.plan import episode_seed

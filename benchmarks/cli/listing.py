@@ -4,7 +4,7 @@ import dataclasses
 import inspect
 import pkgutil
 
-from gym_linkadapt.agents._registry import BUILT_IN, registered
+from gym_linkadapt.agents._shared.registry import BUILT_IN, registered
 from gym_linkadapt.benchmarks.cli._console import say
 from gym_linkadapt.benchmarks.suite import built_in_suites, load_suite
 from gym_linkadapt.scenario import PRESETS

@@ -24,7 +24,7 @@ import numpy as np
 from gym_linkadapt import _checks
 from gym_linkadapt._errors import InputError, InputTypeError, suggest
 from gym_linkadapt._processes import in_workers
-from gym_linkadapt.agents._registry import BUILT_IN, registered
+from gym_linkadapt.agents._shared.registry import BUILT_IN, registered
 from gym_linkadapt.agents.sb3 import Predictor, SavedModel
 from gym_linkadapt.benchmarks.loading.adapters import Player, check_form, start_agent
 from gym_linkadapt.benchmarks.loading.user_code import UserCode, own_traceback

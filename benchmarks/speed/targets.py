@@ -8,7 +8,7 @@ from functools import partial
 
 import gymnasium as gym
 
-from gym_linkadapt.agents._registry import PAPERS_AGENTS
+from gym_linkadapt.agents._shared.registry import PAPERS_AGENTS
 from gym_linkadapt.benchmarks import evaluate
 from gym_linkadapt.benchmarks.runner import run_plan
 from gym_linkadapt.benchmarks.speed import decoders, stepping

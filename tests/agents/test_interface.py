@@ -13,7 +13,7 @@ import pytest
 
 from gym_linkadapt import InputError, LinkTable, agents
 from gym_linkadapt.agents import Agent
-from gym_linkadapt.agents._registry import BUILT_IN
+from gym_linkadapt.agents._shared.registry import BUILT_IN
 from gym_linkadapt.benchmarks import evaluate
 
 LEARNERS = [name for name in BUILT_IN if name not in ("fixed", "random")]

@@ -9,9 +9,9 @@ from scipy import special, stats
 
 from gym_linkadapt import InputError, LinkTable, Scenario, Trace
 from gym_linkadapt.agents import Particle
-from gym_linkadapt.agents import _particle_kernels as kernels
-from gym_linkadapt.agents._particle_filter import Filter, in_lanes
-from gym_linkadapt.agents._particle_hypotheses import PER_DB, Hypothesis, hypotheses
+from gym_linkadapt.agents.particle import kernels
+from gym_linkadapt.agents.particle.filter import Filter, in_lanes
+from gym_linkadapt.agents.particle.hypotheses import PER_DB, Hypothesis, hypotheses
 from gym_linkadapt.benchmarks import evaluate
 
 LOWER = np.tril_indices(6)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from gym_linkadapt.agents._registry import BUILT_IN
+from gym_linkadapt.agents._shared.registry import BUILT_IN
 from gym_linkadapt.benchmarks import evaluate, load_run
 from gym_linkadapt.benchmarks.suite import load_suite
 

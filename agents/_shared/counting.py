@@ -8,8 +8,8 @@ import numpy as np
 
 from gym_linkadapt import _checks
 from gym_linkadapt._types import Ints
-from gym_linkadapt.agents._common import outcome_index
-from gym_linkadapt.agents._kernels import count, leaders
+from gym_linkadapt.agents._shared.common import outcome_index
+from gym_linkadapt.agents._shared.counting_kernels import count, leaders
 from gym_linkadapt.agents.base import Bandit
 from gym_linkadapt.link.feedback import Feedback
 from gym_linkadapt.link.info import LinkInfo

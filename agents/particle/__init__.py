@@ -8,11 +8,11 @@ import numpy as np
 from gym_linkadapt import _checks
 from gym_linkadapt._errors import InputError, InputTypeError
 from gym_linkadapt._types import Floats, Ints
-from gym_linkadapt.agents._bler_limit import BlerLimit
-from gym_linkadapt.agents._common import check_bler_target
-from gym_linkadapt.agents._particle_filter import Filter
-from gym_linkadapt.agents._particle_hypotheses import hypotheses
+from gym_linkadapt.agents._shared.bler_limit import BlerLimit
+from gym_linkadapt.agents._shared.common import check_bler_target
 from gym_linkadapt.agents.base import Bandit
+from gym_linkadapt.agents.particle.filter import Filter
+from gym_linkadapt.agents.particle.hypotheses import considered
 from gym_linkadapt.link.feedback import Feedback
 
 _MAX_VALUES = 16
@@ -62,7 +62,7 @@ class Particle(Bandit):
     def start(self) -> None:
         link = self.link if self.use_cqi else replace(self.link, cqi_period_slots=None)
         doppler = link.doppler_hz * link.slot_s
-        groups = hypotheses(doppler, self.depths_db, self.doppler_factors, self.jumps)
+        groups = considered(doppler, self.depths_db, self.doppler_factors, self.jumps)
         jumping, steady = ([replace(h, smooth=self.trend) for h in group] for group in groups)
         self._filter = Filter(link, self.num_envs, jumping, steady)
         self._limit = BlerLimit(self.bler_target, self.num_envs) if self.bler_target else None

@@ -8,7 +8,7 @@ A reading says that x / threshold − 1, blurred by Gaussian noise of variance `
 import numpy as np
 
 from gym_linkadapt._types import Array
-from gym_linkadapt.agents._particle_hypotheses import PER_DB
+from gym_linkadapt.agents.particle.hypotheses import PER_DB
 from gym_linkadapt.link.feedback import CQI_LEVELS
 from gym_linkadapt.link.info import LinkInfo
 

@@ -19,7 +19,7 @@ FADE, LEVEL, LOSS, BIAS, STATES = 0, 3, 4, 5, 6  # the fade is a value, a slope 
 FADE_NOISE, DRIFT, ENTER, LEAVE = 9, 15, 18, 19
 # A view gives the SINR of some slot from the state: three weights on the fade, and what they miss.
 UNSEEN, BLOCKED, SELECTIVE, WORTH = 3, 4, 5, 6
-# A reading says that SINR / threshold − 1 lay between two bounds; see `_particle_readings`.
+# A reading says that SINR / threshold − 1 lay between two bounds; see `readings`.
 THRESHOLD, PENALTY, BLUR, LOW, HIGH, STRAY, TRUST, CALIBRATES = range(8)
 # An outlook: the moments of the SINR and of the loss that divides it, and the worth of news.
 SINR, DIVISOR, VARIANCE, CROSS, DIVISOR_VARIANCE, NEWS, SIZE, OUTLOOK_ROWS = range(8)

@@ -95,7 +95,7 @@ class Hypothesis:
         return np.asarray(expm(rates * self._radians * slots))
 
 
-def hypotheses(
+def considered(
     told_doppler: float, depths_db: Sequence[float], doppler_factors: Sequence[float], jumps: bool
 ) -> tuple[list[Hypothesis], list[Hypothesis]]:
     """Those with blockage, and those without. `told_doppler` is in cycles a slot."""

@@ -17,7 +17,7 @@ from gym_linkadapt import _checks
 from gym_linkadapt._arguments import checked_actions
 from gym_linkadapt._errors import InputError, InputTypeError
 from gym_linkadapt._files import write_atomically
-from gym_linkadapt.agents import _model_file
+from gym_linkadapt.agents.sb3 import model_file
 from gym_linkadapt.link.feedback import observation_size
 from gym_linkadapt.link.info import LinkInfo
 
@@ -39,14 +39,14 @@ class Predictor:
     def __init__(self, model: Any) -> None:
         if not callable(getattr(model, "predict", None)):
             raise InputTypeError(f"model must have predict(observations), got {model!r:.80}.")
-        self._model, self._normalisation = model, _model_file.Normalisation.of(model)
-        self._lacks_statistics = _model_file.lacks_statistics(model)
+        self._model, self._normalisation = model, model_file.Normalisation.of(model)
+        self._lacks_statistics = model_file.lacks_statistics(model)
 
     def reset(self, link: LinkInfo, num_envs: int = 1, seed: int | None = None) -> None:
         """Check that the model fits the link, and clear its recurrent state."""
         _check_spaces(self._model, link)
         if self._lacks_statistics:
-            raise InputError(_model_file.LOST_STATISTICS)
+            raise InputError(model_file.LOST_STATISTICS)
         self._shape = (_checks.whole("num_envs", num_envs, 1, 10**6), observation_size(link))
         self._keywords = _keywords_taken(self._model.predict)
         self._link, self._state, self._starting = link, None, True
@@ -102,7 +102,7 @@ class SavedModel(Predictor):
 
     def __init__(self, content: bytes) -> None:
         self.content = content
-        unpacked = _model_file.unpack(content)
+        unpacked = model_file.unpack(content)
         self._model, self._normalisation, self._lacks_statistics, self.description = unpacked
 
     @classmethod
@@ -120,7 +120,7 @@ class SavedModel(Predictor):
         """A copy of a live model with its normalisation. `env` and `scenario` are only noted."""
         if not hasattr(model, "get_vec_normalize_env"):
             raise InputTypeError(f"model must be a Stable-Baselines3 model, got {model!r:.80}.")
-        return cls(_model_file.pack(model, env, scenario))
+        return cls(model_file.pack(model, env, scenario))
 
     def write(self, path: str | PathLike[str]) -> None:
         """Save it as a zip that the algorithm's own `load` opens too."""

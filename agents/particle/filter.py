@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from gym_linkadapt._compiled.lanes import LANES, padded
 from gym_linkadapt._types import Array, Floats, Ints
-from gym_linkadapt.agents import _particle_kernels as kernels
-from gym_linkadapt.agents._particle_hypotheses import PER_DB, Hypothesis
-from gym_linkadapt.agents._particle_readings import Readings
+from gym_linkadapt.agents.particle import kernels
+from gym_linkadapt.agents.particle.hypotheses import PER_DB, Hypothesis
+from gym_linkadapt.agents.particle.readings import Readings
 from gym_linkadapt.link.info import LinkInfo
 
 _RENEWAL = 2e-3  # of the weight returns to the prior each slot, so no hypothesis dies
