@@ -13,7 +13,7 @@ from gym_linkadapt._errors import InputError, suggest
 from gym_linkadapt.benchmarks.loading.specs import Entrant, entrant
 from gym_linkadapt.benchmarks.plan import MAX_EPISODES, Plan, episode_seed
 from gym_linkadapt.benchmarks.results import REFERENCES
-from gym_linkadapt.readers.text import read_text
+from gym_linkadapt.readers.tabular.files import read_text
 from gym_linkadapt.scenario import Scenario, link_info, resolve
 
 BUILT_IN_FOLDER = Path(__file__).parent / "suites"

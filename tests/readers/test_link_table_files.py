@@ -6,8 +6,7 @@ from hypothesis import strategies as st
 
 from gym_linkadapt._errors import InputError
 from gym_linkadapt.link.table import LinkTable
-from gym_linkadapt.readers import curves
-from gym_linkadapt.readers.link_tables import load_link_table
+from gym_linkadapt.readers.link_tables import curves, load_link_table
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from gym_linkadapt._errors import InputError
 from gym_linkadapt.channels.trace import Trace
-from gym_linkadapt.readers import delimited
-from gym_linkadapt.readers.text import read_text
+from gym_linkadapt.readers.formats import delimited
+from gym_linkadapt.readers.tabular.files import read_text
 from gym_linkadapt.readers.traces import load_trace
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -1,0 +1,104 @@
+"""What the names of columns say: the quantity, its unit, and whose it is."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from gym_linkadapt.readers.tabular.files import spellings
+
+
+def word_set(text: str) -> frozenset[str]:
+    """The words of `text`."""
+    return frozenset(text.split())
+
+
+SINR = word_set("sinr snr snir cinr cnr rssnr sssinr rssinr csisinr dlsinr ulsinr dlsnr ulsnr")
+CQI = word_set("cqi wbcqi dlcqi")
+SUBBAND = word_set("sb subband sub band prb rb rbg sc subcarrier")
+UPLINK = word_set("ul uplink ulsinr ulsnr pusch pucch srs")
+NEIGHBOUR = word_set(
+    "neighbor neighbour neighbors neighbours neighboring neighbouring neigh nbr ncell nrx detected "
+    "monitored interferer nearest"
+)
+INDEX = word_set("id idx index no nr num number")
+TIME = word_set(
+    "time times timestamp timestamps datetime date zeit datum temps tiempo tempo время 时间"
+)
+CLOCK = TIME | word_set("t ts stamp unix epoch utc local elapsed sim simulation in")
+COUNTER = word_set("tti slot subframe sf frame sfn sample step index idx seq")
+LINEAR = word_set("linear lin")
+NEUTRAL = LINEAR | word_set("value values val data y trace db tenths")
+LEVEL_UNITS = {"db": "dB", "0.1db": "tenths of a dB", "linear": "linear", "cqi": "CQI"}
+SECONDS_PER_UNIT = {
+    "s": 1.0,
+    "ms": 1e-3,
+    "us": 1e-6,
+    "ns": 1e-9,
+    "min": 60.0,
+    "h": 3600.0,
+    "day": 86400.0,
+}
+TIME_UNITS = {
+    spelling: unit
+    for unit, others in {
+        "s": "sec secs second seconds",
+        "ms": "msec msecs millis millisec millisecond milliseconds",
+        "us": "usec micros microsecond microseconds",
+        "ns": "nsec nanos nanosecond nanoseconds",
+        "min": "minute minutes",
+        "h": "hour hours",
+        "day": "days",
+    }.items()
+    for spelling in (unit, *others.split())
+}
+UNITS = LINEAR | set(TIME_UNITS) | word_set("db dbm tenths bit bits percent")
+_KNOWN = SINR | CQI | TIME | word_set("t mcs bler tbs sb subband prb rb value")
+# Names that are often written without a break: "sinrdb", "TIMEMS".
+_JOINED = re.compile(r"(sinr|snr|cqi|timestamp|time)(db|linear|lin|sb|ms|us|ns|sec)")
+# "snrx10", "SINR*10", "0.1 dB", "dB/10"; but "snr_rx10" is an antenna.
+_TENTHS = re.compile(
+    r"(?:(?:(?<![a-z])|(?<=nr)|(?<=db))x|[×*]|(?<=db) ?/)[ _]?10(?!\d|[.,]\d)"
+    r"|(?<![\d.,])(?:0[.,]1|1/10)[ _]?(?=db(?![a-z]))",
+    re.I,
+)
+
+
+def words(name: str) -> list[str]:
+    """The words and numbers of a name, in lower case.
+
+    >>> words("dlSINRdB_3"), words("% Time [µs]")
+    (['dl', 'sinr', 'db', '3'], ['time', 'us'])
+    """
+    name = unicodedata.normalize("NFKC", name).replace("Âμ", "u").replace("μ", "u")
+    name = _TENTHS.sub(" tenths ", name)
+    name = re.sub(r"dB(m?)(?![a-z])", r" db\1 ", name)
+    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name).casefold()
+    return re.findall(r"[a-z]+|\d+|[^\W\da-z_]+", _JOINED.sub(r"\1 \2", name))
+
+
+def is_known(name: str) -> bool:
+    """Whether the name belongs in the header of a trace or link table."""
+    return not _KNOWN.isdisjoint(words(name))
+
+
+def time_unit(name: str) -> str | None:
+    """The unit of time in a name, as a key of `SECONDS_PER_UNIT`."""
+    found = {TIME_UNITS[word] for word in words(name) if word in TIME_UNITS}
+    return found.pop() if len(found) == 1 else None
+
+
+def matching(wanted: str, names: Sequence[str]) -> list[int]:
+    """The columns that `wanted` names: exactly, else but for case and marks, else but for units."""
+    if exact := [index for index, name in enumerate(names) if name and name == wanted]:
+        return exact
+    keys = {"".join(words(spelling)) for spelling in spellings(wanted)} - {""}
+    for is_loose in (False, True):
+        forms = (_bare(name) if is_loose else words(name) for name in names)
+        if found := [index for index, form in enumerate(forms) if "".join(form) in keys]:
+            return found
+    return []
+
+
+def _bare(name: str) -> list[str]:
+    name = re.sub(r"[(\[].*?[)\]]", "", name).rpartition("/")[2]
+    return [word for word in words(name) if word not in UNITS]

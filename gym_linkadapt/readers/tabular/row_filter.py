@@ -1,0 +1,71 @@
+"""The `where` option, which keeps rows by the labels in their cells."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from gym_linkadapt._types import Array, Bools, Ints
+from gym_linkadapt.readers.tabular import cell_values
+from gym_linkadapt.readers.tabular.files import spellings
+from gym_linkadapt.readers.tabular.options import listed
+from gym_linkadapt.readers.tabular.table import Table
+
+
+class Labels:
+    """Numbers a column's distinct cells, across chunks. 0 stands for none."""
+
+    def __init__(self) -> None:
+        self.codes = {"": 0}
+        self.shown = [""]
+
+    def encode(self, column: Array) -> Ints:
+        """The code of each cell."""
+        places, texts = cell_values.distinct(column)
+        return np.array([self._code(text) for text in texts], np.int32)[places]
+
+    def occurring(self, codes: Ints) -> list[str | int]:
+        """The cells that occur in `codes`, as a user would type them."""
+        found = [self.shown[code] for code in np.flatnonzero(np.bincount(codes)) if code]
+        whole = sorted(int(text) for text in found if text.isdecimal())
+        return [*whole, *(text for text in found if not text.isdecimal())]
+
+    def _code(self, text: str) -> int:
+        if (key := cell_values.label(text)) not in self.codes:
+            self.codes[key] = len(self.shown)
+            self.shown.append(key if key.isdecimal() else text.strip())
+        return self.codes[key]
+
+
+class RowFilter:
+    """The `where` option."""
+
+    def __init__(self, table: Table, where: Mapping[str | int, Sequence[str]]) -> None:
+        self._table = table
+        self._wanted = {table.find_vector(key, "where"): values for key, values in where.items()}
+        self._labels = {column: Labels() for column in self._wanted}
+        self.columns = set(self._wanted)
+
+    def keeps(self, columns: dict[int, Array], count: int) -> Bools:
+        """Which of `count` rows have the wanted values."""
+        kept = np.ones(count, bool)
+        for column, labels in self._labels.items():
+            kept &= np.isin(labels.encode(columns[column]), self._wanted_codes(column))
+        return kept
+
+    def why_none(self) -> str:
+        """Why no row was kept."""
+        for column, labels in self._labels.items():
+            if not self._wanted_codes(column):
+                return (
+                    f"where: no row has {' or '.join(map(repr, self._wanted[column]))} in column "
+                    f"{self._table.title(column)}. It holds "
+                    f"{listed(labels.occurring(np.arange(len(labels.shown))))}."
+                )
+        return "where: no row has all these values." if self.columns else "There are no data rows."
+
+    def _wanted_codes(self, column: int) -> list[int]:
+        codes = self._labels[column].codes
+        keys = (
+            cell_values.label(text) for value in self._wanted[column] for text in spellings(value)
+        )
+        return [codes[key] for key in keys if key in codes]

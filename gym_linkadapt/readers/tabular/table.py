@@ -1,0 +1,128 @@
+"""The form that every file format is brought into: named columns, read in chunks."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from gym_linkadapt._errors import InputError, suggest
+from gym_linkadapt._types import Array, Bools, Ints
+from gym_linkadapt.readers.tabular import cell_values, column_names
+
+HEAD_ROWS = 2000
+_CHUNK_ROWS = 2**18
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Some rows of some columns."""
+
+    rows: Ints  # as the user counts them
+    cells: dict[int, Array]
+    is_ragged: Bools  # the row has more or fewer cells than it should, so they may be shifted
+    hollow_rows: Sequence[int] = ()  # left out as blank, although they have separators
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns, of which only those asked for are read.
+
+    Args:
+        names: "" for a column without one. A named column may hold a matrix of subbands.
+        read: Gives the columns at these positions.
+        head: The first rows, to tell what the columns hold.
+        row_word: What messages call a row.
+        decimal: The decimal mark where a column's own cells do not show it.
+        period_s: The period, if the file states it.
+        is_matrix: The source is one array, whose columns are documented to be subbands.
+        is_gain: The values are channel gains, which need a reference SNR.
+        matrix_name: The name of that one array, which may state the values' unit.
+        doubtful: The time columns whose marks may part thousands or decimals, with an example.
+    """
+
+    names: Sequence[str]
+    read: Callable[[Sequence[int]], Iterator[Chunk]]
+    head: dict[int, Array]
+    row_word: str = "row"
+    decimal: str = "."
+    period_s: float | None = None
+    is_matrix: bool = False
+    is_gain: bool = False
+    matrix_name: str = ""
+    doubtful: dict[int, str] = field(default_factory=dict)
+
+    def title(self, column: int) -> str:
+        """A column's name in messages."""
+        name = self.names[column]
+        return repr(name[:60]) if name and self._is_unique[column] else f"{column}"
+
+    def key(self, column: int) -> str | int:
+        """What a user passes to choose a column."""
+        return self.names[column] if self.names[column] and self._is_unique[column] else column
+
+    def name_with_unit(self, column: int) -> str:
+        """A column's name, followed by the unit that its cells carry."""
+        return f"{self.names[column]} {cell_values.unit_in(self.head[column])}"
+
+    def is_text(self, column: int) -> bool:
+        """Whether a column begins with words or labels, and no number or moment among them."""
+        texts = cell_values.distinct(self.head[column][:200])[1]
+        return not any(map(cell_values.is_value, texts)) and not all(
+            map(cell_values.is_missing, texts)
+        )
+
+    def find_vector(self, wanted: str | int, option: str) -> int:
+        """The position of the column that `option` names, which must have one value a row."""
+        column = find(wanted, self.names, option)
+        if self.head[column].ndim > 1:
+            raise not_a_vector(option, self.names[column])
+        return column
+
+    @cached_property
+    def _is_unique(self) -> list[bool]:
+        return [self.names.count(name) == 1 for name in self.names]
+
+
+def find(wanted: str | int, among: Sequence[str], option: str) -> int:
+    """The position of the one column that the user means by a name or a position from 0."""
+    found = column_names.matching(wanted, among) if isinstance(wanted, str) else []
+    if not found and str(wanted).isdecimal() and int(wanted) < len(among):
+        return int(wanted)
+    if len(found) > 1:
+        raise InputError(
+            f"{option}: {wanted!r} fits the columns at positions {found}, counted from 0. Give "
+            "one position or a full name."
+        )
+    if not found:
+        named = [name if name.isprintable() else ascii(name) for name in among if name][:80]
+        hint = suggest(wanted, named) if named else "The columns have no names."
+        raise InputError(
+            f"{option}: there is no column {wanted!r}. {hint} A position from 0 to "
+            f"{len(among) - 1} works too."
+        )
+    return found[0]
+
+
+def not_a_vector(option: str, name: str) -> InputError:
+    """The error for an option that names a matrix."""
+    return InputError(
+        f"{option}: {name!r} is a matrix, not one value a sample. Name an array with one axis."
+    )
+
+
+def in_memory(
+    columns: Sequence[Array], rows: Ints | None = None
+) -> tuple[Callable[[Sequence[int]], Iterator[Chunk]], dict[int, Array]]:
+    """`read` and `head` of a table whose columns are arrays of one length."""
+
+    def read(wanted: Sequence[int]) -> Iterator[Chunk]:
+        for start in range(0, len(columns[0]), _CHUNK_ROWS):
+            stop = min(start + _CHUNK_ROWS, len(columns[0]))
+            yield Chunk(
+                np.arange(start, stop) if rows is None else rows[start:stop],
+                {index: columns[index][start:stop] for index in wanted},
+                np.zeros(stop - start, bool),
+            )
+
+    return read, {index: column[:HEAD_ROWS] for index, column in enumerate(columns)}

@@ -1,0 +1,75 @@
+"""`load_trace`. The modules that need pandas are imported when it is called."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from gym_linkadapt._errors import InputError
+from gym_linkadapt.channels.trace import Trace
+from gym_linkadapt.readers.tabular.files import PathLike, existing_file
+
+
+def load_trace(
+    path: PathLike | ArrayLike | Mapping[str, Any],
+    column: str | int | Sequence[str | int] | None = None,
+    unit: str | None = None,
+    period_ms: float | None = None,
+    where: Mapping[Any, Any] | None = None,
+    *,
+    time_column: str | int | None = None,
+    time_unit: str | None = None,
+    missing: float | Sequence[float] | None = None,
+    offset_db: float | None = None,
+) -> Trace:
+    """Read a link's SINR over time. Options are needed only where the source is ambiguous.
+
+    Args:
+        path: A file of delimited text, .xlsx, .npy, .npz, .mat or HDF5; or an array, a DataFrame
+            or a dict of arrays.
+        column: The SINR's column or array, by name or position from 0. Subbands are a list or a
+            pattern such as "sinr_*".
+        unit: "db", "0.1db" (tenths of a dB), "linear" or "cqi".
+        period_ms: The time between rows. It replaces a time column.
+        where: Maps columns to the value, or the list of values, to keep.
+        time_column: The time's column, by name or position.
+        time_unit: "s", "ms", "us", "ns", "min", "h" or "day".
+        missing: The value or values that stand for no sample.
+        offset_db: Added to every sample; for channel gains, the SNR at a gain of 1.
+
+    Raises:
+        ValueError: The source is ambiguous or unusable. The message names the option to give.
+
+    Warns:
+        UserWarning: Rows were skipped, or something was assumed.
+
+    >>> load_trace({"time_ms": [0, 10, 20], "sinr_linear": [1, 10, 100]})
+    Trace(3 samples, 0.03 s, 0 to 20 dB)
+    """
+    from gym_linkadapt.readers.formats.arrays import from_memory
+    from gym_linkadapt.readers.formats.detection import open_table
+    from gym_linkadapt.readers.tabular.options import Options
+    from gym_linkadapt.readers.traces.assembly import to_trace
+
+    options = Options.checked(
+        column=column,
+        unit=unit,
+        period_ms=period_ms,
+        where=where,
+        time_column=time_column,
+        time_unit=time_unit,
+        missing=missing,
+        offset_db=offset_db,
+    )
+    file = existing_file(path) if isinstance(path, str | os.PathLike) else None
+    source = file.name if file else type(path).__name__
+    try:
+        table, options = open_table(file, options) if file else from_memory(path, options)
+        trace = to_trace(table, options, source)
+    except InputError as error:
+        raise type(error)(f"{file or 'load_trace'}: {error}") from error.__cause__
+    for message in trace._reading.warnings:
+        warnings.warn(f"{source}: {message}", stacklevel=2)
+    return trace
