@@ -14,10 +14,10 @@ from gym_linkadapt import _checks
 from gym_linkadapt._errors import InputError, InputTypeError
 from gym_linkadapt.channels.profiles import PROFILES, DelayProfile
 from gym_linkadapt.channels.trace import Trace
-from gym_linkadapt.link.lte import BANDWIDTHS_PRB
 from gym_linkadapt.link.table import LinkTable
 from gym_linkadapt.readers.link_tables import load_link_table
 from gym_linkadapt.readers.traces import load_trace
+from gym_linkadapt.standards.lte.tables import BANDWIDTHS_PRB
 
 _Check = Callable[[str, Any], Any]
 

@@ -12,10 +12,10 @@ from gym_linkadapt._errors import InputError, InputTypeError
 from gym_linkadapt.channels.profiles import PROFILES, DelayProfile
 from gym_linkadapt.channels.replay import Replay
 from gym_linkadapt.channels.trace import Trace
-from gym_linkadapt.link import lte
 from gym_linkadapt.link.info import LinkInfo
-from gym_linkadapt.link.shipped import cqi_thresholds_db, shipped_table
 from gym_linkadapt.link.table import LinkTable
+from gym_linkadapt.standards.lte import tables
+from gym_linkadapt.standards.lte.calibration_file import cqi_thresholds_db, shipped_table
 
 _LIGHT_SPEED_M_S = 299_792_458.0
 
@@ -152,7 +152,7 @@ def trace_replay(scenario: Scenario) -> Replay | None:
     if not isinstance(scenario.trace, Trace):
         return None
     part, interpolation = scenario.trace_part, scenario.trace_interpolation
-    return Replay(scenario.trace, part, interpolation, scenario.episode_slots, lte.SLOT_S)
+    return Replay(scenario.trace, part, interpolation, scenario.episode_slots, tables.SLOT_S)
 
 
 def link_info(scenario: Scenario) -> LinkInfo:
@@ -160,7 +160,7 @@ def link_info(scenario: Scenario) -> LinkInfo:
     table = scenario.link_table
     return LinkInfo(
         table=table if isinstance(table, LinkTable) else shipped_table(scenario.num_prb),
-        slot_s=lte.SLOT_S,
+        slot_s=tables.SLOT_S,
         doppler_hz=scenario.doppler_hz * scenario.doppler_error_factor,
         history_slots=scenario.history_slots,
         feedback_delay_slots=scenario.feedback_delay_slots,

@@ -13,13 +13,13 @@ from gym_linkadapt.agents._shared.registry import PAPERS_AGENTS
 from gym_linkadapt.benchmarks import stats
 from gym_linkadapt.benchmarks.checks import published
 from gym_linkadapt.benchmarks.evaluation import evaluate
-from gym_linkadapt.link.miesm import betas_db
-from gym_linkadapt.link.shipped import shipped_table
-from gym_linkadapt.phy import miesm
-from gym_linkadapt.phy.calibration import job_rng
-from gym_linkadapt.phy.decoder import LANES
-from gym_linkadapt.phy.fitting import REFERENCE_BLER
+from gym_linkadapt.channels.effective_sinr import betas_db
+from gym_linkadapt.phy.calibration import beta
+from gym_linkadapt.phy.calibration.fitting import REFERENCE_BLER
+from gym_linkadapt.phy.calibration.lte import job_rng
+from gym_linkadapt.phy.lte.decoder import LANES
 from gym_linkadapt.scenario import Scenario
+from gym_linkadapt.standards.lte.calibration_file import shipped_table
 
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS = "os^Dv<>"
@@ -104,9 +104,9 @@ def _saxena(mcs: int) -> Row:
 
 def _fading(num_prb: int, blocks: int, seed: int, channel: str, mcs: int) -> Row:
     table, rng = shipped_table(num_prb), _rng(seed, num_prb, f"mcs{mcs}-{channel}")
-    per_round = LANES * math.ceil(blocks / (LANES * miesm.ROUNDS))
+    per_round = LANES * math.ceil(blocks / (LANES * beta.ROUNDS))
     tried_db = (betas_db(table, channel)[mcs], 0.0)
-    run = miesm.measure_fading(table, num_prb, mcs, channel, per_round, tried_db, rng)
+    run = beta.measure_fading(table, num_prb, mcs, channel, per_round, tried_db, rng)
     table_db = table.threshold_db(REFERENCE_BLER)[mcs]
     calibrated_db, plain_db = np.array(run["threshold_db"]) - table_db
     row = {"channel": channel, "mcs": mcs, "table_db": table_db}

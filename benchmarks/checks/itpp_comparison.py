@@ -10,9 +10,9 @@ from gym_linkadapt.agents._shared.registry import PAPERS_AGENTS
 from gym_linkadapt.benchmarks.checks.fidelity import Check, Row
 from gym_linkadapt.benchmarks.evaluation import evaluate
 from gym_linkadapt.benchmarks.plan import episode_seed
-from gym_linkadapt.channels.channel import Channel
 from gym_linkadapt.channels.itpp_fading import import_itpp
 from gym_linkadapt.channels.profiles import steering
+from gym_linkadapt.envs.simulator.channel import Channel
 from gym_linkadapt.scenario import link_info
 
 CHANNELS = ("PedA", "PedB", "VehA", "VehB")

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from gym_linkadapt.phy import decoder
-from gym_linkadapt.phy.encoder import encode
-from gym_linkadapt.phy.fitting import crossing_db, fit_curve
-from gym_linkadapt.phy.formats import cqi_formats
+from gym_linkadapt.phy.calibration.fitting import crossing_db, fit_curve
+from gym_linkadapt.phy.calibration.waterfall import Counts, count_errors
+from gym_linkadapt.phy.lte import decoder
+from gym_linkadapt.phy.lte.encoder import encode
+from gym_linkadapt.phy.lte.formats import cqi_formats
 from gym_linkadapt.phy.modulation import STEPS_PER_LLR
-from gym_linkadapt.phy.waterfall import Counts, count_errors
 
 # fmt: off
 # The Vienna LTE link-level simulator's SNR at 10 % BLER for CQI 1 to 15, on 6 PRB of AWGN: as read

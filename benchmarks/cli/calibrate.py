@@ -30,14 +30,18 @@ def calibrate(
 
     After an interruption, the same command goes on where it stopped.
     """
-    from gym_linkadapt.link.shipped import read_calibration, shipped_path, shipped_table
-    from gym_linkadapt.phy import calibration
+    from gym_linkadapt.phy.calibration import lte
+    from gym_linkadapt.standards.lte.calibration_file import (
+        read_calibration,
+        shipped_path,
+        shipped_table,
+    )
 
     bandwidths = {width: shipped_path(width).name for width in num_prb or [6]}
     for width, name in bandwidths.items():
         with progress_bar(f"Measuring {name}") as update:
-            on_job = _counting(update, calibration.NUM_JOBS)
-            path = calibration.calibrate(width, out, seed, max_blocks, workers, on_job)
+            on_job = _counting(update, lte.NUM_JOBS)
+            path = lte.calibrate(width, out, seed, max_blocks, workers, on_job)
         same = read_calibration(path) == shipped_table(width)
         say(f"Wrote {path}, which {'equals' if same else 'differs from'} the shipped table.")
 

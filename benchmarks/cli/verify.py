@@ -37,7 +37,7 @@ def verify(
 
     from gym_linkadapt.benchmarks.checks import fidelity, itpp_comparison
     from gym_linkadapt.channels.profiles import PROFILES
-    from gym_linkadapt.phy.calibration import SHARED_BETA_PROFILES
+    from gym_linkadapt.phy.calibration.lte import SHARED_BETA_PROFILES
 
     names = channel or (itpp_comparison.CHANNELS if itpp else SHARED_BETA_PROFILES)
     channels = list(dict.fromkeys(_checks.choice("--channel", name, PROFILES) for name in names))

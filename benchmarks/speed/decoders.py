@@ -4,8 +4,8 @@ import numpy as np
 
 from gym_linkadapt.benchmarks.speed.stepping import rate
 from gym_linkadapt.channels.itpp_fading import import_itpp
-from gym_linkadapt.phy import decoder
-from gym_linkadapt.phy.interleaver import interleaver
+from gym_linkadapt.phy.lte import decoder
+from gym_linkadapt.phy.lte.interleaver import interleaver
 
 _BLOCK_BITS = 6144
 _CODED_BITS = 3 * _BLOCK_BITS + 12

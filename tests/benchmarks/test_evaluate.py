@@ -8,8 +8,8 @@ from gym_linkadapt.benchmarks import AgentError, episode_seed, evaluate
 from gym_linkadapt.benchmarks.loading.specs import entrant
 from gym_linkadapt.benchmarks.plan import Plan
 from gym_linkadapt.benchmarks.runner import run_plan
-from gym_linkadapt.channels.channel import Channel
 from gym_linkadapt.envs import simulator
+from gym_linkadapt.envs.simulator.channel import Channel
 from gym_linkadapt.scenario import Scenario
 
 VEHB = "LinkAdapt-VehB-v0"

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gym_linkadapt import Scenario, _streams
-from gym_linkadapt.channels.channel import Channel
+from gym_linkadapt.envs.simulator.channel import Channel
 from gym_linkadapt.scenario import link_info
 
 

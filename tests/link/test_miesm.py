@@ -3,9 +3,9 @@ import pytest
 
 from gym_linkadapt import LinkTable
 from gym_linkadapt._compiled.lanes import padded
+from gym_linkadapt.channels.effective_sinr import Miesm, mappings_of
 from gym_linkadapt.channels.profiles import PROFILES, steering
 from gym_linkadapt.link.information import effective_sinr_db
-from gym_linkadapt.link.miesm import Miesm, mappings_of
 
 TABLE = LinkTable(range(1, 7), [2, 4, 6, 6, 8, 10], [0, 1], [[1] * 6, [0] * 6], [0, 0, -1, 1, 0, 0])
 

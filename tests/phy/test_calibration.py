@@ -8,9 +8,10 @@ from typer.testing import CliRunner
 
 from gym_linkadapt._errors import InputError
 from gym_linkadapt.benchmarks.cli.calibrate import calibrate as calibrate_command
-from gym_linkadapt.link.shipped import read_calibration, shipped_table
-from gym_linkadapt.phy import calibration, formats, miesm
-from gym_linkadapt.phy.fitting import crossing_db, fit_crossing_db, fit_curve
+from gym_linkadapt.phy.calibration import beta, lte
+from gym_linkadapt.phy.calibration.fitting import crossing_db, fit_crossing_db, fit_curve
+from gym_linkadapt.phy.lte import formats
+from gym_linkadapt.standards.lte.calibration_file import read_calibration, shipped_table
 
 SMALL_JOBS = 1 + 3 + 3 * 7
 
@@ -22,7 +23,7 @@ def small(monkeypatch):
 
 
 def run(folder, **settings):
-    return calibration.calibrate(6, folder, **{"max_blocks": 32} | settings)
+    return lte.calibrate(6, folder, **{"max_blocks": 32} | settings)
 
 
 def interrupt(folder, after_jobs, **settings):
@@ -53,24 +54,24 @@ def test_logistic_fit_finds_the_10_percent_point():
 
 
 def ideal_gaps_db(best_betas_db):
-    return 0.5 * np.subtract.outer(miesm.CANDIDATE_BETAS_DB, best_betas_db).T[:, None]
+    return 0.5 * np.subtract.outer(beta.CANDIDATE_BETAS_DB, best_betas_db).T[:, None]
 
 
 def test_betas_are_shared_where_that_costs_nothing():
     wanted_db = [0.0] * 4 + [-1.5] * 3 + [1.0] * 3
-    assert miesm.choose_betas_db(ideal_gaps_db(wanted_db), np.repeat([2, 4], 5)) == wanted_db
+    assert beta.choose_betas_db(ideal_gaps_db(wanted_db), np.repeat([2, 4], 5)) == wanted_db
 
 
 def test_only_a_profile_that_the_shared_betas_miss_gets_its_own():
     wanted_db = {"near": [0.1] * 4, "far": [0.0, 0.0, -2.0, -2.0]}
     gaps_db = {name: ideal_gaps_db(betas_db)[:, 0] for name, betas_db in wanted_db.items()}
-    own_db = miesm.choose_profile_betas_db(gaps_db, [0.0] * 4, np.repeat([2, 4], 2))
+    own_db = beta.choose_profile_betas_db(gaps_db, [0.0] * 4, np.repeat([2, 4], 2))
     assert own_db == {"far": wanted_db["far"]}
 
 
 def test_there_are_at_most_eight_groups_however_much_betas_differ():
     orders = np.repeat([2, 4, 6], 8)
-    betas_db = miesm.choose_betas_db(ideal_gaps_db(np.linspace(-4, 2, 24) * 4 % 6 - 4), orders)
+    betas_db = beta.choose_betas_db(ideal_gaps_db(np.linspace(-4, 2, 24) * 4 % 6 - 4), orders)
     assert 3 < len({*zip(orders, betas_db, strict=True)}) <= 8
 
 

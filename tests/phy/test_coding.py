@@ -7,13 +7,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gym_linkadapt.link import lte
-from gym_linkadapt.phy import crc, rate_matching
-from gym_linkadapt.phy.coding import decode_transport_blocks, encode_transport_blocks
-from gym_linkadapt.phy.encoder import encode
-from gym_linkadapt.phy.formats import Format, cqi_formats, mcs_formats, segment
-from gym_linkadapt.phy.interleaver import BLOCK_SIZES_BITS, interleaver
+from gym_linkadapt.phy import crc
+from gym_linkadapt.phy.lte import rate_matching
+from gym_linkadapt.phy.lte.coding import decode_transport_blocks, encode_transport_blocks
+from gym_linkadapt.phy.lte.encoder import encode
+from gym_linkadapt.phy.lte.formats import Format, cqi_formats, mcs_formats, segment
+from gym_linkadapt.phy.lte.interleaver import BLOCK_SIZES_BITS, interleaver
 from gym_linkadapt.phy.scrambling import scrambling_bits
+from gym_linkadapt.standards.lte import tables
 
 quick = settings(derandomize=True, deadline=None, max_examples=25)
 
@@ -176,7 +177,7 @@ def test_one_lost_code_block_fails_its_own_transport_block_only():
     assert decode_transport_blocks(form, llrs)[1].tolist() == [True, False, True]
 
 
-@pytest.mark.parametrize("num_prb", lte.BANDWIDTHS_PRB)
+@pytest.mark.parametrize("num_prb", tables.BANDWIDTHS_PRB)
 def test_standard_block_sizes_cut_into_equal_blocks_without_filler(num_prb):
     # The standard chose its sizes so; a mistyped one would hardly keep this.
     for form in mcs_formats(num_prb):

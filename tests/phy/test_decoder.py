@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from gym_linkadapt.phy import crc
-from gym_linkadapt.phy.decoder import decode
-from gym_linkadapt.phy.encoder import encode
-from gym_linkadapt.phy.interleaver import interleaver
+from gym_linkadapt.phy.lte.decoder import decode
+from gym_linkadapt.phy.lte.encoder import encode
+from gym_linkadapt.phy.lte.interleaver import interleaver
 
 
 def branches():

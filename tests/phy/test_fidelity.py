@@ -8,9 +8,9 @@ from typer.testing import CliRunner
 
 from gym_linkadapt.benchmarks.checks import fidelity
 from gym_linkadapt.benchmarks.cli.verify import verify
-from gym_linkadapt.link.shipped import shipped_table
 from gym_linkadapt.link.table import LinkTable
-from gym_linkadapt.phy.miesm import measure_fading
+from gym_linkadapt.phy.calibration.beta import measure_fading
+from gym_linkadapt.standards.lte.calibration_file import shipped_table
 
 
 @pytest.mark.parametrize(

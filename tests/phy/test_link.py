@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from gym_linkadapt.benchmarks.checks import published
-from gym_linkadapt.link import lte
-from gym_linkadapt.link.shipped import shipped_table
 from gym_linkadapt.phy.link import transmit
+from gym_linkadapt.standards.lte import tables
+from gym_linkadapt.standards.lte.calibration_file import shipped_table
 
 
 def send(num_prb, mcs, snr_db):
@@ -15,7 +15,7 @@ def send(num_prb, mcs, snr_db):
     return transmit(num_prb, mcs, gains, np.arange(mcs.size, dtype=np.uint64))
 
 
-@pytest.mark.parametrize("num_prb", lte.BANDWIDTHS_PRB)
+@pytest.mark.parametrize("num_prb", tables.BANDWIDTHS_PRB)
 def test_every_mcs_decodes_on_a_strong_channel(num_prb):
     assert send(num_prb, np.tile(np.arange(29), 2), np.repeat([45, 200], 29)).all()
 

@@ -12,18 +12,23 @@ from scipy import interpolate, stats
 
 from gym_linkadapt._errors import InputError
 from gym_linkadapt.channels.profiles import PROFILES
-from gym_linkadapt.link import lte, shipped
-from gym_linkadapt.link.shipped import Curve, cqi_thresholds_db, read_calibration, shipped_table
-from gym_linkadapt.phy import calibration, miesm
-from gym_linkadapt.phy.fitting import fit_curve
-from gym_linkadapt.phy.formats import mcs_formats
-from gym_linkadapt.phy.waterfall import measure_waterfall, shannon_limit_db
+from gym_linkadapt.phy.calibration import beta, lte
+from gym_linkadapt.phy.calibration.fitting import fit_curve
+from gym_linkadapt.phy.calibration.waterfall import measure_waterfall, shannon_limit_db
+from gym_linkadapt.phy.lte.formats import mcs_formats
+from gym_linkadapt.standards.lte import calibration_file, tables
+from gym_linkadapt.standards.lte.calibration_file import (
+    Curve,
+    cqi_thresholds_db,
+    read_calibration,
+    shipped_table,
+)
 
-every_bandwidth = pytest.mark.parametrize("num_prb", lte.BANDWIDTHS_PRB)
+every_bandwidth = pytest.mark.parametrize("num_prb", tables.BANDWIDTHS_PRB)
 
 
 def document(num_prb):
-    return shipped.read_document(shipped.shipped_path(num_prb))
+    return calibration_file.read_document(calibration_file.shipped_path(num_prb))
 
 
 def columns(entry):
@@ -33,8 +38,8 @@ def columns(entry):
 @every_bandwidth
 def test_table_has_the_standards_formats_and_falls_from_1_to_0(num_prb):
     table = shipped_table(num_prb)
-    assert tuple(table.tbs_bits) == lte.tbs_bits(num_prb)
-    assert tuple(table.modulation_order) == lte.MCS_MODULATION_ORDER
+    assert tuple(table.tbs_bits) == tables.tbs_bits(num_prb)
+    assert tuple(table.modulation_order) == tables.MCS_MODULATION_ORDER
     assert (table.bler[0] == 1).all()
     assert (table.bler[-1] == 0).all()
     assert (np.diff(table.threshold_db(0.1)) > 0).all()
@@ -62,7 +67,7 @@ def test_served_curves_fit_the_counts_down_to_the_floors(num_prb):
 @every_bandwidth
 def test_counts_are_as_fine_and_as_deep_as_documented(num_prb):
     content = document(num_prb)
-    assert (content["seed"], content["max_blocks"]) == (0, calibration.MAX_BLOCKS[num_prb])
+    assert (content["seed"], content["max_blocks"]) == (0, lte.MAX_BLOCKS[num_prb])
     for entry in content["mcs"]:
         snr_db, blocks, errors = columns(entry)
         assert np.diff(snr_db).max() <= 0.25
@@ -84,15 +89,15 @@ def test_betas_follow_from_the_stored_fading_runs(num_prb):
     table, entries = shipped_table(num_prb), document(num_prb)["mcs"]
     table_db, orders = table.threshold_db(0.1)[:, None], table.modulation_order
     gaps_db = {n: [e["fading"][n]["threshold_db"] for e in entries] - table_db for n in PROFILES}
-    fitted_db = np.stack([gaps_db[name] for name in calibration.SHARED_BETA_PROFILES], axis=1)
-    assert miesm.choose_betas_db(fitted_db, orders) == list(table.miesm_beta_db)
-    own_db = miesm.choose_profile_betas_db(gaps_db, table.miesm_beta_db, orders)
+    fitted_db = np.stack([gaps_db[name] for name in lte.SHARED_BETA_PROFILES], axis=1)
+    assert beta.choose_betas_db(fitted_db, orders) == list(table.miesm_beta_db)
+    own_db = beta.choose_profile_betas_db(gaps_db, table.miesm_beta_db, orders)
     assert own_db == {name: list(betas_db) for name, betas_db in table.profile_beta_db.items()}
 
 
 def test_the_chain_still_gives_the_shipped_counts():
-    rng = calibration.job_rng(0, 50, "mcs0")
-    counts = measure_waterfall(mcs_formats(50)[0], calibration.MAX_BLOCKS[50], 0.05, rng)
+    rng = lte.job_rng(0, 50, "mcs0")
+    counts = measure_waterfall(mcs_formats(50)[0], lte.MAX_BLOCKS[50], 0.05, rng)
     for name, values in counts.items():
         # Another processor may round a few LLRs the other way.
         stored = document(50)["mcs"][0]["counts"][name][: len(values)]

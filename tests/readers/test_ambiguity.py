@@ -5,8 +5,8 @@ import pytest
 
 from gym_linkadapt._errors import InputError
 from gym_linkadapt.channels.trace import Trace
-from gym_linkadapt.link.shipped import cqi_thresholds_db
 from gym_linkadapt.readers.traces import load_trace
+from gym_linkadapt.standards.lte.calibration_file import cqi_thresholds_db
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -24,7 +24,7 @@ def load_link_table(path: PathLike) -> LinkTable:
     """
     file = existing_file(path, _MAX_BYTES)
     if file.suffix.lower() == ".json":
-        from gym_linkadapt.link.shipped import read_calibration
+        from gym_linkadapt.standards.lte.calibration_file import read_calibration
 
         return read_calibration(file)
 

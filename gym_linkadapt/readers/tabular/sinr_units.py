@@ -62,7 +62,7 @@ def to_db(values: Floats, unit: str, title: str, notes: list[str]) -> Floats:
             f"{option('missing', _plain(low if low < 0 else high))}."
         )
     if unit == "cqi":
-        from gym_linkadapt.link.shipped import cqi_thresholds_db
+        from gym_linkadapt.standards.lte.calibration_file import cqi_thresholds_db
 
         thresholds_db = np.asarray(cqi_thresholds_db(_CQI_PRBS))
         below_db = 2 * thresholds_db[0] - thresholds_db[1]

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gym_linkadapt._types import Array, Floats, Ints
-from gym_linkadapt.envs import _kernels
+from gym_linkadapt.channels.effective_sinr import mappings_of
+from gym_linkadapt.envs.simulator import kernels
 from gym_linkadapt.link.info import LinkInfo
-from gym_linkadapt.link.lte import CQI_MODULATION_ORDER
-from gym_linkadapt.link.miesm import mappings_of
 from gym_linkadapt.link.table import GRID_STEP_DB, LinkTable
 from gym_linkadapt.scenario import Scenario, profile_name
+from gym_linkadapt.standards.lte.tables import CQI_MODULATION_ORDER
 
 
 class Receiver(NamedTuple):
@@ -23,10 +23,10 @@ class Receiver(NamedTuple):
     lane_bests: Ints  # (lanes, grid + 1) each lane's MCS with the most expected bits
 
 
-def receiver(scenario: Scenario, link: LinkInfo) -> Receiver:
+def lay_out(scenario: Scenario, link: LinkInfo) -> Receiver:
     """Lay out this scenario."""
     table, profile = link.table, profile_name(scenario)
-    schemes = np.zeros(table.num_mcs, _kernels.MCS)
+    schemes = np.zeros(table.num_mcs, kernels.MCS)
     schemes["bits"] = table.tbs_bits
     schemes["reward"] = 1 if scenario.reward == "ack" else table.tbs_bits / table.tbs_bits.max()
     schemes["lane"] = mappings_of(table, profile)[1]
@@ -40,8 +40,8 @@ def receiver(scenario: Scenario, link: LinkInfo) -> Receiver:
         "grid_steps_per_db": 1 / GRID_STEP_DB,
         "decodes_bits": scenario.phy == "bit",
     }
-    settings = np.zeros(1, _kernels.SETTINGS)
-    for name in _kernels.SETTINGS.names or ():
+    settings = np.zeros(1, kernels.SETTINGS)
+    for name in kernels.SETTINGS.names or ():
         settings[name] = derived[name] if name in derived else getattr(scenario, name)
     return Receiver(settings, schemes, *_curves(table, profile))
 

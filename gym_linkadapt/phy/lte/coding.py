@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gym_linkadapt._types import Array, Bools, Ints
-from gym_linkadapt.phy import rate_matching
 from gym_linkadapt.phy.crc import CRC24A, CRC24B, attach_crc, crc_holds
-from gym_linkadapt.phy.decoder import LANES, decode
-from gym_linkadapt.phy.encoder import TAIL_BITS, encode
-from gym_linkadapt.phy.formats import CodeBlock, Format, segment
+from gym_linkadapt.phy.lte import rate_matching
+from gym_linkadapt.phy.lte.decoder import LANES, decode
+from gym_linkadapt.phy.lte.encoder import TAIL_BITS, encode
+from gym_linkadapt.phy.lte.formats import CodeBlock, Format, segment
 from gym_linkadapt.phy.modulation import MAX_LLR_STEPS
 
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Floats
-from gym_linkadapt.link.lte import BANDWIDTHS_PRB
 from gym_linkadapt.link.table import GRID_STEP_DB, MAX_MCS_COUNT, MAX_SINR_DB, LinkTable
+from gym_linkadapt.standards.lte.tables import BANDWIDTHS_PRB
 
 FORMAT_VERSION = 1
 _MAX_FILE_BYTES = 16 << 20
@@ -51,7 +51,7 @@ def shipped_path(num_prb: int) -> Path:
     """Where the table of a bandwidth is installed."""
     if num_prb not in BANDWIDTHS_PRB:
         raise InputError(f"num_prb must be one of {BANDWIDTHS_PRB}, got {num_prb!r}.")
-    return Path(__file__).parent / "tables" / f"lte_{int(num_prb)}prb.json"
+    return Path(__file__).parent / "measured" / f"lte_{int(num_prb)}prb.json"
 
 
 @cache

@@ -8,14 +8,14 @@ from gym_linkadapt import _streams
 from gym_linkadapt._compiled.lanes import LANES
 from gym_linkadapt._streams import Stream
 from gym_linkadapt._types import Array, Floats, Ints
+from gym_linkadapt.channels.effective_sinr import LEAST_POWER, Miesm
 from gym_linkadapt.channels.impairments import impairments
 from gym_linkadapt.channels.itpp_fading import ItppFading
 from gym_linkadapt.channels.jakes import JakesFading
 from gym_linkadapt.channels.profiles import DelayProfile, steering
 from gym_linkadapt.link.info import LinkInfo
-from gym_linkadapt.link.lte import SUBCARRIERS_PER_PRB
-from gym_linkadapt.link.miesm import LEAST_POWER, Miesm
 from gym_linkadapt.scenario import Scenario, delay_profile, profile_name, trace_replay
+from gym_linkadapt.standards.lte.tables import SUBCARRIERS_PER_PRB
 
 _FLAT = DelayProfile([0], [0])
 _MAX_SNR_DB = 200.0  # keeps linear powers inside float32

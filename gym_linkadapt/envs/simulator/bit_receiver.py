@@ -5,8 +5,8 @@ import numpy as np
 from gym_linkadapt import _streams
 from gym_linkadapt._streams import Stream
 from gym_linkadapt._types import Array, Bools, Ints
-from gym_linkadapt.channels.channel import Channel, Stretch
 from gym_linkadapt.channels.jakes import SEGMENT_SLOTS
+from gym_linkadapt.envs.simulator.channel import Channel, Stretch
 from gym_linkadapt.scenario import Scenario
 
 

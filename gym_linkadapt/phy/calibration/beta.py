@@ -10,12 +10,12 @@ import numpy as np
 from gym_linkadapt._types import Array, Floats, Ints
 from gym_linkadapt.channels.profiles import PROFILES, steering
 from gym_linkadapt.link.information import effective_sinr_db
-from gym_linkadapt.link.lte import SUBCARRIERS_PER_PRB
 from gym_linkadapt.link.table import LinkTable
-from gym_linkadapt.phy.fitting import REFERENCE_BLER, fit_crossing_db
-from gym_linkadapt.phy.formats import mcs_formats
+from gym_linkadapt.phy.calibration.fitting import REFERENCE_BLER, fit_crossing_db
+from gym_linkadapt.phy.calibration.waterfall import Counts
 from gym_linkadapt.phy.link import transmit
-from gym_linkadapt.phy.waterfall import Counts
+from gym_linkadapt.phy.lte.formats import mcs_formats
+from gym_linkadapt.standards.lte.tables import SUBCARRIERS_PER_PRB
 
 CANDIDATE_BETAS_DB = (-4.0, -3.0, -2.0, -1.0, 0.0, 1.0, 2.0)
 MAX_GROUPS = 8  # the simulator reduces subcarriers once for each (modulation, β)

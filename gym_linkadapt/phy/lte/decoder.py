@@ -15,8 +15,8 @@ from numba import extending, types
 
 from gym_linkadapt._compiled import inline, kernel
 from gym_linkadapt._types import Array, Ints
-from gym_linkadapt.phy.encoder import TAIL_BITS
-from gym_linkadapt.phy.interleaver import interleaver
+from gym_linkadapt.phy.lte.encoder import TAIL_BITS
+from gym_linkadapt.phy.lte.interleaver import interleaver
 
 LANES = 16
 ITERATIONS = 8

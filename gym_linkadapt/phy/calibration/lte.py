@@ -17,17 +17,17 @@ from gym_linkadapt._errors import InputError
 from gym_linkadapt._files import write_atomically
 from gym_linkadapt._processes import in_workers, worker_count
 from gym_linkadapt.channels.profiles import PROFILES
-from gym_linkadapt.link import lte, shipped
-from gym_linkadapt.phy import miesm
-from gym_linkadapt.phy.decoder import LANES
-from gym_linkadapt.phy.fitting import REFERENCE_BLER, crossing_db, fit_curve
-from gym_linkadapt.phy.formats import Format, cqi_formats, mcs_formats
-from gym_linkadapt.phy.waterfall import measure_waterfall
+from gym_linkadapt.phy.calibration import beta
+from gym_linkadapt.phy.calibration.fitting import REFERENCE_BLER, crossing_db, fit_curve
+from gym_linkadapt.phy.calibration.waterfall import measure_waterfall
+from gym_linkadapt.phy.lte.decoder import LANES
+from gym_linkadapt.phy.lte.formats import Format, cqi_formats, mcs_formats
+from gym_linkadapt.standards.lte import calibration_file, tables
 
 # The shipped tables' most blocks at one SNR. A block's cost grows with the bandwidth.
 MAX_BLOCKS = {6: 65_536, 15: 4096, 25: 4096, 50: 1024, 75: 1024, 100: 1024}
 SHARED_BETA_PROFILES = ("PedA", "VehB", "ETU")  # a short, a long and a middling delay spread
-NUM_JOBS = len(lte.MCS_MODULATION_ORDER) * (1 + len(PROFILES)) + len(lte.CQI_CODE_RATE_X1024)
+NUM_JOBS = len(tables.MCS_MODULATION_ORDER) * (1 + len(PROFILES)) + len(tables.CQI_CODE_RATE_X1024)
 
 _LOWEST_MCS_BLER = 1e-4
 _LOWEST_CQI_BLER = 0.03  # only the 10 % point is wanted
@@ -50,7 +50,7 @@ def calibrate(
     Finished jobs are kept in a hidden folder there until the table is written, and reused by a
     run with the same settings and code. `on_job` is called `NUM_JOBS` times.
     """
-    path = folder / shipped.shipped_path(num_prb).name
+    path = folder / calibration_file.shipped_path(num_prb).name
     max_blocks = MAX_BLOCKS[num_prb] if max_blocks is None else max_blocks
     settings = {
         "num_prb": num_prb,
@@ -58,7 +58,7 @@ def calibrate(
         "max_blocks": _checks.whole("max_blocks", max_blocks, LANES, 10**7),
     }
     workers = worker_count(workers)
-    if path.exists() and not settings.items() <= shipped.read_document(path).items():
+    if path.exists() and not settings.items() <= calibration_file.read_document(path).items():
         raise InputError(f"{path} is not from these settings. Remove it, or choose another --out.")
     saved = folder / f".{path.stem}-{_fingerprint(settings)}"
     saved.mkdir(parents=True, exist_ok=True)
@@ -67,16 +67,16 @@ def calibrate(
         return _run(jobs, settings, saved, workers, on_job)
 
     max_blocks = settings["max_blocks"]
-    cqi_forms = cqi_formats(num_prb * lte.SYMBOLS_PER_PRB)
+    cqi_forms = cqi_formats(num_prb * tables.SYMBOLS_PER_PRB)
     cqis = _waterfalls("cqi", dict(enumerate(cqi_forms, 1)), max_blocks, _LOWEST_CQI_BLER, run)
     for entry in cqis:
-        entry["threshold_db"] = round(crossing_db(shipped.Curve(**entry["curve"])), 3)
+        entry["threshold_db"] = round(crossing_db(calibration_file.Curve(**entry["curve"])), 3)
     forms = dict(enumerate(mcs_formats(num_prb)))
     entries = _waterfalls("mcs", forms, max_blocks, _LOWEST_MCS_BLER, run)
     _add_fading(entries, num_prb, LANES * math.ceil(math.sqrt(max_blocks) / LANES), run)
 
-    header = {"format_version": shipped.FORMAT_VERSION, **settings}
-    betas = {"candidate_betas_db": miesm.CANDIDATE_BETAS_DB}
+    header = {"format_version": calibration_file.FORMAT_VERSION, **settings}
+    betas = {"candidate_betas_db": beta.CANDIDATE_BETAS_DB}
     write_atomically(path, _as_json(header | betas, {"mcs": entries, "cqi": cqis}))
     shutil.rmtree(saved)
     return path
@@ -110,8 +110,8 @@ def _waterfalls(
 
 def _add_fading(entries: _Entries, num_prb: int, blocks_per_round: int, run: _Run) -> None:
     """Give each MCS its runs over fading subcarriers, and the β that follows from them."""
-    table = shipped.build_table([entry | {"miesm_beta_db": 0} for entry in entries])
-    measure, betas_db = partial(miesm.measure_fading, table, num_prb), miesm.CANDIDATE_BETAS_DB
+    table = calibration_file.build_table([entry | {"miesm_beta_db": 0} for entry in entries])
+    measure, betas_db = partial(beta.measure_fading, table, num_prb), beta.CANDIDATE_BETAS_DB
     results = run(
         {
             f"mcs{mcs}-{profile}": partial(measure, mcs, profile, blocks_per_round, betas_db)
@@ -124,8 +124,8 @@ def _add_fading(entries: _Entries, num_prb: int, blocks_per_round: int, run: _Ru
     table_db = table.threshold_db(REFERENCE_BLER)[:, None]
     gaps_db = {n: [e["fading"][n]["threshold_db"] for e in entries] - table_db for n in PROFILES}
     fitted_db = np.stack([gaps_db[name] for name in SHARED_BETA_PROFILES], axis=1)
-    shared_db = miesm.choose_betas_db(fitted_db, table.modulation_order)
-    own_db = miesm.choose_profile_betas_db(gaps_db, shared_db, table.modulation_order)
+    shared_db = beta.choose_betas_db(fitted_db, table.modulation_order)
+    own_db = beta.choose_profile_betas_db(gaps_db, shared_db, table.modulation_order)
     for mcs, entry in enumerate(entries):
         entry["miesm_beta_db"] = shared_db[mcs]
         entry["profile_beta_db"] = {name: values[mcs] for name, values in own_db.items()}
@@ -154,12 +154,9 @@ def _run(
 
 def _fingerprint(settings: dict[str, int]) -> str:
     """Changes with the settings, and with any source file that a job's result depends on."""
-    package = Path(__file__).parents[1]
-    sources = [*sorted(package.glob("phy/*.py")), *sorted(package.glob("_compiled/*.py"))]
-    sources += [
-        package / "link" / f"{name}.py" for name in ("information", "lte", "shipped", "table")
-    ]
-    sources.append(package / "channels" / "profiles.py")
+    package = Path(__file__).parents[2]
+    patterns = "phy/**/*.py", "standards/**/*.py", "_compiled/*.py", "link/*.py", "*/profiles.py"
+    sources = [path for pattern in patterns for path in sorted(package.glob(pattern))]
     content = repr(settings).encode() + b"".join(source.read_bytes() for source in sources)
     return hashlib.sha256(content).hexdigest()[:12]
 

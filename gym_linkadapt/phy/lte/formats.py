@@ -5,9 +5,9 @@ import math
 from functools import cache
 from typing import NamedTuple
 
-from gym_linkadapt.link import lte
 from gym_linkadapt.phy.crc import CRC_BITS
-from gym_linkadapt.phy.interleaver import BLOCK_SIZES_BITS
+from gym_linkadapt.phy.lte.interleaver import BLOCK_SIZES_BITS
+from gym_linkadapt.standards.lte import tables
 
 
 class Format(NamedTuple):
@@ -35,15 +35,15 @@ class CodeBlock(NamedTuple):
 @cache
 def mcs_formats(num_prb: int) -> tuple[Format, ...]:
     """The format of each MCS."""
-    pairs = zip(lte.tbs_bits(num_prb), lte.MCS_MODULATION_ORDER, strict=True)
-    return tuple(Format(bits, order, num_prb * lte.SYMBOLS_PER_PRB) for bits, order in pairs)
+    pairs = zip(tables.tbs_bits(num_prb), tables.MCS_MODULATION_ORDER, strict=True)
+    return tuple(Format(bits, order, num_prb * tables.SYMBOLS_PER_PRB) for bits, order in pairs)
 
 
 def cqi_formats(num_symbols: int) -> tuple[Format, ...]:
     """For CQI 1 to 15, the payload that with its CRC comes closest to the CQI's code rate."""
     return tuple(
         Format(8 * round(rate / 1024 * order * num_symbols / 8) - CRC_BITS, order, num_symbols)
-        for rate, order in zip(lte.CQI_CODE_RATE_X1024, lte.CQI_MODULATION_ORDER, strict=True)
+        for rate, order in zip(tables.CQI_CODE_RATE_X1024, tables.CQI_MODULATION_ORDER, strict=True)
     )
 
 

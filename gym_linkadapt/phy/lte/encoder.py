@@ -4,7 +4,7 @@ import numpy as np
 
 from gym_linkadapt._compiled import inline, kernel
 from gym_linkadapt._types import Array, Ints
-from gym_linkadapt.phy.interleaver import interleaver
+from gym_linkadapt.phy.lte.interleaver import interleaver
 
 TAIL_BITS = 12
 

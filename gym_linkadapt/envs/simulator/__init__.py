@@ -11,11 +11,11 @@ from gym_linkadapt._compiled import for_types_of
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._streams import Stream
 from gym_linkadapt._types import Bools, Floats, Ints
-from gym_linkadapt.channels.channel import Channel
 from gym_linkadapt.channels.jakes import SEGMENT_SLOTS
-from gym_linkadapt.envs import _kernels
-from gym_linkadapt.envs._bit_receiver import BitReceiver
-from gym_linkadapt.envs._receiver import receiver
+from gym_linkadapt.envs.simulator import kernels
+from gym_linkadapt.envs.simulator.bit_receiver import BitReceiver
+from gym_linkadapt.envs.simulator.channel import Channel
+from gym_linkadapt.envs.simulator.receiver import lay_out
 from gym_linkadapt.link.feedback import observation_size
 from gym_linkadapt.scenario import Scenario, link_info
 
@@ -71,21 +71,21 @@ class Simulator:
         cqi_slots = scenario.cqi_delay_slots if scenario.cqi_period_slots else 0
         trail_slots = 1 << max(scenario.feedback_delay_slots, cqi_slots, recent_slots).bit_length()
         shapes = (
-            (self._chunk_slots, self.num_links, _kernels.CHUNK_WIDTH),
-            (trail_slots, self.num_links, _kernels.TRAIL_WIDTH),
+            (self._chunk_slots, self.num_links, kernels.CHUNK_WIDTH),
+            (trail_slots, self.num_links, kernels.TRAIL_WIDTH),
             (self.num_links, observation_size(self.link)),
         )
         if 4 * sum(map(np.prod, shapes)) > _MAX_STATE_BYTES:
             raise InputError("These links need over 4 GB. Lower num_envs or the delays in slots.")
         self._chunk, self._trail, self.observations = (np.zeros(s, np.float32) for s in shapes)
-        self.outcome = np.zeros((len(_kernels.OUTCOME_FIELDS), self.num_links))
-        self._links = np.zeros(self.num_links, _kernels.LINK)
+        self.outcome = np.zeros((len(kernels.OUTCOME_FIELDS), self.num_links))
+        self._links = np.zeros(self.num_links, kernels.LINK)
         self._links["slot"], self._links["chunk_first_slot"] = scenario.episode_slots, -1
         self._seeds, self._episodes, self._keys = np.zeros((3, self.num_links), np.uint64)
         self._seeded = np.zeros(self.num_links, bool)
 
         self._channel = Channel(scenario, self.link, self.num_links)
-        self._receiver = receiver(scenario, self.link)
+        self._receiver = lay_out(scenario, self.link)
         self._bits = BitReceiver(scenario, self._channel) if scenario.phy == "bit" else None
         self._state = self._links, self._chunk, self._trail, self.observations
         self._step_arguments = (*self._receiver[:3], *self._state, self.outcome)
@@ -141,8 +141,8 @@ class Simulator:
         first, count = self._rows()[0], min(max_slots, self._steps_to_upkeep)
         rows = self._chunk[first : first + count]
         expected_bits = np.empty((count, self.num_links, self.link.table.num_mcs))
-        _kernels.expected_bits_by_mcs(*self._receiver[:3], rows, expected_bits)
-        best_mcs = rows[..., _kernels.BEST_MCS].astype(np.int64)
+        kernels.expected_bits_by_mcs(*self._receiver[:3], rows, expected_bits)
+        best_mcs = rows[..., kernels.BEST_MCS].astype(np.int64)
         self._links["slot"] += count
         self._keep_up()
         return expected_bits, best_mcs
@@ -152,13 +152,13 @@ class Simulator:
         now = self._links["slot"][link] if self._seeded[link] else 0
         slots = np.arange(max(now - self._recent_slots, 0), now)
         rows = self._trail[slots % len(self._trail), link]
-        mcs, best_mcs = rows[:, [_kernels.SENT_MCS, _kernels.BEST_MCS]].astype(np.int64).T
+        mcs, best_mcs = rows[:, [kernels.SENT_MCS, kernels.BEST_MCS]].astype(np.int64).T
         sinr_db = rows[np.arange(slots.size), self._receiver.schemes["lane"][mcs]]
-        return Recent(slots, mcs, rows[:, _kernels.ACK] > 0, sinr_db, best_mcs)
+        return Recent(slots, mcs, rows[:, kernels.ACK] > 0, sinr_db, best_mcs)
 
     @cached_property
     def _compiled_step(self) -> Callable[..., None]:
-        return for_types_of(_kernels.step, np.zeros(1, np.int64), *self._step_arguments)
+        return for_types_of(kernels.step, np.zeros(1, np.int64), *self._step_arguments)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_compiled_step"}
@@ -189,7 +189,7 @@ class Simulator:
             needed_slots = self.scenario.episode_slots + 1 - int(slots[stale].min())
             self._make_channel(stale, min(self._chunk_slots, needed_slots))
         if chosen.size:
-            _kernels.enter_slot(chosen, self._receiver.settings, *self._state)
+            kernels.enter_slot(chosen, self._receiver.settings, *self._state)
 
     def _make_channel(self, chosen: Ints, count: int) -> None:
         settings, _, curves, lane_bests = self._receiver
@@ -201,7 +201,7 @@ class Simulator:
                 first_slots = self._links["chunk_first_slot"][links] + row
                 stretch = self._channel.stretch(links, self._keys[links], first_slots, length)
                 sinr_db = self._channel.effective_sinr_db(stretch)
-                _kernels.fill_chunk(settings, curves, lane_bests, sinr_db, links, row, self._chunk)
+                kernels.fill_chunk(settings, curves, lane_bests, sinr_db, links, row, self._chunk)
                 if self._bits:
                     self._bits.hold(links, stretch)
 

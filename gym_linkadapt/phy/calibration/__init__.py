@@ -1,0 +1,1 @@
+"""Measuring BLER curves with the bit-level chains: seeded jobs, waterfalls and their fits."""
