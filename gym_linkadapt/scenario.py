@@ -14,8 +14,8 @@ from gym_linkadapt.channels.replay import Replay
 from gym_linkadapt.channels.trace import Trace
 from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.link.table import LinkTable
-from gym_linkadapt.standards.lte import tables
-from gym_linkadapt.standards.lte.calibration_file import cqi_thresholds_db, shipped_table
+from gym_linkadapt.standards.base import Allocation
+from gym_linkadapt.standards.lte import Lte
 
 _LIGHT_SPEED_M_S = 299_792_458.0
 
@@ -88,7 +88,7 @@ class Scenario:
             message = "The trace replaces snr_db. To shift a trace, give load_trace an offset_db."
             warnings.warn(message, stacklevel=1)
         if self.phy == "bit" and isinstance(own := self.link_table, LinkTable):
-            standard = shipped_table(self.num_prb)
+            standard = allocation(self).table()
             names = ("tbs_bits", "modulation_order")
             if any(getattr(own, n).tolist() != getattr(standard, n).tolist() for n in names):
                 raise InputError(
@@ -135,6 +135,11 @@ def resolve(base: str | Scenario, settings: Mapping[str, Any]) -> Scenario:
     return scenario
 
 
+def allocation(scenario: Scenario) -> Allocation:
+    """The scenario's share of its standard."""
+    return Lte(scenario.num_prb)
+
+
 def delay_profile(scenario: Scenario) -> DelayProfile | None:
     """The scenario's taps; None on AWGN."""
     channel = scenario.channel
@@ -152,19 +157,20 @@ def trace_replay(scenario: Scenario) -> Replay | None:
     if not isinstance(scenario.trace, Trace):
         return None
     part, interpolation = scenario.trace_part, scenario.trace_interpolation
-    return Replay(scenario.trace, part, interpolation, scenario.episode_slots, tables.SLOT_S)
+    slot_s = allocation(scenario).slot_s
+    return Replay(scenario.trace, part, interpolation, scenario.episode_slots, slot_s)
 
 
 def link_info(scenario: Scenario) -> LinkInfo:
     """The part of a scenario that agents are told."""
-    table = scenario.link_table
+    table, allocated = scenario.link_table, allocation(scenario)
     return LinkInfo(
-        table=table if isinstance(table, LinkTable) else shipped_table(scenario.num_prb),
-        slot_s=tables.SLOT_S,
+        table=table if isinstance(table, LinkTable) else allocated.table(),
+        slot_s=allocated.slot_s,
         doppler_hz=scenario.doppler_hz * scenario.doppler_error_factor,
         history_slots=scenario.history_slots,
         feedback_delay_slots=scenario.feedback_delay_slots,
         cqi_period_slots=scenario.cqi_period_slots,
         cqi_delay_slots=scenario.cqi_delay_slots,
-        cqi_thresholds_db=tuple(cqi_thresholds_db(scenario.num_prb).tolist()),
+        cqi_thresholds_db=tuple(allocated.cqi_thresholds_db().tolist()),
     )

@@ -16,7 +16,7 @@ from gym_linkadapt.benchmarks.evaluation import evaluate
 from gym_linkadapt.channels.effective_sinr import betas_db
 from gym_linkadapt.phy.calibration import beta
 from gym_linkadapt.phy.calibration.fitting import REFERENCE_BLER
-from gym_linkadapt.phy.calibration.lte import job_rng
+from gym_linkadapt.phy.calibration.jobs import job_rng
 from gym_linkadapt.phy.lte.decoder import LANES
 from gym_linkadapt.scenario import Scenario
 from gym_linkadapt.standards.lte.calibration_file import shipped_table

@@ -14,7 +14,6 @@ from gym_linkadapt import _streams
 from gym_linkadapt._compiled import draws, kernel
 from gym_linkadapt._streams import Stream
 from gym_linkadapt._types import Array, Floats, Ints
-from gym_linkadapt.scenario import Scenario
 
 
 @dataclass
@@ -36,24 +35,8 @@ class Impairment:
         return self.scale_db * values
 
 
-def impairments(scenario: Scenario, num_links: int) -> list[Impairment]:
-    """Those that the scenario switches on."""
-    s = scenario
-    inr_db = s.interference_inr_db
-    noise_rise_db = 0.0 if inr_db is None else 10 * math.log10(1 + 10 ** (inr_db / 10))
-    correlation = math.exp(-1 / s.shadowing_correlation_slots)
-    blocked_slots = s.blockage_duration_slots, s.blockage_gap_slots
-    burst_slots = s.interference_duration_slots, s.interference_gap_slots
-    every: list[tuple[Stream, Callable[..., None], tuple[float, ...], float]] = [
-        (Stream.SHADOWING, _gauss_markov, (correlation,), s.shadowing_std_db),
-        (Stream.BLOCKAGE, _on_off, blocked_slots, -s.blockage_loss_db),
-        (Stream.INTERFERENCE, _on_off, burst_slots, -noise_rise_db),
-    ]
-    return [Impairment(*row, last=np.zeros(num_links)) for row in every if row[-1]]
-
-
 @kernel
-def _gauss_markov(
+def gauss_markov(
     keys: Array, first_slots: Ints, last: Floats, values: Floats, correlation: float
 ) -> None:
     """Unit variance, and an autocorrelation of correlation^lag (Gudmundson's model)."""
@@ -68,7 +51,7 @@ def _gauss_markov(
 
 
 @kernel
-def _on_off(
+def on_off(
     keys: Array, first_slots: Ints, last: Floats, values: Floats, on_slots: float, off_slots: float
 ) -> None:
     """A two-state Markov chain of 1 and 0 with these mean stays."""

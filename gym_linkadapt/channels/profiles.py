@@ -9,7 +9,6 @@ from gym_linkadapt import _checks
 from gym_linkadapt._errors import InputError, InputTypeError
 from gym_linkadapt._types import Array, Floats
 
-SUBCARRIER_SPACING_HZ = 15e3
 MAX_TAPS = 64
 
 
@@ -46,9 +45,9 @@ class DelayProfile:
         return np.asarray(powers / powers.sum())
 
 
-def steering(profile: DelayProfile, num_subcarriers: int) -> Array:
+def steering(profile: DelayProfile, num_subcarriers: int, spacing_hz: float = 15e3) -> Array:
     """(taps, subcarriers) exp(−2πj f τ): tap gains times this are the frequency response."""
-    offsets_hz = (np.arange(num_subcarriers) - (num_subcarriers - 1) / 2) * SUBCARRIER_SPACING_HZ
+    offsets_hz = (np.arange(num_subcarriers) - (num_subcarriers - 1) / 2) * spacing_hz
     cycles = np.outer(np.array(profile.delays_ns) * 1e-9, offsets_hz)
     return np.asarray(np.exp(-2j * np.pi * cycles))
 

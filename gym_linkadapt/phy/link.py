@@ -6,10 +6,11 @@ from gym_linkadapt._compiled import draws, kernel
 from gym_linkadapt._types import Array, Bools, Ints
 from gym_linkadapt.phy.lte.coding import decode_transport_blocks, encode_transport_blocks
 from gym_linkadapt.phy.lte.decoder import LANES
-from gym_linkadapt.phy.lte.formats import Format, mcs_formats
+from gym_linkadapt.phy.lte.formats import mcs_formats
 from gym_linkadapt.phy.modulation import demap, modulate
 from gym_linkadapt.phy.noise import receive
 from gym_linkadapt.phy.scrambling import scrambling_bits
+from gym_linkadapt.standards.base import Format
 
 _SYMBOLS_AT_ONCE = 30_000  # about what the cache holds
 

@@ -1,5 +1,7 @@
 """A scenario's whole channel for a batch of links: mean SNR, fading and effective SINR."""
 
+import math
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -9,13 +11,12 @@ from gym_linkadapt._compiled.lanes import LANES
 from gym_linkadapt._streams import Stream
 from gym_linkadapt._types import Array, Floats, Ints
 from gym_linkadapt.channels.effective_sinr import LEAST_POWER, Miesm
-from gym_linkadapt.channels.impairments import impairments
+from gym_linkadapt.channels.impairments import Impairment, gauss_markov, on_off
 from gym_linkadapt.channels.itpp_fading import ItppFading
 from gym_linkadapt.channels.jakes import JakesFading
 from gym_linkadapt.channels.profiles import DelayProfile, steering
 from gym_linkadapt.link.info import LinkInfo
-from gym_linkadapt.scenario import Scenario, delay_profile, profile_name, trace_replay
-from gym_linkadapt.standards.lte.tables import SUBCARRIERS_PER_PRB
+from gym_linkadapt.scenario import Scenario, allocation, delay_profile, profile_name, trace_replay
 
 _FLAT = DelayProfile([0], [0])
 _MAX_SNR_DB = 200.0  # keeps linear powers inside float32
@@ -42,15 +43,16 @@ class Channel:
     def __init__(self, scenario: Scenario, link: LinkInfo, num_links: int) -> None:
         self._scenario = scenario
         self._doppler = scenario.doppler_hz * link.slot_s  # cycles a slot
-        subcarriers = scenario.num_prb * SUBCARRIERS_PER_PRB
+        allocated = allocation(scenario)
+        subcarriers = allocated.num_subcarriers
         self._fading: Fading | None = None
         if profile := delay_profile(scenario):
             generator = ItppFading if scenario.fading == "itpp" else JakesFading
             self._fading = generator(profile, self._doppler)
         self.profile = self._fading.profile if self._fading else _FLAT
-        self._steering = steering(self.profile, subcarriers)
+        self._steering = steering(self.profile, subcarriers, 1e3 * allocated.subcarrier_spacing_khz)
         self._miesm = Miesm(link.table, self._steering, profile_name(scenario))
-        self._impairments = impairments(scenario, num_links)
+        self._impairments = _impairments(scenario, num_links)
         self._replay = trace_replay(scenario)
         subbands = self._replay.num_subbands if self._replay else 1
         centres = (np.arange(subcarriers) + 0.5) / subcarriers
@@ -122,3 +124,19 @@ class Channel:
         earliest = np.argmin(self.profile.delays_ns)
         taps /= np.sqrt(k + 1)
         taps[..., earliest] += np.sqrt(k / (k + 1)) * np.stack([np.cos(angle), np.sin(angle)], 2)
+
+
+def _impairments(scenario: Scenario, num_links: int) -> list[Impairment]:
+    """Those that the scenario switches on."""
+    s = scenario
+    inr_db = s.interference_inr_db
+    noise_rise_db = 0.0 if inr_db is None else 10 * math.log10(1 + 10 ** (inr_db / 10))
+    correlation = math.exp(-1 / s.shadowing_correlation_slots)
+    blocked_slots = s.blockage_duration_slots, s.blockage_gap_slots
+    burst_slots = s.interference_duration_slots, s.interference_gap_slots
+    every: list[tuple[Stream, Callable[..., None], tuple[float, ...], float]] = [
+        (Stream.SHADOWING, gauss_markov, (correlation,), s.shadowing_std_db),
+        (Stream.BLOCKAGE, on_off, blocked_slots, -s.blockage_loss_db),
+        (Stream.INTERFERENCE, on_off, burst_slots, -noise_rise_db),
+    ]
+    return [Impairment(*row, last=np.zeros(num_links)) for row in every if row[-1]]

@@ -10,8 +10,7 @@ from gym_linkadapt.channels.effective_sinr import mappings_of
 from gym_linkadapt.envs.simulator import kernels
 from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.link.table import GRID_STEP_DB, LinkTable
-from gym_linkadapt.scenario import Scenario, profile_name
-from gym_linkadapt.standards.lte.tables import CQI_MODULATION_ORDER
+from gym_linkadapt.scenario import Scenario, allocation, profile_name
 
 
 class Receiver(NamedTuple):
@@ -35,7 +34,9 @@ def lay_out(scenario: Scenario, link: LinkInfo) -> Receiver:
     derived = {
         "cqi_period_slots": scenario.cqi_period_slots or 0,
         "cqi_thresholds_db": link.cqi_thresholds_db,
-        "cqi_lanes": schemes["lane"][_mcs_like_each_cqi(link)],
+        "cqi_lanes": schemes["lane"][
+            _mcs_like_each_cqi(link, allocation(scenario).cqi_modulation_order)
+        ],
         "grid_start_db": table.sinr_db[0] - scenario.sinr_bias_db,
         "grid_steps_per_db": 1 / GRID_STEP_DB,
         "decodes_bits": scenario.phy == "bit",
@@ -46,10 +47,10 @@ def lay_out(scenario: Scenario, link: LinkInfo) -> Receiver:
     return Receiver(settings, schemes, *_curves(table, profile))
 
 
-def _mcs_like_each_cqi(link: LinkInfo) -> Array:
+def _mcs_like_each_cqi(link: LinkInfo, cqi_orders: tuple[int, ...]) -> Array:
     """A CQI takes the effective SINR of the MCS nearest to it in modulation, then in threshold."""
     orders, thresholds_db = link.table.modulation_order, link.table.threshold_db(0.1)
-    formats = zip(CQI_MODULATION_ORDER, link.cqi_thresholds_db, strict=True)
+    formats = zip(cqi_orders, link.cqi_thresholds_db, strict=True)
     return np.array(
         [np.lexsort((abs(thresholds_db - db), abs(orders - q)))[0] for q, db in formats]
     )

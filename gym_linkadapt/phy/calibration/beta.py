@@ -15,7 +15,7 @@ from gym_linkadapt.phy.calibration.fitting import REFERENCE_BLER, fit_crossing_d
 from gym_linkadapt.phy.calibration.waterfall import Counts
 from gym_linkadapt.phy.link import transmit
 from gym_linkadapt.phy.lte.formats import mcs_formats
-from gym_linkadapt.standards.lte.tables import SUBCARRIERS_PER_PRB
+from gym_linkadapt.standards.base import SUBCARRIERS_PER_PRB
 
 CANDIDATE_BETAS_DB = (-4.0, -3.0, -2.0, -1.0, 0.0, 1.0, 2.0)
 MAX_GROUPS = 8  # the simulator reduces subcarriers once for each (modulation, β)

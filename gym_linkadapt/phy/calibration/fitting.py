@@ -7,7 +7,7 @@ from scipy import optimize, special
 
 from gym_linkadapt._types import Bools, Floats
 from gym_linkadapt.phy.calibration.waterfall import Counts
-from gym_linkadapt.standards.lte.calibration_file import Curve
+from gym_linkadapt.standards.curves import Curve
 
 REFERENCE_BLER = 0.1  # where CQI thresholds are set, and where curves are compared
 _SLOPE_CHANGE = 0.15  # the prior standard deviation of log(slope) from one knot to the next

@@ -1,8 +1,5 @@
-"""Measuring a bandwidth's link table: seeded jobs that survive a kill, and the file they make."""
+"""Measuring the link table of an LTE bandwidth, and the file that holds it."""
 
-import contextlib
-import hashlib
-import json
 import math
 import shutil
 from collections.abc import Callable
@@ -15,13 +12,16 @@ import numpy as np
 from gym_linkadapt import _checks
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._files import write_atomically
-from gym_linkadapt._processes import in_workers, worker_count
+from gym_linkadapt._processes import worker_count
 from gym_linkadapt.channels.profiles import PROFILES
 from gym_linkadapt.phy.calibration import beta
 from gym_linkadapt.phy.calibration.fitting import REFERENCE_BLER, crossing_db, fit_curve
+from gym_linkadapt.phy.calibration.jobs import Jobs, as_json, fingerprint, run_jobs
 from gym_linkadapt.phy.calibration.waterfall import measure_waterfall
 from gym_linkadapt.phy.lte.decoder import LANES
-from gym_linkadapt.phy.lte.formats import Format, cqi_formats, mcs_formats
+from gym_linkadapt.phy.lte.formats import cqi_formats, mcs_formats
+from gym_linkadapt.standards.base import Format
+from gym_linkadapt.standards.curves import Curve
 from gym_linkadapt.standards.lte import calibration_file, tables
 
 # The shipped tables' most blocks at one SNR. A block's cost grows with the bandwidth.
@@ -32,8 +32,7 @@ NUM_JOBS = len(tables.MCS_MODULATION_ORDER) * (1 + len(PROFILES)) + len(tables.C
 _LOWEST_MCS_BLER = 1e-4
 _LOWEST_CQI_BLER = 0.03  # only the 10 % point is wanted
 
-_Jobs = dict[str, Callable[[np.random.Generator], Any]]
-_Run = Callable[[_Jobs], dict[str, Any]]
+_Run = Callable[[Jobs], dict[str, Any]]
 _Entries = list[dict[str, Any]]
 
 
@@ -60,31 +59,26 @@ def calibrate(
     workers = worker_count(workers)
     if path.exists() and not settings.items() <= calibration_file.read_document(path).items():
         raise InputError(f"{path} is not from these settings. Remove it, or choose another --out.")
-    saved = folder / f".{path.stem}-{_fingerprint(settings)}"
+    saved = folder / f".{path.stem}-{fingerprint(settings)}"
     saved.mkdir(parents=True, exist_ok=True)
 
-    def run(jobs: _Jobs) -> dict[str, Any]:
-        return _run(jobs, settings, saved, workers, on_job)
+    def run(jobs: Jobs) -> dict[str, Any]:
+        return run_jobs(jobs, settings["seed"], num_prb, saved, workers, on_job)
 
     max_blocks = settings["max_blocks"]
     cqi_forms = cqi_formats(num_prb * tables.SYMBOLS_PER_PRB)
     cqis = _waterfalls("cqi", dict(enumerate(cqi_forms, 1)), max_blocks, _LOWEST_CQI_BLER, run)
     for entry in cqis:
-        entry["threshold_db"] = round(crossing_db(calibration_file.Curve(**entry["curve"])), 3)
+        entry["threshold_db"] = round(crossing_db(Curve(**entry["curve"])), 3)
     forms = dict(enumerate(mcs_formats(num_prb)))
     entries = _waterfalls("mcs", forms, max_blocks, _LOWEST_MCS_BLER, run)
     _add_fading(entries, num_prb, LANES * math.ceil(math.sqrt(max_blocks) / LANES), run)
 
     header = {"format_version": calibration_file.FORMAT_VERSION, **settings}
     betas = {"candidate_betas_db": beta.CANDIDATE_BETAS_DB}
-    write_atomically(path, _as_json(header | betas, {"mcs": entries, "cqi": cqis}))
+    write_atomically(path, as_json(header | betas, {"mcs": entries, "cqi": cqis}))
     shutil.rmtree(saved)
     return path
-
-
-def job_rng(seed: int, num_prb: int, name: str) -> np.random.Generator:
-    """The random numbers of one job, which no other job shares."""
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(num_prb, *name.encode())))
 
 
 def _waterfalls(
@@ -129,42 +123,3 @@ def _add_fading(entries: _Entries, num_prb: int, blocks_per_round: int, run: _Ru
     for mcs, entry in enumerate(entries):
         entry["miesm_beta_db"] = shared_db[mcs]
         entry["profile_beta_db"] = {name: values[mcs] for name, values in own_db.items()}
-
-
-def _run(
-    jobs: _Jobs, settings: dict[str, int], saved: Path, workers: int, on_job: Callable[[], None]
-) -> dict[str, Any]:
-    """Each job's result, in the order of `jobs`: from `saved`, or else computed and saved."""
-    results = {}
-    for name in jobs:
-        with contextlib.suppress(FileNotFoundError, ValueError):
-            results[name] = json.loads((saved / f"{name}.json").read_bytes())
-            on_job()
-    calls = {
-        name: partial(job, job_rng(settings["seed"], settings["num_prb"], name))
-        for name, job in jobs.items()
-        if name not in results
-    }
-    for name, result in in_workers(calls, workers):
-        write_atomically(saved / f"{name}.json", json.dumps(result))
-        results[name] = result
-        on_job()
-    return {name: results[name] for name in jobs}
-
-
-def _fingerprint(settings: dict[str, int]) -> str:
-    """Changes with the settings, and with any source file that a job's result depends on."""
-    package = Path(__file__).parents[2]
-    patterns = "phy/**/*.py", "standards/**/*.py", "_compiled/*.py", "link/*.py", "*/profiles.py"
-    sources = [path for pattern in patterns for path in sorted(package.glob(pattern))]
-    content = repr(settings).encode() + b"".join(source.read_bytes() for source in sources)
-    return hashlib.sha256(content).hexdigest()[:12]
-
-
-def _as_json(header: dict[str, Any], lists: dict[str, _Entries]) -> str:
-    """JSON with one entry a line, so that two tables can be compared with diff."""
-    fields = [f'"{name}": {json.dumps(value)}' for name, value in header.items()]
-    for name, entries in lists.items():
-        lines = (json.dumps(entry, separators=(",", ":")) for entry in entries)
-        fields.append(f'"{name}": [\n' + ",\n".join(lines) + "\n]")
-    return "{\n" + ",\n".join(fields) + "\n}\n"

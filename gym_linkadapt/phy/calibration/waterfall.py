@@ -9,7 +9,7 @@ from gym_linkadapt.link.information import information_deficit
 from gym_linkadapt.phy.crc import CRC_BITS
 from gym_linkadapt.phy.link import transmit_format
 from gym_linkadapt.phy.lte.decoder import LANES
-from gym_linkadapt.phy.lte.formats import Format
+from gym_linkadapt.standards.base import Format
 
 _TICKS_PER_DB = 20
 _LONGEST_STEP_TICKS = 4

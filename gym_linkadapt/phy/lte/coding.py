@@ -10,8 +10,9 @@ from gym_linkadapt.phy.crc import CRC24A, CRC24B, attach_crc, crc_holds
 from gym_linkadapt.phy.lte import rate_matching
 from gym_linkadapt.phy.lte.decoder import LANES, decode
 from gym_linkadapt.phy.lte.encoder import TAIL_BITS, encode
-from gym_linkadapt.phy.lte.formats import CodeBlock, Format, segment
+from gym_linkadapt.phy.lte.formats import CodeBlock, segment
 from gym_linkadapt.phy.modulation import MAX_LLR_STEPS
+from gym_linkadapt.standards.base import Format
 
 
 class _Batch(NamedTuple):

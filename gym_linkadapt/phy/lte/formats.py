@@ -7,20 +7,8 @@ from typing import NamedTuple
 
 from gym_linkadapt.phy.crc import CRC_BITS
 from gym_linkadapt.phy.lte.interleaver import BLOCK_SIZES_BITS
-from gym_linkadapt.standards.lte import tables
-
-
-class Format(NamedTuple):
-    """A payload of whole bytes, and the symbols that carry it."""
-
-    payload_bits: int
-    modulation_order: int
-    num_symbols: int
-
-    @property
-    def coded_bits(self) -> int:
-        """How many bits the symbols hold."""
-        return self.modulation_order * self.num_symbols
+from gym_linkadapt.standards.base import Format
+from gym_linkadapt.standards.lte import Lte, tables
 
 
 class CodeBlock(NamedTuple):
@@ -35,8 +23,7 @@ class CodeBlock(NamedTuple):
 @cache
 def mcs_formats(num_prb: int) -> tuple[Format, ...]:
     """The format of each MCS."""
-    pairs = zip(tables.tbs_bits(num_prb), tables.MCS_MODULATION_ORDER, strict=True)
-    return tuple(Format(bits, order, num_prb * tables.SYMBOLS_PER_PRB) for bits, order in pairs)
+    return Lte(num_prb).formats()
 
 
 def cqi_formats(num_symbols: int) -> tuple[Format, ...]:

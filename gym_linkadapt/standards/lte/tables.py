@@ -1,8 +1,6 @@
 """The LTE downlink's dimensions, and the MCS, block size and CQI tables of 3GPP TS 36.213."""
 
 BANDWIDTHS_PRB = (6, 15, 25, 50, 75, 100)
-SLOT_S = 1e-3
-SUBCARRIERS_PER_PRB = 12
 SYMBOLS_PER_PRB = 132  # 11 of a subframe's 14 OFDM symbols; the rest is control and pilots
 
 # fmt: off

@@ -18,8 +18,8 @@ SMALL_JOBS = 1 + 3 + 3 * 7
 
 @pytest.fixture
 def small(monkeypatch):
-    monkeypatch.setattr(calibration, "mcs_formats", lambda prb: formats.mcs_formats(prb)[:3])
-    monkeypatch.setattr(calibration, "cqi_formats", lambda size: formats.cqi_formats(size)[:1])
+    monkeypatch.setattr(lte, "mcs_formats", lambda prb: formats.mcs_formats(prb)[:3])
+    monkeypatch.setattr(lte, "cqi_formats", lambda size: formats.cqi_formats(size)[:1])
 
 
 def run(folder, **settings):
@@ -88,7 +88,7 @@ def test_table_does_not_depend_on_workers_or_interruptions(tmp_path, monkeypatch
     interrupt(folder, after_jobs=2)
     interrupt(folder, after_jobs=7)
     next(folder.glob(".*/mcs0-PedA.json")).write_text('{"cou')
-    monkeypatch.setattr(calibration, "measure_waterfall", lambda *_: pytest.fail("ran again"))
+    monkeypatch.setattr(lte, "measure_waterfall", lambda *_: pytest.fail("ran again"))
     jobs = []
     assert run(folder, on_job=lambda: jobs.append(1)).read_bytes() == straight.read_bytes()
     assert len(jobs) == SMALL_JOBS

@@ -11,9 +11,10 @@ from gym_linkadapt.phy import crc
 from gym_linkadapt.phy.lte import rate_matching
 from gym_linkadapt.phy.lte.coding import decode_transport_blocks, encode_transport_blocks
 from gym_linkadapt.phy.lte.encoder import encode
-from gym_linkadapt.phy.lte.formats import Format, cqi_formats, mcs_formats, segment
+from gym_linkadapt.phy.lte.formats import cqi_formats, mcs_formats, segment
 from gym_linkadapt.phy.lte.interleaver import BLOCK_SIZES_BITS, interleaver
 from gym_linkadapt.phy.scrambling import scrambling_bits
+from gym_linkadapt.standards.base import Format
 from gym_linkadapt.standards.lte import tables
 
 quick = settings(derandomize=True, deadline=None, max_examples=25)

@@ -16,9 +16,9 @@ from gym_linkadapt.phy.calibration import beta, lte
 from gym_linkadapt.phy.calibration.fitting import fit_curve
 from gym_linkadapt.phy.calibration.waterfall import measure_waterfall, shannon_limit_db
 from gym_linkadapt.phy.lte.formats import mcs_formats
+from gym_linkadapt.standards.curves import Curve
 from gym_linkadapt.standards.lte import calibration_file, tables
 from gym_linkadapt.standards.lte.calibration_file import (
-    Curve,
     cqi_thresholds_db,
     read_calibration,
     shipped_table,

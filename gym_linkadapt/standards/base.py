@@ -1,0 +1,83 @@
+"""The one interface that the simulator sees of a standard."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+from gym_linkadapt._types import Floats
+from gym_linkadapt.link.table import LinkTable
+
+SUBCARRIERS_PER_PRB = 12
+
+
+class Format(NamedTuple):
+    """A payload of whole bytes, and the symbols that carry it.
+
+    Attributes:
+        num_symbols: Over all layers.
+        code_rate: The nominal one, where the standard's coding depends on it.
+    """
+
+    payload_bits: int
+    modulation_order: int
+    num_symbols: int
+    layers: int = 1
+    code_rate: float = 0.0
+
+    @property
+    def coded_bits(self) -> int:
+        """How many bits the symbols hold."""
+        return self.modulation_order * self.num_symbols
+
+
+@dataclass(frozen=True)
+class Allocation(ABC):
+    """What one link is given in a slot, and what a standard can send in it.
+
+    Data fill the resource elements layer by layer, then along frequency, then along time.
+
+    Attributes:
+        name: As in `Scenario.standard`.
+        redundancy_versions: Of a block's transmissions under incremental redundancy.
+    """
+
+    name: ClassVar[str]
+    redundancy_versions: ClassVar[tuple[int, ...]]
+
+    num_prb: int
+    subcarrier_spacing_khz: int
+    mcs_table: int
+    data_symbols: int
+    pilot_res_per_prb: int
+
+    @property
+    def slot_s(self) -> float:
+        """The duration of a slot."""
+        return 1e-3 * 15 / self.subcarrier_spacing_khz
+
+    @property
+    def num_subcarriers(self) -> int:
+        """Across the allocation."""
+        return self.num_prb * SUBCARRIERS_PER_PRB
+
+    @property
+    def res_per_prb(self) -> int:
+        """The resource elements of a PRB that carry data."""
+        return SUBCARRIERS_PER_PRB * self.data_symbols - self.pilot_res_per_prb
+
+    @property
+    @abstractmethod
+    def cqi_modulation_order(self) -> tuple[int, ...]:
+        """Of CQI 1 to 15."""
+
+    @abstractmethod
+    def cqi_thresholds_db(self) -> Floats:
+        """(15,) the least effective SINR at which CQI 1 to 15 is reported."""
+
+    @abstractmethod
+    def formats(self, rank: int = 1) -> tuple[Format, ...]:
+        """The format of each MCS."""
+
+    @abstractmethod
+    def table(self, rank: int = 1) -> LinkTable:
+        """The measured AWGN curves of each MCS."""
