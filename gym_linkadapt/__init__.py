@@ -1,5 +1,6 @@
 """Gymnasium environments for link adaptation. Importing this package registers them."""
 
+from gym_linkadapt import _settings
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._registration import register_environments as _register_environments
 from gym_linkadapt._version import __version__
@@ -9,6 +10,7 @@ from gym_linkadapt.link.feedback import Feedback
 from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.link.table import LinkTable
 from gym_linkadapt.readers.link_tables import load_link_table
+from gym_linkadapt.readers.scenario_files import READERS as _READERS
 from gym_linkadapt.readers.traces import load_trace
 from gym_linkadapt.scenario import Scenario
 
@@ -25,4 +27,5 @@ __all__ = [
     "load_trace",
 ]
 
+_settings.FILE_READERS.update(_READERS)
 _register_environments()

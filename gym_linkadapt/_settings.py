@@ -1,11 +1,7 @@
 """The check of each `Scenario` field. A check returns the value in its one stored form."""
 
-import inspect
-import weakref
 from collections.abc import Callable, Mapping
 from functools import partial
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,10 +9,7 @@ import numpy as np
 from gym_linkadapt import _checks
 from gym_linkadapt._errors import InputError, InputTypeError
 from gym_linkadapt.channels.profiles import PROFILES, DelayProfile
-from gym_linkadapt.channels.trace import Trace
-from gym_linkadapt.link.table import LinkTable
-from gym_linkadapt.readers.link_tables import load_link_table
-from gym_linkadapt.readers.traces import load_trace
+from gym_linkadapt.standards.base import Allocation
 from gym_linkadapt.standards.lte.tables import BANDWIDTHS_PRB
 
 _Check = Callable[[str, Any], Any]
@@ -24,19 +17,13 @@ _Check = Callable[[str, Any], Any]
 MAX_EPISODE_SLOTS = 10**9
 _MAX_DB = 100
 
-# Environments made from one file share one copy of it for as long as any of them lives.
-_loaded: weakref.WeakValueDictionary[tuple[object, ...], Any] = weakref.WeakValueDictionary()
+# For the fields that may name a file: from the value and the scenario's allocation to the content.
+# The readers build on scenarios, so the package's `__init__` puts them in from above.
+FILE_READERS: dict[str, Callable[[Any, Allocation], Any]] = {}
 
 
-def _load_once(load: Callable[..., Any], path: Any, **options: Any) -> Any:
-    if not (isinstance(path, str | PathLike) and Path(path).is_file()):
-        return load(path, **options)
-    status = Path(path).stat()
-    key = load, Path(path).resolve(), status.st_ctime_ns, status.st_size, repr(options)
-    content = _loaded.get(key)
-    if content is None:
-        content = _loaded[key] = load(path, **options)
-    return content
+def _as_given(name: str, value: Any) -> Any:
+    return value
 
 
 def _real(low: float, high: float) -> _Check:
@@ -90,25 +77,6 @@ def _num_prb(name: str, value: Any) -> int:
     return int(value)
 
 
-def _link_table(name: str, value: Any) -> LinkTable:
-    if isinstance(value, str | PathLike):
-        value = _load_once(load_link_table, value)
-    if not isinstance(value, LinkTable):
-        raise InputTypeError(f"{name} must be a LinkTable or a file's path, got {value!r}.")
-    return value
-
-
-def _trace(name: str, value: Any) -> Trace:
-    if isinstance(value, Trace):
-        return value
-    options = dict(value) if isinstance(value, Mapping) else {"path": value}
-    _checks.keywords(name, options, inspect.signature(load_trace).parameters)
-    if "path" not in options:
-        raise InputError(f"{name} needs the key 'path'.")
-    trace: Trace = _load_once(load_trace, **options)
-    return trace
-
-
 _any_db = _real(-_MAX_DB, _MAX_DB)
 _mean_slots = _real(1, MAX_EPISODE_SLOTS)
 
@@ -126,8 +94,8 @@ CHECKS: dict[str, _Check] = {
     "channel_seed": _optional(_whole(0, 2**64 - 1)),
     "phy": _choice("table", "bit"),
     "fading": _choice("native", "itpp"),
-    "link_table": _optional(_link_table),
-    "trace": _optional(_trace),
+    "link_table": _as_given,
+    "trace": _as_given,
     "trace_part": partial(_interval, low=0, high=1),
     "trace_interpolation": _choice("hold", "linear"),
     "feedback_delay_slots": _whole(0, 1000),

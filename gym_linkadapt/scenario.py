@@ -72,6 +72,9 @@ class Scenario:
     def __post_init__(self) -> None:
         for name in self.__dataclass_fields__:
             object.__setattr__(self, name, _settings.CHECKS[name](name, getattr(self, name)))
+        for name, read in _settings.FILE_READERS.items():
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, read(value, allocation(self)))
         if self.speed_kmh is None:
             walking = self.channel in ("PedA", "PedB", "EPA")
             usual_kmh = 0.0 if self.channel == "AWGN" else 3.0 if walking else 30.0

@@ -1,1 +1,1 @@
-"""Delay profiles, fading, traces and impairments."""
+"""The radio channel: delay profiles, fading, traces, impairments and the effective SINR."""

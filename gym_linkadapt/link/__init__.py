@@ -1,1 +1,1 @@
-"""What a transmitter may know: link tables, effective SINR and CQI."""
+"""What a transmitter may know: the link table, CQI, and the observation's layout."""

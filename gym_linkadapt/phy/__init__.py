@@ -1,1 +1,1 @@
-"""The bit-level LTE chain, and the calibration that turns it into link tables."""
+"""Bits: CRC, modulation, noise, each standard's coding chain, and the calibration of tables."""

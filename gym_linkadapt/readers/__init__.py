@@ -1,1 +1,1 @@
-"""Readers of the files that users bring: traces and link tables."""
+"""Readers of users' files: any format to a table, and from a table to a trace or a link table."""
