@@ -14,8 +14,8 @@ from gym_linkadapt.channels.replay import Replay
 from gym_linkadapt.channels.trace import Trace
 from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.link.table import LinkTable
+from gym_linkadapt.standards import STANDARDS
 from gym_linkadapt.standards.base import Allocation
-from gym_linkadapt.standards.lte import Lte
 
 _LIGHT_SPEED_M_S = 299_792_458.0
 
@@ -140,7 +140,7 @@ def resolve(base: str | Scenario, settings: Mapping[str, Any]) -> Scenario:
 
 def allocation(scenario: Scenario) -> Allocation:
     """The scenario's share of its standard."""
-    return Lte(scenario.num_prb)
+    return STANDARDS["lte"](scenario.num_prb, 15, 1, 12, 12)
 
 
 def delay_profile(scenario: Scenario) -> DelayProfile | None:

@@ -17,7 +17,7 @@ def refuse(*arguments, **keywords):
     raise PermissionError
 tempfile.TemporaryFile = refuse  # how Numba tries each folder
 import numpy as np
-from gym_linkadapt.agents._kernels import leaders
+from gym_linkadapt.agents._shared.counting_kernels import leaders
 print(leaders(np.zeros((1, 3, 3), np.int64), np.array([1.0, 3.0, 2.0])), leaders.stats.cache_path)
 """
 

@@ -1,4 +1,9 @@
 """What a radio standard fixes, and the curves that we measured for it. No bits are coded here.
 
-Each standard is a subclass of `base.Allocation`. Outside this package and `phy`, code sees only that.
+Each standard is a subclass of `base.Allocation`. The simulator sees only that interface.
 """
+
+from gym_linkadapt.standards.base import Allocation
+from gym_linkadapt.standards.lte import Lte
+
+STANDARDS: dict[str, type[Allocation]] = {Lte.name: Lte}

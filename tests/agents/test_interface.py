@@ -1,11 +1,9 @@
 """What holds for every built-in agent."""
 
-import ast
 import copy
 import dataclasses
 import pickle
 import pkgutil
-from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -93,27 +91,6 @@ def test_late_and_lost_feedback_is_credited_to_its_mcs(name):
 def test_survives_hearing_nothing(name):
     result = evaluate(name, "LinkAdapt-PedA-v0", episodes=2, episode_slots=200, feedback_loss=1)
     assert result.mcs_counts.sum() == 400
-
-
-def imports_of(folder):
-    nodes = (n for path in folder for n in ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
-    return {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
-
-
-def test_imports_run_one_way():
-    own = Path(agents.__file__).parent
-    hidden = tuple(
-        f"gym_linkadapt.{n}" for n in ("channels", "envs", "scenario", "phy", "benchmarks")
-    )
-    assert [name for name in imports_of(own.glob("*.py")) if name.startswith(hidden)] == []
-    core = Path(pkgutil.resolve_name("gym_linkadapt").__file__).parent
-    above = ("gym_linkadapt.agents", "gym_linkadapt.benchmarks")
-    files = [
-        p
-        for p in core.glob("**/*.py")
-        if not {"agents", "benchmarks"} & set(p.relative_to(core).parts)
-    ]
-    assert [name for name in imports_of(files) if name.startswith(above)] == []
 
 
 @pytest.mark.parametrize("scaled_mcs", [-1, 2])

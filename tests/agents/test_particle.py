@@ -11,7 +11,7 @@ from gym_linkadapt import InputError, LinkTable, Scenario, Trace
 from gym_linkadapt.agents import Particle
 from gym_linkadapt.agents.particle import kernels
 from gym_linkadapt.agents.particle.filter import Filter, in_lanes
-from gym_linkadapt.agents.particle.hypotheses import PER_DB, Hypothesis, hypotheses
+from gym_linkadapt.agents.particle.hypotheses import PER_DB, Hypothesis, considered
 from gym_linkadapt.benchmarks import evaluate
 
 LOWER = np.tril_indices(6)
@@ -144,7 +144,7 @@ def test_a_fade_keeps_its_depth_and_decorrelates_like_jakes_power():
 
 
 def test_a_wild_particle_starts_afresh(link_of):
-    bank = Filter(link_of(), 2, *hypotheses(0.01, [3], [1], jumps=True))
+    bank = Filter(link_of(), 2, *considered(0.01, [3], [1], jumps=True))
     bank._belief[0, 0, :, 1], bank._belief[0, 1, :, 2] = np.nan, 1e20
     wild, sound = bank.forecast().ack_probability
     np.testing.assert_array_equal(wild, sound)

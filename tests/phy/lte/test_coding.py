@@ -154,7 +154,7 @@ def test_combining_adds_repeated_bits_and_keeps_blocks_apart():
 )
 def test_transport_block_equals_the_standards_steps(form):
     payloads = random_bytes(2, form.payload_bits)
-    expected = transport_block(np.unpackbits(payloads[1]).tolist(), *form[1:])
+    expected = transport_block(np.unpackbits(payloads[1]).tolist(), *form[1:3])
     assert encode_transport_blocks(form, payloads)[1].tolist() == expected
 
 

@@ -14,6 +14,7 @@ from gym_linkadapt._errors import InputError
 from gym_linkadapt.channels.profiles import PROFILES
 from gym_linkadapt.phy.calibration import beta, lte
 from gym_linkadapt.phy.calibration.fitting import fit_curve
+from gym_linkadapt.phy.calibration.jobs import job_rng
 from gym_linkadapt.phy.calibration.waterfall import measure_waterfall, shannon_limit_db
 from gym_linkadapt.phy.lte.formats import mcs_formats
 from gym_linkadapt.standards.curves import Curve
@@ -96,7 +97,7 @@ def test_betas_follow_from_the_stored_fading_runs(num_prb):
 
 
 def test_the_chain_still_gives_the_shipped_counts():
-    rng = lte.job_rng(0, 50, "mcs0")
+    rng = job_rng(0, 50, "mcs0")
     counts = measure_waterfall(mcs_formats(50)[0], lte.MAX_BLOCKS[50], 0.05, rng)
     for name, values in counts.items():
         # Another processor may round a few LLRs the other way.
@@ -128,8 +129,8 @@ def test_curve_is_scipys_quadratic_spline_and_never_rises(drops, step_db):
 
 def test_loading_a_table_imports_nothing_heavy():
     code = (
-        "import sys; from gym_linkadapt.link import shipped; shipped.shipped_table(6); "
-        "shipped.cqi_thresholds_db(6); print({'scipy', 'pandas', 'numba'} & set(sys.modules))"
+        "import sys; from gym_linkadapt.standards.lte import Lte; Lte(6).table(); "
+        "Lte(6).cqi_thresholds_db(); print({'scipy', 'pandas', 'numba'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
