@@ -1,5 +1,6 @@
 """The check of each `Scenario` field. A check returns the value in its one stored form."""
 
+import re
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -8,9 +9,10 @@ import numpy as np
 
 from gym_linkadapt import _checks
 from gym_linkadapt._errors import InputError, InputTypeError
-from gym_linkadapt.channels.profiles import PROFILES, DelayProfile
+from gym_linkadapt.channels.antennas import CORRELATIONS
+from gym_linkadapt.channels.profiles import NAMES, DelayProfile
+from gym_linkadapt.standards import STANDARDS
 from gym_linkadapt.standards.base import Allocation
-from gym_linkadapt.standards.lte.tables import BANDWIDTHS_PRB
 
 _Check = Callable[[str, Any], Any]
 
@@ -59,7 +61,7 @@ def _snr_db(name: str, value: Any) -> float | tuple[float, float]:
 
 def _channel(name: str, value: Any) -> str | DelayProfile:
     if isinstance(value, str):
-        return _checks.choice(name, value, ["AWGN", *PROFILES])
+        return _checks.choice(name, value, ["AWGN", *NAMES])
     if isinstance(value, Mapping):
         _checks.keywords(name, value, DelayProfile.__dataclass_fields__)
         return DelayProfile(value.get("delays_ns", ()), value.get("powers_db", ()))
@@ -71,10 +73,28 @@ def _channel(name: str, value: Any) -> str | DelayProfile:
     )
 
 
-def _num_prb(name: str, value: Any) -> int:
-    if np.ndim(value) or value not in BANDWIDTHS_PRB:
-        raise InputError(f"{name} must be one of {BANDWIDTHS_PRB}, got {value!r}.")
-    return int(value)
+def _one_of(*options: int) -> _Check:
+    def check(name: str, value: Any) -> int:
+        if isinstance(value, bool) or np.ndim(value) or value not in options:
+            raise InputError(f"{name} must be one of {options}, got {value!r}.")
+        return int(value)
+
+    return check
+
+
+def _tdd_pattern(name: str, value: Any) -> str:
+    if not isinstance(value, str) or not re.fullmatch("(?=.*D)[DSU]{1,1000}", value.upper()):
+        raise InputError(
+            f"{name} must be up to 1000 of the letters D, S and U with at least one D, such as "
+            f"'DDDSU'; got {value!r:.80}."
+        )
+    return value.upper()
+
+
+def _rank(name: str, value: Any) -> int | str:
+    if isinstance(value, str):
+        return _checks.choice(name, value, ("reported", "agent"))
+    return _checks.whole(name, value, 1, 4)
 
 
 _any_db = _real(-_MAX_DB, _MAX_DB)
@@ -85,7 +105,7 @@ CHECKS: dict[str, _Check] = {
     "snr_db": _snr_db,
     "speed_kmh": _optional(_real(0, 1000)),
     "carrier_hz": _real(1e7, 3e11),
-    "num_prb": _num_prb,
+    "num_prb": _whole(1, 275),
     "episode_slots": _whole(1, MAX_EPISODE_SLOTS),
     "history_slots": _whole(1, 1024),
     "reward": _choice("throughput", "ack"),
@@ -113,4 +133,22 @@ CHECKS: dict[str, _Check] = {
     "interference_inr_db": _optional(_any_db),
     "interference_duration_slots": _mean_slots,
     "interference_gap_slots": _mean_slots,
+    "standard": _choice(*STANDARDS),
+    "subcarrier_spacing_khz": _optional(_one_of(15, 30, 60, 120)),
+    "mcs_table": _whole(1, 4),
+    "data_symbols": _whole(1, 14),
+    "pilot_res_per_prb": _whole(0, 168),
+    "delay_spread_ns": _real(1, 10_000),
+    "max_transmissions": _whole(1, 4),
+    "combining": _choice("ir", "chase", "none"),
+    "harq_processes": _whole(1, 1024),
+    "tdd_pattern": _optional(_tdd_pattern),
+    "activity": _real(1e-6, 1),
+    "activity_burst_slots": _optional(_mean_slots),
+    "bler_limit": _optional(_real(1e-6, 0.999)),
+    "nack_penalty": _real(0, 1e6),
+    "num_tx": _one_of(1, 2, 4),
+    "num_rx": _one_of(1, 2, 4),
+    "antenna_correlation": _choice(*CORRELATIONS),
+    "rank": _rank,
 }

@@ -1,6 +1,7 @@
 """`Scenario`: every setting of an environment, checked."""
 
 import dataclasses
+import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,9 +10,11 @@ from typing import Any, Self
 
 from gym_linkadapt import _checks, _settings
 from gym_linkadapt._errors import InputError, InputTypeError
-from gym_linkadapt.channels.profiles import PROFILES, DelayProfile
+from gym_linkadapt.channels import tdl
+from gym_linkadapt.channels.profiles import PROFILES, DelayProfile, named_profile
 from gym_linkadapt.channels.replay import Replay
 from gym_linkadapt.channels.trace import Trace
+from gym_linkadapt.link.combining import chase_combined, modelled_redundancy
 from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.link.table import LinkTable
 from gym_linkadapt.standards import STANDARDS
@@ -64,6 +67,27 @@ class Scenario:
     interference_inr_db: float | None = None
     interference_duration_slots: float = 10.0
     interference_gap_slots: float = 40.0
+    # The standard, and what only NR lets a scenario choose.
+    standard: str = "lte"
+    subcarrier_spacing_khz: int | None = None
+    mcs_table: int = 1
+    data_symbols: int = 12
+    pilot_res_per_prb: int = 12
+    delay_spread_ns: float = 100.0
+    # HARQ, the link's share of the slots, and the score.
+    max_transmissions: int = 1
+    combining: str = "ir"
+    harq_processes: int = 16
+    tdd_pattern: str | None = None
+    activity: float = 1.0
+    activity_burst_slots: float | None = None
+    bler_limit: float | None = None
+    nack_penalty: float = 0.0
+    # Antennas.
+    num_tx: int = 1
+    num_rx: int = 1
+    antenna_correlation: str = "low"
+    rank: int | str = 1
 
     def __new__(cls, **settings: Any) -> Self:
         _checks.keywords("Scenario", settings, cls.__dataclass_fields__)
@@ -72,16 +96,51 @@ class Scenario:
     def __post_init__(self) -> None:
         for name in self.__dataclass_fields__:
             object.__setattr__(self, name, _settings.CHECKS[name](name, getattr(self, name)))
+        if self.subcarrier_spacing_khz is None:
+            usual_khz = STANDARDS[self.standard].usual_spacing_khz
+            object.__setattr__(self, "subcarrier_spacing_khz", usual_khz)
+        allocated = allocation(self)
         for name, read in _settings.FILE_READERS.items():
             if (value := getattr(self, name)) is not None:
-                object.__setattr__(self, name, read(value, allocation(self)))
+                object.__setattr__(self, name, read(value, allocated))
         if self.speed_kmh is None:
             walking = self.channel in ("PedA", "PedB", "EPA")
             usual_kmh = 0.0 if self.channel == "AWGN" else 3.0 if walking else 30.0
             object.__setattr__(self, "speed_kmh", usual_kmh)
+        self._check_antennas()
         self._check_combinations()
 
+    def _check_antennas(self) -> None:
+        if self.num_tx > allocation(self).max_ports:
+            raise InputError(f"num_tx={self.num_tx} needs standard='nr'. Set that, or num_tx=1.")
+        if self.num_tx > 1 and self.cqi_period_slots is None:
+            raise InputError(
+                f"num_tx={self.num_tx} needs the receiver's reports of a precoder: set "
+                "cqi_period_slots, such as 20."
+            )
+        if isinstance(self.rank, int) and self.rank > min(self.num_tx, self.num_rx):
+            raise InputError(
+                f"rank={self.rank} needs as many antennas at each end, but num_tx={self.num_tx} "
+                f"and num_rx={self.num_rx}. Raise those, or lower rank."
+            )
+        if self.link_table is not None and ranks(self) != (1,):
+            raise InputError("link_table has the blocks of one layer. Set rank=1, or drop it.")
+        if self.channel == "AWGN" and self.antenna_correlation != "low":
+            raise InputError("antenna_correlation needs fading: set channel, such as 'TDL-A'.")
+
     def _check_combinations(self) -> None:
+        if self.delay_spread_ns != Scenario.delay_spread_ns and self.channel not in tdl.SCALABLE:
+            raise InputError(
+                "delay_spread_ns scales only the channels TDL-A to TDL-E. Set one of them, or "
+                "drop delay_spread_ns."
+            )
+        burst_slots = self.activity_burst_slots
+        if burst_slots and 0 < burst_slots * (1 - self.activity) < self.activity - 1e-9:
+            raise InputError(
+                f"activity={self.activity:g} leaves gaps of under a slot between runs of "
+                f"{burst_slots:g}. Raise activity_burst_slots to at least "
+                f"{math.ceil(self.activity / (1 - self.activity) - 1e-9)}, or lower activity."
+            )
         if self.channel == "AWGN" and self.rician_k_db is not None:
             raise InputError("rician_k_db needs a fading channel: set channel, such as 'PedA'.")
         if self.cqi_period_slots is None and (self.cqi_bias_db or self.cqi_noise_db):
@@ -128,6 +187,8 @@ def resolve(base: str | Scenario, settings: Mapping[str, Any]) -> Scenario:
     if isinstance(base, Scenario):
         if "channel" in settings and base.channel == "AWGN" and not base.speed_kmh:
             settings = {"speed_kmh": None, **settings}  # or the new channel would stand still
+        if str(settings.get("standard", base.standard)).lower() != base.standard:
+            settings = {"subcarrier_spacing_khz": None, **settings}
         return dataclasses.replace(base, **settings) if settings else base
     if not isinstance(base, str):
         raise InputTypeError(f"The environment must be an id or a Scenario, got {base!r}.")
@@ -140,13 +201,25 @@ def resolve(base: str | Scenario, settings: Mapping[str, Any]) -> Scenario:
 
 def allocation(scenario: Scenario) -> Allocation:
     """The scenario's share of its standard."""
-    return STANDARDS["lte"](scenario.num_prb, 15, 1, 12, 12)
+    values = (getattr(scenario, field.name) for field in dataclasses.fields(Allocation))
+    return STANDARDS[scenario.standard](*values)
+
+
+def ranks(scenario: Scenario) -> tuple[int, ...]:
+    """The numbers of layers that may be sent."""
+    if isinstance(scenario.rank, int):
+        return (scenario.rank,)
+    return tuple(range(1, min(scenario.num_tx, scenario.num_rx) + 1))
 
 
 def delay_profile(scenario: Scenario) -> DelayProfile | None:
     """The scenario's taps; None on AWGN."""
     channel = scenario.channel
-    return channel if isinstance(channel, DelayProfile) else PROFILES.get(str(channel))
+    return (
+        channel
+        if isinstance(channel, DelayProfile)
+        else named_profile(str(channel), scenario.delay_spread_ns)
+    )
 
 
 def profile_name(scenario: Scenario) -> str | None:
@@ -166,9 +239,11 @@ def trace_replay(scenario: Scenario) -> Replay | None:
 
 def link_info(scenario: Scenario) -> LinkInfo:
     """The part of a scenario that agents are told."""
-    table, allocated = scenario.link_table, allocation(scenario)
+    allocated, sent_ranks = allocation(scenario), ranks(scenario)
+    counts = range(1, scenario.max_transmissions + 1)
+    curves = {rank: tuple(_table(scenario, rank, n) for n in counts) for rank in sent_ranks}
     return LinkInfo(
-        table=table if isinstance(table, LinkTable) else allocated.table(),
+        table=curves[sent_ranks[0]][0],
         slot_s=allocated.slot_s,
         doppler_hz=scenario.doppler_hz * scenario.doppler_error_factor,
         history_slots=scenario.history_slots,
@@ -176,4 +251,23 @@ def link_info(scenario: Scenario) -> LinkInfo:
         cqi_period_slots=scenario.cqi_period_slots,
         cqi_delay_slots=scenario.cqi_delay_slots,
         cqi_thresholds_db=tuple(allocated.cqi_thresholds_db().tolist()),
+        max_transmissions=scenario.max_transmissions,
+        combining=scenario.combining,
+        bler_limit=scenario.bler_limit,
+        has_idle_slots=scenario.tdd_pattern is not None or scenario.activity < 1,
+        ranks=sent_ranks,
+        chooses_rank=scenario.rank == "agent",
+        tables={rank: tables[0] for rank, tables in curves.items()},
+        harq_tables=curves,
     )
+
+
+def _table(scenario: Scenario, rank: int, transmissions: int) -> LinkTable:
+    """The curves after this many transmissions."""
+    own = scenario.link_table if isinstance(scenario.link_table, LinkTable) else None
+    if scenario.combining == "ir":
+        if own:
+            return modelled_redundancy(own, transmissions)
+        return allocation(scenario).table(rank, transmissions)
+    first = own or allocation(scenario).table(rank)
+    return chase_combined(first, transmissions) if scenario.combining == "chase" else first

@@ -8,6 +8,7 @@ import numpy as np
 from gym_linkadapt import _checks
 from gym_linkadapt._errors import InputError, InputTypeError
 from gym_linkadapt._types import Array, Floats
+from gym_linkadapt.channels import tdl
 
 MAX_TAPS = 64
 
@@ -72,3 +73,25 @@ PROFILES = {
         (-1.0, -1.0, -1.0, 0.0, 0.0, 0.0, -3.0, -5.0, -7.0),
     ),
 }
+_FIXED = PROFILES | {name: DelayProfile(*taps) for name, taps in tdl.FIXED.items()}
+NAMES = (*PROFILES, *tdl.SCALABLE, *tdl.FIXED)
+
+
+def named_profile(name: str, delay_spread_ns: float) -> DelayProfile | None:
+    """The Rayleigh taps of a standard profile; None for any other name."""
+    if name not in tdl.SCALABLE:
+        return _FIXED.get(name)
+    delays, powers_db = tdl.SCALABLE[name]
+    return DelayProfile([delay * delay_spread_ns for delay in delays], powers_db)
+
+
+def own_k_db(name: object) -> float | None:
+    """The power of a standard profile's line of sight over that of all its Rayleigh taps.
+
+    >>> round(own_k_db("TDL-D"), 1)
+    9.0
+    """
+    if not isinstance(name, str) or name not in tdl.LINE_OF_SIGHT_DB:
+        return None
+    scattered = sum(10 ** (power_db / 10) for power_db in tdl.SCALABLE[name][1])
+    return float(tdl.LINE_OF_SIGHT_DB[name] - 10 * np.log10(scattered))

@@ -1,21 +1,54 @@
 """The layout of an observation, and its decoding."""
 
 from dataclasses import dataclass
-from typing import Self
+from functools import cache
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gym_linkadapt._errors import InputError
-from gym_linkadapt._types import Bools, Ints
+from gym_linkadapt._types import Array, Bools, Ints
 from gym_linkadapt.link.info import LinkInfo
 
 CQI_LEVELS = 16
+COUNT_SCALE = 4  # transmissions and ranks are shown divided by this
+
+
+class Layout(NamedTuple):
+    """Where each value that follows the `(mcs, ack)` pairs stands; 0 where the link lacks it.
+
+    `transmission`, `resent` and `rank` are of the newest feedback, and older ones follow at steps
+    of `stride`.
+    """
+
+    decides: int
+    reported_rank: int
+    transmission: int
+    resent: int
+    rank: int
+    stride: int
+    size: int
+
+
+def layout(link: LinkInfo) -> Layout:
+    """The layout of this link's observations."""
+    harq = link.max_transmissions > 1
+    return _layout(link.history_slots, harq or link.has_idle_slots, harq, len(link.ranks) > 1)
+
+
+@cache
+def _layout(history_slots: int, skips: bool, harq: bool, ranks: bool) -> Layout:
+    present = np.array([skips, ranks, skips, harq, ranks])
+    places = (1 + 2 * history_slots + present.cumsum()) * present
+    stride = skips + harq + ranks
+    size = 2 + skips + ranks + (2 + stride) * history_slots
+    return Layout._make([*places.tolist(), stride, size])
 
 
 def observation_size(link: LinkInfo) -> int:
-    """The length of `[cqi, cqi_age, mcs, ack, mcs, ack, ...]`."""
-    return 2 + 2 * link.history_slots
+    """The length of an observation."""
+    return layout(link).size
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,11 +56,19 @@ class Feedback:
     """What one observation tells, for each link. For a single observation, each field is a scalar.
 
     Attributes:
-        mcs: The MCS that this feedback is about, however late it comes.
-        ack: That block was acknowledged.
-        nack: That block failed. Neither is set where feedback was lost or none is due yet.
+        mcs: The MCS of the block that this feedback is about, however late it comes.
+        ack: That block was acknowledged at its first transmission.
+        nack: Its first transmission failed. Neither is set where feedback was lost or none is due
+            yet, nor for a slot that was idle or carried a retransmission.
         cqi: The latest report, 0 to 15, or −1 before any.
         cqi_age_slots: Slots since that report arrived.
+        transmission: Which transmission of its block the slot carried, from 1; 0 for none. Links
+            that send a new block in every slot show 0 for lost feedback on MCS 0 too.
+        resent_ack, resent_nack: How a retransmission fared.
+        bits: The size of the block that this feedback acknowledges, or 0.
+        decides: The coming slot takes the action. Otherwise the action is ignored.
+        rank: The layers of the block that this feedback is about; the lowest rank for none.
+        reported_rank: The rank of the latest report; the lowest before any.
     """
 
     mcs: Ints
@@ -35,10 +76,23 @@ class Feedback:
     nack: Bools
     cqi: Ints
     cqi_age_slots: Ints
+    transmission: Ints = None  # type: ignore[assignment]
+    resent_ack: Bools = None  # type: ignore[assignment]
+    resent_nack: Bools = None  # type: ignore[assignment]
+    bits: Ints = None  # type: ignore[assignment]
+    decides: Bools = None  # type: ignore[assignment]
+    rank: Ints = None  # type: ignore[assignment]
+    reported_rank: Ints = None  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        if self.transmission is None:  # built by hand, from the first five fields
+            plain = _plain(self.mcs, self.ack, self.nack, 1)
+            for name, value in (plain | {"bits": self.mcs * 0}).items():
+                object.__setattr__(self, name, value)
 
     @property
     def heard(self) -> Bools:
-        """An ACK or a NACK arrived."""
+        """An ACK or a NACK of a first transmission arrived."""
         return self.ack | self.nack
 
     @property
@@ -50,20 +104,54 @@ class Feedback:
     @classmethod
     def from_observation(cls, observation: ArrayLike, link: LinkInfo, slots_back: int = 0) -> Self:
         """Decode one observation or a batch: the newest feedback, or `slots_back` before it."""
-        values = np.asarray(observation)
-        if values.shape[-1:] != (observation_size(link),):
+        values, at = np.asarray(observation), layout(link)
+        if values.shape[-1:] != (at.size,):
             raise InputError(
-                f"observation must have {observation_size(link)} values a link, got shape "
+                f"observation must have {at.size} values a link, got shape "
                 f"{values.shape}. Pass it as the environment returned it."
             )
         if not 0 <= slots_back < link.history_slots:
             raise InputError(f"slots_back must be from 0 to {link.history_slots - 1}.")
-        at = 2 + 2 * slots_back
-        ack = values[..., at + 1]
-        mcs = (values[..., at] * (link.table.num_mcs - 1) + 0.5).astype(np.int64)
+        outcome = values[..., 3 + 2 * slots_back]
+        ack, nack = outcome > 0, outcome < 0
+        mcs = _whole(values[..., 2 + 2 * slots_back], link.table.num_mcs - 1)
         age_slots = mcs * 0
         cqi = age_slots - 1
         if link.cqi_period_slots:
             cqi = (values[..., 0] * CQI_LEVELS).astype(np.int64) - 1
-            age_slots = (values[..., 1] * link.cqi_period_slots + 0.5).astype(np.int64)
-        return cls(mcs, ack > 0, ack < 0, cqi, age_slots)
+            age_slots = _whole(values[..., 1], link.cqi_period_slots)
+
+        more, back, delivered = _plain(mcs, ack, nack, link.ranks[0]), at.stride * slots_back, ack
+        if at.decides:
+            more["decides"] = values[..., at.decides] > 0
+            more["transmission"] = _whole(values[..., at.transmission + back], COUNT_SCALE)
+        if at.resent:
+            outcome = values[..., at.resent + back]
+            more["resent_ack"], more["resent_nack"] = outcome > 0, outcome < 0
+            delivered = ack | more["resent_ack"]
+        sizes_bits, place = link.table.tbs_bits, mcs
+        if at.rank:
+            for name, where in (("rank", at.rank + back), ("reported_rank", at.reported_rank)):
+                more[name] = np.maximum(_whole(values[..., where], COUNT_SCALE), link.ranks[0])
+            sizes_bits = np.concatenate([link.tables[rank].tbs_bits for rank in link.ranks])
+            place = mcs + (more["rank"] - link.ranks[0]) * link.table.num_mcs
+        bits = sizes_bits.take(place, mode="clip") * delivered
+        return cls(mcs, ack, nack, cqi, age_slots, bits=bits, **more)
+
+
+def _whole(shown: Array, scale: int) -> Ints:
+    counts: Ints = (shown * scale + 0.5).astype(np.int64)
+    return counts
+
+
+def _plain(mcs: Ints, ack: Bools, nack: Bools, rank: int) -> dict[str, Any]:
+    """The later fields, on a link that sends a new block of one rank in every slot."""
+    never, ranks = ack & nack, mcs * 0 + rank
+    return {
+        "transmission": np.sign(mcs + (ack | nack)),
+        "resent_ack": never,
+        "resent_nack": never,
+        "decides": never == 0,
+        "rank": ranks,
+        "reported_rank": ranks,
+    }

@@ -1,6 +1,7 @@
 """What a transmitter knows of its link before the first slot."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,7 +15,7 @@ class LinkInfo:
     """All that an agent is told. It holds neither the SNR nor the delay profile.
 
     Attributes:
-        table: Block sizes and BLER curves.
+        table: Block sizes and BLER curves, of the lowest rank that may be sent.
         slot_s: Duration of a slot.
         doppler_hz: The maximum Doppler shift, as the transmitter estimates it.
         history_slots: Feedback slots in an observation.
@@ -22,6 +23,15 @@ class LinkInfo:
         cqi_period_slots: Slots between CQI reports; None where there are none.
         cqi_delay_slots: A report measured in slot t first informs the choice for slot t + this.
         cqi_thresholds_db: The least effective SINR at which CQI 1 to 15 is reported.
+        max_transmissions: Of one block; 1 is no HARQ.
+        combining: `"ir"`, `"chase"` or `"none"`.
+        bler_limit: The BLER of first transmissions that the agent must keep, if any.
+        has_idle_slots: TDD or other users take some slots.
+        ranks: The numbers of layers that may be sent, rising.
+        chooses_rank: The action is (rank − 1) × `table.num_mcs` + MCS, not just the MCS.
+        tables: `tables[rank]` is the table of each of `ranks`.
+        harq_tables: `harq_tables[rank][n - 1]` has the share of blocks that still fail after n
+            transmissions, all at the same SINR. Without combining, each is the first.
     """
 
     table: LinkTable
@@ -32,6 +42,28 @@ class LinkInfo:
     cqi_period_slots: int | None
     cqi_delay_slots: int
     cqi_thresholds_db: tuple[float, ...]
+    max_transmissions: int = 1
+    combining: str = "ir"
+    bler_limit: float | None = None
+    has_idle_slots: bool = False
+    ranks: tuple[int, ...] = (1,)
+    chooses_rank: bool = False
+    tables: Mapping[int, LinkTable] = field(default_factory=dict, hash=False, repr=False)
+    harq_tables: Mapping[int, tuple[LinkTable, ...]] = field(
+        default_factory=dict, hash=False, repr=False
+    )
+
+    def __post_init__(self) -> None:
+        # `table` rules, so that `dataclasses.replace(link, table=...)` stays consistent.
+        tables = {**self.tables, self.ranks[0]: self.table}
+        later = {rank: self.harq_tables.get(rank, ())[1:] for rank in tables}
+        object.__setattr__(self, "tables", tables)
+        object.__setattr__(self, "harq_tables", {r: (tables[r], *later[r]) for r in tables})
+
+    @property
+    def num_actions(self) -> int:
+        """The size of the action space."""
+        return self.table.num_mcs * (len(self.ranks) if self.chooses_rank else 1)
 
     def cqi_interval_db(self, cqi: int | Ints) -> tuple[Floats, Floats]:
         """The lowest and highest SINR that give each CQI; infinite below CQI 0 and above 15."""

@@ -4,7 +4,9 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
-from gym_linkadapt._types import Floats
+import numpy as np
+
+from gym_linkadapt._types import Array, Floats
 from gym_linkadapt.link.table import LinkTable
 
 SUBCARRIERS_PER_PRB = 12
@@ -39,10 +41,14 @@ class Allocation(ABC):
     Attributes:
         name: As in `Scenario.standard`.
         redundancy_versions: Of a block's transmissions under incremental redundancy.
+        usual_spacing_khz: The subcarrier spacing where a scenario gives none.
+        max_ports: The most transmit antennas.
     """
 
     name: ClassVar[str]
     redundancy_versions: ClassVar[tuple[int, ...]]
+    usual_spacing_khz: ClassVar[int] = 30
+    max_ports: ClassVar[int] = 4
 
     num_prb: int
     subcarrier_spacing_khz: int
@@ -79,5 +85,15 @@ class Allocation(ABC):
         """The format of each MCS."""
 
     @abstractmethod
-    def table(self, rank: int = 1) -> LinkTable:
-        """The measured AWGN curves of each MCS."""
+    def table(self, rank: int = 1, transmissions: int = 1) -> LinkTable:
+        """The measured AWGN curves: the share of blocks that still fail after this many
+        transmissions with incremental redundancy, all at the same SINR.
+        """
+
+    def code_blocks(self, rank: int = 1) -> tuple[int, ...]:
+        """For each MCS, how many parts of the block get an effective SINR of their own."""
+        return (1,) * len(self.formats(rank))
+
+    def codebook(self, ports: int, rank: int) -> Array:
+        """(precoders, ports, rank) complex weights, each precoder of unit total power."""
+        return np.ones((1, 1, 1), complex)

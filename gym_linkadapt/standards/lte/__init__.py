@@ -1,8 +1,10 @@
 """The LTE downlink: the tables of TS 36.213, and our measured curves for its six bandwidths."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
+from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Floats
+from gym_linkadapt.link.combining import modelled_redundancy
 from gym_linkadapt.link.table import LinkTable
 from gym_linkadapt.standards.base import Allocation, Format
 from gym_linkadapt.standards.lte import calibration_file, tables
@@ -14,12 +16,27 @@ class Lte(Allocation):
 
     name = "lte"
     redundancy_versions = (0, 1, 2, 3)
+    usual_spacing_khz = 15
+    max_ports = 1
 
     num_prb: int = 6
     subcarrier_spacing_khz: int = 15
     mcs_table: int = 1
     data_symbols: int = 12
     pilot_res_per_prb: int = 12
+
+    def __post_init__(self) -> None:
+        if self.num_prb not in tables.BANDWIDTHS_PRB:
+            raise InputError(
+                f"num_prb must be one of {tables.BANDWIDTHS_PRB}, got {self.num_prb}. For any "
+                "other, set standard='nr'."
+            )
+        for field in fields(self)[1:]:
+            if (value := getattr(self, field.name)) != field.default:
+                raise InputError(
+                    f"{field.name}={value} needs standard='nr': on LTE it is always "
+                    f"{field.default}. Set that standard, or drop {field.name}."
+                )
 
     @property
     def cqi_modulation_order(self) -> tuple[int, ...]:
@@ -32,5 +49,5 @@ class Lte(Allocation):
         pairs = zip(tables.tbs_bits(self.num_prb), tables.MCS_MODULATION_ORDER, strict=True)
         return tuple(Format(bits, order, self.num_prb * self.res_per_prb) for bits, order in pairs)
 
-    def table(self, rank: int = 1) -> LinkTable:
-        return calibration_file.shipped_table(self.num_prb)
+    def table(self, rank: int = 1, transmissions: int = 1) -> LinkTable:
+        return modelled_redundancy(calibration_file.shipped_table(self.num_prb), transmissions)
