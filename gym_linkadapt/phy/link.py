@@ -1,22 +1,99 @@
 """The whole link: a random payload is coded, sent and decoded, and its CRC gives the ACK."""
 
+import importlib
+from functools import lru_cache
+from typing import NamedTuple, Protocol, cast
+
 import numpy as np
 
 from gym_linkadapt._compiled import draws, kernel
 from gym_linkadapt._types import Array, Bools, Ints
-from gym_linkadapt.phy.lte.coding import decode_transport_blocks, encode_transport_blocks
 from gym_linkadapt.phy.lte.decoder import LANES
 from gym_linkadapt.phy.lte.formats import mcs_formats
 from gym_linkadapt.phy.modulation import demap, modulate
-from gym_linkadapt.phy.noise import receive
+from gym_linkadapt.phy.noise import receive, receive_layers
 from gym_linkadapt.phy.scrambling import scrambling_bits
 from gym_linkadapt.standards.base import Format
 
 _SYMBOLS_AT_ONCE = 30_000  # about what the cache holds
+_MOST_SYMBOLS_AT_ONCE = 1 << 19  # blocks this long fill the decoder's lanes by themselves
+
+
+class Coding(Protocol):
+    """What a standard's module `coding` offers. Links are on the first axis of every array."""
+
+    def encode_transport_blocks(
+        self, form: Format, payloads: Array, redundancy_version: int = 0
+    ) -> Array:
+        """Payload bytes to the bits that are sent."""
+
+    def soft_buffer(self, form: Format, num_links: int) -> Array:
+        """A receiver's memory before any transmission."""
+
+    def combine(self, form: Format, soft: Array, llrs: Array, redundancy_version: int) -> None:
+        """Add a transmission's LLRs to `soft`."""
+
+    def decode(self, form: Format, soft: Array) -> tuple[Array, Bools]:
+        """Payload bytes, and whether each block's CRC holds."""
+
+
+class Transmissions(NamedTuple):
+    """One transmission on each of some links. The outcome of each depends on its own row alone.
+
+    Attributes:
+        channels: (links, subcarriers, rx, tx) complex gains, whose squared size is the linear SNR.
+        precoders: (links, tx, layers).
+        payload_keys: (links,) uint64 keys that fix the payload.
+        noise_keys: (links,) uint64 keys that fix the noise.
+        redundancy_versions: (links,).
+    """
+
+    channels: Array
+    precoders: Array
+    payload_keys: Array
+    noise_keys: Array
+    redundancy_versions: Ints
+
+    def of(self, links: slice | Ints | Bools) -> "Transmissions":
+        """Those of some of the links."""
+        return Transmissions(*(field[links] for field in self))
+
+
+def coding(standard: str) -> Coding:
+    """The coding chain of a standard, by its name."""
+    return cast(Coding, importlib.import_module(f"gym_linkadapt.phy.{standard}.coding"))
+
+
+def send(standard: str, form: Format, sent: Transmissions, soft: Array | None = None) -> Bools:
+    """Whether each block decodes. Its LLRs are first added to its row of `soft`, in place."""
+    chain, size = coding(standard), form.num_symbols
+    step = LANES * max(_SYMBOLS_AT_ONCE // (LANES * size), 1)
+    step = min(step, max(_MOST_SYMBOLS_AT_ONCE // size, 1))
+    acks = np.empty(len(sent.channels), bool)
+    for first in range(0, acks.size, step):
+        part = sent.of(links := slice(first, first + step))
+        held = chain.soft_buffer(form, len(part.channels)) if soft is None else soft[links]
+        versions = set(part.redundancy_versions.tolist())
+        for version in versions:
+            chosen = part.redundancy_versions == version if len(versions) > 1 else slice(None)
+            own = held[chosen]
+            chain.combine(form, own, _llrs(standard, form, part.of(chosen), version), version)
+            if len(versions) > 1:
+                held[chosen] = own
+        acks[links] = chain.decode(form, held)[1]
+    return acks
+
+
+def single_antenna(
+    gains: Array, payload_keys: Array, noise_keys: Array, redundancy_version: int = 0
+) -> Transmissions:
+    """Transmissions over (links, subcarriers) gains."""
+    precoders, versions = np.ones((len(gains), 1, 1)), np.full(len(gains), redundancy_version)
+    return Transmissions(gains[..., None, None], precoders, payload_keys, noise_keys, versions)
 
 
 def transmit(num_prb: int, mcs: Ints, gains: Array, keys: Array) -> Bools:
-    """The ACK of one block on each link, which depends on that link's own arguments alone.
+    """The ACK of one new LTE block on each link, with one antenna at each end.
 
     Args:
         num_prb: the bandwidth.
@@ -35,20 +112,41 @@ def transmit_format(form: Format, gains: Array, keys: Array) -> Bools:
     """As `transmit`, for one format whose symbols fill each subcarrier equally often."""
     if form.num_symbols % gains.shape[1] or len(gains) != len(keys):
         raise ValueError(f"Gains of shape {gains.shape} do not fit {len(keys)} links of {form}.")
-    gains = np.ascontiguousarray(gains, np.complex64)
-    step = LANES * max(_SYMBOLS_AT_ONCE // (LANES * form.num_symbols), 1)
-    parts = (slice(first, first + step) for first in range(0, len(keys), step))
-    return np.concatenate([_transmit(form, gains[part], keys[part]) for part in parts])
+    return send("lte", form, single_antenna(gains, keys, keys))
 
 
-def _transmit(form: Format, gains: Array, keys: Array) -> Bools:
+@lru_cache(maxsize=64)
+def subcarriers_of_elements(num_elements: int, num_subcarriers: int) -> Ints:
+    """Resource elements sweep the band again and again. A last, short sweep is spread evenly.
+
+    >>> subcarriers_of_elements(8, 6).tolist()
+    [0, 1, 2, 3, 4, 5, 1, 4]
+    """
+    whole, left = divmod(num_elements, num_subcarriers)
+    spread = (2 * np.arange(left) + 1) * num_subcarriers // (2 * max(left, 1))
+    return np.concatenate([np.tile(np.arange(num_subcarriers), whole), spread])
+
+
+def _llrs(standard: str, form: Format, sent: Transmissions, redundancy_version: int) -> Array:
     scrambling = scrambling_bits(form.coded_bits)
-    bits = encode_transport_blocks(form, _payloads(keys, form.payload_bits // 8))
+    payloads = _payloads(sent.payload_keys, form.payload_bits // 8)
+    bits = coding(standard).encode_transport_blocks(form, payloads, redundancy_version)
     bits ^= scrambling
-    matched, snr_linear = receive(modulate(bits, form.modulation_order), gains, keys)
+    matched, snr_linear = _over_the_air(modulate(bits, form.modulation_order), sent)
     llrs = demap(matched, snr_linear, form.modulation_order)
     llrs *= 1 - 2 * scrambling.astype(np.int16)
-    return decode_transport_blocks(form, llrs)[1]
+    return llrs
+
+
+def _over_the_air(symbols: Array, sent: Transmissions) -> tuple[Array, Array]:
+    _, num_subcarriers, num_rx, num_tx = sent.channels.shape
+    num_elements = symbols.shape[1] // sent.precoders.shape[2]
+    subcarriers = subcarriers_of_elements(num_elements, num_subcarriers)
+    if num_rx * num_tx > 1:
+        return receive_layers(symbols, sent.channels, sent.precoders, subcarriers, sent.noise_keys)
+    gains = sent.channels[:, subcarriers if num_elements % num_subcarriers else slice(None), 0, 0]
+    gains = np.ascontiguousarray(gains * sent.precoders[:, 0], np.complex64)
+    return receive(symbols, gains, sent.noise_keys)
 
 
 @kernel

@@ -10,7 +10,6 @@ from gym_linkadapt._types import Array, Ints
 
 _COLUMNS = 32
 _COLUMN_ORDER = np.array([int(f"{column:05b}"[::-1], 2) for column in range(_COLUMNS)])
-_TILE_BITS = 128
 
 
 @lru_cache(maxsize=512)
@@ -41,11 +40,11 @@ def select(coded: Array, positions: Ints, starts: Ints, counts: Ints, sent: Arra
 
 
 @kernel
-def combine(llrs: Array, positions: Ints, starts: Ints, counts: Ints, soft: Array) -> None:
-    """Undo `select`: add each block's LLRs into its column of `soft`, (3K + 12, blocks)."""
-    for first in range(0, positions.size, _TILE_BITS):  # a tile's rows stay in the cache
-        rows = positions[first:]
-        for column in range(starts.size):
-            tile = llrs[starts[column] + first :]
-            for index in range(min(_TILE_BITS, counts[column] - first)):
-                soft[rows[index], column] += tile[index]
+def combine(
+    llrs: Array, positions: Ints, starts: Ints, counts: Ints, soft: Array, soft_starts: Ints
+) -> None:
+    """Undo `select`: add each row's LLRs into the flat array `soft`, from its `soft_starts`."""
+    for row in range(starts.size):
+        own, out = llrs[starts[row] : starts[row] + counts[row]], soft[soft_starts[row] :]
+        for index in range(own.size):
+            out[positions[index]] += own[index]

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from gym_linkadapt.phy import crc
 from gym_linkadapt.phy.lte import rate_matching
-from gym_linkadapt.phy.lte.coding import decode_transport_blocks, encode_transport_blocks
+from gym_linkadapt.phy.lte.coding import combine, decode, encode_transport_blocks, soft_buffer
 from gym_linkadapt.phy.lte.encoder import encode
 from gym_linkadapt.phy.lte.formats import cqi_formats, mcs_formats, segment
 from gym_linkadapt.phy.lte.interleaver import BLOCK_SIZES_BITS, interleaver
@@ -23,6 +23,12 @@ POWERS_24A = (24, 23, 18, 17, 14, 11, 10, 7, 6, 5, 4, 3, 1, 0)
 POWERS_24B = (24, 23, 6, 5, 1, 0)
 COLUMNS = [0, 16, 8, 24, 4, 20, 12, 28, 2, 18, 10, 26, 6, 22, 14, 30]
 COLUMNS += [1, 17, 9, 25, 5, 21, 13, 29, 3, 19, 11, 27, 7, 23, 15, 31]
+
+
+def decode_transport_blocks(form, llrs, redundancy_version=0):
+    soft = soft_buffer(form, len(llrs))
+    combine(form, soft, llrs, redundancy_version)
+    return decode(form, soft)
 
 
 def with_crc(bits, powers):
@@ -135,10 +141,11 @@ def test_rate_matching_equals_the_circular_buffer(size, filler, num_bits, versio
 def test_combining_adds_repeated_bits_and_keeps_blocks_apart():
     positions = rate_matching.sent_positions(40, 0, 300)
     llrs = np.random.default_rng(0).integers(-99, 99, 594).astype(np.int16)
-    soft, expected = np.zeros((2, 132, 16), np.int16)
-    rate_matching.combine(llrs, positions, np.array([0, 294]), np.array([294, 300]), soft)
-    np.add.at(expected[:, 0], positions[:294], llrs[:294])
-    np.add.at(expected[:, 1], positions, llrs[294:])
+    soft, expected = np.zeros((2, 2, 132), np.int16)
+    starts, counts, soft_starts = np.array([[0, 294], [294, 300], [0, 132]])
+    rate_matching.combine(llrs, positions, starts, counts, soft.ravel(), soft_starts)
+    np.add.at(expected[0], positions[:294], llrs[:294])
+    np.add.at(expected[1], positions, llrs[294:])
     assert (soft == expected).all()
 
 
