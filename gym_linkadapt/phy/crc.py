@@ -1,4 +1,4 @@
-"""The two 24-bit CRCs of TS 36.212, 5.1.1, on rows of bytes whose top bit comes first."""
+"""The CRCs of TS 36.212, 5.1.1 and TS 38.212, 5.1, on rows of bytes whose top bit is first."""
 
 import numpy as np
 
@@ -8,22 +8,24 @@ from gym_linkadapt._types import Array, Bools
 CRC_BITS = 24
 
 
-def _byte_table(polynomial: int) -> Array:
-    """The remainder of each byte, in the top 24 bits of a word so that shifts drop the rest."""
+def _byte_table(polynomial: int, bits: int = CRC_BITS) -> Array:
+    """The remainder of each byte, in the top bits of a word so that shifts drop the rest."""
     remainders = np.arange(256, dtype=np.uint32) << 24
     for _ in range(8):
-        remainders = (remainders << 1) ^ (remainders >> 31) * np.uint32(polynomial << 8)
+        remainders = (remainders << 1) ^ (remainders >> 31) * np.uint32(polynomial << 32 - bits)
     return remainders
 
 
 CRC24A = _byte_table(0x864CFB)  # guards a transport block
 CRC24B = _byte_table(0x800063)  # guards each of several code blocks
+CRC16 = _byte_table(0x1021, 16)  # guards a short NR transport block
 
 
 def attach_crc(rows: Array, crc: Array) -> Array:
-    """Each row followed by its three parity bytes."""
+    """Each row followed by its parity bytes."""
+    num_bytes = 3 if crc[1] & 0xFF00 else 2  # entry 1 is the polynomial, whose last bit is set
     parity = _remainders(np.ascontiguousarray(rows), crc).astype(">u4").view(np.uint8)
-    return np.concatenate([rows, parity.reshape(-1, 4)[:, :3]], axis=1)
+    return np.concatenate([rows, parity.reshape(-1, 4)[:, :num_bytes]], axis=1)
 
 
 def crc_holds(rows: Array, crc: Array) -> Bools:

@@ -1,0 +1,126 @@
+"""Measuring NR's code block curves: seeded jobs that survive a kill, and the file they make."""
+
+import json
+import math
+import shutil
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gym_linkadapt import _checks
+from gym_linkadapt._errors import InputError
+from gym_linkadapt._files import write_atomically
+from gym_linkadapt._processes import worker_count
+from gym_linkadapt.phy.calibration.fitting import fit_curve
+from gym_linkadapt.phy.calibration.jobs import Jobs, as_json, fingerprint, run_jobs
+from gym_linkadapt.phy.calibration.nr_grid import Row, tail_rows, waterfall_rows
+from gym_linkadapt.phy.calibration.nr_waterfall import Waterfall, measure_tail, measure_waterfall
+from gym_linkadapt.standards.nr import measurements
+from gym_linkadapt.standards.nr.measurements import MAX_TRANSMISSIONS, limit_db
+
+MAX_BLOCKS = 131_072  # at one SNR of a tail, as shipped
+LOWEST_BLER = 1e-4
+
+_FAMILY = 0  # of random numbers; LTE's are its bandwidths
+
+
+def num_jobs() -> int:
+    """How often `calibrate` calls `on_job`."""
+    return len(waterfall_rows()) + sum(len(row.num_symbols) for row in tail_rows())
+
+
+def calibrate(
+    folder: Path,
+    seed: int = 0,
+    max_blocks: int | None = None,
+    workers: int | None = 1,
+    on_job: Callable[[], None] = lambda: None,
+) -> Path:
+    """Measure the curves of all allocations, write them into `folder` and return the file's path.
+
+    Finished jobs are kept in a hidden folder there until the file is written, and reused by a run
+    with the same settings and code.
+    """
+    path = folder / measurements.SHIPPED_PATH.name
+    seed = _checks.whole("seed", seed, 0, 2**63 - 1)
+    max_blocks = MAX_BLOCKS if max_blocks is None else max_blocks
+    max_blocks = _checks.whole("max_blocks", max_blocks, 256, 10**7)
+    settings, workers = {"seed": seed, "max_blocks": max_blocks}, worker_count(workers)
+    header = {"format_version": measurements.FORMAT_VERSION, "standard": "nr", **settings}
+    if path.exists() and not _has_header(path, header):
+        raise InputError(f"{path} is not from these settings. Remove it, or choose another --out.")
+    saved = folder / f".{path.stem}-{fingerprint(settings)}"
+    saved.mkdir(parents=True, exist_ok=True)
+
+    def run(jobs: Jobs) -> dict[str, Any]:
+        return run_jobs(jobs, seed, _FAMILY, saved, workers, on_job)
+
+    waterfalls = run({_name(r): partial(measure_row, r, max_blocks) for r in waterfall_rows()})
+    cells = {_name(row, n): (row, n) for row in tail_rows() for n in row.num_symbols}
+    points = run({name: partial(_measure_tail, *cell, max_blocks) for name, cell in cells.items()})
+    tails = [_tail_entry(r, [points[_name(r, n)] for n in r.num_symbols]) for r in tail_rows()]
+    lists = {"waterfalls": list(waterfalls.values()), "tails": tails}
+    write_atomically(path, as_json(header, lists))
+    shutil.rmtree(saved)
+    return path
+
+
+def measure_row(row: Row, max_blocks: int, rng: np.random.Generator) -> dict[str, Any]:
+    """The entry of one row: each cell's waterfall after each number of transmissions."""
+    block_bits = row.code.block_bits
+    # A waterfall's width falls with the root of the size, so long blocks need fewer trials.
+    blocks = math.ceil(40 * math.sqrt(max_blocks / block_bits))
+    entry = _heading(row) | {"gap_db": [], "width_db": [], "counts": []}
+    for num_symbols in row.num_symbols:
+        form = row.format(num_symbols)
+        curves: list[Waterfall | None] = []
+        gaps_db: list[float | None] = []
+        for count in range(1, MAX_TRANSMISSIONS + 1):
+            rate, curve = block_bits / (count * form.coded_bits), None
+            least_db = limit_db(row.modulation_order, min(rate, 1))
+            if rate < 1:
+                trials = blocks if count == 1 else blocks // 2
+                curve = measure_waterfall(form, least_db + 0.6, trials, rng, count, curves)
+            curves.append(curve)
+            gaps_db.append(round(curve.snr_db - least_db, 3) if curve else None)
+        entry["gap_db"].append(gaps_db)
+        entry["width_db"].append([curve and round(curve.width_db, 3) for curve in curves])
+        entry["counts"].append([curve and curve.points for curve in curves])
+    return entry
+
+
+def _measure_tail(row: Row, num_symbols: int, max_blocks: int, rng: np.random.Generator) -> Any:
+    form = row.format(num_symbols)
+    guess_db = limit_db(row.modulation_order, row.code.block_bits / form.coded_bits) + 0.4
+    return measure_tail(form, guess_db, max_blocks, LOWEST_BLER, rng)
+
+
+def _tail_entry(row: Row, cells: list[Any]) -> dict[str, Any]:
+    columns = (map(list, zip(*points, strict=True)) for points in cells)
+    curves = [fit_curve({"snr_db": s, "blocks": b, "errors": e}) for s, b, e in columns]
+    return _heading(row) | {"curves": [curve._asdict() for curve in curves], "counts": cells}
+
+
+def _heading(row: Row) -> dict[str, Any]:
+    return {
+        "modulation_order": row.modulation_order,
+        "base_graph": row.base_graph,
+        "block_bits": row.code.block_bits,
+        "lifting_size": row.code.lifting_size,
+        "sent_bits": [row.modulation_order * count for count in row.num_symbols],
+    }
+
+
+def _name(row: Row, *num_symbols: int) -> str:
+    return "-".join(map(str, (*row[:3], *num_symbols)))
+
+
+def _has_header(path: Path, header: dict[str, Any]) -> bool:
+    try:
+        document = json.loads(path.read_bytes())
+    except (ValueError, RecursionError):
+        return False
+    return isinstance(document, dict) and header.items() <= document.items()
