@@ -43,12 +43,14 @@ class Allocation(ABC):
         redundancy_versions: Of a block's transmissions under incremental redundancy.
         usual_spacing_khz: The subcarrier spacing where a scenario gives none.
         max_ports: The most transmit antennas.
+        thins_subcarriers: The table path may take the SINR at fewer points than subcarriers.
     """
 
     name: ClassVar[str]
     redundancy_versions: ClassVar[tuple[int, ...]]
     usual_spacing_khz: ClassVar[int] = 30
     max_ports: ClassVar[int] = 4
+    thins_subcarriers: ClassVar[bool] = False
 
     num_prb: int
     subcarrier_spacing_khz: int

@@ -34,8 +34,6 @@ def test_commands_give_the_install_command(linkadapt, arguments):
 
 
 def test_importing_the_agents_loads_no_torch():
-    code = (
-        "import sys, gym_linkadapt.benchmarks.learning.training"
+    code = "import sys, gym_linkadapt.benchmarks.learning.training"
     code += "; sys.exit('torch' in sys.modules)"
-    )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
