@@ -1,6 +1,7 @@
 """The whole link: a random payload is coded, sent and decoded, and its CRC gives the ACK."""
 
 import importlib
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple, Protocol, cast
 
@@ -66,20 +67,22 @@ def coding(standard: str) -> Coding:
 
 def send(standard: str, form: Format, sent: Transmissions, soft: Array | None = None) -> Bools:
     """Whether each block decodes. Its LLRs are first added to its row of `soft`, in place."""
+    return send_in_turn(standard, form, [sent], soft)
+
+
+def send_in_turn(
+    standard: str, form: Format, turns: Sequence[Transmissions], soft: Array | None = None
+) -> Bools:
+    """As `send`, for several transmissions of the same blocks, decoded only after the last."""
     chain, size = coding(standard), form.num_symbols
     step = LANES * max(_SYMBOLS_AT_ONCE // (LANES * size), 1)
     step = min(step, max(_MOST_SYMBOLS_AT_ONCE // size, 1))
-    acks = np.empty(len(sent.channels), bool)
+    acks = np.empty(len(turns[0].channels), bool)
     for first in range(0, acks.size, step):
-        part = sent.of(links := slice(first, first + step))
-        held = chain.soft_buffer(form, len(part.channels)) if soft is None else soft[links]
-        versions = set(part.redundancy_versions.tolist())
-        for version in versions:
-            chosen = part.redundancy_versions == version if len(versions) > 1 else slice(None)
-            own = held[chosen]
-            chain.combine(form, own, _llrs(standard, form, part.of(chosen), version), version)
-            if len(versions) > 1:
-                held[chosen] = own
+        links = slice(first, first + step)
+        held = chain.soft_buffer(form, acks[links].size) if soft is None else soft[links]
+        for sent in turns:
+            _combine(standard, form, sent.of(links), held)
         acks[links] = chain.decode(form, held)[1]
     return acks
 
@@ -125,6 +128,17 @@ def subcarriers_of_elements(num_elements: int, num_subcarriers: int) -> Ints:
     whole, left = divmod(num_elements, num_subcarriers)
     spread = (2 * np.arange(left) + 1) * num_subcarriers // (2 * max(left, 1))
     return np.concatenate([np.tile(np.arange(num_subcarriers), whole), spread])
+
+
+def _combine(standard: str, form: Format, sent: Transmissions, soft: Array) -> None:
+    versions = set(sent.redundancy_versions.tolist())
+    for version in versions:
+        chosen = sent.redundancy_versions == version if len(versions) > 1 else slice(None)
+        own = soft[chosen]
+        llrs = _llrs(standard, form, sent.of(chosen), version)
+        coding(standard).combine(form, own, llrs, version)
+        if len(versions) > 1:
+            soft[chosen] = own
 
 
 def _llrs(standard: str, form: Format, sent: Transmissions, redundancy_version: int) -> Array:

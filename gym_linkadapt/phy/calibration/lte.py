@@ -1,4 +1,4 @@
-"""Measuring the link table of an LTE bandwidth, and the file that holds it."""
+"""Measuring the curves of an LTE bandwidth, and the two files that hold them."""
 
 import math
 import shutil
@@ -22,18 +22,21 @@ from gym_linkadapt.phy.lte.decoder import LANES
 from gym_linkadapt.phy.lte.formats import cqi_formats, mcs_formats
 from gym_linkadapt.standards.base import Format
 from gym_linkadapt.standards.curves import Curve
-from gym_linkadapt.standards.lte import calibration_file, tables
+from gym_linkadapt.standards.lte import Lte, calibration_file, tables
 
 # The shipped tables' most blocks at one SNR. A block's cost grows with the bandwidth.
 MAX_BLOCKS = {6: 65_536, 15: 4096, 25: 4096, 50: 1024, 75: 1024, 100: 1024}
+MAX_HARQ_BLOCKS = {6: 2048, 15: 512, 25: 256, 50: 128, 75: 128, 100: 128}
 SHARED_BETA_PROFILES = ("PedA", "VehB", "ETU")  # a short, a long and a middling delay spread
 NUM_JOBS = len(tables.MCS_MODULATION_ORDER) * (1 + len(PROFILES)) + len(tables.CQI_CODE_RATE_X1024)
+NUM_HARQ_JOBS = len(tables.MCS_MODULATION_ORDER) * (len(Lte.redundancy_versions) - 1)
 
 _LOWEST_MCS_BLER = 1e-4
 _LOWEST_CQI_BLER = 0.03  # only the 10 % point is wanted
 
 _Run = Callable[[Jobs], dict[str, Any]]
 _Entries = list[dict[str, Any]]
+_Content = tuple[dict[str, Any], dict[str, _Entries]]  # a file's further header, and its lists
 
 
 def calibrate(
@@ -51,21 +54,54 @@ def calibrate(
     """
     path = folder / calibration_file.shipped_path(num_prb).name
     max_blocks = MAX_BLOCKS[num_prb] if max_blocks is None else max_blocks
+    return _write(path, _first_transmission, num_prb, seed, max_blocks, workers, on_job)
+
+
+def calibrate_harq(
+    num_prb: int,
+    folder: Path,
+    seed: int = 0,
+    max_blocks: int | None = None,
+    workers: int | None = 1,
+    on_job: Callable[[], None] = lambda: None,
+) -> Path:
+    """As `calibrate`, for the curves after 2 to 4 transmissions, in `NUM_HARQ_JOBS` jobs."""
+    path = folder / calibration_file.shipped_harq_path(num_prb).name
+    max_blocks = MAX_HARQ_BLOCKS[num_prb] if max_blocks is None else max_blocks
+    return _write(path, _retransmissions, num_prb, seed, max_blocks, workers, on_job)
+
+
+def _write(
+    path: Path,
+    measure: Callable[[int, int, _Run], _Content],
+    num_prb: int,
+    seed: int,
+    max_blocks: int,
+    workers: int | None,
+    on_job: Callable[[], None],
+) -> Path:
     settings = {
         "num_prb": num_prb,
         "seed": _checks.whole("seed", seed, 0, 2**63 - 1),
         "max_blocks": _checks.whole("max_blocks", max_blocks, LANES, 10**7),
     }
-    workers = worker_count(workers)
+    processes = worker_count(workers)
     if path.exists() and not settings.items() <= calibration_file.read_document(path).items():
         raise InputError(f"{path} is not from these settings. Remove it, or choose another --out.")
-    saved = folder / f".{path.stem}-{fingerprint(settings)}"
+    saved = path.parent / f".{path.stem}-{fingerprint(settings)}"
     saved.mkdir(parents=True, exist_ok=True)
 
     def run(jobs: Jobs) -> dict[str, Any]:
-        return run_jobs(jobs, settings["seed"], num_prb, saved, workers, on_job)
+        return run_jobs(jobs, settings["seed"], num_prb, saved, processes, on_job)
 
-    max_blocks = settings["max_blocks"]
+    fields, lists = measure(num_prb, settings["max_blocks"], run)
+    header = {"format_version": calibration_file.FORMAT_VERSION, **settings, **fields}
+    write_atomically(path, as_json(header, lists))
+    shutil.rmtree(saved)
+    return path
+
+
+def _first_transmission(num_prb: int, max_blocks: int, run: _Run) -> _Content:
     cqi_forms = cqi_formats(num_prb * tables.SYMBOLS_PER_PRB)
     cqis = _waterfalls("cqi", dict(enumerate(cqi_forms, 1)), max_blocks, _LOWEST_CQI_BLER, run)
     for entry in cqis:
@@ -73,20 +109,31 @@ def calibrate(
     forms = dict(enumerate(mcs_formats(num_prb)))
     entries = _waterfalls("mcs", forms, max_blocks, _LOWEST_MCS_BLER, run)
     _add_fading(entries, num_prb, LANES * math.ceil(math.sqrt(max_blocks) / LANES), run)
+    return {"candidate_betas_db": beta.CANDIDATE_BETAS_DB}, {"mcs": entries, "cqi": cqis}
 
-    header = {"format_version": calibration_file.FORMAT_VERSION, **settings}
-    betas = {"candidate_betas_db": beta.CANDIDATE_BETAS_DB}
-    write_atomically(path, as_json(header | betas, {"mcs": entries, "cqi": cqis}))
-    shutil.rmtree(saved)
-    return path
+
+def _retransmissions(num_prb: int, max_blocks: int, run: _Run) -> _Content:
+    forms, versions = dict(enumerate(mcs_formats(num_prb))), Lte.redundancy_versions
+    lists = {
+        f"after_{n}": _waterfalls("mcs", forms, max_blocks, _LOWEST_MCS_BLER, run, versions[:n])
+        for n in range(2, len(versions) + 1)
+    }
+    return {"redundancy_versions": versions}, lists
 
 
 def _waterfalls(
-    kind: str, forms: dict[int, Format], max_blocks: int, lowest_bler: float, run: _Run
+    kind: str,
+    forms: dict[int, Format],
+    max_blocks: int,
+    lowest_bler: float,
+    run: _Run,
+    versions: tuple[int, ...] = (0,),
 ) -> _Entries:
+    measure = partial(measure_waterfall, versions=versions)
+    suffix = f"-after{len(versions)}" if len(versions) > 1 else ""
     results = run(
         {
-            f"{kind}{number}": partial(measure_waterfall, form, max_blocks, lowest_bler)
+            f"{kind}{number}{suffix}": partial(measure, form, max_blocks, lowest_bler)
             for number, form in forms.items()
         }
     )

@@ -1,13 +1,14 @@
 """Counting block errors on AWGN, from where every block fails to where hardly any does."""
 
 import math
+from collections.abc import Sequence
 from typing import TypedDict
 
 import numpy as np
 
 from gym_linkadapt.link.information import information_deficit
 from gym_linkadapt.phy.crc import CRC_BITS
-from gym_linkadapt.phy.link import transmit_format
+from gym_linkadapt.phy.link import send_in_turn, single_antenna
 from gym_linkadapt.phy.lte.decoder import LANES
 from gym_linkadapt.standards.base import Format
 
@@ -25,15 +26,28 @@ class Counts(TypedDict):
     errors: list[int]
 
 
-def count_errors(form: Format, snr_db: float, blocks: int, rng: np.random.Generator) -> int:
-    """How many of `blocks` blocks fail on AWGN."""
+def count_errors(
+    form: Format,
+    snr_db: float,
+    blocks: int,
+    rng: np.random.Generator,
+    versions: Sequence[int] = (0,),
+    standard: str = "lte",
+) -> int:
+    """How many of `blocks` blocks fail on AWGN, after a transmission of each redundancy version."""
     # Any number of equal subcarriers gives the same result; a dozen or more are faster.
     gains = np.full((blocks, math.gcd(form.num_symbols, 72)), 10 ** (snr_db / 20), np.complex64)
-    return int((~transmit_format(form, gains, rng.bit_generator.random_raw(blocks))).sum())
+    keys = rng.bit_generator.random_raw((len(versions), blocks))
+    turns = [single_antenna(gains, keys[0], *turn) for turn in zip(keys, versions, strict=True)]
+    return int((~send_in_turn(standard, form, turns)).sum())
 
 
 def measure_waterfall(
-    form: Format, max_blocks: int, lowest_bler: float, rng: np.random.Generator
+    form: Format,
+    max_blocks: int,
+    lowest_bler: float,
+    rng: np.random.Generator,
+    versions: Sequence[int] = (0,),
 ) -> Counts:
     """Step through the waterfall until the BLER is at most `lowest_bler`, or two blocks fail.
 
@@ -48,13 +62,17 @@ def measure_waterfall(
             more = min(
                 LANES * math.ceil(max(enough_errors, blocks / 4) / LANES), max_blocks - blocks
             )
-            errors += count_errors(form, tick / _TICKS_PER_DB, more, rng)
+            errors += count_errors(form, tick / _TICKS_PER_DB, more, rng, versions)
             blocks += more
         points[tick] = blocks, errors
         return errors / blocks
 
     step = 4 if form.payload_bits < 1000 else 2 if form.payload_bits < 10_000 else 1
-    limit = step * round(shannon_limit_db(form) * _TICKS_PER_DB / step)
+    in_all = form._replace(num_symbols=len(versions) * form.num_symbols)
+    limit = step * round(shannon_limit_db(in_all) * _TICKS_PER_DB / step)
+    if len(versions) > 1:  # bits that are sent twice leave the waterfall up to 4 dB higher
+        while count_errors(form, limit / _TICKS_PER_DB + 1.2, 4, rng, versions) == 4:
+            limit += _LONGEST_STEP_TICKS
     tick = start = limit + (_LONG_BLOCK_TICKS if step == 1 else 0)
     while measure(tick) < 1:
         tick -= step

@@ -1,4 +1,4 @@
-"""The link tables that `linkadapt calibrate` writes, and the six that come with the package."""
+"""The link tables that `linkadapt calibrate` writes, and those that come with the package."""
 
 import json
 import os
@@ -29,6 +29,20 @@ def shipped_path(num_prb: int) -> Path:
 def shipped_table(num_prb: int) -> LinkTable:
     """The AWGN curves of the 29 MCS on a bandwidth, measured by the bit-level chain."""
     return read_calibration(shipped_path(num_prb))
+
+
+def shipped_harq_path(num_prb: int) -> Path:
+    """Where a bandwidth's curves after several transmissions are installed."""
+    path = shipped_path(num_prb)
+    return path.with_stem(f"{path.stem}_harq")
+
+
+@cache
+def shipped_harq_table(num_prb: int, transmissions: int) -> LinkTable:
+    """The AWGN curves after 2 to 4 transmissions with incremental redundancy, with the β of 1."""
+    firsts = read_document(shipped_path(num_prb))["mcs"]
+    later = read_document(shipped_harq_path(num_prb))[f"after_{transmissions}"]
+    return build_table([first | entry for first, entry in zip(firsts, later, strict=True)])
 
 
 @cache
