@@ -46,7 +46,7 @@ def run_block(block: Block, entrants: Mapping[str, Entrant | None]) -> dict[str,
 def _play(block: Block, simulator: Simulator, name: str, entrant: Entrant) -> Tally | Failure:
     agent: Player | None = None
     slot: int | None = None
-    shape, num_mcs = (block.episodes,), simulator.link.table.num_mcs
+    shape, num_actions = (block.episodes,), simulator.link.num_actions
 
     def steps(agent: Player) -> Iterator[tuple[Array, float]]:
         nonlocal slot
@@ -55,7 +55,7 @@ def _play(block: Block, simulator: Simulator, name: str, entrant: Entrant) -> Ta
             started = time.perf_counter()
             actions = agent.act(observations)
             seconds = time.perf_counter() - started
-            mcs = checked_actions(actions, shape, num_mcs)
+            mcs = checked_actions(actions, shape, num_actions)
             simulator.step(mcs)
             yield mcs, seconds
 

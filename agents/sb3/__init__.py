@@ -75,7 +75,7 @@ class Predictor:
                 f"predict() got observations of shape {batch.shape} and must return an MCS for "
                 f"each row, not shape {np.shape(actions)}. For one link at a time, name it act()."
             )
-        mcs = checked_actions(actions, batch.shape[:1], self._link.table.num_mcs)
+        mcs = checked_actions(actions, batch.shape[:1], self._link.num_actions)
         return int(mcs[0]) if np.ndim(observation) == 1 else mcs
 
     def __getstate__(self) -> bytes:
@@ -136,7 +136,7 @@ def _check_spaces(model: Any, link: LinkInfo) -> None:
     here = (observation_size(link),)
     shape = getattr(getattr(model, "observation_space", None), "shape", here)
     actions = getattr(model, "action_space", None)
-    actions_fit = actions is None or getattr(actions, "n", None) == link.table.num_mcs
+    actions_fit = actions is None or getattr(actions, "n", None) == link.num_actions
     if shape != here:
         mend = "Train it on this scenario, with no wrapper that changes observations."
         if actions_fit and shape and len(shape) == 1 and shape[0] > 2 and shape[0] % 2 == 0:
@@ -148,7 +148,8 @@ def _check_spaces(model: Any, link: LinkInfo) -> None:
     if not actions_fit:
         raise InputError(
             f"The model was trained for the actions {actions}, and this scenario has "
-            f"{link.table.num_mcs} MCS. Use the link_table it was trained on, or train it again."
+            f"{link.table.num_mcs} MCS and {link.num_actions} actions. Use the link_table and rank "
+            "that it was trained on, or train it again."
         )
 
 

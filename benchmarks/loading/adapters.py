@@ -30,9 +30,9 @@ class OneLinkAgents:
         current_link: The link whose agent is being called, for reports of its failure.
     """
 
-    def __init__(self, agents: Sequence[Any], num_mcs: int) -> None:
+    def __init__(self, agents: Sequence[Any], num_actions: int) -> None:
         self._policies = [getattr(agent, "act", agent) for agent in agents]
-        self._num_mcs = num_mcs
+        self._num_actions = num_actions
         self.current_link: int | None = None
 
     def act(self, observation: Array) -> Ints:
@@ -40,9 +40,9 @@ class OneLinkAgents:
         for link, own in enumerate(observation):
             self.current_link = link
             action = self._policies[link](own)
-            if type(action) not in (int, np.int64) or not 0 <= action < self._num_mcs:
+            if type(action) not in (int, np.int64) or not 0 <= action < self._num_actions:
                 only = action[0] if getattr(action, "shape", None) == (1,) else action
-                action = int(checked_actions(only, (), self._num_mcs))
+                action = int(checked_actions(only, (), self._num_actions))
             actions.append(action)
         return np.array(actions)
 
@@ -66,7 +66,7 @@ def start_agent(
         agents.append(make(link=link, seed=own_seed))
         _reset(agents[-1], link=link, seed=own_seed)
         check_form(agents[-1])
-    return OneLinkAgents(agents, link.table.num_mcs)
+    return OneLinkAgents(agents, link.num_actions)
 
 
 def check_form(source: Any) -> None:
