@@ -73,7 +73,7 @@ def oracle_tally(simulator: Simulator) -> Tally:
     """Sum the expected bits of the best MCS in each slot, and of every MCS."""
     sums, tbs_bits = _Sums(simulator), simulator.link.table.tbs_bits
     while not simulator.any_ended:
-        by_mcs, best = simulator.skip_ahead(sums.batch_slots)
+        by_mcs, _, best, _ = simulator.skip_ahead(sums.batch_slots)
         bits = np.take_along_axis(by_mcs, best[..., None], axis=2)[..., 0]
         sums.add(best, 1 - bits / tbs_bits[best], bits=bits, bits_by_mcs=by_mcs)
     return sums.tally

@@ -24,6 +24,7 @@ class Stream(IntEnum):
     BLOCKAGE = 9
     INTERFERENCE = 10
     TRACE_WINDOW = 11
+    SCHEDULE = 12
 
 
 def derive(keys: Array, index: int | Array) -> Array:

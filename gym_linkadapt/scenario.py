@@ -175,7 +175,16 @@ def _presets() -> dict[str, dict[str, Any]]:
         plain = {"channel": channel, **speed}
         presets[f"LinkAdapt-{channel}-v0"] = plain
         presets[f"LinkAdapt-{channel}-CQI-v0"] = plain | {"cqi_period_slots": 80}
-    return presets | {TRACE_ID: {}}
+    nr = {"standard": "nr", "num_prb": 52, "carrier_hz": 3.5e9, "channel": "TDL-A"}
+    nr |= {"speed_kmh": 10, "cqi_period_slots": 20}
+    harq = nr | {"mcs_table": 2, "num_rx": 2, "max_transmissions": 4, "feedback_delay_slots": 4}
+    harq |= {"tdd_pattern": "DDDSU", "bler_limit": 0.1}
+    return presets | {
+        TRACE_ID: {},
+        "LinkAdapt-NR-v0": nr,
+        "LinkAdapt-NR-HARQ-v0": harq,
+        "LinkAdapt-NR-MIMO-v0": harq | {"num_tx": 4, "num_rx": 4, "rank": "agent", "snr_db": 15},
+    }
 
 
 TRACE_ID = "LinkAdapt-Trace-v0"

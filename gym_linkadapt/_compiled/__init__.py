@@ -14,6 +14,8 @@ import numba
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
+from gym_linkadapt._errors import InputError
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # No "nnan" or "ninf": kernels may rely on comparisons with NaN and infinity.
@@ -36,8 +38,19 @@ class _Cache(FunctionCache):  # type: ignore[misc]
             super().save_overload(signature, compiled)
 
 
+def require_compiler(*arguments: Any) -> None:
+    """The vector types exist only in compiled code."""
+    if numba.config.DISABLE_JIT:
+        raise InputError(
+            "gym-linkadapt cannot run with NUMBA_DISABLE_JIT=1: its kernels use vector "
+            "instructions that plain Python lacks. Unset NUMBA_DISABLE_JIT."
+        )
+
+
 def kernel(function: _Function) -> _Function:
     """Compile on first call, and cache on disk where any folder is writable."""
+    if numba.config.DISABLE_JIT:
+        return cast(_Function, require_compiler)
     function.__qualname__ += f"_{_DIGEST}"
     compiled = numba.njit(function, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
     with contextlib.suppress(RuntimeError):  # raised where no folder is writable

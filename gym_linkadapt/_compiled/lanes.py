@@ -1,4 +1,4 @@
-"""Eight float32 lanes as one value in kernels, with + − * / and a few functions.
+"""Eight or sixteen float32 lanes as one value in kernels, with + − * / and a few functions.
 
 Numba vectorises simple loops only. These map straight to LLVM's vector type, which every target
 lowers to the widest instructions it has. Indices are flat and unchecked; arrays are C-contiguous.
@@ -13,58 +13,93 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 8
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+WIDE_LANES = 16
 
 
 class _Lanes(types.Type):  # type: ignore[misc]
-    def __init__(self) -> None:
-        super().__init__(name="float32x8")
+    def __init__(self, width: int) -> None:
+        super().__init__(name=f"float32x{width}")
+        self.width = width
+
+
+def _vector(width: int) -> Any:
+    return ir.VectorType(ir.FloatType(), width)
 
 
 class _Model(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+        super().__init__(manager, numba_type, _vector(numba_type.width))
 
 
 register_model(_Lanes)(_Model)
-_lanes = _Lanes()
 
 
-def padded(count: int) -> int:
+def padded(count: int, width: int = LANES) -> int:
     """`count` rounded up to whole vectors."""
-    return -(-count // LANES) * LANES
+    return -(-count // width) * width
 
 
-def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _pointer(context: Any, builder: Any, signature: Any, args: Any, width: int) -> Any:
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    return builder.bitcast(builder.gep(data, [args[1]]), _VECTOR.as_pointer())
+    return builder.bitcast(builder.gep(data, [args[1]]), _vector(width).as_pointer())
 
 
 def _is_flat(array: Any) -> bool:
     return bool(array.dtype == types.float32 and array.layout == "C")
 
 
-def _load(typing_context: Any, array: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_pointer(context, builder, signature, args), align=4)
+def _loader(width: int) -> Any:
+    def load(typing_context: Any, array: Any, index: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.load(_pointer(context, builder, signature, args, width), align=4)
 
-    return (_lanes(array, types.intp), generate) if _is_flat(array) else None
+        return (_Lanes(width)(array, types.intp), generate) if _is_flat(array) else None
+
+    return intrinsic(load)
 
 
 def _store(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _pointer(context, builder, signature, args), align=4)
+        builder.store(args[2], _pointer(context, builder, signature, args, value.width), align=4)
 
-    return (types.none(array, types.intp, _lanes), generate) if _is_flat(array) else None
+    return (types.none(array, types.intp, value), generate) if _is_flat(array) else None
 
 
-def _splat(typing_context: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        blank = ir.Constant(_VECTOR, ir.Undefined)
-        first = builder.insert_element(blank, args[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, blank, ir.VectorType(ir.IntType(32), LANES)(None))
+def _shuffled(builder: Any, vector: Any, places: list[int]) -> Any:
+    mask = ir.VectorType(ir.IntType(32), len(places))(places)
+    return builder.shuffle_vector(vector, vector, mask)
 
-    return _lanes(types.float32), generate
+
+def _splatter(width: int) -> Any:
+    def splat(typing_context: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            blank = ir.Constant(_vector(width), ir.Undefined)
+            first = builder.insert_element(blank, args[0], ir.IntType(32)(0))
+            return _shuffled(builder, first, [0] * width)
+
+        return _Lanes(width)(types.float32), generate
+
+    return intrinsic(splat)
+
+
+def _picker(places: range) -> Any:
+    def pick(typing_context: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return _shuffled(builder, args[0], list(places))
+
+        return _Lanes(len(places))(_Lanes(WIDE_LANES)), generate
+
+    return intrinsic(pick)
+
+
+def _chooser(comparison: str) -> Any:
+    def choose(typing_context: Any, value: Any, other: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.select(builder.fcmp_ordered(comparison, *args), *args)
+
+        return value(value, value), generate
+
+    return intrinsic(choose)
 
 
 def _clip(typing_context: Any, value: Any, low: Any, high: Any) -> Any:
@@ -73,16 +108,16 @@ def _clip(typing_context: Any, value: Any, low: Any, high: Any) -> Any:
         raised = builder.select(builder.fcmp_ordered(">", value, low), value, low)
         return builder.select(builder.fcmp_ordered("<", raised, high), raised, high)
 
-    return _lanes(_lanes, _lanes, _lanes), generate
+    return value(value, value, value), generate
 
 
 def _sqrt(typing_context: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR])
-        root = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f32")
+        kind = ir.FunctionType(_vector(value.width), [_vector(value.width)])
+        root = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{value.width}f32")
         return builder.call(root, args)
 
-    return _lanes(_lanes), generate
+    return value(value), generate
 
 
 def _define(operation: Any, instruction: str) -> None:
@@ -90,21 +125,26 @@ def _define(operation: Any, instruction: str) -> None:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             return getattr(builder, instruction)(*args, flags=("contract",))
 
-        return _lanes(_lanes, _lanes), generate
+        return left(left, left), generate
 
     apply = intrinsic(typed)
 
     def select(left, right):  # type: ignore[no-untyped-def]  # Numba compares the signatures
-        return (lambda left, right: apply(left, right)) if left == right == _lanes else None
+        is_ours = isinstance(left, _Lanes) and left == right
+        return (lambda left, right: apply(left, right)) if is_ours else None
 
     overload(operation)(select)
 
 
-load = intrinsic(_load)  # load(array, index)
+load, load_wide = _loader(LANES), _loader(WIDE_LANES)  # load(array, index)
 store = intrinsic(_store)  # store(array, index, lanes)
-splat = intrinsic(_splat)  # splat(number): the number in every lane
+splat, splat_wide = _splatter(LANES), _splatter(WIDE_LANES)  # splat(number): it in every lane
 clip = intrinsic(_clip)  # clip(lanes, low_lanes, high_lanes); NaN becomes low
+larger = _chooser(">")  # larger(lanes, other_lanes); NaN becomes the other
 sqrt = intrinsic(_sqrt)  # sqrt(lanes)
+# Of wide lanes: the first eight, the last eight, and all in reverse.
+lower_half, upper_half = _picker(range(LANES)), _picker(range(LANES, WIDE_LANES))
+mirrored = _picker(range(WIDE_LANES - 1, -1, -1))
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")

@@ -1,12 +1,9 @@
-"""Fast MIESM: from tap gains, through every subcarrier, to effective SINRs.
+"""Fast MIESM of a whole band on one antenna: from tap gains to effective SINRs in one pass.
 
     effective = β · I⁻¹(mean_k I(SINR_k / β))
 
 MCS with the same modulation and β share a *mapping*. Up to eight mappings are computed at once, one
 a vector lane. `information.effective_sinr_db` is the plain version.
-
-The leading bits of a float32 are a piecewise-linear logarithm, so they index both tables directly.
-The tables hold 1 − I / order, which keeps its precision where I saturates.
 """
 
 import math
@@ -16,38 +13,22 @@ from typing import Any
 import numpy as np
 
 from gym_linkadapt._compiled import inline, kernel
+from gym_linkadapt._compiled import miesm_rows as rows
 from gym_linkadapt._compiled.lanes import LANES, clip, load, padded, splat, store
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Array, Floats
 from gym_linkadapt.link.information import information_deficit
 from gym_linkadapt.link.table import LinkTable
 
-# Forward table: subcarrier SINRs from −48 to 54 dB, 64 rows an octave (errors under 0.04 dB).
-_SINR_LOW, _SINR_HIGH, _SINR_SHIFT = 2.0**-16, 2.0**18, 17
-# Inverse table: the odds I / (order − I), 16 rows an octave, interpolated.
-_ODDS_LOW, _ODDS_HIGH, _ODDS_SHIFT = 2.0**-12, 2.0**90, 19
-_ODDS_ROW_SHARE = np.float32(2.0**-_ODDS_SHIFT)
 _LEAST_DEFICIT = 1e-35  # keeps sums away from slow subnormal numbers
-LEAST_POWER = 1e-20
-
-
-def _row(value: float, shift: int) -> int:
-    return int(np.float32(value).view(np.int32)) >> shift
-
-
-_SINR_FIRST, _ODDS_FIRST = _row(_SINR_LOW, _SINR_SHIFT), _row(_ODDS_LOW, _ODDS_SHIFT)
-
-
-def _row_starts(low: float, high: float, shift: int) -> Floats:
-    rows = np.arange(_row(low, shift), _row(high, shift) + 2, dtype=np.int32)
-    return (rows << shift).view(np.float32).astype(float)
 
 
 @cache
-def _tables(mappings: tuple[tuple[int, float], ...]) -> tuple[Floats, Floats]:
-    edges_db = 10 * np.log10(_row_starts(_SINR_LOW, _SINR_HIGH, _SINR_SHIFT))
+def miesm_tables(mappings: tuple[tuple[int, float], ...]) -> tuple[Floats, Floats]:
+    """The forward and the inverse table of these (modulation order, β) pairs."""
+    edges_db = 10 * np.log10(rows.row_starts(rows.SINR_LOW, rows.SINR_HIGH, rows.SINR_SHIFT))
     centres_db = (edges_db[1:] + edges_db[:-1]) / 2
-    log_odds = np.log(_row_starts(_ODDS_LOW, _ODDS_HIGH, _ODDS_SHIFT))
+    log_odds = np.log(rows.row_starts(rows.ODDS_LOW, rows.ODDS_HIGH, rows.ODDS_SHIFT))
     deficits = np.full((centres_db.size, LANES), 0.5, np.float32)
     inverse_db = np.zeros((LANES, log_odds.size), np.float32)
     for lane, (order, beta_db) in enumerate(mappings):
@@ -102,7 +83,7 @@ class Miesm:
             snr_linear: (n, 1) float32 mean SNRs, or one for each place of `subcarrier_order`.
         """
         sinr_db = np.zeros((len(taps), LANES), np.float32)
-        tables = _tables(self._mappings)
+        tables = miesm_tables(self._mappings)
         sizes = self._pairs, len(self._mappings)
         _reduce(taps, snr_linear, self._steering, *tables, *sizes, sinr_db)
         return sinr_db
@@ -115,7 +96,7 @@ def _beyond_table(power: Floats, pairs: int, odds: float, table_db: float) -> fl
     for k in range(pairs):
         total += power[k] + power[power.size // 2 + k]
         weakest = min(weakest, power[k], power[power.size // 2 + k])
-    if odds <= _ODDS_LOW:
+    if odds <= rows.ODDS_LOW:
         return 10 * math.log10(total / (2 * pairs))
     return max(table_db, 10 * math.log10(weakest))
 
@@ -123,9 +104,8 @@ def _beyond_table(power: Floats, pairs: int, odds: float, table_db: float) -> fl
 @inline
 def _two_deficits(deficits: Floats, power_bits: Array, place: int) -> Any:
     """The sum of the table's rows for this place and the next."""
-    first = (power_bits[np.uint64(place)] >> _SINR_SHIFT) - _SINR_FIRST
-    second = (power_bits[np.uint64(place + 1)] >> _SINR_SHIFT) - _SINR_FIRST
-    return load(deficits, first * LANES) + load(deficits, second * LANES)
+    first, second = power_bits[np.uint64(place)], power_bits[np.uint64(place + 1)]
+    return rows.deficits_at(deficits, first) + rows.deficits_at(deficits, second)
 
 
 @kernel
@@ -156,21 +136,18 @@ def _reduce(
                 at, sign = side * half + vector * LANES, splat(1 - 2 * side)
                 real, imag = ac - sign * bd, bc + sign * ad
                 snr = splat(snr_linear[n, 0]) if bands == 1 else load(snr_linear, n * bands + at)
-                sinr = (real * real + imag * imag) * snr + splat(LEAST_POWER)
+                sinr = (real * real + imag * imag) * snr + splat(rows.LEAST_POWER)
                 store(power, at, sinr)
-                store(clipped, at, clip(sinr, splat(_SINR_LOW), splat(_SINR_HIGH)))
+                store(clipped, at, clip(sinr, splat(rows.SINR_LOW), splat(rows.SINR_HIGH)))
 
         lower = upper = splat(0)
         for k in range(0, pairs, 2):
             lower = lower + _two_deficits(deficits, power_bits, k)
             upper = upper + _two_deficits(deficits, power_bits, half + k)
         ratio = splat(2 * pairs) / (lower + upper) - splat(1)
-        store(odds, 0, clip(ratio, splat(_ODDS_LOW), splat(_ODDS_HIGH)))
+        store(odds, 0, clip(ratio, splat(rows.ODDS_LOW), splat(rows.ODDS_HIGH)))
 
         for lane in range(num_mappings):
-            row = np.uint64((odds_bits[lane] >> _ODDS_SHIFT) - _ODDS_FIRST)
-            fraction = np.float32(odds_bits[lane] & (2**_ODDS_SHIFT - 1)) * _ODDS_ROW_SHARE
-            low_db, high_db = inverse_db[lane, row], inverse_db[lane, row + np.uint64(1)]
-            sinr_db[n, lane] = low_db + (high_db - low_db) * fraction
-            if not _ODDS_LOW < odds[lane] < _ODDS_HIGH:
+            sinr_db[n, lane] = rows.sinr_db_at(inverse_db, lane, odds_bits[lane])
+            if not rows.ODDS_LOW < odds[lane] < rows.ODDS_HIGH:
                 sinr_db[n, lane] = _beyond_table(power, pairs, odds[lane], sinr_db[n, lane])

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gym_linkadapt import _streams
 from gym_linkadapt._compiled.lanes import padded
 from gym_linkadapt._errors import InputError, MissingDependencyError
 from gym_linkadapt._types import Array, Floats, Ints
@@ -35,11 +36,16 @@ class ItppFading:
     seeds it, builds the channel anew, moves to its first slot and puts the generator back.
     """
 
-    def __init__(self, profile: DelayProfile, doppler_cycles_per_slot: float) -> None:
+    def __init__(
+        self, profile: DelayProfile, doppler_cycles_per_slot: float, pairs: int = 1
+    ) -> None:
         if doppler_cycles_per_slot > 1:
-            raise InputError("fading='itpp' allows at most 1000 Hz of Doppler: lower speed_kmh.")
+            raise InputError(
+                "fading='itpp' allows at most one Doppler cycle a slot, 1000 Hz "
+                "in slots of 1 ms: lower speed_kmh."
+            )
         itpp = import_itpp()
-        self._doppler = doppler_cycles_per_slot
+        self._doppler, self._pairs = doppler_cycles_per_slot, pairs
         # IT++ aborts the process unless delays start at 0 and rise.
         delays_ns, tap_of = np.unique(profile.delays_ns, return_inverse=True)
         self._delays_s = (delays_ns - delays_ns[0]) * 1e-9
@@ -52,14 +58,16 @@ class ItppFading:
         )
 
     def taps(self, keys: Array, first_slots: Ints, count: int) -> Floats:
-        """(links, count, 2, padded taps) float32: the real, then the imaginary parts."""
+        """(links, count, 2, pairs × padded taps) float32: the real, then the imaginary parts."""
         itpp = import_itpp()
         num_taps = len(self.profile.delays_ns)
-        taps = np.zeros((keys.size, count, 2, padded(num_taps)), np.float32)
-        for row, key, first_slot in zip(taps, keys.tolist(), first_slots.tolist(), strict=True):
-            gains = self._generate(itpp, key % 2**32, first_slot, count)
-            row[:, 0, :num_taps], row[:, 1, :num_taps] = gains.real, gains.imag
-        return taps
+        taps = np.zeros((keys.size, count, 2, self._pairs, padded(num_taps)), np.float32)
+        for pair in range(self._pairs):
+            seeds = (_streams.derive(keys, pair) if pair else keys) % 2**32
+            for row, seed, first in zip(taps, seeds.tolist(), first_slots.tolist(), strict=True):
+                gains = self._generate(itpp, seed, first, count)
+                row[:, 0, pair, :num_taps], row[:, 1, pair, :num_taps] = gains.real, gains.imag
+        return taps.reshape(keys.size, count, 2, -1)
 
     def _build(self, itpp: Any) -> Any:
         powers, delays = (itpp.numpy_array_to_vec(v) for v in (self._powers_db, self._delays_s))

@@ -10,7 +10,16 @@ Any stretch of time can be computed without the stretches before it.
 import numpy as np
 
 from gym_linkadapt._compiled import draws, inline, kernel
-from gym_linkadapt._compiled.lanes import LANES, load, padded, splat, store
+from gym_linkadapt._compiled.lanes import (
+    LANES,
+    WIDE_LANES,
+    load_wide,
+    lower_half,
+    padded,
+    splat_wide,
+    store,
+    upper_half,
+)
 from gym_linkadapt._types import Array, Floats, Ints
 from gym_linkadapt.channels.profiles import DelayProfile
 
@@ -20,17 +29,20 @@ SEGMENT_SLOTS = 128
 
 
 class JakesFading:
-    """The built-in source of tap gains."""
+    """The built-in source of tap gains, independent for each of `pairs` pairs of antennas."""
 
-    def __init__(self, profile: DelayProfile, doppler_cycles_per_slot: float) -> None:
+    def __init__(
+        self, profile: DelayProfile, doppler_cycles_per_slot: float, pairs: int = 1
+    ) -> None:
         self.profile = profile
         self._doppler = doppler_cycles_per_slot
         powers = profile.powers_linear
-        self._amplitudes = np.zeros(padded(powers.size))
-        self._amplitudes[: powers.size] = np.sqrt(powers / SINUSOIDS)
+        amplitudes = np.zeros(padded(powers.size))
+        amplitudes[: powers.size] = np.sqrt(powers / SINUSOIDS)
+        self._amplitudes = np.tile(amplitudes, pairs)
 
     def taps(self, keys: Array, first_slots: Ints, count: int) -> Floats:
-        """(links, count, 2, padded taps) float32: the real, then the imaginary parts.
+        """(links, count, 2, pairs × padded taps) float32: the real, then the imaginary parts.
 
         For a result that does not depend on where a stretch starts, start at whole segments.
         """
@@ -54,36 +66,43 @@ def _sum_sinusoids(
     keys: Array, first_slots: Ints, doppler: float, amplitudes: Floats, taps: Floats
 ) -> None:
     links, count, _, width = taps.shape
-    size = SINUSOIDS * LANES  # one tap a lane
+    size = SINUSOIDS * WIDE_LANES  # one tap a lane: two groups of eight, of any links
     frequency, phase, amplitude = np.empty(size), np.empty(size), np.empty(size)
+    first_slot = np.empty(size)
     real, imag = np.empty(size, np.float32), np.empty(size, np.float32)
     turn_real, turn_imag = np.empty(size, np.float32), np.empty(size, np.float32)
-    for first_tap in range(0, width, LANES):
+    groups, places = links * width // LANES, np.empty(2, np.int64)
+    for first_group in range(0, groups, 2):
+        for half in range(2):
+            link, first_tap = divmod(min(first_group + half, groups - 1) * LANES, width)
+            key, places[half] = keys[link], link * count * 2 * width + first_tap
+            for sinusoid in range(SINUSOIDS):
+                for lane in range(LANES):
+                    at = np.uint64(sinusoid * WIDE_LANES + half * LANES + lane)
+                    word = draws.bits(key, first_tap * SINUSOIDS + sinusoid * LANES + lane)
+                    phase[at] = np.int64(word >> np.uint64(32)) * 2.0**-32
+                    frequency[at] = sinusoid + np.int64(word & np.uint64(0xFFFFFFFF)) * 2.0**-32
+                    amplitude[at] = amplitudes[np.uint64(first_tap + lane)]
+                    first_slot[at] = first_slots[link]
         for i in range(size):
-            amplitude[i] = amplitudes[first_tap + i % LANES]
-        for link in range(links):
-            for i in range(size):
-                word = draws.bits(keys[link], first_tap * SINUSOIDS + i)
-                phase[i] = np.int64(word >> np.uint64(32)) * 2.0**-32
-                frequency[i] = i // LANES + np.int64(word & np.uint64(0xFFFFFFFF)) * 2.0**-32
-            for i in range(size):
-                frequency[i] = doppler * _sine(0.25 + frequency[i] * (0.5 / SINUSOIDS))
-            for i in range(size):
-                turn_real[i], turn_imag[i] = _sine(frequency[i] + 0.25), _sine(frequency[i])
-            for slot in range(count):
-                if slot % SEGMENT_SLOTS == 0:
-                    now = float(first_slots[link] + slot)
-                    for i in range(size):
-                        cycles = phase[i] + frequency[i] * now
-                        real[i] = amplitude[i] * _sine(cycles + 0.25)
-                        imag[i] = amplitude[i] * _sine(cycles)
-                sum_real, sum_imag = splat(0), splat(0)
-                for i in range(0, size, LANES):
-                    a, b = load(real, i), load(imag, i)
-                    c, d = load(turn_real, i), load(turn_imag, i)
-                    sum_real, sum_imag = sum_real + a, sum_imag + b
-                    store(real, i, a * c - b * d)
-                    store(imag, i, a * d + b * c)
-                at = (link * count + slot) * 2 * width + first_tap
-                store(taps, at, sum_real)
-                store(taps, at + width, sum_imag)
+            frequency[i] = doppler * _sine(0.25 + frequency[i] * (0.5 / SINUSOIDS))
+        for i in range(size):
+            turn_real[i], turn_imag[i] = _sine(frequency[i] + 0.25), _sine(frequency[i])
+        for slot in range(count):
+            if slot % SEGMENT_SLOTS == 0:
+                for i in range(size):
+                    cycles = phase[i] + frequency[i] * (first_slot[i] + slot)
+                    real[i] = amplitude[i] * _sine(cycles + 0.25)
+                    imag[i] = amplitude[i] * _sine(cycles)
+            sum_real, sum_imag = splat_wide(0), splat_wide(0)
+            for i in range(0, size, WIDE_LANES):
+                a, b = load_wide(real, i), load_wide(imag, i)
+                c, d = load_wide(turn_real, i), load_wide(turn_imag, i)
+                sum_real, sum_imag = sum_real + a, sum_imag + b
+                store(real, i, a * c - b * d)
+                store(imag, i, a * d + b * c)
+            first, second = places[0] + slot * 2 * width, places[1] + slot * 2 * width
+            store(taps, first, lower_half(sum_real))
+            store(taps, first + width, lower_half(sum_imag))
+            store(taps, second, upper_half(sum_real))
+            store(taps, second + width, upper_half(sum_imag))

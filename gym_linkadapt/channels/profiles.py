@@ -46,6 +46,12 @@ class DelayProfile:
         return np.asarray(powers / powers.sum())
 
 
+def rms_delay_spread_s(profile: DelayProfile) -> float:
+    """The standard deviation of the delays, weighted by power."""
+    delays_s, powers = np.array(profile.delays_ns) * 1e-9, profile.powers_linear
+    return float(np.sqrt(powers @ (delays_s - powers @ delays_s) ** 2))
+
+
 def steering(profile: DelayProfile, num_subcarriers: int, spacing_hz: float = 15e3) -> Array:
     """(taps, subcarriers) exp(−2πj f τ): tap gains times this are the frequency response."""
     offsets_hz = (np.arange(num_subcarriers) - (num_subcarriers - 1) / 2) * spacing_hz

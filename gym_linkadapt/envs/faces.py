@@ -7,8 +7,7 @@ import numpy as np
 from gymnasium import logger
 from gymnasium.spaces import Box, Discrete
 
-from gym_linkadapt import _checks
-from gym_linkadapt._errors import InputError
+from gym_linkadapt._errors import InputError, InputTypeError, suggest
 from gym_linkadapt._types import Array, Ints
 from gym_linkadapt.envs.simulator import Simulator
 from gym_linkadapt.link.feedback import observation_size
@@ -25,24 +24,43 @@ def make_simulator(
     num_links: int,
     render_mode: str | None,
     other_keywords: tuple[str, ...] = (),
+    max_slots: int | None = None,
 ) -> Simulator:
     """The simulator for an environment's arguments."""
     known = [*Scenario.__dataclass_fields__, "render_mode", *other_keywords]
-    _checks.keywords("The environment", settings, known)
+    for name in settings:
+        if name not in known:  # Python's own words, by which TorchRL knows to try without it
+            raise InputTypeError(
+                f"The environment has no setting {name!r}. {suggest(name, known)} (It got an "
+                f"unexpected keyword argument {name!r}.)"
+            )
     if render_mode not in list(_RECENT_SLOTS):
         raise InputError(f"render_mode must be 'rgb_array', 'ansi' or None, got {render_mode!r}.")
-    return Simulator(resolve(scenario, settings), num_links, _RECENT_SLOTS[render_mode])
+    recent_slots = _RECENT_SLOTS[render_mode]
+    return Simulator(resolve(scenario, settings), num_links, recent_slots, max_slots=max_slots)
 
 
 def spaces(link: LinkInfo) -> tuple[Any, Any]:
     """One link's observation and action spaces."""
-    return Box(-1, 1, (observation_size(link),), np.float32), Discrete(link.table.num_mcs)
+    return Box(-1, 1, (observation_size(link),), np.float32), Discrete(link.num_actions)
 
 
-def info_columns(simulator: Simulator, actions: Ints) -> tuple[Array, dict[str, Array]]:
-    """Fresh arrays of the last step's rewards and of each info field."""
-    reward, ack, bits, sinr_db, expected_bits, oracle_bits = simulator.outcome.copy()
-    return reward, {
+def more_info(simulator: Simulator) -> list[tuple[str, int, type]]:
+    """What the scenario adds to `info` or puts right in it: key, row of the outcome, and type."""
+    scenario, kinds = simulator.scenario, dict[str, type]()
+    if scenario.max_transmissions > 1 or simulator.link.has_idle_slots:
+        kinds |= {"mcs": int, "transmission": int, "dropped": bool}
+    if scenario.num_tx * scenario.num_rx > 1:
+        kinds |= {"mcs": int, "rank": int}
+    return [(key, simulator.outcome_fields.index(key), kind) for key, kind in kinds.items()]
+
+
+def info_columns(
+    outcome: Array, actions: Ints, more: list[tuple[str, int, type]]
+) -> tuple[Array, dict[str, Array]]:
+    """Fresh arrays of a step's rewards and of each info field; `more` is from `more_info`."""
+    reward, ack, bits, sinr_db, expected_bits, oracle_bits = outcome[:6].copy()
+    columns = {
         "ack": ack > 0,
         "mcs": actions,
         "bits": bits.astype(np.int64),
@@ -50,13 +68,22 @@ def info_columns(simulator: Simulator, actions: Ints) -> tuple[Array, dict[str, 
         "expected_bits": expected_bits,
         "oracle_bits": oracle_bits,
     }
+    for key, row, kind in more:
+        columns[key] = outcome[row].astype(kind)
+    return reward, columns
+
+
+def blank_columns(simulator: Simulator) -> dict[str, Array]:
+    """A step's info fields, all 0."""
+    outcome, actions = np.zeros_like(simulator.outcome), np.zeros(simulator.num_links, np.int64)
+    return info_columns(outcome, actions, more_info(simulator))[1]
 
 
 def why_reset(simulator: Simulator) -> str:
     """The message for a step that needs a reset first."""
     if not simulator.started:
         return "Call reset() before the first step()."
-    slots = simulator.scenario.episode_slots
+    slots = simulator.end_slot
     return f"The episode ended after episode_slots={slots}. Call reset() before the next step()."
 
 
@@ -69,5 +96,5 @@ def render(simulator: Simulator, render_mode: str | None, link: int) -> Any:
 
     recent = simulator.recent(link)
     if render_mode == "ansi":
-        return rendering.line(recent)
-    return rendering.frame(recent, simulator.link.table, _RECENT_SLOTS[render_mode])
+        return rendering.line(recent, simulator.link)
+    return rendering.frame(recent, simulator.link, _RECENT_SLOTS[render_mode])

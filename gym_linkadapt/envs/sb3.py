@@ -41,7 +41,7 @@ class LinkAdaptVecEnv(VecEnv):
     ) -> None:
         own_keywords = ("num_envs", "seed")
         simulator = faces.make_simulator(scenario, settings, num_envs, render_mode, own_keywords)
-        self._simulator = simulator
+        self._simulator, self._more_info = simulator, faces.more_info(simulator)
         self.scenario, self.link = simulator.scenario, simulator.link
         self.render_mode = render_mode
         super().__init__(simulator.num_links, *faces.spaces(self.link))
@@ -64,14 +64,15 @@ class LinkAdaptVecEnv(VecEnv):
         """Check and hold an MCS for each link."""
         if self._simulator.any_ended:
             raise ResetNeeded(faces.why_reset(self._simulator))
-        self._mcs = checked_actions(actions, (self.num_envs,), self.link.table.num_mcs)
+        self._mcs = checked_actions(actions, (self.num_envs,), self.link.num_actions)
 
     def step_wait(self) -> tuple[Floats, Floats, Bools, list[dict[str, Any]]]:
         """Send one block on each link. All episodes end together, and restart in the same step."""
         simulator = self._simulator
         simulator.step(self._mcs)
-        rewards, columns = faces.info_columns(simulator, self._mcs)
+        rewards, columns = faces.info_columns(simulator.outcome, self._mcs, self._more_info)
         ended = simulator.any_ended
+        lists = [(key, column.tolist()) for key, column in columns.items()]
         # A literal builds these twice as fast as dict(zip(names, row)).
         infos = [
             {
@@ -84,9 +85,12 @@ class LinkAdaptVecEnv(VecEnv):
                 "TimeLimit.truncated": ended,
             }
             for ack, mcs, bits, sinr_db, expected_bits, oracle_bits in zip(
-                *(column.tolist() for column in columns.values()), strict=True
+                *(values for _, values in lists[:6]), strict=True
             )
         ]
+        for key, values in lists[6:]:
+            for info, value in zip(infos, values, strict=True):
+                info[key] = value
         if ended:
             for info, observation in zip(infos, simulator.observations.copy(), strict=True):
                 info["terminal_observation"] = observation

@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 
+from gym_linkadapt import _checks
 from gym_linkadapt._arguments import checked_actions, checked_seed
 from gym_linkadapt._types import Floats
 from gym_linkadapt.envs import faces
@@ -18,21 +19,25 @@ class LinkAdaptEnv(gym.Env[Floats, int]):
     """Each slot, pick a modulation and coding scheme (MCS) and hear an ACK or a NACK.
 
     ## Action space
-    `Discrete(29)`, or as many as the link table has: the MCS index.
+    The MCS index: `Discrete(29)`, or as many as the link table has. With `rank="agent"`, it is
+    (rank − 1) × the number of MCS + the MCS. It is ignored where the slot is not the link's or
+    carries a retransmission.
 
     ## Observation space
     float32 `Box(-1, 1)`: `[cqi, cqi_age, mcs, ack, mcs, ack, ...]`, newest feedback first.
-    `Feedback.from_observation` decodes it.
+    HARQ, idle slots and ranks add values at the end. `Feedback.from_observation` decodes it.
 
     ## Reward
-    ACK × block size ÷ largest block size, for the slot just sent.
+    The bits first decoded in this slot ÷ the largest block size, less `nack_penalty` where a first
+    transmission failed.
 
     ## Episode end
     Truncated after `episode_slots`; never terminated.
 
     ## Arguments
     `scenario` is an id or a `Scenario`, and any field of `Scenario` overrides it. `render_mode` is
-    `"rgb_array"`, `"ansi"` or None.
+    `"rgb_array"`, `"ansi"` or None. `reset_info=True` makes `reset` return the keys of `step`, all
+    0, as Minari's `record_infos` needs.
     """
 
     metadata = faces.METADATA
@@ -41,13 +46,17 @@ class LinkAdaptEnv(gym.Env[Floats, int]):
         self,
         scenario: str | Scenario = "LinkAdapt-AWGN-v0",
         render_mode: str | None = None,
+        *,
+        reset_info: bool = False,
         **settings: Any,
     ) -> None:
-        self._simulator = faces.make_simulator(scenario, settings, 1, render_mode)
+        self._simulator = faces.make_simulator(scenario, settings, 1, render_mode, ("reset_info",))
+        self._reset_info = _checks.flag("reset_info", reset_info)
+        self._more_info = faces.more_info(self._simulator)
         self.scenario, self.link = self._simulator.scenario, self._simulator.link
         self.observation_space, self.action_space = faces.spaces(self.link)
         self.render_mode = render_mode
-        self._num_mcs = self.link.table.num_mcs
+        self._num_actions = self.link.num_actions
         self._action = np.zeros(1, np.int64)
 
     def reset(
@@ -59,29 +68,35 @@ class LinkAdaptEnv(gym.Env[Floats, int]):
         if seed is None and not self._simulator.started:
             seed = int(self.np_random.integers(2**63))
         self._simulator.reset([seed])
-        return self._simulator.observations[0].copy(), {}
+        blank = faces.blank_columns(self._simulator) if self._reset_info else {}
+        return self._simulator.observations[0].copy(), {key: blank[key].item() for key in blank}
 
     def step(self, action: Any) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
-        """Send one block with this MCS."""
+        """Pass one slot, and send a block with this MCS if the slot takes a new one."""
         simulator = self._simulator
         if simulator.any_ended:
             raise ResetNeeded(faces.why_reset(simulator))
         if type(action) is _SAMPLED:
             action = int(action)
-        if type(action) is not int or not 0 <= action < self._num_mcs:
-            action = int(checked_actions(action, (), self._num_mcs))
+        if type(action) is not int or not 0 <= action < self._num_actions:
+            action = int(checked_actions(action, (), self._num_actions))
         self._action[0] = action
         simulator.step(self._action)
-        reward, ack, bits, sinr_db, expected_bits, oracle_bits = simulator.outcome.ravel().tolist()
+        values = simulator.outcome.ravel().tolist()
         info = {
-            "ack": ack > 0,
+            "ack": values[1] > 0,
             "mcs": action,
-            "bits": int(bits),
-            "sinr_db": sinr_db,
-            "expected_bits": expected_bits,
-            "oracle_bits": oracle_bits,
+            "bits": int(values[2]),
+            "sinr_db": values[3],
+            "expected_bits": values[4],
+            "oracle_bits": values[5],
         }
-        return simulator.observations[0].copy(), reward, False, simulator.any_ended, info
+        for key, row, kind in self._more_info:
+            info[key] = kind(values[row])
+        return simulator.observations[0].copy(), values[0], False, simulator.any_ended, info
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _action=np.zeros(1, np.int64))  # joblib's may be read-only
 
     def render(self) -> Any:
         """A picture of the recent slots, or a line for the last one."""

@@ -19,6 +19,7 @@ class LinkAdaptVectorEnv(VectorEnv[Floats, Array, Array]):
     """`num_envs` copies of `LinkAdaptEnv`, equal to `SyncVectorEnv` of them step for step.
 
     `autoreset_mode` is an `AutoresetMode` or its value: `"NextStep"`, `"SameStep"`, `"Disabled"`.
+    `max_episode_steps` truncates episodes as Gymnasium's `TimeLimit` would.
     """
 
     metadata = faces.METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
@@ -29,14 +30,21 @@ class LinkAdaptVectorEnv(VectorEnv[Floats, Array, Array]):
         num_envs: int = 1,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
+        *,
+        max_episode_steps: int | None = None,
+        reset_info: bool = False,
         **settings: Any,
     ) -> None:
         if not isinstance(autoreset_mode, AutoresetMode):
             values = [mode.value for mode in AutoresetMode]
             autoreset_mode = AutoresetMode(_checks.choice("autoreset_mode", autoreset_mode, values))
-        own_keywords = ("num_envs", "autoreset_mode")
-        simulator = faces.make_simulator(scenario, settings, num_envs, render_mode, own_keywords)
-        self._simulator = simulator
+        limit = None if max_episode_steps == -1 else max_episode_steps  # Gymnasium's "no limit"
+        if limit is not None:
+            limit = _checks.whole("max_episode_steps", limit, 1, 2**63 - 1)
+        own = ("num_envs", "autoreset_mode", "max_episode_steps", "reset_info")
+        simulator = faces.make_simulator(scenario, settings, num_envs, render_mode, own, limit)
+        self._simulator, self._more_info = simulator, faces.more_info(simulator)
+        self._reset_info = _checks.flag("reset_info", reset_info)
         self.scenario, self.link = simulator.scenario, simulator.link
         self.num_envs = simulator.num_links
         self.autoreset_mode = autoreset_mode
@@ -60,7 +68,8 @@ class LinkAdaptVectorEnv(VectorEnv[Floats, Array, Array]):
         if seeds is not None:
             super().reset(seed=seeds[0])
         self._simulator.reset(seeds, mask)
-        return self._simulator.observations.copy(), {}
+        infos = self._with_reset_infos({}, self._all_links if mask is None else mask)
+        return self._simulator.observations.copy(), infos
 
     def step(self, actions: Array) -> tuple[Floats, Floats, Bools, Bools, dict[str, Any]]:
         """Send one block on each link."""
@@ -68,18 +77,19 @@ class LinkAdaptVectorEnv(VectorEnv[Floats, Array, Array]):
         next_step = self.autoreset_mode is AutoresetMode.NEXT_STEP
         if simulator.any_ended and not (next_step and simulator.started):
             raise ResetNeeded(faces.why_reset(simulator))
-        mcs = checked_actions(actions, (self.num_envs,), self.link.table.num_mcs)
+        mcs = checked_actions(actions, (self.num_envs,), self.link.num_actions)
         waiting = simulator.ended if simulator.any_ended else None
         simulator.step(mcs)
-        rewards, columns = faces.info_columns(simulator, mcs)
+        rewards, columns = faces.info_columns(simulator.outcome, mcs, self._more_info)
         if waiting is None:
             infos = _masked(columns, self._all_links, everywhere=True)
         else:
             simulator.reset(mask=waiting)
-            infos = _masked(columns, ~waiting)
+            infos = self._with_reset_infos(_masked(columns, ~waiting), waiting)
         truncated = simulator.ended if simulator.any_ended else np.zeros(self.num_envs, bool)
         if simulator.any_ended and self.autoreset_mode is AutoresetMode.SAME_STEP:
-            infos = _masked(columns, ~truncated) | self._final_infos(columns, truncated)
+            infos = self._with_reset_infos(_masked(columns, ~truncated), truncated)
+            infos |= self._final_infos(columns, truncated)
             simulator.reset(mask=truncated)
         terminated = np.zeros(self.num_envs, bool)
         return simulator.observations.copy(), rewards, terminated, truncated, infos
@@ -88,6 +98,14 @@ class LinkAdaptVectorEnv(VectorEnv[Floats, Array, Array]):
         """Each link's picture or line."""
         links = range(self.num_envs)
         return tuple(faces.render(self._simulator, self.render_mode, link) for link in links)
+
+    def _with_reset_infos(self, infos: dict[str, Any], restarted: Bools) -> dict[str, Any]:
+        """With `reset_info`, the zeros of links that were reset count as values."""
+        if not self._reset_info:
+            return infos
+        blank = _masked(faces.blank_columns(self._simulator), restarted)
+        masks = {key: infos[key] | restarted for key in infos if key.startswith("_")}
+        return blank | infos | masks
 
     def _final_infos(self, columns: dict[str, Array], ended: Bools) -> dict[str, Any]:
         observations = np.full(self.num_envs, None, object)

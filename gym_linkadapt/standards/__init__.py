@@ -5,5 +5,6 @@ Each standard is a subclass of `base.Allocation`. The simulator sees only that i
 
 from gym_linkadapt.standards.base import Allocation
 from gym_linkadapt.standards.lte import Lte
+from gym_linkadapt.standards.nr import Nr
 
-STANDARDS: dict[str, type[Allocation]] = {Lte.name: Lte}
+STANDARDS: dict[str, type[Allocation]] = {Lte.name: Lte, Nr.name: Nr}

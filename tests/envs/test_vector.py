@@ -107,7 +107,7 @@ def test_steps_that_need_a_reset_are_refused():
     ("arguments", "named"),
     [
         ({"num_envs": 10**7}, "num_envs"),
-        ({"num_envs": 10**5, "feedback_delay_slots": 1000}, "4 GB"),
+        ({"num_envs": 10**5, "history_slots": 1024, "phy": "bit", "max_transmissions": 2}, "4 GB"),
         ({"autoreset_mode": "never"}, "autoreset_mode"),
         ({"autoreset": "Disabled"}, "Did you mean 'autoreset_mode'"),
     ],

@@ -1,29 +1,34 @@
-"""The one simulator behind every environment: it steps a batch of independent links."""
+"""The one simulator behind every environment: it steps a batch of independent links.
 
+`chunks` makes what does not depend on the actions, from `channel`, `front_end`, `reports` and
+`schedule`. `kernels` then passes one slot at a time, with the tables that `receiver` lays out.
+"""
+
+import copy
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gym_linkadapt import _checks, _streams
-from gym_linkadapt._compiled import for_types_of
+from gym_linkadapt._compiled import for_types_of, require_compiler
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._streams import Stream
-from gym_linkadapt._types import Bools, Floats, Ints
+from gym_linkadapt._types import Array, Bools, Floats, Ints
 from gym_linkadapt.channels.jakes import SEGMENT_SLOTS
 from gym_linkadapt.envs.simulator import kernels
-from gym_linkadapt.envs.simulator.bit_receiver import BitReceiver
-from gym_linkadapt.envs.simulator.channel import Channel
+from gym_linkadapt.envs.simulator.chunks import STRETCH_SLOTS, Chunks, Outlook
 from gym_linkadapt.envs.simulator.receiver import lay_out
+from gym_linkadapt.envs.simulator.soft_buffers import ChaseBuffers, RealBlocks, Sending
 from gym_linkadapt.link.feedback import observation_size
 from gym_linkadapt.scenario import Scenario, link_info
 
 MAX_LINKS = 100_000
 _MAX_STATE_BYTES = 4 * 2**30
-_MAX_KEPT_LINK_SLOTS = 2**22  # 150 MB of SINRs
-_STRETCH_LINK_SLOTS = 2**13  # made at once: small enough to stay in the processor's cache
-_STRETCH_SLOTS = 8 * SEGMENT_SLOTS
+_MAX_KEPT_BYTES = 400 * 10**6
+_MAX_LONG_CHUNK_BYTES = 2**22
+_SOFT_BYTES_A_BIT = 12  # 16 bits for each coded bit, at the lowest rates
 
 
 class Recent(NamedTuple):
@@ -32,8 +37,11 @@ class Recent(NamedTuple):
     slot: Ints
     mcs: Ints
     ack: Bools
-    sinr_db: Floats  # effective, for the chosen MCS
-    best_mcs: Ints
+    sinr_db: Floats  # effective, for the MCS sent
+    best_mcs: Ints  # −1 where the slot was not the link's
+    transmission: Ints  # 0 where nothing was sent
+    rank: Ints
+    best_rank: Ints
 
 
 class Simulator:
@@ -43,59 +51,67 @@ class Simulator:
         scenario: The settings.
         num_links: The batch size.
         recent_slots: How many past slots `recent` returns.
-        keep_channel: Hold whole episodes' channels where they fit in 150 MB, so that replaying the
+        keep_channel: Hold whole episodes' channels where they fit in 400 MB, so that replaying the
             same seeds makes no channel again.
+        max_slots: Ends episodes early, as a time limit would.
 
     Attributes:
         observations: (links, size) float32. Overwritten by each step, so copy it.
-        outcome: (6, links) rows as `OUTCOME_FIELDS` names them, for the slot just sent. Overwritten
-            too. A link whose episode had ended sends nothing and reads 0.
+        outcome: (fields, links) rows as `outcome_fields` names them, for the slot just sent.
+            Overwritten too. A link whose episode had ended sends nothing and reads 0.
         any_ended: Some link waits for a reset, as all do at first.
     """
 
     def __init__(
-        self, scenario: Scenario, num_links: int, recent_slots: int = 0, keep_channel: bool = False
+        self,
+        scenario: Scenario,
+        num_links: int,
+        recent_slots: int = 0,
+        keep_channel: bool = False,
+        max_slots: int | None = None,
     ) -> None:
+        require_compiler()
         self.scenario = scenario
-        self.num_links = _checks.whole("num_envs", num_links, 1, MAX_LINKS)
-        self.link = link_info(scenario)
+        self.num_links = count = _checks.whole("num_envs", num_links, 1, MAX_LINKS)
+        self.link = link = link_info(scenario)
+        self.end_slot = min(scenario.episode_slots, max_slots or scenario.episode_slots)
         self._recent_slots = recent_slots
-        # One slot past the end is made too: a CQI without delay describes the coming slot.
-        needed_slots = scenario.episode_slots + 1
-        chunk_slots = _STRETCH_SLOTS if self.num_links <= 64 else SEGMENT_SLOTS
-        if scenario.phy == "bit":
-            chunk_slots = SEGMENT_SLOTS
-        elif keep_channel and needed_slots * self.num_links <= _MAX_KEPT_LINK_SLOTS:
-            chunk_slots = needed_slots
-        self._chunk_slots = min(chunk_slots, needed_slots)
-        cqi_slots = scenario.cqi_delay_slots if scenario.cqi_period_slots else 0
-        trail_slots = 1 << max(scenario.feedback_delay_slots, cqi_slots, recent_slots).bit_length()
-        shapes = (
-            (self._chunk_slots, self.num_links, kernels.CHUNK_WIDTH),
-            (trail_slots, self.num_links, kernels.TRAIL_WIDTH),
-            (self.num_links, observation_size(self.link)),
-        )
-        if 4 * sum(map(np.prod, shapes)) > _MAX_STATE_BYTES:
-            raise InputError("These links need over 4 GB. Lower num_envs or the delays in slots.")
-        self._chunk, self._trail, self.observations = (np.zeros(s, np.float32) for s in shapes)
-        self.outcome = np.zeros((len(kernels.OUTCOME_FIELDS), self.num_links))
-        self._links = np.zeros(self.num_links, kernels.LINK)
-        self._links["slot"], self._links["chunk_first_slot"] = scenario.episode_slots, -1
-        self._seeds, self._episodes, self._keys = np.zeros((3, self.num_links), np.uint64)
-        self._seeded = np.zeros(self.num_links, bool)
+        self._chunks = chunks = Chunks(scenario, link, count)
+        self._chunk_slots = self._chunk_length(keep_channel)
+        self._receiver = lay_out(scenario, link, chunks.front_end.miesm.lane_of, self.end_slot)
 
-        self._channel = Channel(scenario, self.link, self.num_links)
-        self._receiver = lay_out(scenario, self.link)
-        self._bits = BitReceiver(scenario, self._channel) if scenario.phy == "bit" else None
-        self._state = self._links, self._chunk, self._trail, self.observations
-        self._step_arguments = (*self._receiver[:3], *self._state, self.outcome)
+        has_harq = scenario.max_transmissions > 1
+        # Retransmissions go first, so no more blocks are ever in flight than feedback is late.
+        processes = min(scenario.harq_processes, scenario.feedback_delay_slots + 1) * has_harq
+        trail_slots = 1 << max(scenario.feedback_delay_slots, recent_slots).bit_length()
+        self._check_memory(processes, trail_slots)
+        chunks.allocate(self._chunk_slots)
+        self._processes = np.zeros((count, processes), kernels.PROCESS)
+        self._trail = np.zeros((trail_slots, count), kernels.TRAIL)
+        self.observations = np.zeros((count, observation_size(link)), np.float32)
+        self.outcome_fields: tuple[str, ...] = kernels.OUTCOME_FIELDS
+        if has_harq or link.has_idle_slots or scenario.num_tx * scenario.num_rx > 1:
+            self.outcome_fields += kernels.MORE_OUTCOME_FIELDS
+        self.outcome = np.zeros((len(self.outcome_fields), count))
+        self._links = np.zeros(count, kernels.LINK)
+        self._links["slot"], self._links["chunk_first_slot"] = self.end_slot, -1
+        self._links["transmission"] = 1
+        self._seeds, self._episodes, self._keys = (np.zeros(count, np.uint64) for _ in range(3))
+        self._seeded = np.zeros(count, bool)
+
+        # Each of these gives a field of `LINK` for the blocks that are about to be sent.
+        self._before_step: dict[str, Callable[[Sending], Array]] = {}
+        if "layer_sinrs" in chunks.held:
+            self._before_step["combined_db"] = ChaseBuffers(chunks, count * processes).combined_db
+        if scenario.phy == "bit":
+            self._before_step["decoded"] = RealBlocks(scenario, link, chunks).decoded
         self._steps_to_upkeep = 0
         self.any_ended = True
 
     @property
     def ended(self) -> Bools:
         """Which links wait for a reset."""
-        return np.asarray(self._links["slot"] >= self.scenario.episode_slots)
+        return np.asarray(self._links["slot"] >= self.end_slot)
 
     @property
     def started(self) -> bool:
@@ -111,57 +127,89 @@ class Simulator:
         keys = _streams.episode_keys(self._seeds[chosen], self._episodes[chosen])
         self._links["chunk_first_slot"][chosen[keys != self._keys[chosen]]] = -1
         self._keys[chosen] = keys
-        streams = np.array([Stream.ACK, Stream.FEEDBACK_LOSS, Stream.CQI_NOISE])
-        derived = _streams.derive(keys, streams[:, None])
-        for name, own_keys in zip(("ack_key", "loss_key", "cqi_key"), derived, strict=True):
-            self._links[name][chosen] = own_keys
-        self._links["slot"][chosen] = 0
-        self.observations[chosen] = 0
+        derived = _streams.derive(keys, np.array([[Stream.ACK], [Stream.FEEDBACK_LOSS]]))
+        self._links["ack_key"][chosen], self._links["loss_key"][chosen] = derived
+        self._links["slot"][chosen] = self._processes[chosen] = self.observations[chosen] = 0
         self._enter_chunk(chosen)
         self._schedule_upkeep()
 
     def step(self, actions: Ints) -> None:
-        """Send one block a link. `actions` must be a contiguous int64 array of valid indices."""
-        if self._bits:
-            sending = np.flatnonzero(~self.ended)
-            slots, keys = self._links["slot"][sending], self._keys[sending]
-            self._links["decoded"][sending] = self._bits.send(
-                sending, slots, keys, actions[sending]
-            )
-        self._compiled_step(actions, *self._step_arguments)
+        """Pass one slot. `actions` must be a contiguous int64 array of valid indices."""
+        if self._before_step:
+            blocks = self._sending(actions)
+            for field, find in self._before_step.items():
+                self._links[field][blocks.links] = find(blocks)
+        self._compiled_step(actions)
         self._steps_to_upkeep -= 1
         if self._steps_to_upkeep <= 0:
             self._keep_up()
 
-    def skip_ahead(self, max_slots: int) -> tuple[Floats, Ints]:
-        """Pass the coming slots without sending, for the oracle's row. Links must be in step.
-
-        Returns (slots, links, MCS) expected bits, and (slots, links) the best MCS.
-        """
-        first, count = self._rows()[0], min(max_slots, self._steps_to_upkeep)
-        rows = self._chunk[first : first + count]
-        expected_bits = np.empty((count, self.num_links, self.link.table.num_mcs))
-        kernels.expected_bits_by_mcs(*self._receiver[:3], rows, expected_bits)
-        best_mcs = rows[..., kernels.BEST_MCS].astype(np.int64)
+    def skip_ahead(self, max_slots: int) -> Outlook:
+        """Pass the coming slots without sending, for the oracle's row. Links must be in step."""
+        count = min(max_slots, self._steps_to_upkeep)
+        outlook = self._chunks.outlook(self._receiver, self._rows()[0], count)
         self._links["slot"] += count
         self._keep_up()
-        return expected_bits, best_mcs
+        return outlook
 
     def recent(self, link: int) -> Recent:
-        """The slots that this link sent last, for rendering."""
+        """The slots that this link passed last, for rendering."""
         now = self._links["slot"][link] if self._seeded[link] else 0
         slots = np.arange(max(now - self._recent_slots, 0), now)
-        rows = self._trail[slots % len(self._trail), link]
-        mcs, best_mcs = rows[:, [kernels.SENT_MCS, kernels.BEST_MCS]].astype(np.int64).T
-        sinr_db = rows[np.arange(slots.size), self._receiver.schemes["lane"][mcs]]
-        return Recent(slots, mcs, rows[:, kernels.ACK] > 0, sinr_db, best_mcs)
+        trail, schemes = self._trail[slots % len(self._trail), link], self._receiver.schemes
+        sent, best = schemes[trail["scheme"]], schemes[trail["best"]]
+        best_mcs = np.where(trail["best"] < 0, -1, best["mcs"])
+        what = sent["mcs"], trail["ack"], trail["sinr_db"], best_mcs, trail["transmission"]
+        return Recent(slots, *what, sent["rank"], best["rank"])
 
     @cached_property
-    def _compiled_step(self) -> Callable[..., None]:
-        return for_types_of(kernels.step, np.zeros(1, np.int64), *self._step_arguments)
+    def _compiled_step(self) -> Callable[[Ints], None]:
+        state = self._links, self._processes, self._chunks.held["rows"], self._trail
+        arguments = *self._receiver[:3], *state, self.observations, self.outcome
+        return partial(for_types_of(kernels.step, *arguments, np.zeros(1, np.int64)), *arguments)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_compiled_step"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(copy.deepcopy(state))  # joblib hands over arrays that are read-only
+
+    def _chunk_length(self, keep_channel: bool) -> int:
+        # One slot past the end is made too: a CQI without delay describes the coming slot.
+        needed_slots, slot_bytes = self.end_slot + 1, self._chunks.slot_bytes
+        if keep_channel and needed_slots * slot_bytes <= _MAX_KEPT_BYTES:
+            return needed_slots
+        is_small = STRETCH_SLOTS * slot_bytes <= _MAX_LONG_CHUNK_BYTES
+        return min(STRETCH_SLOTS if is_small else SEGMENT_SLOTS, needed_slots)
+
+    def _check_memory(self, processes: int, trail_slots: int) -> None:
+        scenario, link = self.scenario, self.link
+        process_bytes = kernels.PROCESS.itemsize
+        if scenario.combining == "chase":
+            process_bytes += 4 * int(np.prod(self._chunks.front_end.layers_shape))
+        if scenario.phy == "bit":
+            process_bytes += _SOFT_BYTES_A_BIT * int(link.tables[link.ranks[-1]].tbs_bits.max())
+        link_bytes = processes * process_bytes + 4 * observation_size(link)
+        link_bytes += trail_slots * kernels.TRAIL.itemsize
+        total_bytes = self.num_links * link_bytes + self._chunk_slots * self._chunks.slot_bytes
+        if total_bytes > _MAX_STATE_BYTES:
+            raise InputError(
+                f"These {self.num_links:,} links need {total_bytes / 2**30:.1f} GB, which is "
+                "over 4 GB. Lower num_envs (or episodes: up to 250 run side by side), delays in "
+                "slots, num_prb or the antennas. phy='bit' and combining='chase' need the most."
+            )
+
+    def _sending(self, actions: Ints) -> Sending:
+        links = np.flatnonzero(~self.ended & (self._links["transmission"] > 0))
+        state, rows = self._links[links], self._rows()[links]
+        reported = self._chunks.held["rows"][rows, links, kernels.RANK].astype(np.int64)
+        schemes = actions[links] + reported * self._receiver.settings["schemes_a_reported_rank"]
+        first_slots, again = state["slot"].copy(), state["transmission"] > 1
+        resent = self._processes[links[again], state["process"][again]]
+        schemes[again], first_slots[again] = resent["scheme"], resent["first_slot"]
+        buffers = links * max(self._processes.shape[1], 1) + state["process"]
+        when = state["transmission"].astype(np.int64), state["slot"], first_slots
+        return Sending(links, rows, buffers, schemes, *when, self._keys[links])
 
     def _rows(self) -> Ints:
         """Where in its chunk each link is."""
@@ -186,29 +234,16 @@ class Simulator:
         stale = chosen[first_slots[chosen] != slots[chosen]]
         if stale.size:
             first_slots[stale] = slots[stale]
-            needed_slots = self.scenario.episode_slots + 1 - int(slots[stale].min())
-            self._make_channel(stale, min(self._chunk_slots, needed_slots))
+            count = min(self._chunk_slots, self.end_slot + 1 - int(slots[stale].min()))
+            self._chunks.make(self._receiver, stale, self._keys[stale], slots[stale], count)
         if chosen.size:
-            kernels.enter_slot(chosen, self._receiver.settings, *self._state)
-
-    def _make_channel(self, chosen: Ints, count: int) -> None:
-        settings, _, curves, lane_bests = self._receiver
-        for row in range(0, count, _STRETCH_SLOTS):
-            length = min(_STRETCH_SLOTS, count - row)
-            batch = _STRETCH_LINK_SLOTS // length
-            for start in range(0, chosen.size, batch):
-                links = chosen[start : start + batch]
-                first_slots = self._links["chunk_first_slot"][links] + row
-                stretch = self._channel.stretch(links, self._keys[links], first_slots, length)
-                sinr_db = self._channel.effective_sinr_db(stretch)
-                kernels.fill_chunk(settings, curves, lane_bests, sinr_db, links, row, self._chunk)
-                if self._bits:
-                    self._bits.hold(links, stretch)
+            state = self._links, self._processes, self._chunks.held["rows"], self.observations
+            kernels.enter_slot(chosen, *self._receiver[:2], *state)
 
     def _schedule_upkeep(self) -> None:
         """Count the steps until a chunk or an episode ends, so that other steps check nothing."""
         slots = self._links["slot"][~self.ended]
         self.any_ended = slots.size < self.num_links
         to_chunk_end = self._chunk_slots - slots % self._chunk_slots
-        to_either = np.minimum(to_chunk_end, self.scenario.episode_slots - slots)
+        to_either = np.minimum(to_chunk_end, self.end_slot - slots)
         self._steps_to_upkeep = int(to_either.min(initial=self._chunk_slots))

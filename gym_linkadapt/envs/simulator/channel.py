@@ -1,22 +1,25 @@
-"""A scenario's whole channel for a batch of links: mean SNR, fading and effective SINR."""
+"""A scenario's channel for a batch of links: the mean SNR, and each antenna pair's taps."""
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from gym_linkadapt import _streams
-from gym_linkadapt._compiled.lanes import LANES
+from gym_linkadapt._compiled.lanes import padded
 from gym_linkadapt._streams import Stream
 from gym_linkadapt._types import Array, Floats, Ints
-from gym_linkadapt.channels.effective_sinr import LEAST_POWER, Miesm
+from gym_linkadapt.channels import antennas
 from gym_linkadapt.channels.impairments import Impairment, gauss_markov, on_off
 from gym_linkadapt.channels.itpp_fading import ItppFading
 from gym_linkadapt.channels.jakes import JakesFading
-from gym_linkadapt.channels.profiles import DelayProfile, steering
+from gym_linkadapt.channels.mixing import add_ray, mixed
+from gym_linkadapt.channels.profiles import DelayProfile, own_k_db, steering
+from gym_linkadapt.channels.tdl import LINE_OF_SIGHT_DOPPLER
 from gym_linkadapt.link.info import LinkInfo
-from gym_linkadapt.scenario import Scenario, allocation, delay_profile, profile_name, trace_replay
+from gym_linkadapt.scenario import Scenario, allocation, delay_profile, trace_replay
 
 _FLAT = DelayProfile([0], [0])
 _MAX_SNR_DB = 200.0  # keeps linear powers inside float32
@@ -33,37 +36,43 @@ class Fading(Protocol):
 class Stretch(NamedTuple):
     """Consecutive slots of some links' channels."""
 
-    taps: Floats  # (links, slots, 2, padded taps) real and imaginary parts
-    snr_db: Floats  # (links, slots, 1 or subbands)
+    taps: Floats  # (links, slots, 2, pairs × padded taps) real and imaginary parts
+    snr_db: Floats  # (links, slots or 1, subbands)
 
 
 class Channel:
-    """The channel is a function of an episode's key and the slot, never of the actions."""
+    """The channel is a function of an episode's key and the slot, never of the actions.
+
+    Attributes:
+        profile: The taps' delays, and their powers without any line of sight.
+        num_subbands: Of a trace; otherwise 1.
+        width: The last axis of the taps.
+    """
 
     def __init__(self, scenario: Scenario, link: LinkInfo, num_links: int) -> None:
-        self._scenario = scenario
+        self._scenario, self._allocation = scenario, allocation(scenario)
         self._doppler = scenario.doppler_hz * link.slot_s  # cycles a slot
-        allocated = allocation(scenario)
-        subcarriers = allocated.num_subcarriers
+        self._antennas = scenario.num_tx, scenario.num_rx
+        self._pairs = scenario.num_tx * scenario.num_rx
         self._fading: Fading | None = None
         if profile := delay_profile(scenario):
             generator = ItppFading if scenario.fading == "itpp" else JakesFading
-            self._fading = generator(profile, self._doppler)
+            self._fading = generator(profile, self._doppler, self._pairs)
         self.profile = self._fading.profile if self._fading else _FLAT
-        self._steering = steering(self.profile, subcarriers, 1e3 * allocated.subcarrier_spacing_khz)
-        self._miesm = Miesm(link.table, self._steering, profile_name(scenario))
+        self.width = self._pairs * (padded(len(self.profile.delays_ns)) if profile else 1)
         self._impairments = _impairments(scenario, num_links)
         self._replay = trace_replay(scenario)
-        subbands = self._replay.num_subbands if self._replay else 1
-        centres = (np.arange(subcarriers) + 0.5) / subcarriers
-        self._subband_of = (centres * subbands).astype(int)
+        self.num_subbands = self._replay.num_subbands if self._replay else 1
+
+    def keys(self, episode_keys: Array) -> Array:
+        """The keys of what `channel_seed` fixes."""
+        if (seed := self._scenario.channel_seed) is not None:
+            episode_keys = _streams.episode_keys(np.full(episode_keys.size, seed, np.uint64), 0)
+        return _streams.derive(episode_keys, Stream.CHANNEL)
 
     def stretch(self, links: Ints, episode_keys: Array, first_slots: Ints, count: int) -> Stretch:
         """The next `count` slots of these links."""
-        keys = episode_keys
-        if (seed := self._scenario.channel_seed) is not None:
-            keys = _streams.episode_keys(np.full(links.size, seed, np.uint64), 0)
-        keys = _streams.derive(keys, Stream.CHANNEL)
+        keys = self.keys(episode_keys)
         if self._replay:
             windows = _streams.uniform(keys, Stream.TRACE_WINDOW)
             snr_db = self._replay.snr_db(windows, first_slots, count)
@@ -71,32 +80,35 @@ class Channel:
             snr_db = self._mean_snr_db(episode_keys)[:, None, None]
         for impairment in self._impairments:
             snr_db = snr_db + impairment.gain_db(links, keys, first_slots, count)[..., None]
-        snr_db = np.clip(snr_db, -_MAX_SNR_DB, _MAX_SNR_DB)
+        snr_db = snr_db.clip(-_MAX_SNR_DB, _MAX_SNR_DB)
         return Stretch(self._taps(keys, first_slots, count), snr_db)
 
-    def effective_sinr_db(self, stretch: Stretch) -> Floats:
-        """(links, slots, 8) float32, a lane for each MIESM mapping."""
-        taps, snr_db = stretch
-        if len(self._steering) == snr_db.shape[2] == 1:  # flat: MIESM is the identity
-            power = np.square(taps[..., 0]).sum(axis=2, keepdims=True)
-            sinr_db = snr_db + 10 * np.log10(power + LEAST_POWER)
-            return np.repeat(sinr_db.astype(np.float32), LANES, axis=2)
-        snr_linear = (10 ** (snr_db / 10)).astype(np.float32)
-        if snr_linear.shape[2] > 1:
-            snr_linear = snr_linear[..., self._subband_of[self._miesm.subcarrier_order]]
-        links, count = taps.shape[:2]
-        by_slot = np.empty((links, count, snr_linear.shape[2]), np.float32)
-        by_slot[:] = snr_linear
-        flat = taps.reshape(links * count, 2, -1), by_slot.reshape(links * count, -1)
-        return self._miesm(*flat).reshape(links, count, LANES)
+    def steering(self, step: int = 1) -> Array:
+        """(taps, points) for the middle of each `step` subcarriers."""
+        spacing_hz = 1e3 * self._allocation.subcarrier_spacing_khz * step
+        return steering(self.profile, self._allocation.num_subcarriers // step, spacing_hz)
+
+    def subband_of(self, points: int) -> Ints:
+        """For each of so many points across the band."""
+        return ((np.arange(points) + 0.5) / points * self.num_subbands).astype(int)
+
+    def matrices(self, taps: Floats, snr_db: Floats) -> Array:
+        """(..., subcarriers, rx, tx) complex gains for slots of a stretch; |gain|² is the SNR."""
+        num_taps, subcarriers = self._every_subcarrier.shape
+        by_pair = taps.reshape(*taps.shape[:-1], self._pairs, -1)[..., :num_taps]
+        # A product for each slot: BLAS may round a link differently in batches of other sizes.
+        response = (by_pair[..., 0, :, :] + 1j * by_pair[..., 1, :, :]) @ self._every_subcarrier
+        response *= 10 ** (snr_db[..., None, self.subband_of(subcarriers)] / 20)
+        by_antenna = response.reshape(*response.shape[:-2], *self._antennas, subcarriers)
+        return np.asarray(by_antenna.swapaxes(-1, -3))
 
     def subcarrier_gains(self, taps: Floats, snr_db: Floats) -> Array:
-        """(..., subcarriers) complex gains for slots of a stretch; |gain|² is the SNR."""
-        num_taps = len(self._steering)
-        complex_taps = taps[..., 0, :num_taps] + 1j * taps[..., 1, :num_taps]
-        # Not a matrix product: BLAS may round a link differently in batches of other sizes.
-        response = (complex_taps[..., None] * self._steering).sum(axis=-2)
-        return np.asarray(response * 10 ** (snr_db[..., self._subband_of] / 20))
+        """(..., subcarriers): the first entry of each matrix."""
+        return self.matrices(taps, snr_db)[..., 0, 0]
+
+    @cached_property
+    def _every_subcarrier(self) -> Array:
+        return self.steering()
 
     def _mean_snr_db(self, episode_keys: Array) -> Floats:
         snr_db = self._scenario.snr_db
@@ -107,23 +119,34 @@ class Channel:
 
     def _taps(self, keys: Array, first_slots: Ints, count: int) -> Floats:
         if self._fading is None:
-            unit = np.zeros((keys.size, count, 2, 1), np.float32)
-            unit[:, :, 0] = 1
-            return unit
+            gains = antennas.static_gains(*self._antennas)
+            static = np.empty((keys.size, count, 2, self._pairs), np.float32)
+            static[:] = gains.real, gains.imag
+            return static
+        scenario = self._scenario
         taps = self._fading.taps(_streams.derive(keys, Stream.FADING), first_slots, count)
-        if (k_db := self._scenario.rician_k_db) is not None:
+        if self._pairs > 1 and scenario.antenna_correlation != "low":
+            taps = mixed(
+                taps, antennas.mixing_matrix(scenario.antenna_correlation, *self._antennas)
+            )
+        k_db = own_k_db(scenario.channel) if scenario.rician_k_db is None else scenario.rician_k_db
+        if k_db is not None:
             self._add_line_of_sight(taps, 10 ** (k_db / 10), keys, first_slots)
         return taps
 
     def _add_line_of_sight(self, taps: Floats, k: float, keys: Array, first_slots: Ints) -> None:
-        """Give K / (K + 1) of the power to a ray from a random direction on the earliest tap."""
+        """Give K / (K + 1) of the power to a plane wave on the earliest tap."""
         keys = _streams.derive(keys, Stream.LINE_OF_SIGHT)[:, None]
-        frequency = self._doppler * np.cos(2 * np.pi * _streams.uniform(keys, 0))
+        heading, phase, departure, arrival = (_streams.uniform(keys, i) for i in range(4))
+        share: Floats | float = np.cos(2 * np.pi * heading)
+        if own_k_db(self._scenario.channel) is not None:
+            share = LINE_OF_SIGHT_DOPPLER
         slots = first_slots[:, None] + np.arange(taps.shape[1])
-        angle = 2 * np.pi * (frequency * slots + _streams.uniform(keys, 1))
-        earliest = np.argmin(self.profile.delays_ns)
+        in_time = np.exp(2j * np.pi * (self._doppler * share * slots + phase))
+        wave = antennas.plane_wave(2 * np.pi * departure, 2 * np.pi * arrival, *self._antennas)
         taps /= np.sqrt(k + 1)
-        taps[..., earliest] += np.sqrt(k / (k + 1)) * np.stack([np.cos(angle), np.sin(angle)], 2)
+        earliest = int(np.argmin(self.profile.delays_ns))
+        add_ray(taps, earliest, np.sqrt(k / (k + 1)) * in_time, np.exp(1j * wave))
 
 
 def _impairments(scenario: Scenario, num_links: int) -> list[Impairment]:

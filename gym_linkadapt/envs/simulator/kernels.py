@@ -1,199 +1,257 @@
-"""One slot of every link, compiled. `Simulator` owns the arrays and describes them."""
+"""One slot of every link, compiled. `Simulator` owns the arrays."""
 
 from typing import Any
 
 import numpy as np
 
 from gym_linkadapt._compiled import draws, inline, kernel
+from gym_linkadapt._compiled.curve_rows import at_sinr, locate_value, on_curve
 from gym_linkadapt._compiled.lanes import LANES, load, store
 from gym_linkadapt._types import Array, Floats, Ints
 
-SETTINGS = np.dtype(
-    [
-        ("episode_slots", "i8"),
-        ("feedback_delay_slots", "i8"),
-        ("feedback_loss", "f8"),
-        ("cqi_period_slots", "i8"),  # 0: no reports
-        ("cqi_delay_slots", "i8"),
-        ("cqi_bias_db", "f8"),
-        ("cqi_noise_db", "f8"),
-        ("cqi_thresholds_db", "f8", 15),
-        ("cqi_lanes", "i8", 15),
-        ("grid_start_db", "f8"),  # the SINR bias is folded in
-        ("grid_steps_per_db", "f8"),
-        ("decodes_bits", "?"),
-    ],
-    align=True,
+
+def _record(**names_by_type: str) -> np.dtype[Any]:
+    fields = [(name, kind) for kind, names in names_by_type.items() for name in names.split()]
+    return np.dtype(fields, align=True)
+
+
+# A `cqi_period_slots` of 0 is no reports, and `grid_start_db` has the SINR bias folded in. Names
+# that end in `_at` are the observation's `Layout`.
+SETTINGS = _record(
+    i8="end_slot feedback_delay_slots cqi_period_slots cqi_delay_slots max_transmissions combining "
+    "schemes_a_reported_rank history_slots history_stride "
+    "decides_at reported_rank_at transmission_at resent_at rank_at",
+    f8="feedback_loss nack_penalty grid_start_db grid_steps_per_db count_scale",
+    b1="decodes_bits",
 )
-MCS = np.dtype([("bits", "f8"), ("reward", "f8"), ("lane", "u8"), ("observed", "f8")])
-LINK = np.dtype(
-    [
-        ("slot", "i8"),
-        ("chunk_first_slot", "i8"),  # −1: the chunk holds nothing of this episode
-        ("ack_key", "u8"),
-        ("loss_key", "u8"),
-        ("cqi_key", "u8"),
-        ("decoded", "?"),
-    ],
-    align=True,
+_INCREMENTAL, _CHASE = 0, 1
+SCHEME = _record(
+    f8="bits reward", u4="lane information_row", i4="mcs rank", f4="observed_mcs observed_rank"
 )
-# A row of a chunk is a slot's SINR lanes and its best MCS. A row of the trail adds what was sent.
-BEST_MCS, SENT_MCS, ACK = LANES, LANES + 1, LANES + 2
-CHUNK_WIDTH, TRAIL_WIDTH = LANES + 1, LANES + 3
+# `chunk_first_slot` is −1 where the chunk holds nothing of this episode. `transmission` (0: none)
+# and `process` are those of the coming slot. `decoded` and `combined_db` are put in before a step.
+LINK = _record(
+    i8="slot chunk_first_slot",
+    u8="ack_key loss_key",
+    f4="combined_db",
+    i2="process",
+    i1="transmission",
+    b1="decoded",
+)
+# A HARQ process. `information` is summed over its transmissions, and `passed` is the chance that
+# one of them has been decoded, which its one draw `luck` is held against.
+PROCESS = _record(
+    i8="first_slot due_slot",
+    f8="information passed luck",
+    u2="scheme",
+    i1="transmissions",
+    b1="resends delivered",
+)
+# What the latest slots carried, for late feedback and for rendering. `heard` is ±1, or 0 if lost.
+TRAIL = _record(f4="sinr_db", u2="scheme", i2="best", i1="transmission heard", b1="ack")
+# A row of a chunk: the best scheme (−1 in a slot that is not the link's), the report in force, and
+# the effective SINR of each lane.
+BEST, CQI, RANK, FIRST_LANE = range(4)
+
 OUTCOME_FIELDS = ("reward", "ack", "bits", "sinr_db", "expected_bits", "oracle_bits")
-
-
-@inline
-def _locate(settings: Array, sinr_db: float, curves: Floats) -> tuple[np.uint64, float]:
-    """The cell of the table's grid that holds this SINR, and how far into it."""
-    position = (sinr_db - settings["grid_start_db"]) * settings["grid_steps_per_db"]
-    position = min(max(position, 0.0), curves.shape[1] - 2.0)
-    cell = np.int64(position)
-    return np.uint64(cell), position - cell
-
-
-@inline
-def _on_curve(curves: Floats, mcs: np.uint64, cell: np.uint64, fraction: float) -> float:
-    low: float = curves[mcs, cell]
-    high: float = curves[mcs, cell + np.uint64(1)]
-    return low + (high - low) * fraction
-
-
-@inline
-def _expected_bits(settings: Array, curves: Floats, mcs: np.uint64, sinr_db: float) -> float:
-    cell, fraction = _locate(settings, sinr_db, curves)
-    return _on_curve(curves, mcs, cell, fraction)
-
-
-@kernel
-def fill_chunk(
-    settings: Array,
-    curves: Floats,
-    lane_bests: Ints,
-    sinr_db: Floats,
-    links: Ints,
-    first_row: int,
-    chunk: Floats,
-) -> None:
-    """Write (links, slots, 8) SINRs to the chunk's rows, each with its best MCS."""
-    for i in range(links.size):
-        link = np.uint64(links[i])
-        for slot in range(sinr_db.shape[1]):
-            most_bits, best = 0.0, np.uint64(0)
-            for lane in range(len(lane_bests)):
-                cell, fraction = _locate(settings[0], sinr_db[i, slot, lane], curves)
-                # Within a cell, a lane's best MCS is the best at one of its two edges.
-                left, right = lane_bests[lane, cell], lane_bests[lane, cell + np.uint64(1)]
-                bits = _on_curve(curves, left, cell, fraction)
-                if right != left and _on_curve(curves, right, cell, fraction) > bits:
-                    left, bits = right, _on_curve(curves, right, cell, fraction)
-                if bits > most_bits:
-                    most_bits, best = bits, np.uint64(left)
-            row = np.uint64(first_row + slot)
-            lanes = load(sinr_db, (i * sinr_db.shape[1] + slot) * LANES)
-            store(chunk, ((first_row + slot) * chunk.shape[1] + links[i]) * CHUNK_WIDTH, lanes)
-            chunk[row, link, BEST_MCS] = best
+# These follow with HARQ, idle slots or antennas.
+MORE_OUTCOME_FIELDS = ("mcs", "rank", "transmission", "dropped", "delay_slots")
 
 
 @inline
 def _enter_slot(
-    link: int, settings: Array, state: Any, chunk: Floats, trail: Floats, observed: Floats
+    link: int,
+    settings: Any,
+    schemes: Array,
+    state: Any,
+    processes: Array,
+    chunk: Floats,
+    observed: Floats,
 ) -> None:
-    """Copy the coming slot's row to the trail, and show the CQI that is due before it."""
-    slot, links, last_row = state["slot"], trail.shape[1], len(trail) - 1
+    """Show the report in force, and settle what the coming slot carries."""
+    slot = state["slot"]
     # Past the chunk's end this reads a stale row, until `enter_slot` follows on the next chunk.
-    source = min(slot - state["chunk_first_slot"], len(chunk) - 1)
-    lanes = load(chunk, (source * links + link) * CHUNK_WIDTH)
-    store(trail, ((slot & last_row) * links + link) * TRAIL_WIDTH, lanes)
-    trail[np.uint64(slot & last_row), link, BEST_MCS] = chunk[np.uint64(source), link, BEST_MCS]
+    row = np.uint64(min(slot - state["chunk_first_slot"], len(chunk) - 1))
     period, measured = settings["cqi_period_slots"], slot - settings["cqi_delay_slots"]
     if period and measured >= 0:
-        observed[link, 1] = measured % period / period
-        if measured % period == 0:
-            error_db = settings["cqi_bias_db"]
-            error_db += settings["cqi_noise_db"] * draws.normal(state["cqi_key"], measured)
-            cqi = 0
-            for i in range(15):
-                seen_db = trail[measured & last_row, link, settings["cqi_lanes"][i]]
-                if seen_db + error_db >= settings["cqi_thresholds_db"][i]:
-                    cqi = i + 1
-            observed[link, 0] = (cqi + 1) / 16
+        observed[link, 0] = chunk[row, link, CQI] / 16
+        observed[link, 1] = np.uint32(measured) % np.uint32(period) / period
+    if settings["reported_rank_at"]:
+        rank = schemes[0]["rank"] + chunk[row, link, RANK]
+        observed[link, np.uint64(settings["reported_rank_at"])] = rank * settings["count_scale"]
+    if not settings["decides_at"]:
+        return
+    transmission = np.int64(chunk[row, link, BEST] >= 0)
+    if transmission and processes.shape[1]:
+        transmission, oldest = 0, slot
+        for place in range(processes.shape[1]):
+            process = processes[link, place]
+            if process["due_slot"] > slot:
+                continue
+            if process["resends"] and process["first_slot"] < oldest:
+                transmission, oldest = process["transmissions"] + 1, process["first_slot"]
+                state["process"] = place
+            elif not transmission:
+                transmission, state["process"] = 1, place
+    state["transmission"] = transmission
+    observed[link, np.uint64(settings["decides_at"])] = transmission == 1
 
 
 @kernel
 def enter_slot(
-    chosen: Ints, settings: Array, links: Array, chunk: Floats, trail: Floats, observed: Floats
+    chosen: Ints,
+    settings: Array,
+    schemes: Array,
+    links: Array,
+    processes: Array,
+    chunk: Floats,
+    observed: Floats,
 ) -> None:
     """For links whose channel was just made; `step` does the same for the others."""
     for link in chosen:
-        _enter_slot(link, settings[0], links[link], chunk, trail, observed)
+        _enter_slot(link, settings[0], schemes, links[link], processes, chunk, observed)
 
 
 @inline
-def _shift_history(observed: Floats, link: int) -> None:
-    """Move each (mcs, ack) pair one place back, oldest first."""
-    start, end = link * observed.shape[1], observed.shape[1] - 2
-    while end >= LANES:
-        end -= LANES
-        store(observed, start + end + 2, load(observed, start + end))
-    for i in range(end - 1, 1, -1):
-        observed[link, i + 2] = observed[link, i]
+def _chance_after_resending(
+    settings: Any, schemes: Array, curves: Floats, state: Any, process: Any, sinr_db: float
+) -> float:
+    """That the block has been decoded by now, had nothing been heard of it."""
+    row, count = np.uint64(process["scheme"]), state["transmission"]
+    if settings["combining"] == _INCREMENTAL:
+        modulation = schemes[row]["information_row"]
+        process["information"] += at_sinr(settings, curves, modulation, sinr_db)
+        cell, fraction = locate_value(curves, modulation, process["information"] / count)
+        bits = on_curve(curves, row + np.uint64((count - 1) * schemes.size), cell, fraction)
+    elif settings["combining"] == _CHASE:
+        bits = at_sinr(settings, curves, row, state["combined_db"])
+    else:  # a fresh try
+        process["luck"], process["passed"] = draws.uniform(state["ack_key"], state["slot"]), 0
+        bits = at_sinr(settings, curves, row, sinr_db)
+    return max(bits / schemes[row]["bits"], process["passed"])  # type: ignore[no-any-return]
+
+
+@inline
+def _shift(observed: Floats, link: int, first: int, slots: int, stride: int) -> None:
+    """Move a history of `stride` values a slot one slot back, oldest first."""
+    start, left = link * observed.shape[1] + first, (slots - 1) * stride
+    if left < LANES:
+        for i in range(first + left - 1, first - 1, -1):
+            observed[link, i + stride] = observed[link, i]
+        return
+    newest = load(observed, start)
+    while left > LANES:
+        left -= LANES
+        store(observed, start + left + stride, load(observed, start + left))
+    store(observed, start + stride, newest)
+
+
+@inline
+def _show_feedback(link: int, settings: Any, schemes: Array, sent: Any, observed: Floats) -> None:
+    scheme, transmission = schemes[sent["scheme"]], sent["transmission"]
+    _shift(observed, link, 2, settings["history_slots"], 2)
+    observed[link, 2] = scheme["observed_mcs"]
+    observed[link, 3] = sent["heard"] * (transmission == 1)
+    stride = settings["history_stride"]
+    if stride:
+        first = max(settings["decides_at"], settings["reported_rank_at"]) + 1
+        _shift(observed, link, first, settings["history_slots"], stride)
+        if settings["transmission_at"]:
+            observed[link, settings["transmission_at"]] = transmission * settings["count_scale"]
+        if settings["resent_at"]:
+            observed[link, settings["resent_at"]] = sent["heard"] * (transmission > 1)
+        if settings["rank_at"]:
+            observed[link, settings["rank_at"]] = scheme["observed_rank"] * (transmission > 0)
 
 
 @kernel
 def step(
-    actions: Ints,
     settings_array: Array,
     schemes: Array,
     curves: Floats,
     links: Array,
+    processes: Array,
     chunk: Floats,
-    trail: Floats,
+    trail: Array,
     observed: Floats,
     outcome: Floats,
+    actions: Ints,
 ) -> None:
-    """Send one block on each link whose episode has not ended."""
-    settings, last_row = settings_array[0], len(trail) - 1
+    """Pass one slot on each link whose episode has not ended."""
+    settings, last_entry = settings_array[0], len(trail) - 1
     for link in range(actions.size):
         state = links[link]
-        slot = state["slot"]
-        if slot >= settings["episode_slots"]:
+        slot, transmission = state["slot"], state["transmission"]
+        if slot >= settings["end_slot"]:
             for field in range(outcome.shape[0]):
                 outcome[field, link] = 0
             continue
-        row, mcs = np.uint64(slot & last_row), np.uint64(actions[link])
-        scheme, best = schemes[mcs], np.uint64(np.int64(trail[row, link, BEST_MCS]))
-        sinr_db = trail[row, link, scheme["lane"]]
-        expected = _expected_bits(settings, curves, mcs, sinr_db)
-        oracle = _expected_bits(settings, curves, best, trail[row, link, schemes[best]["lane"]])
-        ack = draws.uniform(state["ack_key"], slot) * scheme["bits"] < expected
-        ack = state["decoded"] if settings["decodes_bits"] else ack
-        outcome[0, link], outcome[1, link] = ack * scheme["reward"], ack
-        outcome[2, link], outcome[3, link] = ack * scheme["bits"], sinr_db
-        outcome[4, link], outcome[5, link] = expected, max(oracle, expected)
+        row, place = np.uint64(slot - state["chunk_first_slot"]), np.uint64(state["process"])
+        best, chosen = np.int64(chunk[row, link, BEST]), np.uint64(0)
+        if transmission == 1:
+            by_report = settings["schemes_a_reported_rank"] * np.int64(chunk[row, link, RANK])
+            chosen = np.uint64(actions[link] + by_report)
+        elif transmission:
+            chosen = np.uint64(processes[link, place]["scheme"])
+        scheme = schemes[chosen]
+        sinr_db, oracle = chunk[row, link, scheme["lane"]], 0.0
+        if best >= 0:
+            best_db = chunk[row, link, schemes[np.uint64(best)]["lane"]]
+            oracle = at_sinr(settings, curves, np.uint64(best), best_db)
 
-        trail[row, link, SENT_MCS], trail[row, link, ACK] = actions[link], ack
+        ack, is_due, expected, heard, first_slot = False, True, 0.0, 0, slot
+        if transmission == 1:
+            expected, luck = (
+                at_sinr(settings, curves, chosen, sinr_db),
+                draws.uniform(state["ack_key"], slot),
+            )
+            ack, oracle = luck * scheme["bits"] < expected, max(oracle, expected)
+            if processes.shape[1]:
+                process = processes[link, place]
+                process["first_slot"], process["scheme"], process["luck"] = slot, chosen, luck
+                process["passed"] = expected / scheme["bits"]
+                if settings["combining"] == _INCREMENTAL:
+                    modulation = scheme["information_row"]
+                    process["information"] = at_sinr(settings, curves, modulation, sinr_db)
+        elif transmission:
+            process = processes[link, place]
+            passed = _chance_after_resending(settings, schemes, curves, state, process, sinr_db)
+            is_due, first_slot = not process["delivered"], process["first_slot"]
+            gained = (passed - process["passed"]) / max(1 - process["passed"], 1e-300)
+            ack, expected = process["luck"] < passed, is_due * gained * scheme["bits"]
+            process["passed"] = passed
+        if transmission:
+            ack = (state["decoded"] if settings["decodes_bits"] else ack) or not is_due
+            loss = settings["feedback_loss"]
+            is_lost = loss > 0 and draws.uniform(state["loss_key"], slot) < loss
+            heard = 0 if is_lost else 2 * ack - 1
+        is_last = transmission == settings["max_transmissions"]
+        if transmission and processes.shape[1]:
+            process = processes[link, place]
+            process["transmissions"], process["delivered"] = transmission, ack
+            process["resends"] = heard <= 0 and not is_last
+            process["due_slot"] = slot + 1 + settings["feedback_delay_slots"]
+
+        delivers = ack & is_due
+        penalty = settings["nack_penalty"] * ((transmission == 1) & (not ack))
+        outcome[0, link], outcome[1, link] = delivers * scheme["reward"] - penalty, ack
+        outcome[2, link], outcome[3, link] = delivers * scheme["bits"], sinr_db
+        outcome[4, link], outcome[5, link] = expected, oracle
+        if len(outcome) > len(OUTCOME_FIELDS):
+            outcome[6, link] = scheme["mcs"] if transmission else -1
+            outcome[7, link], outcome[8, link] = scheme["rank"] * (transmission > 0), transmission
+            outcome[9, link], outcome[10, link] = (
+                is_last & (not ack),
+                delivers * (slot + 1 - first_slot),
+            )
+
+        sent = trail[np.uint64(slot & last_entry), link]
+        sent["sinr_db"], sent["scheme"], sent["best"] = sinr_db, chosen, best
+        sent["transmission"], sent["heard"], sent["ack"] = transmission, heard, ack
         due = slot - settings["feedback_delay_slots"]
         if due >= 0:
-            row, loss = np.uint64(due & last_row), settings["feedback_loss"]
-            lost = loss > 0 and draws.uniform(state["loss_key"], due) < loss
-            _shift_history(observed, link)
-            observed[link, 2] = schemes[np.int64(trail[row, link, SENT_MCS])]["observed"]
-            observed[link, 3] = 0 if lost else 2 * trail[row, link, ACK] - 1
+            _show_feedback(
+                link, settings, schemes, trail[np.uint64(due & last_entry), link], observed
+            )
         state["slot"] = slot + 1
-        _enter_slot(link, settings, state, chunk, trail, observed)
-
-
-@kernel
-def expected_bits_by_mcs(
-    settings: Array, schemes: Array, curves: Floats, rows: Floats, result: Floats
-) -> None:
-    """From (slots, links) rows of a chunk to (slots, links, MCS) expected bits."""
-    for mcs in range(schemes.size):
-        lane = schemes[mcs]["lane"]
-        for slot in range(len(rows)):
-            for link in range(rows.shape[1]):
-                sinr_db = rows[slot, link, lane]
-                result[slot, link, mcs] = _expected_bits(
-                    settings[0], curves, np.uint64(mcs), sinr_db
-                )
+        _enter_slot(link, settings, schemes, state, processes, chunk, observed)

@@ -1,4 +1,7 @@
-"""A scenario and its link table, laid out as the step kernel reads them."""
+"""A scenario and its link tables, laid out as the kernels read them.
+
+A *scheme* is an MCS of one rank: the rank's place in `link.ranks` × `num_mcs` + the MCS.
+"""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -6,60 +9,77 @@ from typing import NamedTuple
 import numpy as np
 
 from gym_linkadapt._types import Array, Floats, Ints
-from gym_linkadapt.channels.effective_sinr import mappings_of
 from gym_linkadapt.envs.simulator import kernels
+from gym_linkadapt.link.feedback import COUNT_SCALE, layout
 from gym_linkadapt.link.info import LinkInfo
+from gym_linkadapt.link.information import information_deficit
 from gym_linkadapt.link.table import GRID_STEP_DB, LinkTable
-from gym_linkadapt.scenario import Scenario, allocation, profile_name
+from gym_linkadapt.scenario import Scenario
 
 
 class Receiver(NamedTuple):
     """The constant arguments of the kernels."""
 
     settings: Array  # (1,) of SETTINGS
-    schemes: Array  # (MCS,) of MCS
-    curves: Floats  # (MCS, grid + 1) expected bits; the last point repeats
-    lane_bests: Ints  # (lanes, grid + 1) each lane's MCS with the most expected bits
+    schemes: Array  # (schemes,) of SCHEME
+    # (rows, grid + 1); the last point repeats. Each scheme's expected bits, then the same after
+    # each later transmission, then each modulation's mutual information.
+    curves: Floats
+    lane_bests: Ints  # (lanes, grid + 1) each lane's scheme with the most expected bits
 
 
-def lay_out(scenario: Scenario, link: LinkInfo) -> Receiver:
-    """Lay out this scenario."""
-    table, profile = link.table, profile_name(scenario)
-    schemes = np.zeros(table.num_mcs, kernels.MCS)
-    schemes["bits"] = table.tbs_bits
-    schemes["reward"] = 1 if scenario.reward == "ack" else table.tbs_bits / table.tbs_bits.max()
-    schemes["lane"] = mappings_of(table, profile)[1]
-    schemes["observed"] = np.arange(table.num_mcs) / max(table.num_mcs - 1, 1)
+def lay_out(scenario: Scenario, link: LinkInfo, lane_of: Ints, end_slot: int) -> Receiver:
+    """Lay out this scenario, whose episodes end before `end_slot`."""
+    num_mcs, tables = link.table.num_mcs, [link.tables[rank] for rank in link.ranks]
+    measured = link.max_transmissions if link.combining == "ir" else 1
+    by_transmission = tuple(link.harq_tables[r][n] for n in range(measured) for r in link.ranks)
+    orders, order_of = np.unique(link.table.modulation_order, return_inverse=True)
+    accumulating = tuple(orders.tolist()) if measured > 1 else ()
+    start_db, curves, lane_bests = _curves(by_transmission, accumulating, tuple(lane_of.tolist()))
 
-    derived = {
+    schemes = np.zeros(lane_of.size, kernels.SCHEME)
+    schemes["bits"] = bits = np.concatenate([table.tbs_bits for table in tables])
+    schemes["reward"] = 1 if scenario.reward == "ack" else bits / bits.max()
+    schemes["lane"] = kernels.FIRST_LANE + lane_of
+    schemes["mcs"] = np.arange(lane_of.size) % num_mcs
+    schemes["rank"] = np.repeat(link.ranks, num_mcs)
+    schemes["information_row"] = measured * lane_of.size + order_of[schemes["mcs"]]
+    schemes["observed_mcs"] = schemes["mcs"] / max(num_mcs - 1, 1)
+    schemes["observed_rank"] = schemes["rank"] / COUNT_SCALE
+
+    derived = {f"{name}_at": place for name, place in layout(link)._asdict().items()} | {
+        "end_slot": end_slot,
         "cqi_period_slots": scenario.cqi_period_slots or 0,
-        "cqi_thresholds_db": link.cqi_thresholds_db,
-        "cqi_lanes": schemes["lane"][
-            _mcs_like_each_cqi(link, allocation(scenario).cqi_modulation_order)
-        ],
-        "grid_start_db": table.sinr_db[0] - scenario.sinr_bias_db,
+        "grid_start_db": start_db - scenario.sinr_bias_db,
         "grid_steps_per_db": 1 / GRID_STEP_DB,
         "decodes_bits": scenario.phy == "bit",
+        "combining": ("ir", "chase", "none").index(scenario.combining),
+        "schemes_a_reported_rank": num_mcs * (scenario.rank == "reported"),
+        "history_stride": layout(link).stride,
+        "count_scale": 1 / COUNT_SCALE,
     }
     settings = np.zeros(1, kernels.SETTINGS)
     for name in kernels.SETTINGS.names or ():
         settings[name] = derived[name] if name in derived else getattr(scenario, name)
-    return Receiver(settings, schemes, *_curves(table, profile))
+    return Receiver(settings, schemes, curves, lane_bests)
 
 
-def _mcs_like_each_cqi(link: LinkInfo, cqi_orders: tuple[int, ...]) -> Array:
-    """A CQI takes the effective SINR of the MCS nearest to it in modulation, then in threshold."""
-    orders, thresholds_db = link.table.modulation_order, link.table.threshold_db(0.1)
-    formats = zip(cqi_orders, link.cqi_thresholds_db, strict=True)
-    return np.array(
-        [np.lexsort((abs(thresholds_db - db), abs(orders - q)))[0] for q, db in formats]
-    )
-
-
-@lru_cache(maxsize=16)
-def _curves(table: LinkTable, profile: str | None) -> tuple[Floats, Ints]:
-    curves = np.pad(((1 - table.bler) * table.tbs_bits).T, ((0, 0), (0, 1)), "edge")
-    mappings, lane_of = mappings_of(table, profile)
-    in_lane = lane_of[:, None] == np.arange(len(mappings))[:, None, None]
-    lane_bests = np.where(in_lane, curves, -1).argmax(axis=1)
-    return np.ascontiguousarray(curves), lane_bests.astype(np.uint16)
+@lru_cache(maxsize=8)
+def _curves(
+    tables: tuple[LinkTable, ...], orders: tuple[int, ...], lane_of: tuple[int, ...]
+) -> tuple[float, Floats, Ints]:
+    """The grid's first SINR, the curves, and the lanes' best schemes."""
+    ends = np.array([table.sinr_db[[0, -1]] / GRID_STEP_DB for table in tables]).round().astype(int)
+    first, last = ends.min(), ends.max()
+    if orders:  # information is summed at SINRs beyond every waterfall too
+        reach = np.round(np.array([-30, 40]) / GRID_STEP_DB).astype(int)
+        first, last = min(first, reach[0]), max(last, reach[1])
+    grid_db = np.arange(first, last + 2) * GRID_STEP_DB
+    rows = [
+        np.pad(((1 - t.bler) * t.tbs_bits).T, ((0, 0), (low - first, last + 1 - high)), "edge")
+        for t, (low, high) in zip(tables, ends, strict=True)
+    ]
+    curves = np.vstack([*rows, *(1 - information_deficit(order, grid_db) for order in orders)])
+    members = (np.flatnonzero(np.array(lane_of) == lane) for lane in range(max(lane_of) + 1))
+    lane_bests = np.array([own[curves[own].argmax(axis=0)] for own in members], np.uint16)
+    return float(grid_db[0]), np.ascontiguousarray(curves), lane_bests

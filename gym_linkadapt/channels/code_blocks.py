@@ -1,0 +1,218 @@
+"""MIESM for each code block's part of the band, and from those one effective SINR for the block.
+
+Data fill the layers, then the band, then the next symbol, so each of several code blocks sweeps a
+part of the band, and the weakest decides. A block passes with Π (1 − b(xᶜ)) = exp(−Σ H(xᶜ)), where
+H = −log(1 − b) falls about exponentially. So its effective SINR is a soft minimum of the code
+blocks', as sharp as the waterfall is steep: the x at which H(x) is the mean of the H(xᶜ).
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from gym_linkadapt._compiled import inline, kernel
+from gym_linkadapt._compiled import miesm_rows as rows
+from gym_linkadapt._compiled.lanes import LANES, clip, larger, load, splat, sqrt, store
+from gym_linkadapt._types import Array, Floats, Ints
+from gym_linkadapt.channels.effective_sinr import mappings_of, miesm_tables
+from gym_linkadapt.link.information import information_deficit
+from gym_linkadapt.link.table import LinkTable
+from gym_linkadapt.standards.base import SUBCARRIERS_PER_PRB
+
+_SQUARINGS = 4  # exp(x) is taken as (1 + x / 16)¹⁶, whose inverse is four roots
+_STEEPNESS_BLERS = np.array([0.5, 0.02])
+
+# A partition cuts one rank's block into so many code blocks. Its lanes and edges follow in order.
+_PARTITION = np.dtype([(name, "i8") for name in ("first_layer", "layers", "blocks", "lanes")])
+# An edge's sum of deficits is `sweeps` totals, plus the sums up to `point` and the next, weighted.
+_EDGE = np.dtype([("point", "i4"), ("sweeps", "f4"), ("low", "f4"), ("high", "f4")])
+
+
+class CodeBlockMiesm:
+    """Effective SINRs, one a *lane*: the MCS of one rank that share a mapping and a partition.
+
+    Args:
+        tables: By rank.
+        code_blocks: By rank, each MCS's number of code blocks.
+        profile: The name under which the tables may hold a β.
+        res_per_prb: The resource elements of a PRB that carry data.
+        points: Evenly spread over the band.
+        is_flat: All points have the same SINR.
+
+    Attributes:
+        lane_of: The lane of each MCS of each rank in turn.
+    """
+
+    def __init__(
+        self,
+        tables: Mapping[int, LinkTable],
+        code_blocks: Mapping[int, Sequence[int]],
+        profile: str | None,
+        res_per_prb: int,
+        points: int,
+        is_flat: bool,
+    ) -> None:
+        self._mappings, mapping_of = mappings_of(next(iter(tables.values())), profile)
+        self._points, self._is_flat = points, is_flat
+        lanes: list[int] = []
+        partitions, sharpness, lane_of, first_layer = [], [], [], 0
+        for rank, table in tables.items():
+            counts, own_lanes = np.array(code_blocks[rank]), np.empty(table.num_mcs, np.int64)
+            steepness = _steepness(table) if counts.max() > 1 else np.ones(table.num_mcs)
+            for count in sorted(set(counts.tolist())):
+                mappings = sorted(set(mapping_of[counts == count].tolist()))
+                partitions.append((first_layer, rank, count, len(mappings)))
+                sharpness.append(np.ones(LANES))
+                for mapping in mappings:
+                    members = (counts == count) & (mapping_of == mapping)
+                    own_lanes[members], sharpness[-1][mapping] = (
+                        len(lanes),
+                        steepness[members].mean(),
+                    )
+                    lanes.append(mapping)
+            lane_of.append(own_lanes)
+            first_layer += rank
+        self.lane_of = np.concatenate(lane_of)
+        self._partitions, self._lanes = np.array(partitions, _PARTITION), np.array(lanes)
+        self._sharpness = np.array(sharpness, np.float32) / 2**_SQUARINGS
+        edges = [_edges(p[2], p[1], res_per_prb, points) for p in partitions if p[2] > 1]
+        self._edges = np.concatenate([np.zeros(0, _EDGE), *edges])
+
+    @property
+    def num_lanes(self) -> int:
+        """How many effective SINRs a slot has."""
+        return self._lanes.size
+
+    @property
+    def is_whole_band(self) -> bool:
+        """No MCS has several code blocks."""
+        return not self._edges.size
+
+    def __call__(self, sinr_linear: Floats) -> Floats:
+        """From (n, layers, padded points) float32 to (n, lanes) in dB."""
+        sinr_db = np.empty((len(sinr_linear), self.num_lanes), np.float32)
+        parts = self._partitions, self._edges, self._sharpness, self._lanes
+        tables = miesm_tables(self._mappings)
+        _reduce(sinr_linear, self._points, *parts, *tables, self._is_flat, sinr_db)
+        return sinr_db
+
+
+def _steepness(table: LinkTable) -> Floats:
+    """Each MCS's d log H / d deficit in its waterfall."""
+    ends_db = np.array([table.threshold_db(bler) for bler in _STEEPNESS_BLERS])
+    pairs = zip(table.modulation_order.tolist(), ends_db.clip(-100, 100).T, strict=True)
+    widths = np.array([np.ptp(information_deficit(order, db)) for order, db in pairs])
+    return np.asarray(np.ptp(np.log(-np.log1p(-_STEEPNESS_BLERS))) / widths.clip(1e-3, 1))
+
+
+def _edges(blocks: int, layers: int, res_per_prb: int, points: int) -> Array:
+    """The end of each code block, scaled so that differences are mean deficits."""
+    whole, rest = divmod(res_per_prb, SUBCARRIERS_PER_PRB)
+    share = rest / SUBCARRIERS_PER_PRB  # the last sweep has only this share of the subcarriers
+    ends = (whole + share) * np.arange(1, blocks + 1) / blocks
+    sweeps = np.minimum(np.floor(ends), whole)
+    density = np.where((sweeps == whole) & (rest > 0), share, 1)
+    position = (ends - sweeps) / density * points
+    scale = blocks / ((whole + share) * points * layers)
+    edges = np.zeros(blocks, _EDGE)
+    edges["point"], edges["sweeps"] = np.minimum(position, points - 1), scale * sweeps
+    fraction = position - edges["point"]
+    edges["low"], edges["high"] = scale * density * (1 - fraction), scale * density * fraction
+    return edges
+
+
+@inline
+def _soft_maximum(
+    sums: Floats, total: Any, edges: Array, first: int, blocks: int, sharpness: Any, means: Floats
+) -> Any:
+    """Of the code blocks' mean deficits."""
+    zero, one = splat(0), splat(1)
+    before = worst = zero
+    for block in range(blocks):
+        edge = edges[np.uint64(first + block)]
+        at = edge["point"] * LANES
+        within = splat(edge["low"]) * load(sums, at) + splat(edge["high"]) * load(sums, at + LANES)
+        upto = splat(edge["sweeps"]) * total + within
+        store(means, block * LANES, upto - before)
+        before, worst = upto, larger(upto - before, worst)
+    hazard = zero
+    for block in range(blocks):
+        # The floor keeps powers away from slow subnormal numbers.
+        term = larger(one + sharpness * (load(means, block * LANES) - worst), splat(0.1))
+        for _ in range(_SQUARINGS):
+            term = term * term
+        hazard = hazard + term
+    hazard = hazard / splat(blocks)
+    for _ in range(_SQUARINGS):
+        hazard = sqrt(hazard)
+    # It is at least the mean, which also holds it up where rounding swallows tiny deficits.
+    return larger(worst + (hazard - one) / sharpness, before / splat(blocks))
+
+
+@inline
+def _within_limits(sinr: Floats, points: int, odds: float, table_db: float) -> float:
+    """MIESM is the mean where I is linear, and always between the weakest and the mean."""
+    total, weakest = 0.0, math.inf
+    for layer in range(len(sinr)):
+        for point in range(points):
+            total, weakest = total + sinr[layer, point], min(weakest, sinr[layer, point])
+    mean_db = 10 * math.log10(total / (len(sinr) * points))
+    if odds <= rows.ODDS_LOW:
+        return mean_db
+    return min(max(table_db, 10 * math.log10(weakest)), mean_db)
+
+
+@kernel
+def _reduce(
+    sinr: Floats,
+    points: int,
+    partitions: Array,
+    edges: Array,
+    sharpness: Floats,
+    lanes: Ints,
+    deficits: Floats,
+    inverse_db: Floats,
+    is_flat: bool,
+    sinr_db: Floats,
+) -> None:
+    _, all_layers, width = sinr.shape
+    clipped, odds = np.empty(all_layers * width, np.float32), np.empty(LANES, np.float32)
+    sinr_bits, odds_bits = clipped.view(np.uint32), odds.view(np.uint32)
+    sums = np.zeros((points + 1) * LANES, np.float32)  # of the points before each
+    means = np.empty(max(edges.size, 1) * LANES, np.float32)
+    for n in range(len(sinr)):
+        for at in range(0, clipped.size, LANES):
+            value = load(sinr, n * clipped.size + at)
+            store(clipped, at, clip(value, splat(rows.SINR_LOW), splat(rows.SINR_HIGH)))
+        total, summed_layer, edge, lane = splat(0), -1, 0, 0
+        for place in range(partitions.size):
+            part = partitions[place]
+            first, layers, blocks = part["first_layer"], part["layers"], part["blocks"]
+            if first != summed_layer:
+                total, summed_layer = splat(0), first
+                for point in range(points):
+                    at = first * width + point
+                    own = rows.deficits_at(deficits, sinr_bits[np.uint64(at)])
+                    for layer in range(1, layers):
+                        own = own + rows.deficits_at(
+                            deficits, sinr_bits[np.uint64(at + layer * width)]
+                        )
+                    total = total + own
+                    store(sums, (point + 1) * LANES, total)
+            deficit = total / splat(points * layers)
+            if blocks > 1:
+                sharp = load(sharpness, place * LANES)
+                deficit = _soft_maximum(sums, total, edges, edge, blocks, sharp, means)
+                edge += blocks
+            ratio = splat(1) / deficit - splat(1)
+            store(odds, 0, clip(ratio, splat(rows.ODDS_LOW), splat(rows.ODDS_HIGH)))
+            for _ in range(part["lanes"]):
+                mapping = np.uint64(lanes[np.uint64(lane)])
+                found_db = rows.sinr_db_at(inverse_db, mapping, odds_bits[mapping])
+                if is_flat or not rows.ODDS_LOW < odds[mapping] < rows.ODDS_HIGH:
+                    own_sinr = sinr[n, first : first + layers]
+                    found_db = _within_limits(own_sinr, points, odds[mapping], found_db)
+                sinr_db[n, np.uint64(lane)] = found_db
+                lane += 1

@@ -1,0 +1,246 @@
+"""From tap gains to each layer's SINR across the band, behind an MMSE receiver.
+
+With the precoded channel G, scaled by the root of the SNR, layer l has
+
+    SINR = 1 / [(I + GᴴG)⁻¹]ₗₗ − 1
+
+which for one layer is maximum ratio combining. Each vector lane is one point of the band.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gym_linkadapt._compiled import inline, kernel
+from gym_linkadapt._compiled.lanes import (
+    WIDE_LANES,
+    clip,
+    larger,
+    load_wide,
+    mirrored,
+    padded,
+    splat_wide,
+    sqrt,
+    store,
+)
+from gym_linkadapt._compiled.miesm_rows import LEAST_POWER
+from gym_linkadapt._types import Array, Floats, Ints
+
+_MAX_LAYERS = 4
+# Complex vectors in the scratch array: G, the Cholesky factor L, and one column of L⁻¹.
+_G, _L, _COLUMN, _SCRATCH = 0, 16, 32, 36
+
+
+class Equaliser:
+    """Layer SINRs for one (taps, points) steering matrix, whose points are symmetric about 0.
+
+    Args:
+        steering: See `profiles.steering`.
+        num_rx: The receive antennas.
+        codebooks: For each rank that may be sent, (precoders, ports, rank) weights.
+
+    Attributes:
+        shape: Of one slot's SINRs: the layers of each rank in turn, by padded points.
+    """
+
+    def __init__(self, steering: Array, num_rx: int, codebooks: Sequence[Array]) -> None:
+        num_taps, self._points = steering.shape
+        self._num_rx = num_rx
+        # The upper half of the band is the mirror image, and shares the lower half's products.
+        lower = np.zeros((num_taps, padded(-(-self._points // 2), WIDE_LANES)), complex)
+        lower[:, : self._points] = steering[:, : lower.shape[1]]
+        by_vector = lower.reshape(num_taps, -1, WIDE_LANES).swapaxes(0, 1)
+        self._steering = np.stack([by_vector.real, by_vector.imag], 2).astype(np.float32, order="C")
+        self._ranks = np.array([(book.shape[2], len(book)) for book in codebooks])
+        ports, most = codebooks[0].shape[1], self._ranks[:, 1].max()
+        self._weights = np.zeros((len(codebooks), most, _MAX_LAYERS, ports, 2), np.float32)
+        for weights, book in zip(self._weights, codebooks, strict=True):
+            parts = np.stack([book.real, book.imag], axis=-1).swapaxes(1, 2)
+            weights[: len(book), : book.shape[2]] = parts
+        self.shape = int(self._ranks[:, 0].sum()), padded(self._points, WIDE_LANES)
+
+    def __call__(self, taps: Floats, snr_linear: Floats, precoders: Ints) -> Floats:
+        """(n, layers, padded points) linear SINRs.
+
+        Args:
+            taps: (n, 2, pairs × padded taps) float32 real and imaginary parts.
+            snr_linear: (n, 1 or padded points) float32 mean SNRs at one receive antenna.
+            precoders: (n, ranks) int16 places in the codebooks. Each that is −1 is overwritten
+                with the one that gives the most mutual information.
+        """
+        sinr = np.empty((len(taps), *self.shape), np.float32)
+        sizes = self._points, self._num_rx
+        if self._weights.shape[3] == 1:
+            _combine(taps, snr_linear, self._steering, *sizes, sinr)
+        else:
+            books = self._weights, self._ranks, precoders
+            _equalise(taps, snr_linear, self._steering, *sizes, *books, sinr)
+        return sinr
+
+
+@inline
+def _respond(taps: Floats, n: int, steering: Floats, points: int, response: Floats) -> None:
+    """Fill (pairs, 2, margin + padded points); the margin takes what a mirror image overshoots."""
+    vectors, num_taps = steering.shape[:2]
+    pairs, _, width = response.shape
+    for pair in range(pairs):
+        first_tap, real_at = pair * (taps.shape[2] // pairs), 2 * pair * width + WIDE_LANES
+        for vector in range(vectors):
+            ac = ad = bc = bd = splat_wide(0)  # of the tap a + jb and the steering c ± jd
+            for tap in range(num_taps):
+                place = np.uint64(first_tap + tap)
+                a, b = splat_wide(taps[n, 0, place]), splat_wide(taps[n, 1, place])
+                at = (vector * num_taps + tap) * 2 * WIDE_LANES
+                c, d = load_wide(steering, at), load_wide(steering, at + WIDE_LANES)
+                ac, ad, bc, bd = ac + a * c, ad + a * d, bc + b * c, bd + b * d
+            low, high = real_at + vector * WIDE_LANES, real_at + points - (vector + 1) * WIDE_LANES
+            store(response, high, mirrored(ac + bd))
+            store(response, high + width, mirrored(bc - ad))
+            store(response, low, ac - bd)
+            store(response, low + width, bc + ad)
+
+
+@inline
+def _gain(response: Floats, pair: int, point: int) -> tuple[Any, Any]:
+    at = 2 * pair * response.shape[2] + WIDE_LANES + point
+    return load_wide(response, at), load_wide(response, at + response.shape[2])
+
+
+@inline
+def _snr(snr_linear: Floats, n: int, point: int) -> Any:
+    bands = snr_linear.shape[1]
+    return splat_wide(snr_linear[n, 0]) if bands == 1 else load_wide(snr_linear, n * bands + point)
+
+
+@kernel
+def _combine(
+    taps: Floats, snr_linear: Floats, steering: Floats, points: int, num_rx: int, sinr: Floats
+) -> None:
+    width = sinr.shape[2]
+    response = np.zeros((num_rx, 2, WIDE_LANES + width), np.float32)
+    for n in range(len(taps)):
+        _respond(taps, n, steering, points, response)
+        for point in range(0, width, WIDE_LANES):
+            power = splat_wide(0)
+            for rx in range(num_rx):
+                real, imag = _gain(response, rx, point)
+                power = power + real * real + imag * imag
+            power = power * _snr(snr_linear, n, point)
+            store(sinr, n * width + point, power + splat_wide(LEAST_POWER))
+
+
+@inline
+def _get(scratch: Floats, entry: int) -> tuple[Any, Any]:
+    at = 2 * entry * WIDE_LANES
+    return load_wide(scratch, at), load_wide(scratch, at + WIDE_LANES)
+
+
+@inline
+def _put(scratch: Floats, entry: int, real: Any, imag: Any) -> None:
+    store(scratch, 2 * entry * WIDE_LANES, real)
+    store(scratch, (2 * entry + 1) * WIDE_LANES, imag)
+
+
+@inline
+def _factor(scratch: Floats, rank: int, num_rx: int, snr: Any) -> None:
+    """L with LLᴴ = I + SNR × GᴴG, less the conjugation. Its diagonal is kept inverted."""
+    zero, one = splat_wide(0), splat_wide(1)
+    for i in range(rank):
+        for j in range(i + 1):
+            real, imag = zero, zero
+            for rx in range(num_rx):
+                (a, b), (c, d) = _get(scratch, _G + 4 * i + rx), _get(scratch, _G + 4 * j + rx)
+                real, imag = real + (a * c + b * d), imag + (b * c - a * d)
+            real, imag = real * snr, imag * snr
+            for k in range(j):
+                (a, b), (c, d) = _get(scratch, _L + 4 * i + k), _get(scratch, _L + 4 * j + k)
+                real, imag = real - (a * c + b * d), imag - (b * c - a * d)
+            if j < i:
+                inverse = _get(scratch, _L + 5 * j)[0]
+                _put(scratch, _L + 4 * i + j, real * inverse, imag * inverse)
+            else:  # the spare part keeps the pivot less 1, which is the last layer's SINR
+                real = larger(real, zero)
+                _put(scratch, _L + 5 * i, one / sqrt(one + real), real)
+
+
+@inline
+def _layer_sinr(scratch: Floats, rank: int, layer: int) -> Any:
+    """From the squared length of that column of L⁻¹."""
+    zero, one = splat_wide(0), splat_wide(1)
+    others = zero  # the column is scaled to start with 1
+    _put(scratch, _COLUMN + layer, one, zero)
+    for i in range(layer + 1, rank):
+        real, imag = zero, zero
+        for k in range(layer, i):
+            (a, b), (c, d) = _get(scratch, _L + 4 * i + k), _get(scratch, _COLUMN + k)
+            real, imag = real - (a * c - b * d), imag - (a * d + b * c)
+        inverse = _get(scratch, _L + 5 * i)[0]
+        real, imag = real * inverse, imag * inverse
+        _put(scratch, _COLUMN + i, real, imag)
+        others = others + (real * real + imag * imag)
+    alone = _get(scratch, _L + 5 * layer)[1]
+    return larger((alone - others) / (one + others), splat_wide(LEAST_POWER))
+
+
+@inline
+def _information(sinr: Floats, points: int, products: Floats) -> float:
+    """Σ log(1 + SINR) over (layers, padded points)."""
+    layers, width = sinr.shape
+    for point in range(0, width, WIDE_LANES):
+        one = product = splat_wide(1)
+        for layer in range(layers):
+            own = one + load_wide(sinr, layer * width + point)
+            product = product * clip(own, one, splat_wide(1e9))
+        store(products, point, product)
+    nats, pending = 0.0, 1.0
+    for point in range(points):
+        pending *= products[point]
+        if pending > 1e250:
+            nats, pending = nats + math.log(pending), 1.0
+    return nats + math.log(pending)
+
+
+@kernel
+def _equalise(
+    taps: Floats,
+    snr_linear: Floats,
+    steering: Floats,
+    points: int,
+    num_rx: int,
+    weights: Floats,
+    ranks: Ints,
+    precoders: Ints,
+    sinr: Floats,
+) -> None:
+    num_tx, (_, all_layers, width) = weights.shape[3], sinr.shape
+    response = np.zeros((num_tx * num_rx, 2, WIDE_LANES + width), np.float32)
+    scratch, products = np.empty(2 * _SCRATCH * WIDE_LANES, np.float32), np.empty(width, np.float32)
+    for n in range(len(taps)):
+        _respond(taps, n, steering, points, response)
+        first = 0
+        for place in range(len(ranks)):
+            rank, searched = ranks[place, 0], ranks[place, 1] * (precoders[n, place] < 0)
+            most_nats = -1.0
+            for trial in range(searched + 1):  # the last round is for the chosen one
+                precoder = trial if trial < searched else precoders[n, place]
+                for point in range(0, width, WIDE_LANES):
+                    for layer in range(rank):
+                        for rx in range(num_rx):
+                            real, imag = splat_wide(0), splat_wide(0)
+                            for tx in range(num_tx):
+                                a, b = _gain(response, tx * num_rx + rx, point)
+                                c = splat_wide(weights[place, np.uint64(precoder), layer, tx, 0])
+                                d = splat_wide(weights[place, np.uint64(precoder), layer, tx, 1])
+                                real, imag = real + (a * c - b * d), imag + (a * d + b * c)
+                            _put(scratch, _G + 4 * layer + rx, real, imag)
+                    _factor(scratch, rank, num_rx, _snr(snr_linear, n, point))
+                    for layer in range(rank):
+                        at = (n * all_layers + first + layer) * width + point
+                        store(sinr, at, _layer_sinr(scratch, rank, layer))
+                if trial < searched:
+                    nats = _information(sinr[n, first : first + rank], points, products)
+                    if nats > most_nats:
+                        most_nats, precoders[n, place] = nats, trial
+            first += rank

@@ -1,0 +1,133 @@
+"""What the receiver reports of the channel, and which report is in force in each slot."""
+
+import numpy as np
+
+from gym_linkadapt import _streams
+from gym_linkadapt._compiled import draws, kernel
+from gym_linkadapt._streams import Stream
+from gym_linkadapt._types import Array, Floats, Ints
+from gym_linkadapt.envs.simulator.channel import Stretch
+from gym_linkadapt.envs.simulator.front_end import FrontEnd
+from gym_linkadapt.link.info import LinkInfo
+from gym_linkadapt.scenario import Scenario, allocation
+
+# A report: its CQI + 1, its rank's place in `link.ranks`, and a precoder for each rank. All are 0
+# until the first arrives.
+CQI, RANK, PRECODERS = 0, 1, 2
+_RANK_BLER = 0.1
+
+
+class Reporter:
+    """Periodic reports. They depend on the channel alone, so they are made along with it."""
+
+    def __init__(
+        self, scenario: Scenario, link: LinkInfo, front_end: FrontEnd, num_links: int
+    ) -> None:
+        self._front_end, self._num_ranks = front_end, len(link.ranks)
+        self._period_slots = scenario.cqi_period_slots or 1
+        self._delay_slots = scenario.cqi_delay_slots
+        self._error_db = scenario.cqi_bias_db, scenario.cqi_noise_db
+        tables = [link.tables[rank] for rank in link.ranks]
+        lane_of = front_end.miesm.lane_of.reshape(self._num_ranks, -1)
+        needed_db = np.array([table.threshold_db(_RANK_BLER) for table in tables])
+        self._schemes = lane_of, needed_db, np.array([table.tbs_bits for table in tables])
+        # A CQI takes the effective SINR of the MCS nearest to it in modulation, then in threshold.
+        formats = allocation(scenario).cqi_modulation_order, link.cqi_thresholds_db
+        orders = link.table.modulation_order
+        cqi_lanes = [
+            [
+                lanes[np.lexsort((abs(own_db - db), abs(orders - q)))[0]]
+                for q, db in zip(*formats, strict=True)
+            ]
+            for lanes, own_db in zip(lane_of, needed_db, strict=True)
+        ]
+        self._levels = np.array(cqi_lanes), np.array(link.cqi_thresholds_db)
+        on_their_way = self._delay_slots // self._period_slots + 2
+        self._recent = np.zeros((num_links, on_their_way, PRECODERS + self._num_ranks), np.int16)
+
+    def in_force(
+        self, links: Ints, episode_keys: Array, first_slots: Ints, stretch: Stretch
+    ) -> Ints:
+        """(links, slots, report). A link's stretches must be asked for in order."""
+        taps, snr_db = stretch
+        rows, columns = _measured(first_slots, taps.shape[1], self._period_slots)
+        made = np.full((rows.size, self._recent.shape[2]), -1, np.int16)
+        if rows.size:
+            own_db = snr_db[rows, np.minimum(columns, snr_db.shape[1] - 1)]
+            precoders = np.full((rows.size, 1, self._num_ranks), -1, np.int16)
+            then = Stretch(taps[rows, columns][:, None], own_db[:, None])
+            sinr_db = self._front_end.effective_sinr_db(then, precoders)[:, 0]
+            made[:, PRECODERS:] = precoders[:, 0].clip(0)
+            noise = (
+                _streams.derive(episode_keys[rows], Stream.CQI_NOISE),
+                first_slots[rows] + columns,
+            )
+            tables = *self._schemes, *self._levels
+            _choose(np.ascontiguousarray(sinr_db), *noise, *self._error_db, *tables, made)
+        reports = np.empty((*taps.shape[:2], made.shape[1]), np.int16)
+        timing = self._period_slots, self._delay_slots
+        _deliver(made, links, first_slots, *timing, self._recent, reports)
+        return reports
+
+
+def _measured(first_slots: Ints, count: int, period_slots: int) -> tuple[Ints, Ints]:
+    """The (link, slot) places in a stretch at which reports are measured, link by link."""
+    columns = (-first_slots % period_slots)[:, None] + np.arange(0, count, period_slots)
+    return (columns < count).nonzero()[0], columns[columns < count]
+
+
+@kernel
+def _choose(
+    sinr_db: Floats,
+    keys: Array,
+    slots: Ints,
+    bias_db: float,
+    noise_db: float,
+    lane_of: Ints,
+    needed_db: Floats,
+    tbs_bits: Ints,
+    cqi_lanes: Ints,
+    cqi_thresholds_db: Floats,
+    made: Ints,
+) -> None:
+    """The rank with the most bits at 10 % BLER, and its CQI, both from SINRs with one error."""
+    for n in range(len(made)):
+        error_db = bias_db + noise_db * draws.normal(keys[n], slots[n])
+        rank = most_bits = cqi = 0
+        for place in range(len(lane_of) if len(lane_of) > 1 else 0):
+            for mcs in range(lane_of.shape[1]):
+                is_met = sinr_db[n, lane_of[place, mcs]] + error_db >= needed_db[place, mcs]
+                if is_met and tbs_bits[place, mcs] > most_bits:
+                    rank, most_bits = place, tbs_bits[place, mcs]
+        for level in range(cqi_thresholds_db.size):
+            if sinr_db[n, cqi_lanes[rank, level]] + error_db >= cqi_thresholds_db[level]:
+                cqi = level + 1
+        made[n, CQI], made[n, RANK] = cqi + 1, rank
+
+
+@kernel
+def _deliver(
+    made: Ints,
+    links: Ints,
+    first_slots: Ints,
+    period_slots: int,
+    delay_slots: int,
+    recent: Ints,
+    reports: Ints,
+) -> None:
+    """Pass the reports through each link's ring of those on their way."""
+    taken, ring, size = 0, recent.shape[1], recent.shape[2]
+    for row in range(links.size):
+        link, first = links[row], first_slots[row]
+        next_made = first + -first % period_slots
+        number = (first - delay_slots) // period_slots
+        next_due, place = (number + 1) * period_slots + delay_slots, number % ring
+        for column in range(reports.shape[1]):
+            if first + column == next_made:
+                for field in range(size):
+                    recent[link, next_made // period_slots % ring, field] = made[taken, field]
+                taken, next_made = taken + 1, next_made + period_slots
+            if first + column == next_due:
+                number, next_due, place = number + 1, next_due + period_slots, (number + 1) % ring
+            for field in range(size):
+                reports[row, column, field] = recent[link, place, field] if number >= 0 else 0

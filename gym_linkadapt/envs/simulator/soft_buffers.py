@@ -1,0 +1,82 @@
+"""What a receiver keeps of a block between transmissions, where the step kernel cannot."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gym_linkadapt import _streams
+from gym_linkadapt._streams import Stream
+from gym_linkadapt._types import Array, Bools, Floats, Ints
+from gym_linkadapt.envs.simulator.bit_receiver import Decoders
+from gym_linkadapt.envs.simulator.chunks import Chunks
+from gym_linkadapt.link.info import LinkInfo
+from gym_linkadapt.scenario import Scenario, allocation
+
+_GAINS_AT_ONCE = 2**21
+
+
+class Sending(NamedTuple):
+    """The blocks of the coming slot, one entry each."""
+
+    links: Ints
+    rows: Ints  # in the chunk
+    buffers: Ints  # link × processes + process
+    schemes: Ints
+    transmissions: Ints
+    slots: Ints
+    first_slots: Ints
+    episode_keys: Array
+
+
+class ChaseBuffers:
+    """Chase combining: SINRs add at each point of the band, and only then are reduced."""
+
+    def __init__(self, chunks: Chunks, num_buffers: int) -> None:
+        self._chunks = chunks
+        self._sums = np.zeros((num_buffers, *chunks.front_end.layers_shape), np.float32)
+
+    def combined_db(self, blocks: Sending) -> Floats:
+        """The effective SINR of all transmissions so far; 0 for a first one."""
+        miesm, again = self._chunks.front_end.miesm, blocks.transmissions > 1
+        sums = self._chunks.held["layer_sinrs"][blocks.rows, blocks.links]
+        sums[again] += self._sums[blocks.buffers[again]]
+        self._sums[blocks.buffers] = sums
+        sinr_db, lanes = np.zeros(again.size), miesm.lane_of[blocks.schemes[again]]
+        sinr_db[again] = miesm(sums[again])[np.arange(lanes.size), lanes]
+        return sinr_db
+
+
+class RealBlocks:
+    """`phy="bit"`: the ACK comes from decoding a real block over the slot's subcarriers."""
+
+    def __init__(self, scenario: Scenario, link: LinkInfo, chunks: Chunks) -> None:
+        allocated = allocation(scenario)
+        self._chunks, self._bias_db = chunks, scenario.sinr_bias_db
+        self._decoders = Decoders(allocated, scenario.combining, scenario.max_transmissions)
+        self._formats = [form for rank in link.ranks for form in allocated.formats(rank)]
+        self._codebooks = [allocated.codebook(scenario.num_tx, rank) for rank in link.ranks]
+        gains = allocated.num_subcarriers * scenario.num_tx * scenario.num_rx
+        self._num_mcs, self._batch = link.table.num_mcs, max(_GAINS_AT_ONCE // gains, 1)
+
+    def decoded(self, blocks: Sending) -> Bools:
+        """Whether each block passed its CRC."""
+        held, acks = self._chunks.held, np.zeros(blocks.links.size, bool)
+        keys = _streams.derive(blocks.episode_keys, Stream.BITS)
+        payload_keys = _streams.derive(keys, blocks.first_slots)
+        noise_keys = _streams.derive(keys, blocks.slots)
+        for scheme in np.unique(blocks.schemes).tolist():
+            rank, alike = scheme // self._num_mcs, np.flatnonzero(blocks.schemes == scheme)
+            for first in range(0, alike.size, self._batch):
+                own = alike[first : first + self._batch]
+                at = blocks.rows[own], blocks.links[own]
+                snr_db = held["snr_db"][at] + self._bias_db
+                acks[own] = self._decoders.send(
+                    self._formats[scheme],
+                    blocks.buffers[own],
+                    blocks.transmissions[own],
+                    self._chunks.channel.matrices(held["taps"][at], snr_db),
+                    self._codebooks[rank][held["precoders"][at][:, rank]],
+                    payload_keys[own],
+                    noise_keys[own],
+                )
+        return acks
