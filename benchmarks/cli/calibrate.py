@@ -50,7 +50,7 @@ def _calibrate_nr(out: Path, seed: int, max_blocks: int | None, workers: int | N
 
     with progress_bar(f"Measuring {SHIPPED_PATH.name}") as update:
         path = nr.calibrate(out, seed, max_blocks, workers, _counting(update, nr.num_jobs()))
-    _report(path, path.read_text("utf-8") == SHIPPED_PATH.read_text("utf-8"))
+    _report(path, _same_text(path, SHIPPED_PATH))
 
 
 def _calibrate_lte(
@@ -59,6 +59,7 @@ def _calibrate_lte(
     from gym_linkadapt.phy.calibration import lte
     from gym_linkadapt.standards.lte.calibration_file import (
         read_calibration,
+        shipped_harq_path,
         shipped_path,
         shipped_table,
     )
@@ -69,6 +70,15 @@ def _calibrate_lte(
             on_job = _counting(update, lte.NUM_JOBS)
             path = lte.calibrate(width, out, seed, max_blocks, workers, on_job)
         _report(path, read_calibration(path) == shipped_table(width))
+        shipped = shipped_harq_path(width)
+        with progress_bar(f"Measuring {shipped.name}") as update:
+            on_job = _counting(update, lte.NUM_HARQ_JOBS)
+            path = lte.calibrate_harq(width, out, seed, max_blocks, workers, on_job)
+        _report(path, _same_text(path, shipped))
+
+
+def _same_text(path: Path, shipped: Path) -> bool:
+    return shipped.exists() and path.read_text("utf-8") == shipped.read_text("utf-8")
 
 
 def _report(path: Path, same: bool) -> None:

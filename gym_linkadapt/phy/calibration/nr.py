@@ -24,6 +24,7 @@ from gym_linkadapt.standards.nr.measurements import MAX_TRANSMISSIONS, limit_db
 MAX_BLOCKS = 131_072  # at one SNR of a tail, as shipped
 LOWEST_BLER = 1e-4
 
+_LONG_BITS = 2000  # longer blocks have tails so steep that half of the trials place them
 _FAMILY = 0  # of random numbers; LTE's are its bandwidths
 
 
@@ -72,7 +73,8 @@ def measure_row(row: Row, max_blocks: int, rng: np.random.Generator) -> dict[str
     """The entry of one row: each cell's waterfall after each number of transmissions."""
     block_bits = row.code.block_bits
     # A waterfall's width falls with the root of the size, so long blocks need fewer trials.
-    blocks = math.ceil(40 * math.sqrt(max_blocks / block_bits))
+    blocks = math.ceil(16 * math.sqrt(max_blocks / block_bits))
+    guesses_db = [1.0] * MAX_TRANSMISSIONS  # of the gap at which half of the blocks fail
     entry = _heading(row) | {"gap_db": [], "width_db": [], "counts": []}
     for num_symbols in row.num_symbols:
         form = row.format(num_symbols)
@@ -82,8 +84,11 @@ def measure_row(row: Row, max_blocks: int, rng: np.random.Generator) -> dict[str
             rate, curve = block_bits / (count * form.coded_bits), None
             least_db = limit_db(row.modulation_order, min(rate, 1))
             if rate < 1:
-                trials = blocks if count == 1 else blocks // 2
-                curve = measure_waterfall(form, least_db + 0.6, trials, rng, count, curves)
+                trials = blocks if count == 1 else math.ceil(blocks / 2)
+                guess_db = least_db + guesses_db[count - 1]
+                curve = measure_waterfall(form, guess_db, trials, rng, count, curves)
+            if curve:
+                guesses_db[count - 1] = curve.points[0][0] - least_db
             curves.append(curve)
             gaps_db.append(round(curve.snr_db - least_db, 3) if curve else None)
         entry["gap_db"].append(gaps_db)
@@ -95,6 +100,8 @@ def measure_row(row: Row, max_blocks: int, rng: np.random.Generator) -> dict[str
 def _measure_tail(row: Row, num_symbols: int, max_blocks: int, rng: np.random.Generator) -> Any:
     form = row.format(num_symbols)
     guess_db = limit_db(row.modulation_order, row.code.block_bits / form.coded_bits) + 0.4
+    if row.payload_bits > _LONG_BITS:
+        max_blocks //= 2
     return measure_tail(form, guess_db, max_blocks, LOWEST_BLER, rng)
 
 

@@ -7,20 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from gym_linkadapt.phy.modulation import demap, modulate
-from gym_linkadapt.phy.noise import receive
-from gym_linkadapt.phy.nr import coding
-from gym_linkadapt.phy.scrambling import scrambling_bits
+from gym_linkadapt.phy.link import send_in_turn, single_antenna
 from gym_linkadapt.standards.base import Format
 from gym_linkadapt.standards.nr import Nr
 
 Point = tuple[float, int, int]  # an SNR in dB, the blocks sent there, and how many failed
 
-_BITS_AT_ONCE = 300_000  # about what the cache holds
-_FIRST_BLOCKS = 24
+_FIRST_BLOCKS = 16
 _CLEAR_DB = 60.0  # no noise to speak of
-_HOPELESS_WIDTHS = 5  # this far below its 10 % point, one block in 10,000 is decoded
-_STEPS_BEFORE_STRIDING = 6
+_HOPELESS_WIDTHS = 4  # this far below its 10 % point, one block in 300 is decoded
 
 
 class Waterfall(NamedTuple):
@@ -40,36 +35,20 @@ def count_errors(
     hopeless: int = 0,
 ) -> int:
     """How many blocks fail each of their transmissions. The first `hopeless` are not decoded."""
-    step = max(_BITS_AT_ONCE // form.coded_bits, 1)
-    return sum(
-        _failures(form, snr_db, min(step, blocks - done), rng, transmissions, hopeless)
-        for done in range(0, blocks, step)
-    )
-
-
-def _failures(
-    form: Format,
-    snr_db: float,
-    blocks: int,
-    rng: np.random.Generator,
-    transmissions: int,
-    hopeless: int,
-) -> int:
-    payloads = rng.integers(0, 256, (blocks, form.payload_bits // 8), np.uint8)
-    soft, scrambling = coding.soft_buffer(form, blocks), scrambling_bits(form.coded_bits)
-    gains = np.full((blocks, form.num_symbols), 10 ** (snr_db / 20), np.complex64)
-    for index, version in enumerate(Nr.redundancy_versions[:transmissions]):
-        bits = coding.encode_transport_blocks(form, payloads, version) ^ scrambling
-        keys = rng.bit_generator.random_raw(len(soft))
-        received = receive(modulate(bits, form.modulation_order), gains[: len(soft)], keys)
-        llrs = demap(*received, form.modulation_order, exact=True)
-        llrs *= 1 - 2 * scrambling.astype(np.int16)
-        coding.combine(form, soft, llrs, version)
-        if index >= hopeless:
-            failed = ~coding.decode(form, soft)[1]
-            if index == transmissions - 1 or not failed.any():
-                break
-            payloads, soft = payloads[failed], soft[failed]
+    # Any number of equal subcarriers gives the same result; a dozen or more are faster.
+    width = next((n for n in range(12, 73) if form.num_symbols % n == 0), form.num_symbols)
+    gains = np.broadcast_to(np.complex64(10 ** (snr_db / 20)), (blocks, width))
+    keys = rng.bit_generator.random_raw((transmissions, blocks))
+    turns = [
+        single_antenna(gains, keys[0], *turn)
+        for turn in zip(keys, Nr.redundancy_versions, strict=False)
+    ]
+    # The last attempt comes first: few blocks fail it, and only they need the earlier ones.
+    for count in range(transmissions, hopeless, -1):
+        failed = ~send_in_turn("nr", form, turns[:count])
+        if count == hopeless + 1 or not failed.any():
+            break
+        turns = [turn.of(failed) for turn in turns]
     return int(failed.sum())
 
 
@@ -93,17 +72,24 @@ def measure_waterfall(
     def measure(snr_db: float) -> tuple[int, int]:
         hopeless = sum(snr_db < limit_db for limit_db in least_db)
         errors = count_errors(form, snr_db, _FIRST_BLOCKS, rng, transmissions, hopeless)
-        if errors == _FIRST_BLOCKS:
+        if errors >= _FIRST_BLOCKS - 2:  # far from the 10 % point
             return _FIRST_BLOCKS, errors
         more = count_errors(form, snr_db, blocks, rng, transmissions, hopeless)
         return _FIRST_BLOCKS + blocks, errors + more
 
-    points = _walk(measure, guess_db, _step_db(form), 0.5, 0.03)
-    snr_db, sent, errors = np.array(points).T
-    bler = (errors + 0.5) / (sent + 1)
-    depth = -special.ndtri(bler)
-    weights = np.exp(-(depth**2) / 2) * np.sqrt(sent / (bler * (1 - bler)))  # 1 / its deviation
-    slope, offset = np.polyfit(snr_db, depth, 1, w=weights)
+    return fit_waterfall(_walk(measure, guess_db, _step_db(form), 0.5, 0.03, most_steps=6))
+
+
+def fit_waterfall(points: list[Point]) -> Waterfall:
+    """Probit regression, by iteratively reweighted least squares."""
+    snr_db, blocks, errors = np.array(points).T
+    seen = (errors + 0.1) / (blocks + 0.2)  # never quite 0 or 1, so that the slope is finite
+    depth = -special.ndtri((errors + 0.5) / (blocks + 1))
+    for _ in range(4):
+        bler, density = special.ndtr(-depth), np.exp(-(depth**2) / 2) / math.sqrt(2 * math.pi)
+        weights = density * np.sqrt(blocks / (bler * (1 - bler)))
+        slope, offset = np.polyfit(snr_db, depth + (bler - seen) / density, 1, w=weights)
+        depth = (slope * snr_db + offset).clip(-3.5, 3.5)
     return Waterfall(float((-special.ndtri(0.1) - offset) / slope), float(1 / slope), points)
 
 
@@ -118,7 +104,7 @@ def measure_tail(
     def measure(snr_db: float) -> tuple[int, int]:
         blocks = errors = 0
         # Many errors are asked for where they are cheap.
-        while errors * math.sqrt(errors) < max_blocks / 200 or blocks < max_blocks / 64:
+        while errors * math.sqrt(errors) < max_blocks / 200 or blocks < max_blocks / 128:
             more = min(max(_FIRST_BLOCKS, blocks // 4), max_blocks - blocks)
             blocks, errors = blocks + more, errors + count_errors(form, snr_db, more, rng)
             if blocks == max_blocks:
@@ -126,7 +112,7 @@ def measure_tail(
         return blocks, errors
 
     step_db = round(_step_db(form) * 0.8, 2)
-    return _walk(measure, guess_db, step_db, 0.99, max(lowest_bler, 2 / max_blocks), stride=False)
+    return _walk(measure, guess_db, step_db, 0.99, max(lowest_bler, 2 / max_blocks), most_steps=16)
 
 
 def _step_db(form: Format) -> float:
@@ -140,9 +126,12 @@ def _walk(
     step_db: float,
     highest_bler: float,
     lowest_bler: float,
-    stride: bool = True,
+    most_steps: int,
 ) -> list[Point]:
-    """Points on a lattice, from the last above `highest_bler` to the first at `lowest_bler`."""
+    """Points on a lattice, from the last above `highest_bler` to the first at `lowest_bler`.
+
+    A curve that has not ended after `most_steps` is a shallow one, and gets longer steps.
+    """
     counts: dict[int, tuple[int, int]] = {}
 
     def bler(tick: int) -> float:
@@ -152,10 +141,9 @@ def _walk(
 
     tick = round(guess_db / step_db)
     while bler(tick) <= highest_bler:
-        tick -= 1 + stride * (len(counts) // _STEPS_BEFORE_STRIDING)
+        tick -= 1
     tick = max(counts)
     while bler(tick) > lowest_bler and tick * step_db < _CLEAR_DB:
-        # A curve that has not ended after many steps is a shallow one.
-        tick += 1 + len(counts) // (_STEPS_BEFORE_STRIDING if stride else 16)
+        tick += 1 + sum(bler(known) < highest_bler for known in counts) // most_steps
     first = max(tick for tick in counts if bler(tick) > highest_bler)
     return [(round(tick * step_db, 2), *counts[tick]) for tick in sorted(counts) if tick >= first]
