@@ -23,6 +23,7 @@ class Waterfall(NamedTuple):
 
     snr_db: float
     width_db: float
+    error_db: float  # the standard error of `snr_db`
     points: list[Point]
 
 
@@ -90,7 +91,10 @@ def fit_waterfall(points: list[Point]) -> Waterfall:
         weights = density * np.sqrt(blocks / (bler * (1 - bler)))
         slope, offset = np.polyfit(snr_db, depth + (bler - seen) / density, 1, w=weights)
         depth = (slope * snr_db + offset).clip(-3.5, 3.5)
-    return Waterfall(float((-special.ndtri(0.1) - offset) / slope), float(1 / slope), points)
+    centre_db = float((-special.ndtri(0.1) - offset) / slope)
+    design = weights * np.vander(snr_db - centre_db, 2).T
+    error_db = math.sqrt(np.linalg.inv(design @ design.T)[1, 1]) / float(slope)
+    return Waterfall(centre_db, float(1 / slope), error_db, points)
 
 
 def measure_tail(
