@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, fields
 
+from gym_linkadapt import _checks
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Floats
-from gym_linkadapt.link.combining import modelled_redundancy
 from gym_linkadapt.link.table import LinkTable
 from gym_linkadapt.standards.base import Allocation, Format
 from gym_linkadapt.standards.lte import calibration_file, tables
@@ -18,6 +18,7 @@ class Lte(Allocation):
     redundancy_versions = (0, 1, 2, 3)
     usual_spacing_khz = 15
     max_ports = 1
+    exact_llrs = False
 
     num_prb: int = 6
     subcarrier_spacing_khz: int = 15
@@ -50,4 +51,7 @@ class Lte(Allocation):
         return tuple(Format(bits, order, self.num_prb * self.res_per_prb) for bits, order in pairs)
 
     def table(self, rank: int = 1, transmissions: int = 1) -> LinkTable:
-        return modelled_redundancy(calibration_file.shipped_table(self.num_prb), transmissions)
+        count = _checks.whole("transmissions", transmissions, 1, len(self.redundancy_versions))
+        if count == 1:
+            return calibration_file.shipped_table(self.num_prb)
+        return calibration_file.shipped_harq_table(self.num_prb, count)
