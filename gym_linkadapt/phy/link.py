@@ -147,7 +147,7 @@ def _llrs(standard: str, form: Format, sent: Transmissions, redundancy_version: 
     bits = coding(standard).encode_transport_blocks(form, payloads, redundancy_version)
     bits ^= scrambling
     matched, snr_linear = _over_the_air(modulate(bits, form.modulation_order), sent)
-    llrs = demap(matched, snr_linear, form.modulation_order)
+    llrs = demap(matched, snr_linear, form.modulation_order, exact=standard != "lte")
     llrs *= 1 - 2 * scrambling.astype(np.int16)
     return llrs
 

@@ -1,19 +1,15 @@
 """A scaled max-log turbo decoder that works on 16 code blocks side by side.
 
 Each block has one 16-bit lane of an LLVM vector, which becomes SSE2, AVX2 or NEON code. The
-arithmetic is on whole numbers, so every processor decodes alike. The vector type is in this file
-because Numba's cache would not notice a change in another.
+arithmetic is on whole numbers, so every processor decodes alike.
 """
 
-import operator
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
-from llvmlite import ir
-from numba import extending, types
 
 from gym_linkadapt._compiled import inline, kernel
+from gym_linkadapt._compiled.int16_lanes import Lanes, larger, of_width, smaller, store
 from gym_linkadapt._types import Array, Ints
 from gym_linkadapt.phy.lte.encoder import TAIL_BITS
 from gym_linkadapt.phy.lte.interleaver import interleaver
@@ -31,8 +27,8 @@ _IMPOSSIBLE = -8192
 # system after every call. The page faults would cost a third of the speed.
 np.empty(24 << 20, np.uint8)
 
-_Lanes: TypeAlias = Any
-_States: TypeAlias = tuple[_Lanes, ...]
+_load_flat, _all = of_width(LANES)
+_States: TypeAlias = tuple[Lanes, ...]
 
 
 def decode(
@@ -49,72 +45,15 @@ def decode(
     return _decode(soft, order, table, min(num_blocks, LANES), iterations)
 
 
-class _LanesType(types.Type):  # type: ignore[misc]
-    """16 int16 values in one register."""
+@inline
+def _load(array: Array, row: int) -> Lanes:
+    """A row of a C-ordered (rows, 16) array."""
+    return _load_flat(array, LANES * row)
 
 
-_LANES = _LanesType("Lanes")
-_VECTOR = ir.VectorType(ir.IntType(16), LANES)
-
-
-@extending.register_model(_LanesType)
-class _LanesModel(extending.models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
-
-
-def _define(function: Any, emit: Callable[[Any, Any, Any], Any]) -> None:
-    """Teach Numba a function of two vectors."""
-    extending.type_callable(function)(lambda _: lambda a, b: _LANES if a == b == _LANES else None)
-    extending.lower_builtin(function, _LanesType, _LanesType)(
-        lambda context, builder, signature, values: emit(builder, *values)
-    )
-
-
-def _larger(a: _Lanes, b: _Lanes) -> _Lanes:
-    """The maximum in each lane; it exists in kernels only."""
-
-
-def _smaller(a: _Lanes, b: _Lanes) -> _Lanes:
-    """The minimum in each lane; it exists in kernels only."""
-
-
-_define(operator.add, ir.IRBuilder.add)
-_define(operator.sub, ir.IRBuilder.sub)
-_define(operator.rshift, ir.IRBuilder.ashr)
-_define(_larger, lambda builder, a, b: builder.select(builder.icmp_signed(">", a, b), a, b))
-_define(_smaller, lambda builder, a, b: builder.select(builder.icmp_signed("<", a, b), a, b))
-
-
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
-    row = context.cast(builder, values[1], signature.args[1], types.intp)
-    return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [row])
-
-
-def _type_load(typing: Any, array: Any, row: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values), align=2)
-
-    return _LANES(array, row), emit
-
-
-def _type_store(typing: Any, array: Any, row: Any, lanes: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _address(context, builder, signature, values), align=2)
-
-    return types.void(array, row, lanes), emit
-
-
-def _type_all(typing: Any, value: Any) -> Any:
-    if not isinstance(value, types.IntegerLiteral):
-        return None
-    return _LANES(value), lambda *_: ir.Constant(_VECTOR, [value.literal_value] * LANES)
-
-
-_load = extending.intrinsic(_type_load)  # a row of a C-ordered (rows, 16) int16 array
-_store = extending.intrinsic(_type_store)
-_all = extending.intrinsic(_type_all)  # a constant in every lane
+@inline
+def _store(array: Array, row: int, lanes: Lanes) -> None:
+    store(array, LANES * row, lanes)
 
 
 @kernel
@@ -181,30 +120,30 @@ def _constituent(
 
 
 @inline
-def _backward(b: _States, bit: _Lanes, parity: _Lanes) -> _States:
+def _backward(b: _States, bit: Lanes, parity: Lanes) -> _States:
     both = bit + parity
-    base = _larger(b[0] + both, b[4])
+    base = larger(b[0] + both, b[4])
     return (
         _all(0),
-        _larger(b[0], b[4] + both) - base,
-        _larger(b[1] + parity, b[5] + bit) - base,
-        _larger(b[1] + bit, b[5] + parity) - base,
-        _larger(b[2] + bit, b[6] + parity) - base,
-        _larger(b[2] + parity, b[6] + bit) - base,
-        _larger(b[3], b[7] + both) - base,
-        _larger(b[3] + both, b[7]) - base,
+        larger(b[0], b[4] + both) - base,
+        larger(b[1] + parity, b[5] + bit) - base,
+        larger(b[1] + bit, b[5] + parity) - base,
+        larger(b[2] + bit, b[6] + parity) - base,
+        larger(b[2] + parity, b[6] + bit) - base,
+        larger(b[3], b[7] + both) - base,
+        larger(b[3] + both, b[7]) - base,
     )
 
 
 @inline
 def _forward(
-    a: _States, trellis: Array, row: int, bit: _Lanes, parity: _Lanes
-) -> tuple[_States, _Lanes]:
+    a: _States, trellis: Array, row: int, bit: Lanes, parity: Lanes
+) -> tuple[_States, Lanes]:
     """The next forward metrics, and this step's a-posteriori LLR."""
     both = bit + parity
     # Into each state lead two branches: one whose data bit is 0, and one whose data bit is 1.
     zero, one = a[0] + both, a[1]
-    base = _larger(zero, one)
+    base = larger(zero, one)
     best = (zero, one)
     s4, best = _enter(a[1] + both, a[0], _load(trellis, row + 4), best)
     s1, best = _enter(a[3] + bit, a[2] + parity, _load(trellis, row + 1), best)
@@ -218,14 +157,14 @@ def _forward(
 
 
 @inline
-def _enter(zero: _Lanes, one: _Lanes, beta: _Lanes, best: _States) -> tuple[_Lanes, _States]:
+def _enter(zero: Lanes, one: Lanes, beta: Lanes, best: _States) -> tuple[Lanes, _States]:
     """A state's metric, and the best whole paths so far with a 0 and with a 1."""
-    return _larger(zero, one), (_larger(best[0], zero + beta), _larger(best[1], one + beta))
+    return larger(zero, one), (larger(best[0], zero + beta), larger(best[1], one + beta))
 
 
 @inline
-def _clip(lanes: _Lanes, limit: _Lanes) -> _Lanes:
-    return _smaller(_larger(lanes, _all(0) - limit), limit)
+def _clip(lanes: Lanes, limit: Lanes) -> Lanes:
+    return smaller(larger(lanes, _all(0) - limit), limit)
 
 
 @inline
