@@ -1,22 +1,29 @@
-"""Checks of the link model: against published figures, and the table path against decoding."""
+"""Checks of LTE: against published figures, and the table path against decoding."""
 
 import io
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from gym_linkadapt.agents._shared.registry import PAPERS_AGENTS
-from gym_linkadapt.benchmarks import stats
 from gym_linkadapt.benchmarks.checks import published
+from gym_linkadapt.benchmarks.checks.limits import (
+    Check,
+    Job,
+    Limit,
+    Row,
+    check_rng,
+    crossing_error_db,
+    percent_gap,
+)
 from gym_linkadapt.benchmarks.evaluation import evaluate
 from gym_linkadapt.channels.effective_sinr import betas_db
 from gym_linkadapt.phy.calibration import beta
 from gym_linkadapt.phy.calibration.fitting import REFERENCE_BLER
-from gym_linkadapt.phy.calibration.jobs import job_rng
 from gym_linkadapt.phy.lte.decoder import LANES
 from gym_linkadapt.scenario import Scenario
 from gym_linkadapt.standards.lte.calibration_file import shipped_table
@@ -24,93 +31,94 @@ from gym_linkadapt.standards.lte.calibration_file import shipped_table
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS = "os^Dv<>"
 
-Row = dict[str, Any]
-
-
-class Check(NamedTuple):
-    """Jobs that each give a row, whose `column` must stay within ±`limit`."""
-
-    column: str
-    limit: float
-    jobs: list[Callable[[], Row]]
-
-    def worst(self, rows: list[Row]) -> Row:
-        """The row that is farthest off; one without a figure counts as that."""
-        return max(rows, key=lambda row: np.nan_to_num(abs(row[self.column]), nan=math.inf))
-
-    def holds(self, rows: list[Row]) -> bool:
-        """Whether every row is within the limit."""
-        return bool(abs(self.worst(rows)[self.column]) <= self.limit)
+THROUGHPUT_LIMITS = (
+    Limit("gap_percent", 3.0, "error_percent"),
+    Limit("same_actions_gap_percent", 3.0, "same_actions_error_percent"),
+)
 
 
 def checks(
     num_prb: int, channels: Sequence[str], blocks: int, episodes: int, slots: int, seed: int
 ) -> dict[str, Check]:
     """The checks of a bandwidth, by name. Published figures exist for 6 PRB only."""
+
+    def within(limit_db: float, jobs: Iterable[Job]) -> Check:
+        return Check((Limit("gap_db", limit_db),), list(jobs))
+
     found = {}
     if num_prb == 6:
-        rates = published.AFF3CT_FRAME_ERROR_RATE
+        rates, harq_db = published.AFF3CT_FRAME_ERROR_RATE, published.VIENNA_HARQ_DB
+        resent = itertools.product(harq_db, range(1, 5))
         found = {
-            "aff3ct": Check("gap_db", 0.05, [partial(_aff3ct, x, blocks, seed) for x in rates]),
-            "vienna": Check(
-                "gap_db", 0.4, [partial(_vienna, c, blocks, seed) for c in range(1, 16)]
-            ),
-            "saxena": Check("gap_db", 0.9, [partial(_saxena, m) for m in published.SAXENA_DB]),
+            "aff3ct": within(0.05, (partial(_aff3ct, x, blocks, seed) for x in rates)),
+            "vienna": within(0.4, (partial(_vienna, c, blocks, seed) for c in range(1, 16))),
+            "saxena": within(0.9, (partial(_saxena, m) for m in published.SAXENA_DB)),
+            "vienna_harq": within(0.7, (partial(_vienna_harq, *r, blocks, seed) for r in resent)),
         }
     every_mcs = range(shipped_table(num_prb).num_mcs)
     fading = partial(_fading, num_prb, blocks, seed)
-    found["fading"] = Check(
-        "gap_db", 0.4, [partial(fading, c, m) for c in channels for m in every_mcs]
-    )
+    found["fading"] = within(0.4, (partial(fading, c, m) for c in channels for m in every_mcs))
     if episodes:
         agent = partial(_throughput, num_prb, episodes, slots, seed)
-        jobs: list[Callable[[], Row]] = [
-            partial(agent, c, a) for c in channels for a in PAPERS_AGENTS
-        ]
-        found["throughput"] = Check("gap_percent", 3.0, jobs)
+        jobs = [partial(agent, c, a) for c in channels for a in PAPERS_AGENTS]
+        found["throughput"] = Check(THROUGHPUT_LIMITS, jobs)
     return found
-
-
-def _rng(seed: int, num_prb: int, name: str) -> np.random.Generator:
-    """Draws that no calibration has seen, whatever its seed."""
-    return job_rng(seed, num_prb, f"check-{name}")
 
 
 def _aff3ct(snr_db: float, blocks: int, seed: int) -> Row:
     rates = published.AFF3CT_FRAME_ERROR_RATE
-    ours = published.aff3ct_frame_error_rate(snr_db, blocks, _rng(seed, 6, f"aff3ct{snr_db}"))
+    ours = published.aff3ct_frame_error_rate(snr_db, blocks, check_rng(seed, 6, f"aff3ct{snr_db}"))
     # The gap is the shift along their curve, whose ends go on straight in log(−log rate).
     straight = np.log(-np.log([*rates.values(), np.clip(ours, 0.5 / blocks, 1 - 0.5 / blocks)]))
     index = list(rates).index(snr_db)
     slope = np.gradient(straight[:-1], list(rates))[index]
     gap_db = (straight[index] - straight[-1]) / slope
-    return {"snr_db": snr_db, "theirs": rates[snr_db], "ours": ours, "gap_db": gap_db}
+    theirs = rates[snr_db]
+    error_db = math.sqrt((1 - theirs) / (theirs * blocks)) / -math.log(theirs) / slope
+    row = {"snr_db": snr_db, "theirs": theirs, "ours": ours}
+    return row | {"gap_db": gap_db, "error_db": error_db}
 
 
 def _vienna(cqi: int, blocks: int, seed: int) -> Row:
-    ours_db = published.vienna_threshold_db(cqi, blocks, _rng(seed, 6, f"vienna{cqi}"))
+    rng = check_rng(seed, 6, f"vienna{cqi}")
+    ours_db, error_db = published.vienna_threshold_db(cqi, blocks, rng)
     return {
         "cqi": cqi,
         "ours_db": ours_db,
         "gap_db": ours_db - published.VIENNA_CURVES_DB[cqi - 1],
+        "error_db": error_db,
         "gap_to_list_db": ours_db - published.VIENNA_LIST_DB[cqi - 1],
     }
 
 
+def _vienna_harq(channel: str, transmissions: int, blocks: int, seed: int) -> Row:
+    rng = check_rng(seed, 6, f"vienna-{channel}{transmissions}")
+    ours_db, error_db = published.vienna_harq_threshold_db(channel, transmissions, 3 * blocks, rng)
+    gap_db = ours_db - published.VIENNA_HARQ_DB[channel][transmissions - 1]
+    row = {"channel": channel, "transmissions": transmissions, "ours_db": ours_db}
+    return row | {"gap_db": gap_db, "error_db": error_db}
+
+
 def _saxena(mcs: int) -> Row:
     ours_db = shipped_table(6).threshold_db(REFERENCE_BLER)[mcs]
-    return {"mcs": mcs, "ours_db": ours_db, "gap_db": ours_db - published.SAXENA_DB[mcs]}
+    gap_db = ours_db - published.SAXENA_DB[mcs]
+    return {"mcs": mcs, "ours_db": ours_db, "gap_db": gap_db, "error_db": 0.0}  # nothing is drawn
 
 
 def _fading(num_prb: int, blocks: int, seed: int, channel: str, mcs: int) -> Row:
-    table, rng = shipped_table(num_prb), _rng(seed, num_prb, f"mcs{mcs}-{channel}")
+    table, rng = shipped_table(num_prb), check_rng(seed, num_prb, f"mcs{mcs}-{channel}")
     per_round = LANES * math.ceil(blocks / (LANES * beta.ROUNDS))
     tried_db = (betas_db(table, channel)[mcs], 0.0)
     run = beta.measure_fading(table, num_prb, mcs, channel, per_round, tried_db, rng)
     table_db = table.threshold_db(REFERENCE_BLER)[mcs]
     calibrated_db, plain_db = np.array(run["threshold_db"]) - table_db
+    error_db = crossing_error_db(
+        run["counts"]["snr_db"],
+        run["counts"]["blocks"],
+        lambda sinr_db: 1 - table.ack_probability(sinr_db - calibrated_db)[:, mcs],
+    )
     row = {"channel": channel, "mcs": mcs, "table_db": table_db}
-    return row | {"gap_db": calibrated_db, "gap_without_beta_db": plain_db}
+    return row | {"gap_db": calibrated_db, "error_db": error_db, "gap_without_beta_db": plain_db}
 
 
 def _throughput(
@@ -118,18 +126,15 @@ def _throughput(
 ) -> Row:
     scenario = Scenario(channel=channel, num_prb=num_prb, episode_slots=slots)
     table, bit = (evaluate(agent, scenario, episodes, seed, phy=p) for p in ("table", "bit"))
-    paired = bit.ratio(table)
-    # Two runs of an agent soon choose differently. This ratio is free of that noise.
-    expected = stats.ratio(bit.episode_bits, bit.episode_oracle_bits - bit.episode_regret_bits)
+    # Two runs of an agent soon choose differently. The second gap is free of that noise.
+    expected_bits = bit.episode_oracle_bits - bit.episode_regret_bits
     return {
         "channel": channel,
         "agent": agent,
         "table_mbps": table.throughput_mbps,
         "bit_mbps": bit.throughput_mbps,
-        "gap_percent": 100 * (paired.mean - 1),
-        "interval_percent": 100 * paired.half_width,
-        "same_actions_gap_percent": 100 * (expected.mean - 1),
-        "same_actions_interval_percent": 100 * expected.half_width,
+        **percent_gap(bit.episode_bits, table.episode_bits),
+        **percent_gap(bit.episode_bits, expected_bits, "same_actions_"),
     }
 
 
@@ -141,7 +146,7 @@ def picture(num_prb: int, found: dict[str, Check], rows: dict[str, list[Row]]) -
     panels = figure.subplots(1, len(names), width_ratios=ratios, squeeze=False)[0]
     channels = list(dict.fromkeys(row["channel"] for row in rows["fading"]))
     for name, axes in zip(names, panels, strict=True):
-        check = found[name]
+        check = found[name].limits[0]
         axes.axhspan(-check.limit, check.limit, color="0.93")
         axes.axhline(0, color="0.5", linewidth=0.8)
         for number, channel in enumerate(channels):
@@ -149,7 +154,7 @@ def picture(num_prb: int, found: dict[str, Check], rows: dict[str, list[Row]]) -
             axes.errorbar(
                 np.arange(len(own)) + 0.5 * ((number + 0.5) / len(channels) - 0.5),
                 [row[check.column] for row in own],
-                [row["interval_percent"] for row in own] if name == "throughput" else None,
+                [1.96 * row["error_percent"] for row in own] if name == "throughput" else None,
                 fmt=_MARKERS[number],
                 color=_COLOURS[number],
                 markersize=4,

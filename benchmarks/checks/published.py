@@ -1,9 +1,14 @@
 """Figures from other implementations of the chain, and ours under the same conditions."""
 
 import numpy as np
+from scipy import special
 
-from gym_linkadapt.phy.calibration.fitting import crossing_db, fit_curve
+from gym_linkadapt.benchmarks.checks.limits import crossing_error_db
+from gym_linkadapt.benchmarks.checks.rayleigh import draw_taps
+from gym_linkadapt.channels.profiles import PROFILES, DelayProfile, steering
+from gym_linkadapt.phy.calibration.fitting import REFERENCE_BLER, crossing_db, fit_curve
 from gym_linkadapt.phy.calibration.waterfall import Counts, count_errors
+from gym_linkadapt.phy.link import send_in_turn, single_antenna
 from gym_linkadapt.phy.lte import decoder
 from gym_linkadapt.phy.lte.encoder import encode
 from gym_linkadapt.phy.lte.formats import cqi_formats
@@ -31,21 +36,51 @@ SAXENA_DB = {
 # AFF3CT's frame error rate (aff3ct/error_rate_references) by Es/N0 in dB, for 6144 bits at rate 1/3
 # on BPSK with 6 iterations.
 AFF3CT_FRAME_ERROR_RATE = {-4.47: 0.88, -4.37: 0.561, -4.27: 0.221, -4.17: 0.0384, -4.07: 0.00389}
+# The SNR at which 10 % of CQI 7's blocks still fail after 1 to 4 transmissions in the Vienna
+# simulator's stored results, each good to 0.1 dB. The channel is drawn afresh in each subframe.
+VIENNA_HARQ_DB = {"PedB": (11.08, 5.38, 2.51, 0.57), "flat": (13.98, 6.83, 3.61, 1.46)}
+
+_VIENNA_SYMBOLS = (960, 816)  # of four subframes in five, and of the fifth, which synchronises
+_HARQ_OFFSETS_DB = (-1.0, 0.0, 1.0)
+_BLOCKS_AT_ONCE = 4096
 
 
-def vienna_threshold_db(cqi: int, blocks: int, rng: np.random.Generator) -> float:
-    """Our 10 % point with Vienna's blocks, from about `blocks` of them at each of seven SNRs.
-
-    Four subframes in five have 960 data symbols; the fifth carries synchronisation and has 816.
-    """
-    usual, short = (cqi_formats(symbols)[cqi - 1] for symbols in (960, 816))
+def vienna_threshold_db(cqi: int, blocks: int, rng: np.random.Generator) -> tuple[float, float]:
+    """Our 10 % point and its standard error, from about `blocks` blocks at each of seven SNRs."""
+    usual, short = (cqi_formats(symbols)[cqi - 1] for symbols in _VIENNA_SYMBOLS)
     snrs_db = (VIENNA_CURVES_DB[cqi - 1] + np.linspace(-0.7, 0.2, 7)).tolist()
     fifth = -(-blocks // 5)
     errors = [
         count_errors(usual, snr_db, 4 * fifth, rng) + count_errors(short, snr_db, fifth, rng)
         for snr_db in snrs_db
     ]
-    return crossing_db(fit_curve(Counts(snr_db=snrs_db, blocks=[5 * fifth] * 7, errors=errors)))
+    curve = fit_curve(Counts(snr_db=snrs_db, blocks=[5 * fifth] * 7, errors=errors))
+    return crossing_db(curve), crossing_error_db(snrs_db, [5 * fifth] * 7, curve.bler)
+
+
+def vienna_harq_threshold_db(
+    channel: str, transmissions: int, blocks: int, rng: np.random.Generator
+) -> tuple[float, float]:
+    """Our counterpart of `VIENNA_HARQ_DB` and its standard error, from three SNRs around theirs."""
+    profile = PROFILES.get(channel, DelayProfile([0], [0]))
+    snrs_db = VIENNA_HARQ_DB[channel][transmissions - 1] + np.array(_HARQ_OFFSETS_DB)
+    fifth, failed = -(-blocks // 5), np.zeros(snrs_db.size)
+    for index, snr_db in enumerate(snrs_db):
+        for symbols, total in zip(_VIENNA_SYMBOLS, (4 * fifth, fifth), strict=True):
+            for first in range(0, total, _BLOCKS_AT_ONCE):
+                shape = transmissions, min(total - first, _BLOCKS_AT_ONCE)
+                gains = 10 ** (snr_db / 20) * draw_taps(profile, shape, rng) @ steering(profile, 72)
+                keys = rng.bit_generator.random_raw(shape)
+                turns = [single_antenna(g, keys[0], keys[n], n) for n, g in enumerate(gains)]
+                failed[index] += (~send_in_turn("lte", cqi_formats(symbols)[6], turns)).sum()
+    rates = (failed + 0.5) / (5 * fifth + 1)
+    weights = np.sqrt(5 * fifth * rates * (1 - rates))
+    line = np.polyfit(snrs_db, special.logit(rates), 1, w=weights)
+    ours_db = float((special.logit(REFERENCE_BLER) - line[1]) / line[0])
+    error_db = crossing_error_db(
+        snrs_db.tolist(), [5 * fifth] * 3, lambda x: special.expit(np.polyval(line, x))
+    )
+    return ours_db, error_db
 
 
 def aff3ct_frame_error_rate(snr_db: float, blocks: int, rng: np.random.Generator) -> float:

@@ -60,7 +60,7 @@ def test_frame_error_rate_equals_aff3cts(snr_db):
 
 @pytest.mark.parametrize("cqi", [1, 5, 8, 14])
 def test_10_percent_points_are_within_0_4_db_of_viennas(cqi):
-    ours_db = published.vienna_threshold_db(cqi, 320, np.random.default_rng(cqi))
+    ours_db, _ = published.vienna_threshold_db(cqi, 320, np.random.default_rng(cqi))
     assert ours_db == pytest.approx(published.VIENNA_CURVES_DB[cqi - 1], abs=0.4)
 
 

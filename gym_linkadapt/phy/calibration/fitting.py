@@ -51,7 +51,12 @@ def crossing_db(curve: Curve) -> float:
 
 
 def fit_crossing_db(sinr_db: Floats, acks: Bools, spread_db: float) -> float:
-    """Where single blocks' outcomes cross the reference BLER, by logistic regression.
+    """Where single blocks' outcomes cross the reference BLER; see `fit_line`."""
+    return fit_line(sinr_db, acks, spread_db).first_db
+
+
+def fit_line(sinr_db: Floats, acks: Bools, spread_db: float) -> Curve:
+    """Logistic regression of single blocks' outcomes. The curve starts at the reference BLER.
 
     `spread_db` is about how far the SINRs reach to each side. It sets a weak prior, which keeps
     the answer finite for a handful of blocks.
@@ -64,4 +69,5 @@ def fit_crossing_db(sinr_db: Floats, acks: Bools, spread_db: float) -> float:
         return float(np.logaddexp(0, sign * logit).sum() + parameters @ parameters / 8)
 
     best = optimize.minimize(loss, np.zeros(2), jac="3-point", options={"gtol": 1e-6}).x
-    return centre_db + spread_db * float(best[0])
+    logits = special.logit(REFERENCE_BLER) - np.exp(best[1]) * np.arange(3)
+    return Curve(centre_db + spread_db * float(best[0]), spread_db, logits.tolist())

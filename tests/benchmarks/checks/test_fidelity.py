@@ -7,6 +7,7 @@ import typer
 from typer.testing import CliRunner
 
 from gym_linkadapt.benchmarks.checks import fidelity
+from gym_linkadapt.benchmarks.checks.limits import Check, Limit
 from gym_linkadapt.benchmarks.cli.verify import verify
 from gym_linkadapt.link.table import LinkTable
 from gym_linkadapt.phy.calibration.beta import measure_fading
@@ -22,7 +23,7 @@ from gym_linkadapt.standards.lte.calibration_file import shipped_table
 )
 def test_effective_sinr_at_10_percent_bler_is_within_0_4_db_of_the_tables(num_prb, channel, mcs):
     check = fidelity.checks(num_prb, [channel], 384, episodes=0, slots=1, seed=1)["fading"]
-    assert check.holds([check.jobs[mcs]()])
+    assert abs(check.jobs[mcs]()["gap_db"]) < check.limits[0].limit
 
 
 def test_a_table_that_is_1_db_off_is_found_out():
@@ -36,19 +37,19 @@ def test_a_table_that_is_1_db_off_is_found_out():
 def test_olla_delivers_what_the_table_expects_when_blocks_are_decoded():
     check = fidelity.checks(6, ["VehB"], 16, episodes=16, slots=60, seed=1)["throughput"]
     row = check.jobs[fidelity.PAPERS_AGENTS.index("olla")]()
-    assert abs(row["same_actions_gap_percent"]) < 2 * row["same_actions_interval_percent"] < 10
-    assert abs(row["gap_percent"]) < 2 * row["interval_percent"] < 25  # twice 95 %: four σ
+    assert abs(row["same_actions_gap_percent"]) < 4 * row["same_actions_error_percent"] < 10
+    assert abs(row["gap_percent"]) < 4 * row["error_percent"] < 25
 
 
 @pytest.mark.parametrize(("gap_db", "exit_code"), [(-0.3, 0), (-0.5, 1), (np.nan, 1)])
 def test_verify_writes_its_figures_and_fails_on_a_miss(tmp_path, monkeypatch, gap_db, exit_code):
-    jobs = [lambda g=g: {"channel": "ETU", "gap_db": g} for g in (0.1, gap_db)]
-    found = {"fading": fidelity.Check("gap_db", 0.4, jobs)}
+    jobs = [lambda g=g: {"channel": "ETU", "gap_db": g, "error_db": 0.01} for g in (0.1, gap_db)]
+    found = {"fading": Check((Limit("gap_db", 0.4),), jobs)}
     monkeypatch.setattr(fidelity, "checks", lambda *_: found)
     app = typer.Typer()
     app.command()(verify)
     result = CliRunner().invoke(
-        app, ["--out", str(tmp_path), "--workers", "1"], catch_exceptions=False
+        app, ["--out", str(tmp_path), "--workers", "1", "--only", "fading"], catch_exceptions=False
     )
     assert (result.exit_code, "MISSED" in result.stdout) == (exit_code, bool(exit_code))
     np.testing.assert_equal(pd.read_csv(tmp_path / "fading_6prb.csv").gap_db[1], gap_db)

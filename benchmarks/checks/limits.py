@@ -1,0 +1,127 @@
+"""What a check is, and when it holds: a limit, widened by what chance can add to the sample."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from gym_linkadapt._types import Array, Floats
+from gym_linkadapt.benchmarks import stats
+from gym_linkadapt.phy.calibration.fitting import REFERENCE_BLER
+from gym_linkadapt.phy.calibration.jobs import job_rng
+
+Row = dict[str, Any]
+Job = Callable[[], Row | list[Row]]
+
+_FALSE_ALARM = 0.01  # the chance of a miss, were every row's true figure right on the limit
+_HALF_WIDTH_IN_ERRORS = 1.96
+_LARGEST_ALLOWANCE = 2  # in limits; with more, the sample says too little to pass
+
+
+class Verdict(NamedTuple):
+    """`outcome` is "holds", "MISSED" or "unclear". The others are of the row that decides it."""
+
+    outcome: str
+    value: float
+    limit: float
+    allowance: float
+
+
+class Limit(NamedTuple):
+    """A column that must lie within `centre` ± `limit`, and the column of its standard error.
+
+    Where rows have limits of their own, `limit` names that column.
+
+    >>> rows = [{"gap_db": 0.1, "error_db": 0.01}, {"gap_db": -0.4, "error_db": 0.01}]
+    >>> Limit("gap_db", 0.3).verdict(rows).outcome
+    'MISSED'
+    >>> rows[1]["error_db"] = 0.1
+    >>> Limit("gap_db", 0.3).verdict(rows).outcome
+    'holds'
+    """
+
+    column: str
+    limit: float | str
+    error_column: str = "error_db"
+    centre: float = 0.0
+
+    def verdict(self, rows: Sequence[Row]) -> Verdict:
+        """A row misses if it lies beyond the limit by more than chance explains, or is NaN."""
+        values, errors, limits = (
+            np.array([row[name] if isinstance(name, str) else name for row in rows], float)
+            for name in (self.column, self.error_column, self.limit)
+        )
+        errors[np.isnan(errors)] = math.inf
+        allowances = -special.ndtri(_FALSE_ALARM / len(rows)) * errors
+        known = np.isfinite(values)
+        distances = np.where(known, abs(values - self.centre), 0)
+        excess = np.where(known, distances - limits - allowances, math.inf)
+        if excess.max() > 0:
+            outcome, worst = "MISSED", excess.argmax()
+        elif (allowances > _LARGEST_ALLOWANCE * limits).any():
+            outcome, worst = "unclear", (allowances / limits).argmax()
+        else:
+            outcome, worst = "holds", (distances / limits).argmax()
+        return Verdict(outcome, *(float(each[worst]) for each in (values, limits, allowances)))
+
+    def describe(self, verdict: Verdict) -> str:
+        """For a terminal."""
+        outcome, value, limit, allowance = verdict
+        span = (
+            f"{self.centre - limit:g} to {self.centre + limit:g}" if self.centre else f"{limit:g}"
+        )
+        return f"{outcome:<8}worst {self.column} {value:+.2f}, limit {span} ± {allowance:.2f}"
+
+
+class Check(NamedTuple):
+    """Jobs that each give a row or several, and the limits on those rows."""
+
+    limits: tuple[Limit, ...]
+    jobs: Sequence[Job]
+
+
+def rows_of(results: Sequence[Row | list[Row]]) -> list[Row]:
+    """The results of a check's jobs as one list."""
+    return [row for result in results for row in (result if isinstance(result, list) else [result])]
+
+
+def check_rng(seed: int, num_prb: int, name: str) -> np.random.Generator:
+    """Draws that no calibration has seen, whatever its seed."""
+    return job_rng(seed, num_prb, f"check-{name}")
+
+
+def standard_error(estimate: stats.Estimate) -> float:
+    """From the 95 % interval, so that Student's t widens it for few episodes."""
+    return estimate.half_width / _HALF_WIDTH_IN_ERRORS
+
+
+def percent_gap(numerators: Array, denominators: Array, prefix: str = "") -> Row:
+    """By how many percent one paired mean lies above the other, and the standard error of that."""
+    ratio = stats.ratio(numerators, denominators)
+    return {
+        f"{prefix}gap_percent": 100 * (ratio.mean - 1),
+        f"{prefix}error_percent": 100 * standard_error(ratio),
+    }
+
+
+def crossing_error_db(
+    snr_db: Sequence[float], blocks: Sequence[int], bler: Callable[[Floats], Floats]
+) -> float:
+    """The standard error of a 10 % point that was fitted to this many blocks at each SNR.
+
+    It is that of a straight line through the logits of the curve `bler`, from 1 to 50 %.
+    """
+    points_db = np.array(snr_db)
+    rates = bler(points_db)
+    near = (rates > 0.01) & (rates < 0.5)
+    if near.sum() < 2:
+        return math.inf
+    weights = (np.array(blocks) * rates * (1 - rates))[near]
+    logits = special.logit(rates[near]) - special.logit(REFERENCE_BLER)
+    design = np.stack([np.ones(weights.size), points_db[near]], axis=1)
+    covariance = np.linalg.inv(design.T * weights @ design)
+    offset, slope = covariance @ (design.T * weights) @ logits
+    at_crossing = np.array([1, -offset / slope])
+    return float(np.sqrt(at_crossing @ covariance @ at_crossing) / abs(slope))

@@ -1,0 +1,133 @@
+"""The table path against real decoding, in whole episodes with the same channels and actions."""
+
+import dataclasses
+import itertools
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gym_linkadapt._types import Array, Floats, Ints
+from gym_linkadapt.benchmarks import stats
+from gym_linkadapt.benchmarks.checks.limits import Check, Limit, Row, percent_gap, standard_error
+from gym_linkadapt.benchmarks.plan import episode_seed
+from gym_linkadapt.envs.simulator import Simulator
+from gym_linkadapt.link.feedback import Feedback
+from gym_linkadapt.link.info import LinkInfo
+from gym_linkadapt.scenario import Scenario
+
+_EPISODE_SLOTS = 64
+_LEAST_EPISODES = 4
+# Each agent sends the highest MCS that meets 10 % BLER so far above the reported SINR. None looks
+# at an ACK, so both paths get the same actions.
+_OPTIMISM_DB = {"cautious": -2.0, "cqi": 0.0, "bold": 6.0, "top": 200.0}
+_HARQ_LINKS: dict[str, dict[str, Any]] = {
+    "lte": {"channel": "EVA"},
+    "nr": {"channel": "TDL-A", "carrier_hz": 3.5e9},
+}
+_SPEEDS_KMH = (3.0, 120.0)
+
+Outcomes = Mapping[str, Floats]  # (slots, episodes), by the simulator's names
+
+
+def harq_check(standard: str, num_prb: int, blocks: int, seed: int) -> Check:
+    """Throughput and the number of transmissions, by combining, speed and agent."""
+    jobs, slots = [], blocks * 96 // (num_prb + 12)
+    for combining, speed_kmh in itertools.product(("ir", "chase"), _SPEEDS_KMH):
+        scenario = Scenario(
+            standard=standard,
+            num_prb=num_prb,
+            **_HARQ_LINKS[standard],
+            speed_kmh=speed_kmh,
+            snr_db=14,
+            cqi_period_slots=4,
+            max_transmissions=4,
+            combining=combining,
+            feedback_delay_slots=4,
+        )
+        labels = {"combining": combining, "speed_kmh": speed_kmh}
+        for agent in ("cautious", "bold", "top"):
+            jobs.append(partial(harq_row, labels, scenario, agent, slots, seed))
+    limits = (
+        Limit("gap_percent", 3.0, "error_percent"),
+        Limit("transmissions_gap_percent", 3.0, "transmissions_error_percent"),
+        Limit("share_gap_points", 5.0, "share_error_points"),
+    )
+    return Check(limits, jobs)
+
+
+def rank_check(num_prb: int, blocks: int, seed: int) -> Check:
+    """Throughput on 4 × 4 antennas, for each rank."""
+    jobs, slots = [], blocks * 18 // (num_prb + 12)
+    for correlation, rank in itertools.product(("low", "high"), range(1, 5)):
+        scenario = Scenario(
+            standard="nr",
+            num_prb=num_prb,
+            channel="TDL-A",
+            speed_kmh=10,
+            carrier_hz=3.5e9,
+            mcs_table=2,
+            cqi_period_slots=8,
+            num_tx=4,
+            num_rx=4,
+            antenna_correlation=correlation,
+            rank=rank,
+            # High correlation leaves a later layer little until the SNR is high.
+            snr_db=10 * rank if correlation == "high" else 5 * rank,
+        )
+        labels = {"correlation": correlation, "rank": rank, "snr_db": scenario.snr_db}
+        jobs.append(partial(throughput_row, labels, scenario, slots, seed))
+    return Check((Limit("gap_percent", 3.0, "error_percent"),), jobs)
+
+
+def throughput_row(labels: Row, scenario: Scenario, slots: int, seed: int) -> Row:
+    """Without HARQ: the bits decoded, against those that the table expects of the same blocks."""
+    decoded = play(scenario, "bit", "cqi", slots, seed)
+    bits, expected_bits = (decoded[name].sum(axis=0) for name in ("bits", "expected_bits"))
+    return labels | {"bler": 1 - decoded["ack"].mean()} | percent_gap(bits, expected_bits)
+
+
+def harq_row(labels: Row, scenario: Scenario, agent: str, slots: int, seed: int) -> Row:
+    """The gaps in throughput, in transmissions a block, and in the shares of the blocks' fates."""
+    decoded, table = (play(scenario, phy, agent, slots, seed) for phy in ("bit", "table"))
+    row = labels | {"agent": agent}
+    row |= percent_gap(decoded["bits"].sum(axis=0), table["bits"].sum(axis=0))
+    fates = [_fates(outcomes, scenario.max_transmissions) for outcomes in (decoded, table)]
+    shares = [np.array([stats.linearised_ratio(f, own.sum(axis=0)) for f in own]) for own in fates]
+    counts = np.minimum(np.arange(len(fates[0])) + 1, scenario.max_transmissions)
+    row |= percent_gap(counts @ shares[0], counts @ shares[1], "transmissions_")
+    worst = max(map(stats.estimate, 100 * (shares[0] - shares[1])), key=lambda gap: abs(gap.mean))
+    row |= {"share_gap_points": worst.mean, "share_error_points": standard_error(worst)}
+    names = [f"after_{n + 1}" for n in range(scenario.max_transmissions)] + ["dropped"]
+    for phy, own in zip(("bit", "table"), shares, strict=True):
+        row |= {f"{phy}_{name}": share.mean() for name, share in zip(names, own, strict=True)}
+    return row
+
+
+def play(scenario: Scenario, phy: str, agent: str, slots: int, seed: int) -> Outcomes:
+    """About so many slots, in short episodes side by side."""
+    episodes = max(slots // _EPISODE_SLOTS, _LEAST_EPISODES)
+    scenario = dataclasses.replace(scenario, phy=phy, episode_slots=_EPISODE_SLOTS)
+    simulator = Simulator(scenario, episodes)
+    simulator.reset([episode_seed(episode, seed) for episode in range(episodes)])
+    by_cqi = _mcs_by_cqi(simulator.link, _OPTIMISM_DB[agent])
+    outcomes = []
+    for _ in range(_EPISODE_SLOTS):
+        cqi = Feedback.from_observation(simulator.observations, simulator.link).cqi
+        simulator.step(by_cqi[np.maximum(cqi, 0)])
+        outcomes.append(simulator.outcome.copy())
+    return dict(zip(simulator.outcome_fields, np.stack(outcomes, axis=1), strict=True))
+
+
+def _mcs_by_cqi(link: LinkInfo, optimism_db: float) -> Ints:
+    reported_db = np.array([link.cqi_thresholds_db[0] - 2, *link.cqi_thresholds_db])
+    fits = link.table.threshold_db(0.1) <= reported_db[:, None] + optimism_db
+    return np.asarray((fits * np.arange(link.table.num_mcs)).max(axis=1), np.int64)
+
+
+def _fates(outcomes: Outcomes, most: int) -> Array:
+    """(fates, episodes) how many blocks were delivered by each transmission, and were dropped."""
+    delivered = outcomes["transmission"] * (outcomes["bits"] > 0)
+    counts = [(delivered == number).sum(axis=0) for number in range(1, most + 1)]
+    return np.array([*counts, outcomes["dropped"].sum(axis=0)])
