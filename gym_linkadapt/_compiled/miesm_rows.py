@@ -40,7 +40,7 @@ def deficits_at(deficits: Floats, sinr_bits: np.uint32) -> Any:
 
 
 @inline
-def sinr_db_at(inverse_db: Floats, mapping: int, odds_bits: np.uint32) -> Any:
+def sinr_db_at(inverse_db: Floats, mapping: int | np.uint64, odds_bits: np.uint32) -> Any:
     """The SINR at which a mapping has these odds, which are within the table."""
     row = np.uint64((odds_bits >> ODDS_SHIFT) - _ODDS_FIRST)
     fraction = np.float32(odds_bits & (2**ODDS_SHIFT - 1)) * _ODDS_ROW_SHARE

@@ -71,12 +71,12 @@ class Equaliser:
                 with the one that gives the most mutual information.
         """
         sinr = np.empty((len(taps), *self.shape), np.float32)
-        sizes = self._points, self._num_rx
+        sizes: tuple[int, int] = self._points, self._num_rx
         if self._weights.shape[3] == 1:
             _combine(taps, snr_linear, self._steering, *sizes, sinr)
         else:
-            books = self._weights, self._ranks, precoders
-            _equalise(taps, snr_linear, self._steering, *sizes, *books, sinr)
+            books = self._weights, self._ranks
+            _equalise(taps, snr_linear, self._steering, *sizes, *books, precoders, sinr)
         return sinr
 
 

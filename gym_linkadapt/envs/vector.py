@@ -53,7 +53,6 @@ class LinkAdaptVectorEnv(VectorEnv[Floats, Array, Array]):
         self.single_observation_space, self.single_action_space = faces.spaces(self.link)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._all_links = np.ones(self.num_envs, bool)
 
     def reset(
         self, *, seed: int | list[int | None] | None = None, options: dict[str, Any] | None = None
@@ -68,7 +67,7 @@ class LinkAdaptVectorEnv(VectorEnv[Floats, Array, Array]):
         if seeds is not None:
             super().reset(seed=seeds[0])
         self._simulator.reset(seeds, mask)
-        infos = self._with_reset_infos({}, self._all_links if mask is None else mask)
+        infos = self._with_reset_infos({}, np.ones(self.num_envs, bool) if mask is None else mask)
         return self._simulator.observations.copy(), infos
 
     def step(self, actions: Array) -> tuple[Floats, Floats, Bools, Bools, dict[str, Any]]:
@@ -82,7 +81,7 @@ class LinkAdaptVectorEnv(VectorEnv[Floats, Array, Array]):
         simulator.step(mcs)
         rewards, columns = faces.info_columns(simulator.outcome, mcs, self._more_info)
         if waiting is None:
-            infos = _masked(columns, self._all_links, everywhere=True)
+            infos = _masked(columns, np.ones(self.num_envs, bool), everywhere=True)
         else:
             simulator.reset(mask=waiting)
             infos = self._with_reset_infos(_masked(columns, ~waiting), waiting)

@@ -15,6 +15,7 @@ from gym_linkadapt import Trace
 from gym_linkadapt.scenario import PRESETS
 
 pytestmark = pytest.mark.filterwarnings("error")
+ACTIONS = {"LinkAdapt-NR-HARQ-v0": 28, "LinkAdapt-NR-MIMO-v0": 4 * 28}
 
 
 @pytest.fixture(params=PRESETS)
@@ -36,7 +37,10 @@ def test_passes_the_checker_of_stable_baselines3(env):
 
 
 def test_an_episode_has_plain_types_fresh_objects_and_ends_by_truncation(env):
-    assert env.action_space == gym.spaces.Discrete(29)
+    link = env.unwrapped.link
+    assert env.action_space == gym.spaces.Discrete(ACTIONS.get(env.spec.id, 29))
+    largest_bits, block_bits = link.tables[link.ranks[-1]].tbs_bits.max(), link.table.tbs_bits[12]
+    more_types = [int, bool, int] if link.max_transmissions > 1 else []
     env.reset(seed=0)
     steps = play(env, 1000)
     assert [step[3] for step in steps] == [False] * 999 + [True]
@@ -46,9 +50,16 @@ def test_an_episode_has_plain_types_fresh_objects_and_ends_by_truncation(env):
         assert observation.base is None
         assert terminated is False
         assert type(reward) is float
-        assert reward == info["bits"] / 4392 == info["ack"] * 1192 / 4392
-        assert [type(value) for value in info.values()] == [bool, int, int, float, float, float]
-        assert 0 <= info["expected_bits"] <= info["oracle_bits"]
+        assert reward == info["bits"] / largest_bits == info["ack"] * block_bits / largest_bits
+        assert [type(value) for value in info.values()] == [
+            bool,
+            int,
+            int,
+            *[float] * 3,
+            *more_types,
+        ]
+        assert info["expected_bits"] >= 0
+        assert info["expected_bits"] <= info["oracle_bits"] or info["transmission"] > 1
 
 
 def test_a_seed_fixes_the_episodes_and_an_unseeded_reset_moves_on(env):

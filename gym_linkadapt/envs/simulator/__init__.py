@@ -5,9 +5,10 @@
 """
 
 import copy
+import pickle
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -168,11 +169,21 @@ class Simulator:
         arguments = *self._receiver[:3], *state, self.observations, self.outcome
         return partial(for_types_of(kernels.step, *arguments, np.zeros(1, np.int64)), *arguments)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_compiled_step"}
+    def __getstate__(self) -> bytes:
+        """Bytes, in which joblib finds no arrays to part from each other or to map read-only."""
+        return pickle.dumps(self._state())
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(copy.deepcopy(state))  # joblib hands over arrays that are read-only
+    def __setstate__(self, state: bytes) -> None:
+        vars(self).update(pickle.loads(state))
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """Unlike a pickle, it shares tables and traces."""
+        twin = object.__new__(type(self))
+        vars(twin).update(copy.deepcopy(self._state(), memo))
+        return twin
+
+    def _state(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_compiled_step"}
 
     def _chunk_length(self, keep_channel: bool) -> int:
         # One slot past the end is made too: a CQI without delay describes the coming slot.

@@ -97,12 +97,13 @@ class Chunks:
         self, receiver: Receiver, links: Ints, keys: Array, first_slots: Ints, row: int, count: int
     ) -> None:
         stretch = self.channel.stretch(links, keys, first_slots, count)
-        in_force, ours = np.zeros((0, 0, reports.PRECODERS + 1), np.int16), np.zeros((0, 0), bool)
+        in_force: Ints = np.zeros((0, 0, reports.PRECODERS + 1), np.int16)
+        ours: Bools = np.zeros((0, 0), bool)
         if self._reporter:
             in_force = self._reporter.in_force(links, keys, first_slots, stretch)
         if self._schedule:
             ours = self._schedule.slots(links, self.channel.keys(keys), first_slots, count)
-        precoders = np.zeros((1, 1, 1), np.int16)
+        precoders: Ints = np.zeros((1, 1, 1), np.int16)
         if self._precodes:
             precoders = np.ascontiguousarray(in_force[..., reports.PRECODERS :])
         sinr_db = self.front_end.effective_sinr_db(stretch, precoders)

@@ -81,7 +81,7 @@ def _enter_slot(
         observed[link, np.uint64(settings["reported_rank_at"])] = rank * settings["count_scale"]
     if not settings["decides_at"]:
         return
-    transmission = np.int64(chunk[row, link, BEST] >= 0)
+    transmission = int(chunk[row, link, BEST] >= 0)
     if transmission and processes.shape[1]:
         transmission, oldest = 0, slot
         for place in range(processes.shape[1]):
