@@ -1,9 +1,14 @@
 """Errors that a user can mend. The command line prints them without a traceback."""
 
+import contextlib
 import difflib
 import importlib
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 from types import ModuleType
+
+_collected: ContextVar[dict[str, None] | None] = ContextVar("warnings", default=None)
 
 
 class InputError(ValueError):
@@ -27,6 +32,25 @@ def suggest(name: object, known: Iterable[str]) -> str:
     if close:
         return f"Did you mean {by_lower[close[0]]!r}?"
     return f"Choose from: {', '.join(by_lower.values())}."
+
+
+def warn(message: str) -> None:
+    """Say that a score may be wrong. Unlike Python's warnings, it shows the second time too."""
+    if (collected := _collected.get()) is not None:
+        collected[message] = None
+    else:
+        warnings.warn_explicit(message, UserWarning, "gym_linkadapt", 0)
+
+
+@contextlib.contextmanager
+def collected_warnings() -> Iterator[Iterable[str]]:
+    """Hold back what `warn` says within the block, so that it can be shown in another process."""
+    collected: dict[str, None] = {}
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

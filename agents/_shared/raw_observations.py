@@ -1,0 +1,42 @@
+"""Telling the environment's own observations from those that a wrapper has changed."""
+
+import numpy as np
+
+from gym_linkadapt._errors import InputError
+from gym_linkadapt._types import Array
+from gym_linkadapt.link.feedback import COUNT_SCALE, CQI_LEVELS, observation_size
+from gym_linkadapt.link.info import LinkInfo
+
+SLOTS_TO_CHECK = 8
+_MCS_TOLERANCE = 0.02  # of one MCS: allows half precision
+
+
+def is_raw(observations: Array, link: LinkInfo) -> bool:
+    """Whether each value is one that this link's environment can give in its place."""
+    if observations.shape[-1:] != (observation_size(link),):
+        return False
+    end = 2 + 2 * link.history_slots
+    mcs = observations[..., 2:end:2].astype(float) * (link.table.num_mcs - 1)
+    return bool(
+        (np.abs(observations) <= 1).all()
+        and (observations[..., :2] >= 0).all()
+        and (mcs >= 0).all()
+        and (np.abs(mcs - mcs.round()) <= _MCS_TOLERANCE).all()
+        and not (observations[..., 0] * CQI_LEVELS % 1).any()
+        and not (observations[..., 3:end:2] % 1).any()
+        and not (observations[..., end:] * COUNT_SCALE % 1).any()
+    )
+
+
+def check_raw(observations: Array, link: LinkInfo) -> bool:
+    """Refuse changed observations. Returns whether these held feedback, and so were a real test.
+
+    A wrong length is left for `Feedback.from_observation` to refuse.
+    """
+    if observations.shape[-1:] == (observation_size(link),) and not is_raw(observations, link):
+        raise InputError(
+            "This agent reads the MCS, ACK and CQI from the environment's own observations, and "
+            "these were changed, as NormalizeObservation or VecNormalize does. Run it without "
+            "that wrapper."
+        )
+    return bool(observations[..., 3:4].any())
