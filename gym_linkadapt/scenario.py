@@ -274,9 +274,12 @@ def link_info(scenario: Scenario) -> LinkInfo:
 def _table(scenario: Scenario, rank: int, transmissions: int) -> LinkTable:
     """The curves after this many transmissions."""
     own = scenario.link_table if isinstance(scenario.link_table, LinkTable) else None
+    allocated = allocation(scenario)
     if scenario.combining == "ir":
         if own:
-            return modelled_redundancy(own, transmissions)
-        return allocation(scenario).table(rank, transmissions)
-    first = own or allocation(scenario).table(rank)
-    return chase_combined(first, transmissions) if scenario.combining == "chase" else first
+            return modelled_redundancy(own, transmissions, allocated.redundancy_versions)
+        return allocated.table(rank, transmissions)
+    first = own or allocated.table(rank)
+    if scenario.combining == "chase":
+        return chase_combined(first, transmissions, allocated.exact_llrs)
+    return first

@@ -14,6 +14,7 @@ from gym_linkadapt.phy.lte.formats import mcs_formats
 from gym_linkadapt.phy.modulation import demap, modulate
 from gym_linkadapt.phy.noise import receive, receive_layers
 from gym_linkadapt.phy.scrambling import scrambling_bits
+from gym_linkadapt.standards import STANDARDS
 from gym_linkadapt.standards.base import Format
 
 _SYMBOLS_AT_ONCE = 30_000  # about what the cache holds
@@ -147,7 +148,7 @@ def _llrs(standard: str, form: Format, sent: Transmissions, redundancy_version: 
     bits = coding(standard).encode_transport_blocks(form, payloads, redundancy_version)
     bits ^= scrambling
     matched, snr_linear = _over_the_air(modulate(bits, form.modulation_order), sent)
-    llrs = demap(matched, snr_linear, form.modulation_order, exact=standard != "lte")
+    llrs = demap(matched, snr_linear, form.modulation_order, STANDARDS[standard].exact_llrs)
     llrs *= 1 - 2 * scrambling.astype(np.int16)
     return llrs
 

@@ -43,6 +43,7 @@ class Allocation(ABC):
         redundancy_versions: Of a block's transmissions under incremental redundancy.
         usual_spacing_khz: The subcarrier spacing where a scenario gives none.
         max_ports: The most transmit antennas.
+        exact_llrs: The receiver demaps exactly, and not by the max-log rule.
         thins_subcarriers: The table path may take the SINR at fewer points than subcarriers.
     """
 
@@ -50,6 +51,7 @@ class Allocation(ABC):
     redundancy_versions: ClassVar[tuple[int, ...]]
     usual_spacing_khz: ClassVar[int] = 30
     max_ports: ClassVar[int] = 4
+    exact_llrs: ClassVar[bool] = True
     thins_subcarriers: ClassVar[bool] = False
 
     num_prb: int

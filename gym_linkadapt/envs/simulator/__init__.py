@@ -103,7 +103,8 @@ class Simulator:
         # Each of these gives a field of `LINK` for the blocks that are about to be sent.
         self._before_step: dict[str, Callable[[Sending], Array]] = {}
         if "layer_sinrs" in chunks.held:
-            self._before_step["combined_db"] = ChaseBuffers(chunks, count * processes).combined_db
+            buffers = ChaseBuffers(scenario, link, chunks, count * processes)
+            self._before_step["combined_db"] = buffers.combined_db
         if scenario.phy == "bit":
             self._before_step["decoded"] = RealBlocks(scenario, link, chunks).decoded
         self._steps_to_upkeep = 0
@@ -197,7 +198,7 @@ class Simulator:
         scenario, link = self.scenario, self.link
         process_bytes = kernels.PROCESS.itemsize
         if scenario.combining == "chase":
-            process_bytes += 4 * int(np.prod(self._chunks.front_end.layers_shape))
+            process_bytes += 8 * int(np.prod(self._chunks.front_end.layers_shape))
         if scenario.phy == "bit":
             process_bytes += _SOFT_BYTES_A_BIT * int(link.tables[link.ranks[-1]].tbs_bits.max())
         link_bytes = processes * process_bytes + 4 * observation_size(link)

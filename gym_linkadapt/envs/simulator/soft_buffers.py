@@ -9,6 +9,7 @@ from gym_linkadapt._streams import Stream
 from gym_linkadapt._types import Array, Bools, Floats, Ints
 from gym_linkadapt.envs.simulator.bit_receiver import Decoders
 from gym_linkadapt.envs.simulator.chunks import Chunks
+from gym_linkadapt.link.combining import chase_sinr
 from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.scenario import Scenario, allocation
 
@@ -29,20 +30,26 @@ class Sending(NamedTuple):
 
 
 class ChaseBuffers:
-    """Chase combining: SINRs add at each point of the band, and only then are reduced."""
+    """Chase combining: SINRs are combined at each point of the band, and only then reduced."""
 
-    def __init__(self, chunks: Chunks, num_buffers: int) -> None:
-        self._chunks = chunks
-        self._sums = np.zeros((num_buffers, *chunks.front_end.layers_shape), np.float32)
+    def __init__(self, scenario: Scenario, link: LinkInfo, chunks: Chunks, count: int) -> None:
+        self._chunks, self._exact_llrs = chunks, allocation(scenario).exact_llrs
+        self._orders = np.concatenate([link.tables[rank].modulation_order for rank in link.ranks])
+        self._bias = np.float32(10 ** (scenario.sinr_bias_db / 10))
+        # Of the SINRs so far, and of their roots.
+        self._sums = np.zeros((count, 2, *chunks.front_end.layers_shape), np.float32)
 
     def combined_db(self, blocks: Sending) -> Floats:
         """The effective SINR of all transmissions so far; 0 for a first one."""
         miesm, again = self._chunks.front_end.miesm, blocks.transmissions > 1
-        sums = self._chunks.held["layer_sinrs"][blocks.rows, blocks.links]
+        sinrs = self._bias * self._chunks.held["layer_sinrs"][blocks.rows, blocks.links]
+        sums = np.stack([sinrs, np.sqrt(sinrs)], axis=1)
         sums[again] += self._sums[blocks.buffers[again]]
         self._sums[blocks.buffers] = sums
         sinr_db, lanes = np.zeros(again.size), miesm.lane_of[blocks.schemes[again]]
-        sinr_db[again] = miesm(sums[again])[np.arange(lanes.size), lanes]
+        orders = self._orders[blocks.schemes[again]]
+        combined = chase_sinr(sums[again, 0], sums[again, 1], orders, self._exact_llrs)
+        sinr_db[again] = miesm(combined / self._bias)[np.arange(lanes.size), lanes]
         return sinr_db
 
 
