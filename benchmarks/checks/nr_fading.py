@@ -25,6 +25,7 @@ OWN_PROFILE = DelayProfile(delays_ns=(0, 35, 1900), powers_db=(0, 0, -9))
 # (MCS table, MCS): both ends of QPSK, and each denser modulation at a middling and a high rate.
 _SCHEMES = ((1, 0), (1, 9), (1, 13), (1, 20), (1, 28), (2, 23), (4, 25))
 _ROUNDS = 6
+_SEARCH_DB = 40.0  # half of how far a channel may be scaled
 _BLOCKS_AT_ONCE = 64
 
 
@@ -45,9 +46,9 @@ def checks(
         )
         for table, mcs in _SCHEMES:
             own = labels | {"mcs_table": table}, scenario(mcs_table=table), mcs
-            thresholds.append(partial(threshold_row, *own, blocks * 6 // (num_prb + 12) // 2, seed))
-        reporting, slots = scenario(cqi_period_slots=8), blocks * 48 // (num_prb + 12)
-        throughputs.append(partial(throughput_row, labels, reporting, slots, seed))
+            thresholds.append(partial(threshold_row, *own, blocks * 9 // (num_prb + 12), seed))
+        slots = blocks * 96 // (num_prb + 12)
+        throughputs.append(partial(throughput_row, labels, scenario(), slots, seed))
     return {
         "fading": Check((Limit("gap_db", 0.3),), thresholds),
         "throughput": Check((Limit("gap_percent", 2.0, "error_percent"),), throughputs),
@@ -66,7 +67,8 @@ def threshold_row(labels: Row, scenario: Scenario, mcs: int, blocks: int, seed: 
     count = max(-(-blocks // rounds), 16)
     channel = Channel(scenario, link, count)
     front_end = FrontEnd(scenario, link, channel)
-    zeros, precoders = np.zeros(count, np.int64), np.ones((count, 1, 1))
+    rank, zeros = link.ranks[0], np.zeros(count, np.int64)
+    codebook, chosen = allocated.codebook(scenario.num_tx, rank), np.zeros((count, 1, 1), np.int16)
     table_db, high_db, low_db = (
         link.table.threshold_db(p)[mcs] for p in (REFERENCE_BLER, 0.02, 0.5)
     )
@@ -74,7 +76,7 @@ def threshold_row(labels: Row, scenario: Scenario, mcs: int, blocks: int, seed: 
 
     def effective_db(taps: Floats, snr_db: Floats) -> Floats:
         stretch = Stretch(taps, snr_db[:, None, None])
-        lanes_db = front_end.effective_sinr_db(stretch, np.zeros((1, 1, 1), np.int16))
+        lanes_db = front_end.effective_sinr_db(stretch, chosen)
         return lanes_db[:, 0, front_end.miesm.lane_of[mcs]]
 
     sinrs_db, acks = [], []
@@ -82,16 +84,21 @@ def threshold_row(labels: Row, scenario: Scenario, mcs: int, blocks: int, seed: 
         keys = rng.bit_generator.random_raw((2, count))
         taps = channel.stretch(np.arange(count), keys[0], zeros, 1).taps
         snr_db = targets_db = aim_db + rng.uniform(-spread_db, spread_db, count)
-        for _ in range(8):
-            snr_db = snr_db + targets_db - effective_db(taps, snr_db)
+        chosen[:] = -1 if len(codebook) > 1 else 0  # the front end then writes in the best
+        for step_db in _SEARCH_DB / 2 ** np.arange(14):
+            snr_db = snr_db + step_db * np.sign(targets_db - effective_db(taps, snr_db))
         matrices = channel.matrices(taps[:, 0], snr_db[:, None])
-        sent = Transmissions(matrices, precoders, keys[1], keys[1], zeros)
-        acks.append(send(scenario.standard, allocated.formats()[mcs], sent))
+        sent = Transmissions(matrices, codebook[chosen.ravel()], keys[1], keys[1], zeros)
+        acks.append(send(scenario.standard, allocated.formats(rank)[mcs], sent))
         sinrs_db.append(effective_db(taps, snr_db))
         aim_db += 4 * spread_db * (0.8 - acks[-1].mean()) / (1 + number / 2)
 
     sinr_db = np.hstack(sinrs_db).astype(float)
     line = fit_line(sinr_db, np.hstack(acks), spread_db)
     error_db = crossing_error_db(sinr_db.tolist(), [1] * sinr_db.size, line.bler)
-    row = labels | {"mcs": mcs, "code_blocks": allocated.code_blocks()[mcs], "table_db": table_db}
+    row = labels | {
+        "mcs": mcs,
+        "code_blocks": allocated.code_blocks(rank)[mcs],
+        "table_db": table_db,
+    }
     return row | {"gap_db": line.first_db - table_db, "error_db": error_db}

@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -19,9 +19,10 @@ from gym_linkadapt.scenario import Scenario
 
 _EPISODE_SLOTS = 64
 _LEAST_EPISODES = 4
+_LATE_SLOTS = 2
 # Each agent sends the highest MCS that meets 10 % BLER so far above the reported SINR. None looks
 # at an ACK, so both paths get the same actions.
-_OPTIMISM_DB = {"cautious": -2.0, "cqi": 0.0, "bold": 6.0, "top": 200.0}
+_OPTIMISM_DB = {"cautious": -2.0, "bold": 6.0, "top": 200.0}
 _HARQ_LINKS: dict[str, dict[str, Any]] = {
     "lte": {"channel": "EVA"},
     "nr": {"channel": "TDL-A", "carrier_hz": 3.5e9},
@@ -60,7 +61,7 @@ def harq_check(standard: str, num_prb: int, blocks: int, seed: int) -> Check:
 def rank_check(num_prb: int, blocks: int, seed: int) -> Check:
     """Throughput on 4 × 4 antennas, for each rank."""
     jobs, slots = [], blocks * 18 // (num_prb + 12)
-    for correlation, rank in itertools.product(("low", "high"), range(1, 5)):
+    for correlation, rank, snr_db in itertools.product(("low", "high"), range(1, 5), (10, 25)):
         scenario = Scenario(
             standard="nr",
             num_prb=num_prb,
@@ -73,24 +74,28 @@ def rank_check(num_prb: int, blocks: int, seed: int) -> Check:
             num_rx=4,
             antenna_correlation=correlation,
             rank=rank,
-            # High correlation leaves a later layer little until the SNR is high.
-            snr_db=10 * rank if correlation == "high" else 5 * rank,
+            snr_db=snr_db,
         )
-        labels = {"correlation": correlation, "rank": rank, "snr_db": scenario.snr_db}
+        labels = {"correlation": correlation, "rank": rank, "snr_db": snr_db}
         jobs.append(partial(throughput_row, labels, scenario, slots, seed))
     return Check((Limit("gap_percent", 3.0, "error_percent"),), jobs)
 
 
 def throughput_row(labels: Row, scenario: Scenario, slots: int, seed: int) -> Row:
-    """Without HARQ: the bits decoded, against those that the table expects of the same blocks."""
-    decoded = play(scenario, "bit", "cqi", slots, seed)
+    """Without HARQ: the bits decoded, against those that the table expects of the same blocks.
+
+    The actions are the oracle's of a few slots before, so that many blocks lie in their waterfalls.
+    """
+    best = _started(scenario, "table", slots, seed).skip_ahead(_EPISODE_SLOTS).best
+    decoded = _play(_started(scenario, "bit", slots, seed), lambda t: best[max(t - _LATE_SLOTS, 0)])
     bits, expected_bits = (decoded[name].sum(axis=0) for name in ("bits", "expected_bits"))
     return labels | {"bler": 1 - decoded["ack"].mean()} | percent_gap(bits, expected_bits)
 
 
 def harq_row(labels: Row, scenario: Scenario, agent: str, slots: int, seed: int) -> Row:
     """The gaps in throughput, in transmissions a block, and in the shares of the blocks' fates."""
-    decoded, table = (play(scenario, phy, agent, slots, seed) for phy in ("bit", "table"))
+    simulators = (_started(scenario, phy, slots, seed) for phy in ("bit", "table"))
+    decoded, table = (_follow_cqi(simulator, _OPTIMISM_DB[agent]) for simulator in simulators)
     row = labels | {"agent": agent}
     row |= percent_gap(decoded["bits"].sum(axis=0), table["bits"].sum(axis=0))
     fates = [_fates(outcomes, scenario.max_transmissions) for outcomes in (decoded, table)]
@@ -105,19 +110,31 @@ def harq_row(labels: Row, scenario: Scenario, agent: str, slots: int, seed: int)
     return row
 
 
-def play(scenario: Scenario, phy: str, agent: str, slots: int, seed: int) -> Outcomes:
-    """About so many slots, in short episodes side by side."""
+def _play(simulator: Simulator, act: Callable[[int], Ints]) -> Outcomes:
+    outcomes = []
+    for slot in range(_EPISODE_SLOTS):
+        simulator.step(np.ascontiguousarray(act(slot), np.int64))
+        outcomes.append(simulator.outcome.copy())
+    return dict(zip(simulator.outcome_fields, np.stack(outcomes, axis=1), strict=True))
+
+
+def _follow_cqi(simulator: Simulator, optimism_db: float) -> Outcomes:
+    link = simulator.link
+    by_cqi = _mcs_by_cqi(link, optimism_db)
+
+    def act(_: int) -> Ints:
+        return by_cqi[Feedback.from_observation(simulator.observations, link).cqi.clip(0)]
+
+    return _play(simulator, act)
+
+
+def _started(scenario: Scenario, phy: str, slots: int, seed: int) -> Simulator:
+    """For about so many slots, in short episodes side by side."""
     episodes = max(slots // _EPISODE_SLOTS, _LEAST_EPISODES)
     scenario = dataclasses.replace(scenario, phy=phy, episode_slots=_EPISODE_SLOTS)
     simulator = Simulator(scenario, episodes)
     simulator.reset([episode_seed(episode, seed) for episode in range(episodes)])
-    by_cqi = _mcs_by_cqi(simulator.link, _OPTIMISM_DB[agent])
-    outcomes = []
-    for _ in range(_EPISODE_SLOTS):
-        cqi = Feedback.from_observation(simulator.observations, simulator.link).cqi
-        simulator.step(by_cqi[np.maximum(cqi, 0)])
-        outcomes.append(simulator.outcome.copy())
-    return dict(zip(simulator.outcome_fields, np.stack(outcomes, axis=1), strict=True))
+    return simulator
 
 
 def _mcs_by_cqi(link: LinkInfo, optimism_db: float) -> Ints:
