@@ -4,22 +4,28 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 from gym_linkadapt.phy.modulation import MAX_LLR_STEPS, STEPS_PER_LLR, demap, modulate
 from gym_linkadapt.phy.noise import receive
 
 
 def constellation(order):
-    """TS 36.211, 7.1, with the labels in counting order."""
+    """TS 36.211, 7.1 and TS 38.211, 5.1, with the labels in counting order."""
     labels = np.array(list(itertools.product((0, 1), repeat=order)), np.uint8)
-    sizes = {2: [1], 4: [1, 3], 6: [3, 1, 5, 7]}[order]
 
     def axis(bits):
-        return (1 - 2 * int(bits[0])) * sizes[int("0" + "".join(map(str, bits[1:])), 2)]
+        sign = 1 - 2 * int(bits[0])
+        if order <= 6:
+            sizes = {2: [1], 4: [1, 3], 6: [3, 1, 5, 7]}[order]
+            return sign * sizes[int("0" + "".join(map(str, bits[1:])), 2)]
+        s = [1 - 2 * int(bit) for bit in bits]
+        if order == 8:
+            return sign * (8 - s[1] * (4 - s[2] * (2 - s[3])))
+        return sign * (16 - s[1] * (8 - s[2] * (4 - s[3] * (2 - s[4]))))
 
     points = np.array([axis(label[::2]) + 1j * axis(label[1::2]) for label in labels])
-    return labels, points / np.sqrt({2: 2, 4: 10, 6: 42}[order])
+    return labels, points / np.sqrt({2: 2, 4: 10, 6: 42, 8: 170, 10: 682}[order])
 
 
 def pure_noise(keys, num_symbols):
@@ -27,7 +33,7 @@ def pure_noise(keys, num_symbols):
     return receive(silence, np.ones((len(keys), 8), np.complex64), np.array(keys, np.uint64))[0]
 
 
-@pytest.mark.parametrize("order", [2, 4, 6])
+@pytest.mark.parametrize("order", [2, 4, 6, 8, 10])
 def test_points_are_the_standards(order):
     labels, points = constellation(order)
     np.testing.assert_allclose(modulate(labels, order)[:, 0], points, atol=1e-6)
@@ -45,6 +51,20 @@ def test_llrs_equal_a_search_over_all_points(order):
     expected = (STEPS_PER_LLR * np.array(exact).T).clip(-MAX_LLR_STEPS, MAX_LLR_STEPS)
     matched = (gains.conj() * received).astype(np.complex64)
     llrs = demap(matched[None], np.abs(gains[None]).astype(np.float32) ** 2, order)
+    np.testing.assert_allclose(llrs.reshape(-1, order), expected, atol=0.55)  # rounding
+
+
+@pytest.mark.parametrize("order", [2, 4, 6, 8, 10])
+def test_exact_llrs_equal_a_sum_over_all_points(order):
+    labels, points = constellation(order)
+    rng = np.random.default_rng(order)
+    gains = np.append(10 ** rng.uniform(-1.5, 2.5, 200), [0, 1e4])
+    received = gains * rng.choice(points, gains.size) + rng.normal(0, 0.7, (202, 2)) @ [1, 1j]
+    fits = -(np.abs(received[:, None] - gains[:, None] * points) ** 2)
+    zero, one = ([special.logsumexp(fits[:, b == v], axis=1) for b in labels.T] for v in (0, 1))
+    expected = (STEPS_PER_LLR * np.subtract(zero, one).T).clip(-MAX_LLR_STEPS, MAX_LLR_STEPS)
+    matched, snr = (gains * received).astype(np.complex64), (gains**2).astype(np.float32)
+    llrs = demap(matched.reshape(2, -1), snr.reshape(2, -1), order, exact=True)
     np.testing.assert_allclose(llrs.reshape(-1, order), expected, atol=0.55)  # rounding
 
 

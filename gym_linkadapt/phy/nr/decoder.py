@@ -39,6 +39,8 @@ _LIMIT = 1023
 _MAX_DEGREE = 19
 _PADDED = 384  # the largest Z, in whole vectors
 _RING = _PADDED + _LANES  # a column, and its first lanes once more for loads that wrap around
+# Added to a shift, and then raised to 0, these give the lanes of `reads`.
+_STEPS = np.array([-_PADDED, *range(0, 31 * _LANES, _LANES)], np.int16)
 _REVERSED = np.packbits(np.unpackbits(np.arange(256, dtype=np.uint8)), bitorder="little")
 
 # Beliefs, messages, checks, reads, and a row's degree, first message and Z.
@@ -93,7 +95,7 @@ def _decode(
     padded = -(-size // _LANES) * _LANES
     channel = _aligned((data_columns + num_rows) * size + _LANES)
     beliefs, messages = _aligned(num_columns * _RING), _aligned(columns.size * padded)
-    checks, reads = _aligned(3 * _PADDED), np.empty((_MAX_DEGREE, 2), np.int64)
+    checks, reads = _aligned(3 * _PADDED), _aligned(_MAX_DEGREE * _LANES)
     turns = np.empty(num_columns, np.int64)  # the bit that stands first in each column
     heard = np.ones(num_rows, np.bool_)
     words = np.empty(data_columns * size // 32 + 2, np.uint32)
@@ -171,11 +173,16 @@ def _wrapped(place: int, size: int) -> int:
 def _turn(
     columns: Ints, shifts: Ints, first: int, degree: int, size: int, turns: Ints, reads: Ints
 ) -> None:
-    """Note where each edge's column starts and how far it is shifted, and pass it to this row."""
+    """Pass each edge's column to this row, and note in the edge's lanes of `reads` where it is.
+
+    Lane 0 has the column's start, and lane 1 + n the place of the row's n-th vector.
+    """
+    steps, whole = _load(_STEPS, 0), _splat(size)
     for edge in range(degree):
         column, shift = columns[np.uint64(first + edge)], shifts[np.uint64(first + edge)]
-        reads[edge, 0] = np.int64(column) * _RING
-        reads[edge, 1] = _wrapped(shift - turns[column] + size, size)
+        places = steps + _splat(_wrapped(shift - turns[column] + size, size))
+        places = larger(where_less(places, whole, places, places - whole), _splat(0))
+        store(reads, edge * _LANES, places + _splat(column * _RING))
         turns[column] = shift
 
 
@@ -187,7 +194,7 @@ def _gather(state: _RowState, channel: Array, own: int, fresh: bool) -> None:
         signs = _load(channel, own + k) if own >= 0 else _splat(_LIMIT)
         least, second, third = magnitude(signs), _splat(_LIMIT), _splat(_LIMIT)
         for edge in range(degree):
-            value = _load(beliefs, reads[edge, 0] + _wrapped(reads[edge, 1] + k, size))
+            value = _load(beliefs, reads[np.uint64(edge * _LANES + 1 + k // _LANES)])
             if not fresh:
                 value = value - _load(messages, at)
             store(messages, at, value)
@@ -211,7 +218,7 @@ def _scatter(state: _RowState) -> None:
         least, to_least = _load(checks, k), _load(checks, k + _PADDED)
         to_others = _load(checks, k + 2 * _PADDED)
         for edge in range(degree):
-            at, column = first + k * degree + edge * _LANES, reads[edge, 0]
+            at, column = first + k * degree + edge * _LANES, reads[np.uint64(edge * _LANES)]
             value = _load(messages, at)
             message = _signed(where_equal(magnitude(value), least, to_least, to_others), value)
             store(messages, at, message)
