@@ -20,7 +20,7 @@ _LAYERS = {
 
 @cache
 def codebook(ports: int, rank: int) -> Array:
-    """(precoders, ports, rank) complex weights of unit total power, ordered by i₁,₃, i₁,₁ and i₂.
+    """(precoders, ports, rank) complex weights of unit total power, ordered by i₁,₁, i₁,₃ and i₂.
 
     The first half of the ports has one polarisation, and the second half the other.
 
@@ -50,6 +50,6 @@ def _precoders(elements: int, rank: int) -> Array:
     return np.array(
         [
             np.stack([layer(beam + offset * k, sign * phase) for k, sign in _LAYERS[rank]], axis=1)
-            for offset, beam, phase in product(offsets, range(beams), phases)
+            for beam, offset, phase in product(range(beams), offsets, phases)
         ]
     )
