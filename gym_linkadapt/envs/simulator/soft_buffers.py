@@ -9,7 +9,7 @@ from gym_linkadapt._streams import Stream
 from gym_linkadapt._types import Array, Bools, Floats, Ints
 from gym_linkadapt.envs.simulator.bit_receiver import Decoders
 from gym_linkadapt.envs.simulator.chunks import Chunks
-from gym_linkadapt.link.combining import chase_sinr
+from gym_linkadapt.link.chase import chase_sinr
 from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.scenario import Scenario, allocation
 
@@ -47,8 +47,8 @@ class ChaseBuffers:
         sums[again] += self._sums[blocks.buffers[again]]
         self._sums[blocks.buffers] = sums
         sinr_db, lanes = np.zeros(again.size), miesm.lane_of[blocks.schemes[again]]
-        orders = self._orders[blocks.schemes[again]]
-        combined = chase_sinr(sums[again, 0], sums[again, 1], orders, self._exact_llrs)
+        copies, orders = blocks.transmissions[again], self._orders[blocks.schemes[again]]
+        combined = chase_sinr(sums[again, 0], sums[again, 1], copies, orders, self._exact_llrs)
         sinr_db[again] = miesm(combined / self._bias)[np.arange(lanes.size), lanes]
         return sinr_db
 
