@@ -19,7 +19,7 @@ from gym_linkadapt._errors import InputError
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # No "nnan" or "ninf": kernels may rely on comparisons with NaN and infinity.
-_FAST_MATH = {"nsz", "arcp", "contract", "reassoc"}
+_OPTIONS = {"fastmath": {"nsz", "arcp", "contract", "reassoc"}, "error_model": "numpy"}
 _SOURCES = sorted(Path(__file__).parent.glob("*.py"))
 _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:8]
 
@@ -47,12 +47,12 @@ def require_compiler(*arguments: Any) -> None:
         )
 
 
-def kernel(function: _Function) -> _Function:
+def kernel(function: _Function, **options: bool) -> _Function:
     """Compile on first call, and cache on disk where any folder is writable."""
     if numba.config.DISABLE_JIT:
         return cast(_Function, require_compiler)
     function.__qualname__ += f"_{_DIGEST}"
-    compiled = numba.njit(function, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
+    compiled = numba.njit(function, nogil=True, **_OPTIONS, **options)
     with contextlib.suppress(RuntimeError):  # raised where no folder is writable
         compiled._cache = _Cache(function)
     return cast(_Function, compiled)
@@ -66,7 +66,20 @@ def for_types_of(compiled: Any, *arguments: Any) -> Callable[..., Any]:
     return cast(Callable[..., Any], compiled.compile(tuple(map(numba.typeof, arguments))))
 
 
-def inline(function: _Function) -> _Function:
+def inline(function: _Function, **options: bool) -> _Function:
     """A helper for kernels, compiled into its caller."""
-    compiled = numba.njit(function, fastmath=_FAST_MATH, error_model="numpy", forceinline=True)
+    compiled = numba.njit(function, forceinline=True, **_OPTIONS, **options)
     return cast(_Function, compiled)
+
+
+def borrowing_kernel(function: _Function) -> _Function:
+    """A kernel that makes and returns no array, and so need not count references to any.
+
+    The counts are atomic, and in a loop with branches they cost more than the work.
+    """
+    return kernel(function, _nrt=False)
+
+
+def borrowing(function: _Function) -> _Function:
+    """The same for a helper."""
+    return inline(function, _nrt=False)

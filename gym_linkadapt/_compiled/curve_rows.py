@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from gym_linkadapt._compiled import inline
+from gym_linkadapt._compiled import borrowing
 from gym_linkadapt._types import Array, Floats
 
 
-@inline
+@borrowing
 def locate(settings: Array, sinr_db: float, curves: Floats) -> tuple[np.uint64, float]:
     """The cell of the grid that holds this SINR, and how far into it."""
     position = (sinr_db - settings["grid_start_db"]) * settings["grid_steps_per_db"]
@@ -15,7 +15,7 @@ def locate(settings: Array, sinr_db: float, curves: Floats) -> tuple[np.uint64, 
     return np.uint64(cell), position - cell
 
 
-@inline
+@borrowing
 def locate_value(curves: Floats, row: np.uint64, value: float) -> tuple[np.uint64, float]:
     """The same for where a rising curve has this value."""
     cell, cells = 0, curves.shape[1] - 1
@@ -27,7 +27,7 @@ def locate_value(curves: Floats, row: np.uint64, value: float) -> tuple[np.uint6
     return np.uint64(cell), min(max((value - low) / max(high - low, 1e-300), 0.0), 1.0)
 
 
-@inline
+@borrowing
 def on_curve(curves: Floats, row: np.uint64, cell: np.uint64, fraction: float) -> float:
     """A curve's value within a cell."""
     low: float = curves[row, cell]
@@ -35,7 +35,7 @@ def on_curve(curves: Floats, row: np.uint64, cell: np.uint64, fraction: float) -
     return low + (high - low) * fraction
 
 
-@inline
+@borrowing
 def at_sinr(settings: Array, curves: Floats, row: np.uint64, sinr_db: float) -> float:
     """A curve's value at an SINR."""
     cell, fraction = locate(settings, sinr_db, curves)

@@ -70,12 +70,15 @@ def _shuffled(builder: Any, vector: Any, places: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, mask)
 
 
+def _spread(builder: Any, kind: Any, number: Any) -> Any:
+    first = builder.insert_element(ir.Constant(kind, ir.Undefined), number, ir.IntType(32)(0))
+    return _shuffled(builder, first, [0] * kind.count)
+
+
 def _splatter(width: int) -> Any:
     def splat(typing_context: Any, value: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            blank = ir.Constant(_vector(width), ir.Undefined)
-            first = builder.insert_element(blank, args[0], ir.IntType(32)(0))
-            return _shuffled(builder, first, [0] * width)
+            return _spread(builder, _vector(width), args[0])
 
         return _Lanes(width)(types.float32), generate
 
@@ -120,6 +123,16 @@ def _sqrt(typing_context: Any, value: Any) -> Any:
     return value(value), generate
 
 
+def _table_places(typing_context: Any, value: Any, shift: Any, first: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        words = ir.VectorType(ir.IntType(32), value.width)
+        by, less = (_spread(builder, words, number) for number in args[1:])
+        rows = builder.sub(builder.lshr(builder.bitcast(args[0], words), by), less)
+        return builder.bitcast(builder.mul(rows, words(LANES)), _vector(value.width))
+
+    return value(value, types.int32, types.int32), generate
+
+
 def _define(operation: Any, instruction: str) -> None:
     def typed(typing_context: Any, left: Any, right: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -142,6 +155,8 @@ splat, splat_wide = _splatter(LANES), _splatter(WIDE_LANES)  # splat(number): it
 clip = intrinsic(_clip)  # clip(lanes, low_lanes, high_lanes); NaN becomes low
 larger = _chooser(">")  # larger(lanes, other_lanes); NaN becomes the other
 sqrt = intrinsic(_sqrt)  # sqrt(lanes)
+# table_places(lanes, shift, first): 8 × ((bits >> shift) − first), to be read back as uint32
+table_places = intrinsic(_table_places)
 # Of wide lanes: the first eight, the last eight, and all in reverse.
 lower_half, upper_half = _picker(range(LANES)), _picker(range(LANES, WIDE_LANES))
 mirrored = _picker(range(WIDE_LANES - 1, -1, -1))

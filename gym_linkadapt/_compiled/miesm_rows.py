@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from gym_linkadapt._compiled import inline
-from gym_linkadapt._compiled.lanes import LANES, load
+from gym_linkadapt._compiled import borrowing
+from gym_linkadapt._compiled.lanes import clip, splat_wide, table_places
 from gym_linkadapt._types import Floats
 
 # Forward table: subcarrier SINRs from −48 to 54 dB, 64 rows an octave (errors under 0.04 dB).
@@ -33,13 +33,14 @@ def row_starts(low: float, high: float, shift: int) -> Floats:
     return (rows << shift).view(np.float32).astype(float)
 
 
-@inline
-def deficits_at(deficits: Floats, sinr_bits: np.uint32) -> Any:
-    """Each mapping's deficit at a linear SINR within the table, given as its bits."""
-    return load(deficits, ((sinr_bits >> SINR_SHIFT) - _SINR_FIRST) * LANES)
+@borrowing
+def places_of(sinr: Any) -> Any:
+    """Where the forward table has the rows of these wide lanes of linear SINRs."""
+    within = clip(sinr, splat_wide(SINR_LOW), splat_wide(SINR_HIGH))
+    return table_places(within, SINR_SHIFT, _SINR_FIRST)
 
 
-@inline
+@borrowing
 def sinr_db_at(inverse_db: Floats, mapping: int | np.uint64, odds_bits: np.uint32) -> Any:
     """The SINR at which a mapping has these odds, which are within the table."""
     row = np.uint64((odds_bits >> ODDS_SHIFT) - _ODDS_FIRST)

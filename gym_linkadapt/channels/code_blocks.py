@@ -12,9 +12,19 @@ from typing import Any
 
 import numpy as np
 
-from gym_linkadapt._compiled import inline, kernel
+from gym_linkadapt._compiled import borrowing, kernel
 from gym_linkadapt._compiled import miesm_rows as rows
-from gym_linkadapt._compiled.lanes import LANES, clip, larger, load, splat, sqrt, store
+from gym_linkadapt._compiled.lanes import (
+    LANES,
+    WIDE_LANES,
+    clip,
+    larger,
+    load,
+    load_wide,
+    splat,
+    sqrt,
+    store,
+)
 from gym_linkadapt._types import Array, Floats, Ints
 from gym_linkadapt.channels.effective_sinr import mappings_of, miesm_tables
 from gym_linkadapt.link.information import information_deficit
@@ -123,7 +133,7 @@ def _edges(blocks: int, layers: int, res_per_prb: int, points: int) -> Array:
     return edges
 
 
-@inline
+@borrowing
 def _soft_maximum(
     sums: Floats, total: Any, edges: Array, first: int, blocks: int, sharpness: Any, means: Floats
 ) -> Any:
@@ -151,7 +161,7 @@ def _soft_maximum(
     return larger(worst + (hazard - one) / sharpness, before / splat(blocks))
 
 
-@inline
+@borrowing
 def _within_limits(sinr: Floats, points: int, odds: float, table_db: float) -> float:
     """MIESM is the mean where I is linear, and always between the weakest and the mean."""
     total, weakest = 0.0, math.inf
@@ -178,14 +188,13 @@ def _reduce(
     sinr_db: Floats,
 ) -> None:
     _, all_layers, width = sinr.shape
-    clipped, odds = np.empty(all_layers * width, np.float32), np.empty(LANES, np.float32)
-    sinr_bits, odds_bits = clipped.view(np.uint32), odds.view(np.uint32)
+    looked_up, odds = np.empty(all_layers * width, np.float32), np.empty(LANES, np.float32)
+    places, odds_bits = looked_up.view(np.uint32), odds.view(np.uint32)
     sums = np.zeros((points + 1) * LANES, np.float32)  # of the points before each
     means = np.empty(max(edges.size, 1) * LANES, np.float32)
     for n in range(len(sinr)):
-        for at in range(0, clipped.size, LANES):
-            value = load(sinr, n * clipped.size + at)
-            store(clipped, at, clip(value, splat(rows.SINR_LOW), splat(rows.SINR_HIGH)))
+        for at in range(0, places.size, WIDE_LANES):
+            store(looked_up, at, rows.places_of(load_wide(sinr, n * places.size + at)))
         total, summed_layer, edge, lane = splat(0), -1, 0, 0
         for place in range(partitions.size):
             part = partitions[place]
@@ -194,11 +203,9 @@ def _reduce(
                 total, summed_layer = splat(0), first
                 for point in range(points):
                     at = first * width + point
-                    own = rows.deficits_at(deficits, sinr_bits[np.uint64(at)])
+                    own = load(deficits, places[np.uint64(at)])
                     for layer in range(1, layers):
-                        own = own + rows.deficits_at(
-                            deficits, sinr_bits[np.uint64(at + layer * width)]
-                        )
+                        own = own + load(deficits, places[np.uint64(at + layer * width)])
                     total = total + own
                     store(sums, (point + 1) * LANES, total)
             deficit = total / splat(points * layers)

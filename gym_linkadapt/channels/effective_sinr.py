@@ -12,9 +12,19 @@ from typing import Any
 
 import numpy as np
 
-from gym_linkadapt._compiled import inline, kernel
+from gym_linkadapt._compiled import borrowing, kernel
 from gym_linkadapt._compiled import miesm_rows as rows
-from gym_linkadapt._compiled.lanes import LANES, clip, load, padded, splat, store
+from gym_linkadapt._compiled.lanes import (
+    LANES,
+    WIDE_LANES,
+    clip,
+    load,
+    load_wide,
+    padded,
+    splat,
+    splat_wide,
+    store,
+)
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Array, Floats
 from gym_linkadapt.link.information import information_deficit
@@ -70,9 +80,9 @@ class Miesm:
     def __init__(self, table: LinkTable, steering: Array, profile: str | None = None) -> None:
         self._mappings, _ = mappings_of(table, profile)
         num_taps, self._pairs = len(steering), steering.shape[1] // 2
-        lower = np.arange(padded(self._pairs)) % self._pairs
+        lower = np.arange(padded(self._pairs, WIDE_LANES)) % self._pairs
         self.subcarrier_order = np.concatenate([lower, 2 * self._pairs - 1 - lower])
-        by_vector = steering[:, lower].reshape(num_taps, -1, LANES).swapaxes(0, 1)
+        by_vector = steering[:, lower].reshape(num_taps, -1, WIDE_LANES).swapaxes(0, 1)
         self._steering = np.stack([by_vector.real, by_vector.imag], 2).astype(np.float32, order="C")
 
     def __call__(self, taps: Floats, snr_linear: Floats) -> Floats:
@@ -89,7 +99,7 @@ class Miesm:
         return sinr_db
 
 
-@inline
+@borrowing
 def _beyond_table(power: Floats, pairs: int, odds: float, table_db: float) -> float:
     """The limits of MIESM: the mean where I is linear, the weakest where it has saturated."""
     total, weakest = 0.0, math.inf
@@ -101,11 +111,10 @@ def _beyond_table(power: Floats, pairs: int, odds: float, table_db: float) -> fl
     return max(table_db, 10 * math.log10(weakest))
 
 
-@inline
-def _two_deficits(deficits: Floats, power_bits: Array, place: int) -> Any:
-    """The sum of the table's rows for this place and the next."""
-    first, second = power_bits[np.uint64(place)], power_bits[np.uint64(place + 1)]
-    return rows.deficits_at(deficits, first) + rows.deficits_at(deficits, second)
+@borrowing
+def _two_deficits(deficits: Floats, places: Array, at: int) -> Any:
+    """The sum of the table's rows for this subcarrier and the next."""
+    return load(deficits, places[np.uint64(at)]) + load(deficits, places[np.uint64(at + 1)])
 
 
 @kernel
@@ -120,30 +129,34 @@ def _reduce(
     sinr_db: Floats,
 ) -> None:
     vectors, num_taps = steering.shape[:2]
-    bands, half = snr_linear.shape[1], vectors * LANES
-    power, clipped = np.empty(2 * half, np.float32), np.empty(2 * half, np.float32)
+    bands, half = snr_linear.shape[1], vectors * WIDE_LANES
+    power, looked_up = np.empty(2 * half, np.float32), np.empty(2 * half, np.float32)
     odds = np.empty(LANES, np.float32)
-    power_bits, odds_bits = clipped.view(np.uint32), odds.view(np.uint32)
+    places, odds_bits = looked_up.view(np.uint32), odds.view(np.uint32)
     for n in range(len(taps)):
         for vector in range(vectors):
-            ac = ad = bc = bd = splat(0)  # of the tap a + jb and the steering c ± jd
+            ac = ad = bc = bd = splat_wide(0)  # of the tap a + jb and the steering c ± jd
             for tap in range(num_taps):
-                a, b = splat(taps[n, 0, tap]), splat(taps[n, 1, tap])
-                at = (vector * num_taps + tap) * 2 * LANES
-                c, d = load(steering, at), load(steering, at + LANES)
+                a, b = splat_wide(taps[n, 0, tap]), splat_wide(taps[n, 1, tap])
+                at = (vector * num_taps + tap) * 2 * WIDE_LANES
+                c, d = load_wide(steering, at), load_wide(steering, at + WIDE_LANES)
                 ac, ad, bc, bd = ac + a * c, ad + a * d, bc + b * c, bd + b * d
             for side in range(2):
-                at, sign = side * half + vector * LANES, splat(1 - 2 * side)
+                at, sign = side * half + vector * WIDE_LANES, splat_wide(1 - 2 * side)
                 real, imag = ac - sign * bd, bc + sign * ad
-                snr = splat(snr_linear[n, 0]) if bands == 1 else load(snr_linear, n * bands + at)
-                sinr = (real * real + imag * imag) * snr + splat(rows.LEAST_POWER)
+                snr = (
+                    splat_wide(snr_linear[n, 0])
+                    if bands == 1
+                    else load_wide(snr_linear, n * bands + at)
+                )
+                sinr = (real * real + imag * imag) * snr + splat_wide(rows.LEAST_POWER)
                 store(power, at, sinr)
-                store(clipped, at, clip(sinr, splat(rows.SINR_LOW), splat(rows.SINR_HIGH)))
+                store(looked_up, at, rows.places_of(sinr))
 
         lower = upper = splat(0)
         for k in range(0, pairs, 2):
-            lower = lower + _two_deficits(deficits, power_bits, k)
-            upper = upper + _two_deficits(deficits, power_bits, half + k)
+            lower = lower + _two_deficits(deficits, places, k)
+            upper = upper + _two_deficits(deficits, places, half + k)
         ratio = splat(2 * pairs) / (lower + upper) - splat(1)
         store(odds, 0, clip(ratio, splat(rows.ODDS_LOW), splat(rows.ODDS_HIGH)))
 

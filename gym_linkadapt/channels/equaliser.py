@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from gym_linkadapt._compiled import inline, kernel
+from gym_linkadapt._compiled import borrowing, kernel
 from gym_linkadapt._compiled.lanes import (
     WIDE_LANES,
     clip,
@@ -80,7 +80,7 @@ class Equaliser:
         return sinr
 
 
-@inline
+@borrowing
 def _respond(taps: Floats, n: int, steering: Floats, points: int, response: Floats) -> None:
     """Fill (pairs, 2, margin + padded points); the margin takes what a mirror image overshoots."""
     vectors, num_taps = steering.shape[:2]
@@ -102,13 +102,13 @@ def _respond(taps: Floats, n: int, steering: Floats, points: int, response: Floa
             store(response, low + width, bc + ad)
 
 
-@inline
+@borrowing
 def _gain(response: Floats, pair: int, point: int) -> tuple[Any, Any]:
     at = 2 * pair * response.shape[2] + WIDE_LANES + point
     return load_wide(response, at), load_wide(response, at + response.shape[2])
 
 
-@inline
+@borrowing
 def _snr(snr_linear: Floats, n: int, point: int) -> Any:
     bands = snr_linear.shape[1]
     return splat_wide(snr_linear[n, 0]) if bands == 1 else load_wide(snr_linear, n * bands + point)
@@ -131,19 +131,19 @@ def _combine(
             store(sinr, n * width + point, power + splat_wide(LEAST_POWER))
 
 
-@inline
+@borrowing
 def _get(scratch: Floats, entry: int) -> tuple[Any, Any]:
     at = 2 * entry * WIDE_LANES
     return load_wide(scratch, at), load_wide(scratch, at + WIDE_LANES)
 
 
-@inline
+@borrowing
 def _put(scratch: Floats, entry: int, real: Any, imag: Any) -> None:
     store(scratch, 2 * entry * WIDE_LANES, real)
     store(scratch, (2 * entry + 1) * WIDE_LANES, imag)
 
 
-@inline
+@borrowing
 def _factor(scratch: Floats, rank: int, num_rx: int, snr: Any) -> None:
     """L with LLᴴ = I + SNR × GᴴG, less the conjugation. Its diagonal is kept inverted."""
     zero, one = splat_wide(0), splat_wide(1)
@@ -165,7 +165,7 @@ def _factor(scratch: Floats, rank: int, num_rx: int, snr: Any) -> None:
                 _put(scratch, _L + 5 * i, one / sqrt(one + real), real)
 
 
-@inline
+@borrowing
 def _layer_sinr(scratch: Floats, rank: int, layer: int) -> Any:
     """From the squared length of that column of L⁻¹."""
     zero, one = splat_wide(0), splat_wide(1)
@@ -184,7 +184,7 @@ def _layer_sinr(scratch: Floats, rank: int, layer: int) -> Any:
     return larger((alone - others) / (one + others), splat_wide(LEAST_POWER))
 
 
-@inline
+@borrowing
 def _information(sinr: Floats, points: int, products: Floats) -> float:
     """Σ log(1 + SINR) over (layers, padded points)."""
     layers, width = sinr.shape

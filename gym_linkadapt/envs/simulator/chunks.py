@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gym_linkadapt._compiled import kernel
+from gym_linkadapt._compiled import borrowing_kernel
 from gym_linkadapt._compiled.curve_rows import at_sinr, locate, on_curve
 from gym_linkadapt._types import Array, Bools, Floats, Ints
 from gym_linkadapt.channels.jakes import SEGMENT_SLOTS
@@ -99,16 +99,16 @@ class Chunks:
         stretch = self.channel.stretch(links, keys, first_slots, count)
         in_force: Ints = np.zeros((0, 0, reports.PRECODERS + 1), np.int16)
         ours: Bools = np.zeros((0, 0), bool)
+        precoders: Ints = np.zeros((1, 1, 1), np.int16)
+        sinr_db = None if self._precodes else self.front_end.effective_sinr_db(stretch, precoders)
         if self._reporter:
-            in_force = self._reporter.in_force(links, keys, first_slots, stretch)
+            in_force = self._reporter.in_force(links, keys, first_slots, stretch, sinr_db)
+        if sinr_db is None:
+            precoders = np.ascontiguousarray(in_force[..., reports.PRECODERS :])
+            sinr_db = self.front_end.effective_sinr_db(stretch, precoders)
         if self._schedule:
             ours = self._schedule.slots(links, self.channel.keys(keys), first_slots, count)
-        precoders: Ints = np.zeros((1, 1, 1), np.int16)
-        if self._precodes:
-            precoders = np.ascontiguousarray(in_force[..., reports.PRECODERS :])
-        sinr_db = self.front_end.effective_sinr_db(stretch, precoders)
-        slots = sinr_db, in_force[..., reports.CQI], in_force[..., reports.RANK], ours
-        _fill(*receiver, *slots, links, row, self.held["rows"])
+        _fill(*receiver, sinr_db, in_force, ours, links, row, self.held["rows"])
         if len(self.held) > 1:
             self._hold_more(stretch, precoders, links, slice(row, row + count))
 
@@ -121,30 +121,29 @@ class Chunks:
             self.held[name][rows, links] = more[name].swapaxes(0, 1)
 
 
-@kernel
+@borrowing_kernel
 def _fill(
     settings_array: Array,
     schemes: Array,
     curves: Floats,
     lane_bests: Ints,
     sinr_db: Floats,
-    cqi: Ints,
-    rank: Ints,
+    in_force: Ints,
     ours: Bools,
     links: Ints,
     first_row: int,
     chunk: Floats,
 ) -> None:
-    """Write (links, slots, ...) values to their rows. `cqi`, `rank` and `ours` may be empty."""
+    """Write (links, slots, ...) values to their rows. `in_force` and `ours` may be empty."""
     settings, span = settings_array[0], settings_array[0]["schemes_a_reported_rank"]
     for slot in range(sinr_db.shape[1]):
         row = np.uint64(first_row + slot)
         for i in range(links.size):
-            link, first, end = np.uint64(links[i]), 0, schemes.size
-            if cqi.size:
-                chunk[row, link, CQI], chunk[row, link, RANK] = cqi[i, slot], rank[i, slot]
-                if span:
-                    first, end = span * rank[i, slot], span * (rank[i, slot] + 1)
+            link, first, end = np.uint64(links[i]), 0, 0
+            if in_force.size:
+                rank = in_force[i, slot, reports.RANK]
+                chunk[row, link, CQI], chunk[row, link, RANK] = in_force[i, slot, reports.CQI], rank
+                first, end = span * rank, span * (rank + 1)
             for lane in range(len(lane_bests)):
                 chunk[row, link, FIRST_LANE + lane] = sinr_db[i, slot, lane]
             if ours.size and not ours[i, slot]:
@@ -160,12 +159,12 @@ def _fill(
                 bits = on_curve(curves, left, cell, fraction)
                 if right != left and on_curve(curves, right, cell, fraction) > bits:
                     left, bits = right, on_curve(curves, right, cell, fraction)
-                if bits > most_bits:
-                    most_bits, best = bits, np.uint64(left)
+                best += (np.uint64(left) - best) * np.uint64(bits > most_bits)  # no branch to miss
+                most_bits = max(bits, most_bits)
             chunk[row, link, BEST] = best
 
 
-@kernel
+@borrowing_kernel
 def _expect(
     settings: Array, schemes: Array, curves: Floats, rows: Floats, bits: Floats, chances: Floats
 ) -> None:

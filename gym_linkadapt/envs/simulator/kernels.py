@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gym_linkadapt._compiled import draws, inline, kernel
+from gym_linkadapt._compiled import borrowing, borrowing_kernel, draws
 from gym_linkadapt._compiled.curve_rows import at_sinr, locate_value, on_curve
 from gym_linkadapt._compiled.lanes import LANES, load, store
 from gym_linkadapt._types import Array, Floats, Ints
@@ -58,7 +58,7 @@ OUTCOME_FIELDS = ("reward", "ack", "bits", "sinr_db", "expected_bits", "oracle_b
 MORE_OUTCOME_FIELDS = ("mcs", "rank", "transmission", "dropped", "delay_slots")
 
 
-@inline
+@borrowing
 def _enter_slot(
     link: int,
     settings: Any,
@@ -97,7 +97,7 @@ def _enter_slot(
     observed[link, np.uint64(settings["decides_at"])] = transmission == 1
 
 
-@kernel
+@borrowing_kernel
 def enter_slot(
     chosen: Ints,
     settings: Array,
@@ -112,7 +112,7 @@ def enter_slot(
         _enter_slot(link, settings[0], schemes, links[link], processes, chunk, observed)
 
 
-@inline
+@borrowing
 def _chance_after_resending(
     settings: Any, schemes: Array, curves: Floats, state: Any, process: Any, sinr_db: float
 ) -> float:
@@ -131,7 +131,7 @@ def _chance_after_resending(
     return max(bits / schemes[row]["bits"], process["passed"])  # type: ignore[no-any-return]
 
 
-@inline
+@borrowing
 def _shift(observed: Floats, link: int, first: int, slots: int, stride: int) -> None:
     """Move a history of `stride` values a slot one slot back, oldest first."""
     start, left = link * observed.shape[1] + first, (slots - 1) * stride
@@ -146,7 +146,7 @@ def _shift(observed: Floats, link: int, first: int, slots: int, stride: int) -> 
     store(observed, start + stride, newest)
 
 
-@inline
+@borrowing
 def _show_feedback(link: int, settings: Any, schemes: Array, sent: Any, observed: Floats) -> None:
     scheme, transmission = schemes[sent["scheme"]], sent["transmission"]
     _shift(observed, link, 2, settings["history_slots"], 2)
@@ -164,7 +164,7 @@ def _show_feedback(link: int, settings: Any, schemes: Array, sent: Any, observed
             observed[link, settings["rank_at"]] = scheme["observed_rank"] * (transmission > 0)
 
 
-@kernel
+@borrowing_kernel
 def step(
     settings_array: Array,
     schemes: Array,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gym_linkadapt import _streams
-from gym_linkadapt._compiled import draws, kernel
+from gym_linkadapt._compiled import borrowing_kernel, draws
 from gym_linkadapt._streams import Stream
 from gym_linkadapt._types import Array, Floats, Ints
 from gym_linkadapt.envs.simulator.channel import Stretch
@@ -42,32 +42,47 @@ class Reporter:
             for lanes, own_db in zip(lane_of, needed_db, strict=True)
         ]
         self._levels = np.array(cqi_lanes), np.array(link.cqi_thresholds_db)
-        on_their_way = self._delay_slots // self._period_slots + 2
+        on_their_way = 2 << (self._delay_slots // self._period_slots).bit_length()
         self._recent = np.zeros((num_links, on_their_way, PRECODERS + self._num_ranks), np.int16)
 
     def in_force(
-        self, links: Ints, episode_keys: Array, first_slots: Ints, stretch: Stretch
+        self,
+        links: Ints,
+        episode_keys: Array,
+        first_slots: Ints,
+        stretch: Stretch,
+        sinr_db: Floats | None,
     ) -> Ints:
-        """(links, slots, report). A link's stretches must be asked for in order."""
-        taps, snr_db = stretch
-        rows, columns = _measured(first_slots, taps.shape[1], self._period_slots)
-        made = np.full((rows.size, self._recent.shape[2]), -1, np.int16)
+        """(links, slots, report). A link's stretches must be asked for in order.
+
+        `sinr_db` is the stretch's effective SINRs, or None where they depend on the precoders.
+        """
+        shape = stretch.taps.shape[:2]
+        rows, columns = _measured(first_slots, shape[1], self._period_slots)
+        made = np.zeros((rows.size, self._recent.shape[2]), np.int16)
         if rows.size:
-            own_db = snr_db[rows, np.minimum(columns, snr_db.shape[1] - 1)]
-            precoders = np.full((rows.size, 1, self._num_ranks), -1, np.int16)
-            then = Stretch(taps[rows, columns][:, None], own_db[:, None])
-            sinr_db = self._front_end.effective_sinr_db(then, precoders)[:, 0]
-            made[:, PRECODERS:] = precoders[:, 0].clip(0)
+            places = rows * shape[1] + columns
+            if sinr_db is None:
+                made[:, PRECODERS:], sinr_db = self._searched(stretch, rows, columns)
+                places = np.arange(rows.size)
             noise = (
-                _streams.derive(episode_keys[rows], Stream.CQI_NOISE),
+                _streams.derive(episode_keys, Stream.CQI_NOISE)[rows],
                 first_slots[rows] + columns,
             )
-            tables = *self._schemes, *self._levels
-            _choose(np.ascontiguousarray(sinr_db), *noise, *self._error_db, *tables, made)
-        reports = np.empty((*taps.shape[:2], made.shape[1]), np.int16)
+            by_slot, tables = sinr_db.reshape(-1, sinr_db.shape[2]), (*self._schemes, *self._levels)
+            _choose(by_slot, places, *noise, *self._error_db, *tables, made)
+        reports = np.empty((*shape, made.shape[1]), np.int16)
         timing = self._period_slots, self._delay_slots
         _deliver(made, links, first_slots, *timing, self._recent, reports)
         return reports
+
+    def _searched(self, stretch: Stretch, rows: Ints, columns: Ints) -> tuple[Ints, Floats]:
+        """Each rank's best precoder in these slots, and the effective SINRs with those."""
+        snr_db = stretch.snr_db[rows, np.minimum(columns, stretch.snr_db.shape[1] - 1)]
+        then = Stretch(stretch.taps[rows, columns][:, None], snr_db[:, None])
+        precoders = np.full((rows.size, 1, self._num_ranks), -1, np.int16)
+        sinr_db = self._front_end.effective_sinr_db(then, precoders)
+        return precoders[:, 0], sinr_db
 
 
 def _measured(first_slots: Ints, count: int, period_slots: int) -> tuple[Ints, Ints]:
@@ -76,9 +91,10 @@ def _measured(first_slots: Ints, count: int, period_slots: int) -> tuple[Ints, I
     return (columns < count).nonzero()[0], columns[columns < count]
 
 
-@kernel
+@borrowing_kernel
 def _choose(
     sinr_db: Floats,
+    places: Ints,
     keys: Array,
     slots: Ints,
     bias_db: float,
@@ -92,20 +108,21 @@ def _choose(
 ) -> None:
     """The rank with the most bits at 10 % BLER, and its CQI, both from SINRs with one error."""
     for n in range(len(made)):
-        error_db = bias_db + noise_db * draws.normal(keys[n], slots[n])
+        at = np.uint64(places[n])
+        error_db = bias_db + (noise_db * draws.normal(keys[n], slots[n]) if noise_db else 0.0)
         rank = most_bits = cqi = 0
         for place in range(len(lane_of) if len(lane_of) > 1 else 0):
             for mcs in range(lane_of.shape[1]):
-                is_met = sinr_db[n, lane_of[place, mcs]] + error_db >= needed_db[place, mcs]
+                is_met = sinr_db[at, lane_of[place, mcs]] + error_db >= needed_db[place, mcs]
                 if is_met and tbs_bits[place, mcs] > most_bits:
                     rank, most_bits = place, tbs_bits[place, mcs]
         for level in range(cqi_thresholds_db.size):
-            if sinr_db[n, cqi_lanes[rank, level]] + error_db >= cqi_thresholds_db[level]:
-                cqi = level + 1
+            seen_db = sinr_db[at, np.uint64(cqi_lanes[rank, level])] + error_db
+            cqi = max(cqi, (level + 1) * (seen_db >= cqi_thresholds_db[level]))
         made[n, CQI], made[n, RANK] = cqi + 1, rank
 
 
-@kernel
+@borrowing_kernel
 def _deliver(
     made: Ints,
     links: Ints,
@@ -119,15 +136,12 @@ def _deliver(
     taken, ring, size = 0, recent.shape[1], recent.shape[2]
     for row in range(links.size):
         link, first = links[row], first_slots[row]
-        next_made = first + -first % period_slots
-        number = (first - delay_slots) // period_slots
-        next_due, place = (number + 1) * period_slots + delay_slots, number % ring
+        sent, due = -(-first // period_slots), (first - delay_slots) // period_slots
         for column in range(reports.shape[1]):
-            if first + column == next_made:
+            if first + column == sent * period_slots:
                 for field in range(size):
-                    recent[link, next_made // period_slots % ring, field] = made[taken, field]
-                taken, next_made = taken + 1, next_made + period_slots
-            if first + column == next_due:
-                number, next_due, place = number + 1, next_due + period_slots, (number + 1) % ring
+                    recent[link, sent & (ring - 1), field] = made[taken, field]
+                taken, sent = taken + 1, sent + 1
+            due += first + column == (due + 1) * period_slots + delay_slots
             for field in range(size):
-                reports[row, column, field] = recent[link, place, field] if number >= 0 else 0
+                reports[row, column, field] = recent[link, due & (ring - 1), field] * (due >= 0)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gym_linkadapt import _streams
-from gym_linkadapt._compiled import draws, kernel
+from gym_linkadapt._compiled import borrowing_kernel, draws
 from gym_linkadapt._streams import Stream
 from gym_linkadapt._types import Array, Bools, Ints
 from gym_linkadapt.scenario import Scenario
@@ -30,7 +30,7 @@ class Schedule:
         return ours
 
 
-@kernel
+@borrowing_kernel
 def _serve(
     links: Ints,
     keys: Array,
