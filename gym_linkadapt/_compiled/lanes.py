@@ -7,10 +7,14 @@ lowers to the widest instructions it has. Indices are flat and unchecked; arrays
 import operator
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
+
+from gym_linkadapt._compiled import inline
+from gym_linkadapt._types import Floats
 
 LANES = 8
 WIDE_LANES = 16
@@ -37,6 +41,21 @@ register_model(_Lanes)(_Model)
 def padded(count: int, width: int = LANES) -> int:
     """`count` rounded up to whole vectors."""
     return -(-count // width) * width
+
+
+@inline
+def aligned_zeros(size: int) -> Floats:
+    """Flat float32 that starts on a cache line, so that no vector straddles two."""
+    spare = np.zeros(size + WIDE_LANES, np.float32)
+    first = -np.int64(spare.ctypes.data) % (4 * WIDE_LANES) // 4
+    return spare[first : first + size]
+
+
+def aligned(values: Floats) -> Floats:
+    """A float32 copy that starts on a cache line."""
+    result: Floats = aligned_zeros.py_func(values.size).reshape(values.shape)  # type: ignore[attr-defined]
+    result[:] = values
+    return result
 
 
 def _pointer(context: Any, builder: Any, signature: Any, args: Any, width: int) -> Any:

@@ -17,6 +17,8 @@ from gym_linkadapt._compiled import miesm_rows as rows
 from gym_linkadapt._compiled.lanes import (
     LANES,
     WIDE_LANES,
+    aligned,
+    aligned_zeros,
     clip,
     load,
     load_wide,
@@ -30,6 +32,7 @@ from gym_linkadapt._types import Array, Floats
 from gym_linkadapt.link.information import information_deficit
 from gym_linkadapt.link.table import LinkTable
 
+_BATCH = 16  # slots in each stage of the kernel, so that none waits for the stage before
 _LEAST_DEFICIT = 1e-35  # keeps sums away from slow subnormal numbers
 
 
@@ -45,7 +48,7 @@ def miesm_tables(mappings: tuple[tuple[int, float], ...]) -> tuple[Floats, Float
         deficit = np.maximum(information_deficit(order, centres_db - beta_db), _LEAST_DEFICIT)
         deficits[:, lane] = deficit
         inverse_db[lane] = np.interp(log_odds, np.log(1 / deficit - 1), centres_db)
-    return deficits, inverse_db
+    return aligned(deficits), inverse_db
 
 
 def betas_db(table: LinkTable, profile: str | None) -> list[float]:
@@ -83,16 +86,16 @@ class Miesm:
         lower = np.arange(padded(self._pairs, WIDE_LANES)) % self._pairs
         self.subcarrier_order = np.concatenate([lower, 2 * self._pairs - 1 - lower])
         by_vector = steering[:, lower].reshape(num_taps, -1, WIDE_LANES).swapaxes(0, 1)
-        self._steering = np.stack([by_vector.real, by_vector.imag], 2).astype(np.float32, order="C")
+        self._steering = aligned(np.stack([by_vector.real, by_vector.imag], 2))
 
     def __call__(self, taps: Floats, snr_linear: Floats) -> Floats:
-        """(n, 8) SINRs in dB, a lane a mapping.
+        """(n, mappings) SINRs in dB.
 
         Args:
             taps: (n, 2, padded taps) float32 real and imaginary parts.
             snr_linear: (n, 1) float32 mean SNRs, or one for each place of `subcarrier_order`.
         """
-        sinr_db = np.zeros((len(taps), LANES), np.float32)
+        sinr_db = np.empty((len(taps), len(self._mappings)), np.float32)
         tables = miesm_tables(self._mappings)
         sizes = self._pairs, len(self._mappings)
         _reduce(taps, snr_linear, self._steering, *tables, *sizes, sinr_db)
@@ -100,12 +103,14 @@ class Miesm:
 
 
 @borrowing
-def _beyond_table(power: Floats, pairs: int, odds: float, table_db: float) -> float:
+def _beyond_table(
+    power: Floats, first: int, half: int, pairs: int, odds: float, table_db: float
+) -> float:
     """The limits of MIESM: the mean where I is linear, the weakest where it has saturated."""
     total, weakest = 0.0, math.inf
-    for k in range(pairs):
-        total += power[k] + power[power.size // 2 + k]
-        weakest = min(weakest, power[k], power[power.size // 2 + k])
+    for k in range(first, first + pairs):
+        total += power[k] + power[half + k]
+        weakest = min(weakest, power[k], power[half + k])
     if odds <= rows.ODDS_LOW:
         return 10 * math.log10(total / (2 * pairs))
     return max(table_db, 10 * math.log10(weakest))
@@ -115,6 +120,37 @@ def _beyond_table(power: Floats, pairs: int, odds: float, table_db: float) -> fl
 def _two_deficits(deficits: Floats, places: Array, at: int) -> Any:
     """The sum of the table's rows for this subcarrier and the next."""
     return load(deficits, places[np.uint64(at)]) + load(deficits, places[np.uint64(at + 1)])
+
+
+@borrowing
+def _look_up(
+    taps: Floats,
+    snr_linear: Floats,
+    n: int,
+    steering: Floats,
+    first: int,
+    power: Floats,
+    places: Floats,
+) -> None:
+    """Write slot n's SINRs, and their places in the table, from `first` on."""
+    vectors, num_taps = steering.shape[:2]
+    bands, slot = snr_linear.shape[1], np.uint64(n)
+    for vector in range(vectors):
+        ac = ad = bc = bd = splat_wide(0)  # of the tap a + jb and the steering c ± jd
+        for tap in range(num_taps):
+            a, b = splat_wide(taps[slot, 0, tap]), splat_wide(taps[slot, 1, tap])
+            at = (vector * num_taps + tap) * 2 * WIDE_LANES
+            c, d = load_wide(steering, at), load_wide(steering, at + WIDE_LANES)
+            ac, ad, bc, bd = ac + a * c, ad + a * d, bc + b * c, bd + b * d
+        for side in range(2):
+            at, sign = (side * vectors + vector) * WIDE_LANES, splat_wide(1 - 2 * side)
+            real, imag = ac - sign * bd, bc + sign * ad
+            snr = splat_wide(snr_linear[slot, 0])
+            if bands > 1:
+                snr = load_wide(snr_linear, n * bands + at)
+            sinr = (real * real + imag * imag) * snr + splat_wide(rows.LEAST_POWER)
+            store(power, first + at, sinr)
+            store(places, first + at, rows.places_of(sinr))
 
 
 @kernel
@@ -128,39 +164,25 @@ def _reduce(
     num_mappings: int,
     sinr_db: Floats,
 ) -> None:
-    vectors, num_taps = steering.shape[:2]
-    bands, half = snr_linear.shape[1], vectors * WIDE_LANES
-    power, looked_up = np.empty(2 * half, np.float32), np.empty(2 * half, np.float32)
-    odds = np.empty(LANES, np.float32)
+    half = len(steering) * WIDE_LANES
+    power, looked_up = aligned_zeros(_BATCH * 2 * half), aligned_zeros(_BATCH * 2 * half)
+    odds = aligned_zeros(_BATCH * LANES)
     places, odds_bits = looked_up.view(np.uint32), odds.view(np.uint32)
-    for n in range(len(taps)):
-        for vector in range(vectors):
-            ac = ad = bc = bd = splat_wide(0)  # of the tap a + jb and the steering c ± jd
-            for tap in range(num_taps):
-                a, b = splat_wide(taps[n, 0, tap]), splat_wide(taps[n, 1, tap])
-                at = (vector * num_taps + tap) * 2 * WIDE_LANES
-                c, d = load_wide(steering, at), load_wide(steering, at + WIDE_LANES)
-                ac, ad, bc, bd = ac + a * c, ad + a * d, bc + b * c, bd + b * d
-            for side in range(2):
-                at, sign = side * half + vector * WIDE_LANES, splat_wide(1 - 2 * side)
-                real, imag = ac - sign * bd, bc + sign * ad
-                snr = (
-                    splat_wide(snr_linear[n, 0])
-                    if bands == 1
-                    else load_wide(snr_linear, n * bands + at)
-                )
-                sinr = (real * real + imag * imag) * snr + splat_wide(rows.LEAST_POWER)
-                store(power, at, sinr)
-                store(looked_up, at, rows.places_of(sinr))
-
-        lower = upper = splat(0)
-        for k in range(0, pairs, 2):
-            lower = lower + _two_deficits(deficits, places, k)
-            upper = upper + _two_deficits(deficits, places, half + k)
-        ratio = splat(2 * pairs) / (lower + upper) - splat(1)
-        store(odds, 0, clip(ratio, splat(rows.ODDS_LOW), splat(rows.ODDS_HIGH)))
-
-        for lane in range(num_mappings):
-            sinr_db[n, lane] = rows.sinr_db_at(inverse_db, lane, odds_bits[lane])
-            if not rows.ODDS_LOW < odds[lane] < rows.ODDS_HIGH:
-                sinr_db[n, lane] = _beyond_table(power, pairs, odds[lane], sinr_db[n, lane])
+    for first in range(0, len(taps), _BATCH):
+        count = min(_BATCH, len(taps) - first)
+        for i in range(count):
+            _look_up(taps, snr_linear, first + i, steering, i * 2 * half, power, looked_up)
+        for i in range(count):
+            lower = upper = splat(0)
+            for k in range(i * 2 * half, i * 2 * half + pairs, 2):
+                lower = lower + _two_deficits(deficits, places, k)
+                upper = upper + _two_deficits(deficits, places, half + k)
+            ratio = splat(2 * pairs) / (lower + upper) - splat(1)
+            store(odds, i * LANES, clip(ratio, splat(rows.ODDS_LOW), splat(rows.ODDS_HIGH)))
+        for i in range(count):
+            for lane in range(num_mappings):
+                at = np.uint64(i * LANES + lane)
+                found_db = rows.sinr_db_at(inverse_db, lane, odds_bits[at])
+                if not rows.ODDS_LOW < odds[at] < rows.ODDS_HIGH:
+                    found_db = _beyond_table(power, i * 2 * half, half, pairs, odds[at], found_db)
+                sinr_db[np.uint64(first + i), lane] = found_db

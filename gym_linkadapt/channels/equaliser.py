@@ -13,9 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from gym_linkadapt._compiled import borrowing, kernel
+from gym_linkadapt._compiled import borrowing, inline, kernel
 from gym_linkadapt._compiled.lanes import (
     WIDE_LANES,
+    aligned,
+    aligned_zeros,
     clip,
     larger,
     load_wide,
@@ -52,7 +54,7 @@ class Equaliser:
         lower = np.zeros((num_taps, padded(-(-self._points // 2), WIDE_LANES)), complex)
         lower[:, : self._points] = steering[:, : lower.shape[1]]
         by_vector = lower.reshape(num_taps, -1, WIDE_LANES).swapaxes(0, 1)
-        self._steering = np.stack([by_vector.real, by_vector.imag], 2).astype(np.float32, order="C")
+        self._steering = aligned(np.stack([by_vector.real, by_vector.imag], 2))
         self._ranks = np.array([(book.shape[2], len(book)) for book in codebooks])
         ports, most = codebooks[0].shape[1], self._ranks[:, 1].max()
         self._weights = np.zeros((len(codebooks), most, _MAX_LAYERS, ports, 2), np.float32)
@@ -80,9 +82,14 @@ class Equaliser:
         return sinr
 
 
+@inline
+def _blank_response(pairs: int, width: int) -> Floats:
+    """(pairs, 2, margin + padded points). The margin takes what a mirror image overshoots."""
+    return aligned_zeros(pairs * 2 * (WIDE_LANES + width)).reshape(pairs, 2, WIDE_LANES + width)
+
+
 @borrowing
 def _respond(taps: Floats, n: int, steering: Floats, points: int, response: Floats) -> None:
-    """Fill (pairs, 2, margin + padded points); the margin takes what a mirror image overshoots."""
     vectors, num_taps = steering.shape[:2]
     pairs, _, width = response.shape
     for pair in range(pairs):
@@ -119,7 +126,7 @@ def _combine(
     taps: Floats, snr_linear: Floats, steering: Floats, points: int, num_rx: int, sinr: Floats
 ) -> None:
     width = sinr.shape[2]
-    response = np.zeros((num_rx, 2, WIDE_LANES + width), np.float32)
+    response = _blank_response(num_rx, width)
     for n in range(len(taps)):
         _respond(taps, n, steering, points, response)
         for point in range(0, width, WIDE_LANES):
@@ -215,8 +222,8 @@ def _equalise(
     sinr: Floats,
 ) -> None:
     num_tx, (_, all_layers, width) = weights.shape[3], sinr.shape
-    response = np.zeros((num_tx * num_rx, 2, WIDE_LANES + width), np.float32)
-    scratch, products = np.empty(2 * _SCRATCH * WIDE_LANES, np.float32), np.empty(width, np.float32)
+    response = _blank_response(num_tx * num_rx, width)
+    scratch, products = aligned_zeros(2 * _SCRATCH * WIDE_LANES), aligned_zeros(width)
     for n in range(len(taps)):
         _respond(taps, n, steering, points, response)
         first = 0

@@ -9,10 +9,12 @@ Any stretch of time can be computed without the stretches before it.
 
 import numpy as np
 
-from gym_linkadapt._compiled import draws, inline, kernel
+from gym_linkadapt._compiled import borrowing, draws, inline, kernel
 from gym_linkadapt._compiled.lanes import (
     LANES,
     WIDE_LANES,
+    aligned_zeros,
+    load,
     load_wide,
     lower_half,
     padded,
@@ -61,6 +63,16 @@ def _sine(cycles: float) -> float:
     return x * (1 - y * (1 / 6 - y * (1 / 120 - y * (1 / 5040 - y * tail))))  # type: ignore[no-any-return]
 
 
+@borrowing
+def _interleave(parts: Floats, real: Floats, imag: Floats) -> None:
+    """From one group's sinusoids after the other's, to both groups' side by side."""
+    for i in range(0, real.size // 2, LANES):
+        for half in range(2):
+            source, target = half * (real.size // 2) + i, 2 * i + half * LANES
+            store(real, target, load(parts, source))
+            store(imag, target, load(parts, real.size + source))
+
+
 @kernel
 def _sum_sinusoids(
     keys: Array, first_slots: Ints, doppler: float, amplitudes: Floats, taps: Floats
@@ -68,32 +80,38 @@ def _sum_sinusoids(
     links, count, _, width = taps.shape
     size = SINUSOIDS * WIDE_LANES  # one tap a lane: two groups of eight, of any links
     frequency, phase, amplitude = np.empty(size), np.empty(size), np.empty(size)
-    first_slot = np.empty(size)
-    real, imag = np.empty(size, np.float32), np.empty(size, np.float32)
-    turn_real, turn_imag = np.empty(size, np.float32), np.empty(size, np.float32)
+    first_slot, words = np.empty(size), np.empty(size // 2, np.uint64)
+    parts = np.empty((2, size), np.float32)
+    real, imag = aligned_zeros(size), aligned_zeros(size)
+    turn_real, turn_imag = aligned_zeros(size), aligned_zeros(size)
     groups, places = links * width // LANES, np.empty(2, np.int64)
     for first_group in range(0, groups, 2):
         for half in range(2):
             link, first_tap = divmod(min(first_group + half, groups - 1) * LANES, width)
-            key, places[half] = keys[link], link * count * 2 * width + first_tap
-            for sinusoid in range(SINUSOIDS):
+            key, first = keys[link], first_slots[link]
+            places[half] = link * count * 2 * width + first_tap
+            for i in range(words.size):
+                words[i] = draws.bits(key, first_tap * SINUSOIDS + i)
+            for i in range(words.size):
+                at = np.uint64(half * words.size + i)
+                phase[at] = np.int64(words[i] >> np.uint64(32)) * 2.0**-32
+                frequency[at] = i // LANES + np.int64(words[i] & np.uint64(0xFFFFFFFF)) * 2.0**-32
+                first_slot[at] = first
+            for i in range(half * words.size, (half + 1) * words.size, LANES):
                 for lane in range(LANES):
-                    at = np.uint64(sinusoid * WIDE_LANES + half * LANES + lane)
-                    word = draws.bits(key, first_tap * SINUSOIDS + sinusoid * LANES + lane)
-                    phase[at] = np.int64(word >> np.uint64(32)) * 2.0**-32
-                    frequency[at] = sinusoid + np.int64(word & np.uint64(0xFFFFFFFF)) * 2.0**-32
-                    amplitude[at] = amplitudes[np.uint64(first_tap + lane)]
-                    first_slot[at] = first_slots[link]
+                    amplitude[np.uint64(i + lane)] = amplitudes[np.uint64(first_tap + lane)]
         for i in range(size):
             frequency[i] = doppler * _sine(0.25 + frequency[i] * (0.5 / SINUSOIDS))
         for i in range(size):
-            turn_real[i], turn_imag[i] = _sine(frequency[i] + 0.25), _sine(frequency[i])
+            parts[0, i], parts[1, i] = _sine(frequency[i] + 0.25), _sine(frequency[i])
+        _interleave(parts, turn_real, turn_imag)
         for slot in range(count):
             if slot % SEGMENT_SLOTS == 0:
                 for i in range(size):
                     cycles = phase[i] + frequency[i] * (first_slot[i] + slot)
-                    real[i] = amplitude[i] * _sine(cycles + 0.25)
-                    imag[i] = amplitude[i] * _sine(cycles)
+                    parts[0, i] = amplitude[i] * _sine(cycles + 0.25)
+                    parts[1, i] = amplitude[i] * _sine(cycles)
+                _interleave(parts, real, imag)
             sum_real, sum_imag = splat_wide(0), splat_wide(0)
             for i in range(0, size, WIDE_LANES):
                 a, b = load_wide(real, i), load_wide(imag, i)
@@ -101,8 +119,8 @@ def _sum_sinusoids(
                 sum_real, sum_imag = sum_real + a, sum_imag + b
                 store(real, i, a * c - b * d)
                 store(imag, i, a * d + b * c)
-            first, second = places[0] + slot * 2 * width, places[1] + slot * 2 * width
-            store(taps, first, lower_half(sum_real))
-            store(taps, first + width, lower_half(sum_imag))
-            store(taps, second, upper_half(sum_real))
-            store(taps, second + width, upper_half(sum_imag))
+            low, high = places[0] + slot * 2 * width, places[1] + slot * 2 * width
+            store(taps, low, lower_half(sum_real))
+            store(taps, low + width, lower_half(sum_imag))
+            store(taps, high, upper_half(sum_real))
+            store(taps, high + width, upper_half(sum_imag))

@@ -38,5 +38,5 @@ def test_kernel_equals_plain_miesm(name, snr_db):
 def test_extreme_sinrs_lie_between_the_weakest_and_the_mean(snr_db):
     fast_db, subcarriers_db = both_ways("VehB", 72, snr_db)
     mean_db = 10 * np.log10((10 ** (subcarriers_db / 10)).mean(axis=1, keepdims=True))
-    assert (fast_db[:, :6] >= subcarriers_db.min(axis=1, keepdims=True) - 0.04).all()
-    assert (fast_db[:, :6] <= mean_db + 0.04).all()
+    assert (fast_db >= subcarriers_db.min(axis=1, keepdims=True) - 0.04).all()
+    assert (fast_db <= mean_db + 0.04).all()

@@ -60,7 +60,7 @@ class FrontEnd:
         return self._equaliser(*flat, precoders.reshape(-1, precoders.shape[2]))
 
     def effective_sinr_db(self, stretch: Stretch, precoders: Ints) -> Floats:
-        """(links, slots, at least the lanes) float32."""
+        """(links, slots, lanes) float32."""
         taps, snr_db = stretch
         if self._is_identity:
             power = np.square(taps[..., 0]).sum(axis=2, keepdims=True)

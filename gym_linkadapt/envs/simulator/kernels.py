@@ -25,6 +25,7 @@ SETTINGS = _record(
     b1="decodes_bits",
 )
 _INCREMENTAL, _CHASE = 0, 1
+_AS_NUMBER = np.array([0.0, 1.0])
 SCHEME = _record(
     f8="bits reward", u4="lane information_row", i4="mcs rank", f4="observed_mcs observed_rank"
 )
@@ -221,21 +222,23 @@ def step(
             ack, expected = process["luck"] < passed, is_due * gained * scheme["bits"]
             process["passed"] = passed
         if transmission:
-            ack = (state["decoded"] if settings["decodes_bits"] else ack) or not is_due
+            ack = (state["decoded"] if settings["decodes_bits"] else ack) | (not is_due)
             loss = settings["feedback_loss"]
             is_lost = loss > 0 and draws.uniform(state["loss_key"], slot) < loss
-            heard = 0 if is_lost else 2 * ack - 1
+            heard = (2 * ack - 1) * (not is_lost)
         is_last = transmission == settings["max_transmissions"]
         if transmission and processes.shape[1]:
             process = processes[link, place]
             process["transmissions"], process["delivered"] = transmission, ack
-            process["resends"] = heard <= 0 and not is_last
+            process["resends"] = (heard <= 0) & (not is_last)
             process["due_slot"] = slot + 1 + settings["feedback_delay_slots"]
 
-        delivers = ack & is_due
-        penalty = settings["nack_penalty"] * ((transmission == 1) & (not ack))
-        outcome[0, link], outcome[1, link] = delivers * scheme["reward"] - penalty, ack
-        outcome[2, link], outcome[3, link] = delivers * scheme["bits"], sinr_db
+        # Through a table, as the compiler would turn a product with a truth value into a branch.
+        decoded = _AS_NUMBER[np.uint64(ack)]
+        delivers, penalty = decoded * is_due, settings["nack_penalty"] * (transmission == 1)
+        outcome[0, link] = delivers * scheme["reward"] - penalty * (1 - decoded)
+        outcome[1, link], outcome[2, link] = decoded, delivers * scheme["bits"]
+        outcome[3, link] = sinr_db
         outcome[4, link], outcome[5, link] = expected, oracle
         if len(outcome) > len(OUTCOME_FIELDS):
             outcome[6, link] = scheme["mcs"] if transmission else -1
