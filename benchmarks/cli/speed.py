@@ -1,5 +1,7 @@
 """`linkadapt speed`."""
 
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Annotated
 
 from typer import Option
@@ -20,15 +22,25 @@ def speed(
     linkgym_python: Annotated[
         str | None, Option(metavar="PATH", help="The python of a venv that has linkgym.")
     ] = None,
+    release_python: Annotated[
+        str | None, Option(metavar="PATH", help="The python of a venv with gym-linkadapt 1.0.0.")
+    ] = None,
 ) -> None:
-    """Measure speed and memory on VehB against their targets. Run it on an idle machine."""
-    from gym_linkadapt.benchmarks.speed import comparison, targets
+    """Measure speed and memory against their targets. Run it on an idle machine."""
+    from gym_linkadapt.benchmarks.speed import comparison, environments, growth, harness, kernels
 
-    groups = targets.groups(linkgym_python)
+    groups: dict[str, Callable[[], Iterator[comparison.Comparison]]] = {
+        "environments": partial(environments.comparisons, linkgym_python, release_python),
+        "kernels": partial(kernels.comparisons, linkgym_python),
+        "harness": harness.comparisons,
+        "scaling": growth.scaling,
+        "memory": growth.memory,
+    }
     names = [_checks.choice("--only", name, groups) for name in only or list(groups)[:3]]
     rows = []
     for name in names:
         for each in groups[name]():
             say(f"Measuring {each.what} against {each.against}", error=True)
             rows.append(each.row())
+            say(f"  {rows[-1][2]} {each.unit} against {rows[-1][4]}", error=True)
     show_table("Medians of rounds that take turns", comparison.HEADER, rows)

@@ -1,5 +1,7 @@
 """A ratio of two measurements that take turns, so that both meet the same load."""
 
+import importlib.util
+import os
 import statistics
 import subprocess
 import time
@@ -7,13 +9,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 Measure = Callable[[], float]
+WINDOW_S = 1.0
 
 
 @dataclass(frozen=True)
 class Comparison:
     """One row of the table: `ours` ÷ `theirs` should be at least, or at most, `target`.
 
-    `theirs` is None where the peer is not installed.
+    `theirs` is None where the peer is not installed, and `target` where there is none.
     """
 
     what: str
@@ -21,19 +24,23 @@ class Comparison:
     ours: Measure
     against: str
     theirs: Measure | None
-    target: float
+    target: float | None
     at_most: bool = False
     rounds: int = 3
 
     def row(self) -> list[str]:
         """Measure, and give the medians and the verdict as text."""
-        target = f"{'≤' if self.at_most else '≥'} {self.target:g}"
+        target = f"{'≤' if self.at_most else '≥'} {self.target:g}" if self.target else ""
         pairs = [(self.ours(), self.theirs() if self.theirs else 0.0) for _ in range(self.rounds)]
         ours, theirs = (_figure(statistics.median(side)) for side in zip(*pairs, strict=True))
         if self.theirs is None:
             return [self.what, self.unit, ours, self.against, "not installed", "", target, ""]
         ratio = statistics.median(a / b for a, b in pairs)
-        met = "yes" if (ratio <= self.target if self.at_most else ratio >= self.target) else "NO"
+        met = ""
+        if self.target:
+            met = (
+                "yes" if (ratio <= self.target if self.at_most else ratio >= self.target) else "NO"
+            )
         return [self.what, self.unit, ours, self.against, theirs, _figure(ratio), target, met]
 
 
@@ -44,6 +51,11 @@ def _figure(value: float) -> str:
     return f"{float(f'{value:.3g}'):,.10g}"
 
 
+def installed(module: str) -> bool:
+    """Whether this interpreter could import it."""
+    return importlib.util.find_spec(module) is not None
+
+
 def seconds(work: Callable[[], object]) -> float:
     """The wall time of one call."""
     started = time.perf_counter()
@@ -52,8 +64,9 @@ def seconds(work: Callable[[], object]) -> float:
 
 
 def output(*command: str) -> str:
-    """The last word that a command prints."""
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    """The last word that a command prints. It gets one thread, with which linkgym is fastest."""
+    environment = os.environ | {"OMP_NUM_THREADS": "1"}
+    done = subprocess.run(command, capture_output=True, text=True, check=False, env=environment)
     if done.returncode:
         raise OSError(f"{command[0]} failed:\n{done.stderr.strip()}")
     return "".join(done.stdout.split()[-1:])

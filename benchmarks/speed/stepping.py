@@ -1,6 +1,7 @@
 """Steps a second of any Gymnasium environment.
 
-It needs only Gymnasium, so that a peer's own interpreter can run it: `stepping.py ID SECONDS`.
+It needs only Gymnasium, so that a peer's own interpreter can run it:
+`stepping.py ID SECONDS [LINKS]`.
 """
 
 import itertools
@@ -29,9 +30,9 @@ def _actions(space: gym.Space[Any], count: int) -> list[Any]:
     return list(itertools.islice(itertools.cycle([space.sample() for _ in range(_ACTIONS)]), count))
 
 
-def single_rate(env_id: str, seconds: float) -> float:
+def single_rate(env_id: str, seconds: float, **settings: Any) -> float:
     """Through `gym.make`, with random actions and a reset at each episode's end."""
-    env = gym.make(env_id)
+    env = gym.make(env_id, **settings)
     env.reset(seed=0)
     actions = _actions(env.action_space, 1000)
 
@@ -56,11 +57,13 @@ def batch_rate(env: Any, space: gym.Space[Any], seconds: float, steps: int = 100
     return rate(work, steps * env.num_envs, seconds)
 
 
-def vector_rate(env_id: str, links: int, seconds: float) -> float:
+def vector_rate(env_id: str, links: int, seconds: float, **settings: Any) -> float:
     """Through `gym.make_vec`, over whole episodes."""
-    env = gym.make_vec(env_id, links)
+    env = gym.make_vec(env_id, links, **settings)
     return batch_rate(env, env.action_space, seconds)
 
 
 if __name__ == "__main__":
-    print(single_rate(sys.argv[1], float(sys.argv[2])))
+    name, window_s = sys.argv[1], float(sys.argv[2])
+    batch = int(sys.argv[3]) if sys.argv[3:] else 0
+    print(vector_rate(name, batch, window_s) if batch else single_rate(name, window_s))

@@ -1,0 +1,85 @@
+"""Steps a second against CartPole, linkgym and release 1.0.0, and the time to a first step."""
+
+import sys
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import gymnasium as gym
+
+from gym_linkadapt.benchmarks.speed import stepping
+from gym_linkadapt.benchmarks.speed.comparison import (
+    WINDOW_S,
+    Comparison,
+    Measure,
+    installed,
+    output,
+    seconds,
+)
+from gym_linkadapt.benchmarks.suite import load_suite
+
+VEHB = "gym_linkadapt:LinkAdapt-VehB-v0"
+CARTPOLE = "CartPole-v1"
+_NR, _HARQ, _MIMO = "LinkAdapt-NR-v0", "LinkAdapt-NR-HARQ-v0", "LinkAdapt-NR-MIMO-v0"
+_LINKGYM = "linkgym:linkgym/LinkAdaptation-v0"
+
+
+def _rate(env_id: str, links: int = 0, **settings: Any) -> Measure:
+    if links:
+        return partial(stepping.vector_rate, env_id, links, WINDOW_S, **settings)
+    return partial(stepping.single_rate, env_id, WINDOW_S, **settings)
+
+
+def _peers_rate(python: str | None, env_id: str, links: int = 0) -> Measure | None:
+    command = str(python), "-P", stepping.__file__, env_id, str(WINDOW_S), str(links)
+    return (lambda: float(output(*command))) if python else None
+
+
+def _start_up_s(python: str, env_id: str) -> float:
+    program = f"import gymnasium; e = gymnasium.make({env_id!r}); e.reset(seed=0); e.step(0)"
+    return min(seconds(partial(output, python, "-c", program)) for _ in ("first", "second"))
+
+
+def comparisons(linkgym_python: str | None, release_python: str | None) -> Iterator[Comparison]:
+    """The two interpreters have linkgym and gym-linkadapt 1.0.0."""
+    peer = linkgym_python or (sys.executable if installed("linkgym") else None)
+    linkgym, released = _peers_rate(peer, _LINKGYM), _peers_rate(release_python, VEHB, 1024)
+    their_link = load_suite("nr").scenarios["linkgym"]
+    plain = {"max_transmissions": 1, "tdd_pattern": None}
+    one, many = _rate(VEHB), _rate(VEHB, 1024)
+    for what, ours, against, theirs, target in (
+        ("VehB", one, CARTPOLE, _rate(CARTPOLE), 2.5),
+        ("VehB", one, "linkgym", linkgym, 300),
+        ("VehB, 1024 links", many, f"vector {CARTPOLE}", _rate(CARTPOLE, 1024), 0.4),
+        ("VehB, 1024 links", many, "release 1.0.0", released, 1.5),
+        ("linkgym's link", _rate(_NR, scenario=their_link), "linkgym", linkgym, 300),
+        ("the same, 1024 links", _rate(_NR, 1024, scenario=their_link), "linkgym", linkgym, 2000),
+        ("NR-HARQ", _rate(_HARQ), "no HARQ or TDD", _rate(_HARQ, **plain), 0.7),
+        (
+            "NR-HARQ, 1024 links",
+            _rate(_HARQ, 1024),
+            "no HARQ or TDD",
+            _rate(_HARQ, 1024, **plain),
+            0.7,
+        ),
+        ("NR-MIMO, 256 links", _rate(_MIMO, 256), "linkgym", linkgym, 60),
+    ):
+        yield Comparison(
+            what, "steps/s", ours, against, theirs, target, rounds=3 if theirs is linkgym else 5
+        )
+    ours = partial(_start_up_s, sys.executable, VEHB)
+    theirs = partial(_start_up_s, peer, _LINKGYM) if peer else None
+    yield Comparison("import, make, first step", "s", ours, "linkgym", theirs, 0.25, at_most=True)
+    if installed("stable_baselines3"):
+        yield _vec_env()
+
+
+def _vec_env(links: int = 256) -> Comparison:
+    from stable_baselines3.common.vec_env import DummyVecEnv
+
+    from gym_linkadapt.envs.sb3 import LinkAdaptVecEnv
+
+    native, dummy = LinkAdaptVecEnv(VEHB, links), DummyVecEnv([partial(gym.make, VEHB)] * links)
+    space = gym.vector.utils.batch_space(native.action_space, links)
+    ours, theirs = (partial(stepping.batch_rate, e, space, WINDOW_S, 1000) for e in (native, dummy))
+    return Comparison(f"LinkAdaptVecEnv, {links} links", "steps/s", ours, "DummyVecEnv", theirs, 10)
