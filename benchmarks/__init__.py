@@ -1,10 +1,19 @@
 """The harness that evaluates and ranks agents."""
 
 from gym_linkadapt.benchmarks.blocks import AgentError
-from gym_linkadapt.benchmarks.evaluation import evaluate
+from gym_linkadapt.benchmarks.evaluation import evaluate, run_suite
 from gym_linkadapt.benchmarks.plan import episode_seed
 from gym_linkadapt.benchmarks.results import Result, Run
 from gym_linkadapt.benchmarks.results_file import load_run
 from gym_linkadapt.benchmarks.stats import Estimate
 
-__all__ = ["AgentError", "Estimate", "Result", "Run", "episode_seed", "evaluate", "load_run"]
+__all__ = [
+    "AgentError",
+    "Estimate",
+    "Result",
+    "Run",
+    "episode_seed",
+    "evaluate",
+    "load_run",
+    "run_suite",
+]

@@ -1,24 +1,29 @@
 """The run loop: agents play one block of episodes on a channel that is made once."""
 
 import contextlib
-import random
-import sys
+import threading
 import time
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from gym_linkadapt._arguments import checked_actions
+from gym_linkadapt._errors import collected_warnings
 from gym_linkadapt._types import Array
-from gym_linkadapt.benchmarks.loading.adapters import OneLinkAgents, Player
+from gym_linkadapt.benchmarks.loading.generators import seeded_globals
+from gym_linkadapt.benchmarks.loading.networks import warning_of_training_mode
+from gym_linkadapt.benchmarks.loading.players import Player, current_link
 from gym_linkadapt.benchmarks.loading.specs import Entrant
-from gym_linkadapt.benchmarks.loading.used_files import opened_files
 from gym_linkadapt.benchmarks.loading.user_code import own_traceback
 from gym_linkadapt.benchmarks.plan import Block
 from gym_linkadapt.benchmarks.results import ORACLE, Failure
-from gym_linkadapt.benchmarks.tallies import LATE_FILES, Tally, agent_tally, oracle_tally
+from gym_linkadapt.benchmarks.tallies import Tally, agent_tally, oracle_tally
 from gym_linkadapt.envs.simulator import Simulator
+from gym_linkadapt.link.info import LinkInfo
+from gym_linkadapt.scenario import Scenario
+
+WARNINGS = "warnings"  # travels in a tally, and is taken out before that is saved or summed
+_one_at_a_time = threading.RLock()  # threads share the generators, sys.path and the folder
 
 
 class AgentError(RuntimeError):
@@ -30,17 +35,30 @@ def run_block(block: Block, entrants: Mapping[str, Entrant | None]) -> dict[str,
     simulator = Simulator(block.scenario, block.episodes, keep_channel=True)
     played: dict[str, Tally | Failure] = {}
     for name, entrant in entrants.items():
-        simulator.reset(range(block.first_seed, block.first_seed + block.episodes))
+        simulator.reset(block.seeds)
         if entrant is None:
             played[ORACLE] = oracle_tally(simulator)
-        elif entrant.code is None:
-            played[name] = _play(block, simulator, name, entrant)
-        else:
-            with opened_files() as opened:
-                played[name] = outcome = _play(block, simulator, name, entrant)
-            if not isinstance(outcome, Failure):
-                outcome[LATE_FILES] = np.array(list(entrant.code.late_files(opened).items()), str)
+            continue
+        with collected_warnings() as said:
+            played[name] = outcome = _play(block, simulator, name, entrant)
+        if said and not isinstance(outcome, Failure):
+            outcome[WARNINGS] = np.array(list(said))
     return played
+
+
+@contextlib.contextmanager
+def started(
+    entrant: Entrant, scenario: Scenario, link: LinkInfo, seeds: Sequence[int], agent_seed: int
+) -> Iterator[Player]:
+    """The agent, ready for the episodes with these seeds, with the global generators seeded."""
+    with contextlib.ExitStack() as stack:
+        if not entrant.is_built_in:
+            stack.enter_context(_one_at_a_time)
+            stack.enter_context(seeded_globals(agent_seed))
+        start = stack.enter_context(entrant.loaded())
+        if not entrant.is_built_in:  # loading it may have drawn numbers, or imported torch
+            stack.enter_context(seeded_globals(agent_seed))
+        yield start(scenario, link, seeds, agent_seed)
 
 
 def _play(block: Block, simulator: Simulator, name: str, entrant: Entrant) -> Tally | Failure:
@@ -50,25 +68,25 @@ def _play(block: Block, simulator: Simulator, name: str, entrant: Entrant) -> Ta
 
     def steps(agent: Player) -> Iterator[tuple[Array, float]]:
         nonlocal slot
-        for slot in range(block.scenario.episode_slots):  # noqa: B007  (read on failure)
+        watched = agent.act if entrant.is_built_in else warning_of_training_mode()(agent.act)
+        for slot in range(block.scenario.episode_slots):
             observations = simulator.observations.copy()
-            started = time.perf_counter()
-            actions = agent.act(observations)
-            seconds = time.perf_counter() - started
-            mcs = checked_actions(actions, shape, num_actions)
-            simulator.step(mcs)
-            yield mcs, seconds
+            start_s = time.perf_counter()
+            actions = agent.act(observations) if slot else watched(observations)
+            seconds = time.perf_counter() - start_s
+            checked = checked_actions(actions, shape, num_actions)
+            simulator.step(checked)
+            yield checked, seconds
 
     try:
-        # Seeded twice: loading the agent may draw numbers, and may import torch for the first time.
-        seed = block.agent_seed
-        with _seeded_globals(seed), entrant.loaded() as start, _seeded_globals(seed):
-            agent = start(simulator.link, block.episodes, seed)
+        with started(
+            entrant, block.scenario, simulator.link, block.seeds, block.agent_seed
+        ) as agent:
             return agent_tally(simulator, steps(agent))
     except KeyboardInterrupt:
         raise
     except BaseException as error:  # also sys.exit() and a cancelled task
-        link = agent.current_link if isinstance(agent, OneLinkAgents) else None
+        link = current_link(agent)
         return Failure(
             agent=name,
             scenario=block.scenario_name,
@@ -76,21 +94,3 @@ def _play(block: Block, simulator: Simulator, name: str, entrant: Entrant) -> Ta
             slot=slot,
             message=own_traceback(error),
         )
-
-
-@contextlib.contextmanager
-def _seeded_globals(seed: int) -> Iterator[None]:
-    """Make agents that use global generators reproducible, and put those back afterwards."""
-    generators: list[tuple[Any, Any, Any]] = [
-        (random.getstate, random.seed, random.setstate),
-        (np.random.get_state, np.random.seed, np.random.set_state),
-    ]
-    if torch := sys.modules.get("torch"):
-        generators.append(
-            (torch.get_rng_state, torch.default_generator.manual_seed, torch.set_rng_state)
-        )
-    with contextlib.ExitStack() as stack:
-        for get_state, set_seed, set_state in generators:
-            stack.callback(set_state, get_state())
-            set_seed(seed)
-        yield

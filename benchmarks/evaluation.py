@@ -1,15 +1,22 @@
-"""`evaluate`: one agent on one scenario."""
+"""The harness from Python: `evaluate` for one agent and scenario, `run_suite` for a leaderboard."""
 
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from os import PathLike, fspath
+from pathlib import Path
 from typing import Any
 
 from gym_linkadapt import _checks
+from gym_linkadapt._errors import InputError, InputTypeError, warn
 from gym_linkadapt.benchmarks.blocks import AgentError
 from gym_linkadapt.benchmarks.loading.specs import entrant
 from gym_linkadapt.benchmarks.plan import Plan
-from gym_linkadapt.benchmarks.results import Result
+from gym_linkadapt.benchmarks.results import REFERENCES, Result, Run
 from gym_linkadapt.benchmarks.runner import run_plan
+from gym_linkadapt.benchmarks.suite import load_suite, named_specs
 from gym_linkadapt.scenario import Scenario, resolve
+
+_Wrapper = Callable[[Any], Any] | str
 
 
 def evaluate(
@@ -20,35 +27,132 @@ def evaluate(
     workers: int | None = 1,
     *,
     split: str = "evaluation",
+    wrapper: _Wrapper | None = None,
     **settings: Any,
 ) -> Result:
-    """Run an agent on the episodes that the leaderboard uses for this seed.
+    """Run an agent on an id or scenario, with the episode seeds that the leaderboard uses.
+
+    The scenario is the id's as registered. The `paper` suite shortens AWGN: for its scores there,
+    pass `episode_slots=100`, or use `run_suite`.
 
     Args:
-        agent: A spec, an `Agent`, a class or object for one link, an object with `predict`, or a
-            function from one observation to an MCS.
+        agent: A spec, an `Agent`, a class or object for one link, an online learner, a torch
+            module, an object with `predict`, or a function from one observation to an MCS.
         env: An environment id or a `Scenario`.
         episodes: How many.
         seed: Picks the set of episodes.
         workers: Processes; None uses every core. The result does not depend on it.
         split: `"validation"` gives other episodes, for tuning.
+        wrapper: A function from an environment to the wrapped one that the agent was trained on.
         **settings: Fields of `Scenario`.
 
     Raises:
         AgentError: The agent raised or returned an invalid MCS.
 
-    >>> evaluate("fixed(mcs=0)", "LinkAdapt-AWGN-v0", episodes=2).throughput_mbps
+    >>> evaluate("fixed(mcs=0)", "LinkAdapt-AWGN-v0", episodes=2, episode_slots=100).throughput_mbps
     0.152
     """
-    known = [*Scenario.__dataclass_fields__, "episodes", "seed", "workers", "split"]
+    known = [*Scenario.__dataclass_fields__, "episodes", "seed", "workers", "split", "wrapper"]
     _checks.keywords("evaluate", settings, known)
     name = env if isinstance(env, str) else "the scenario"
-    scenarios, player = {name: resolve(env, settings)}, entrant(agent)
-    entrants = {name: {"agent": player}}
+    scenario, player = resolve(env, settings), entrant(agent).behind(wrapper)
+    if isinstance(env, str) and not settings:
+        _warn_if_the_leaderboard_differs(env, scenario)
+    label = f"{player.spec} " if player.spec in REFERENCES else player.spec
     plan = Plan(
-        suite="", scenarios=scenarios, entrants=entrants, episodes=episodes, seed=seed, split=split
+        suite="",
+        scenarios={name: scenario},
+        entrants={name: {label: player}},
+        episodes=episodes,
+        seed=seed,
+        split=split,
     )
     run = run_plan(plan, workers)
     if run.failures:
-        raise AgentError(str(replace(run.failures[0], agent=player.spec)))
-    return run.results[name]["agent"]
+        raise AgentError(str(run.failures[0]))
+    return run.results[name][label]
+
+
+def run_suite(
+    agents: Mapping[str, Any] | Sequence[str] = (),
+    suite: str | PathLike[str] = "paper",
+    episodes: int | None = None,
+    seed: int | None = None,
+    workers: int | None = 1,
+    *,
+    baselines: bool = True,
+    wrapper: _Wrapper | Mapping[str, _Wrapper] | None = None,
+    env: str | Sequence[str] = (),
+    out: str | PathLike[str] | None = None,
+    **settings: Any,
+) -> Run:
+    """Rank agents on a suite, as `linkadapt leaderboard` does.
+
+    Args:
+        agents: Yours by name, each in any form that `evaluate` takes; or a list of specs.
+        suite: A built-in suite's name, or a TOML file.
+        episodes, seed: The suite's own unless given.
+        workers: Processes; None uses every core. The results do not depend on it.
+        baselines: Run the suite's own agents too.
+        wrapper: A function from an environment to the wrapped one, for all of `agents`; or such
+            functions by name. The baselines are never wrapped.
+        env: Ids to run in place of the suite's scenarios.
+        out: A folder for the leaderboard's files. Another run's there move to a subfolder.
+        **settings: Fields of `Scenario`, changed in every scenario.
+
+    Raises:
+        AgentError: None of `agents` has any result. Other failures are warned of, and listed in
+            `Run.failures`.
+
+    >>> run = run_suite({"lowest": lambda observation: 0}, episodes=2, baselines=False)
+    >>> run.results["AWGN"]["lowest"].throughput_mbps
+    0.152
+    """
+    own = ("agents", "suite", "episodes", "seed", "workers", "baselines", "wrapper", "env", "out")
+    _checks.keywords("run_suite", settings, [*Scenario.__dataclass_fields__, *own])
+    named = _by_name(agents)
+    if not (_checks.flag("baselines", baselines) or named):
+        raise InputError("There is no agent to run. Give agents, or keep baselines=True.")
+    if not isinstance(suite, str | PathLike):
+        raise InputTypeError(f"suite must be a name such as 'paper' or a path, got {suite!r:.80}.")
+    ids = env if isinstance(env, list | tuple) else [env]
+    if not all(isinstance(each, str) for each in ids):
+        raise InputTypeError("env must be an id or a list of ids. Give fields as keywords.")
+    chosen = load_suite(fspath(suite)).changed(ids, settings)
+    wrappers = wrapper if isinstance(wrapper, Mapping) else dict.fromkeys(named, wrapper)
+    plan = (chosen if baselines else chosen.without_agents()).plan(named, episodes, seed, wrappers)
+    if out is not None:
+        from gym_linkadapt.benchmarks.storage import out_folder
+
+        out_folder.check_writable(Path(out))
+    run = run_plan(plan, workers)
+    if named and not any(name in rows for rows in run.results.values() for name in named):
+        raise AgentError(str(next(each for each in run.failures if each.agent in named)))
+    if out is not None and (moved_to := out_folder.write_run(Path(out), run)):
+        warn(f"Moved the earlier run's results to {moved_to}.")
+    for failure in {(f.agent, f.message): f for f in reversed(run.failures)}.values():
+        warn(str(failure))
+    return run
+
+
+def _by_name(agents: Any) -> Mapping[str, Any]:
+    is_listed = isinstance(agents, list | tuple)
+    if not (is_listed or isinstance(agents, Mapping)) or not all(
+        isinstance(name, str) and name.strip() for name in agents
+    ):
+        raise InputTypeError(
+            'agents must be a dict such as {"mine": agent}, or a list of specs; '
+            f"got {agents!r:.80}."
+        )
+    return named_specs(agents) if is_listed else dict(agents)
+
+
+def _warn_if_the_leaderboard_differs(env_id: str, scenario: Scenario) -> None:
+    for listed in load_suite("paper").scenarios.values():
+        slots = listed.episode_slots
+        if slots != scenario.episode_slots and listed == replace(scenario, episode_slots=slots):
+            warn(
+                f"Episodes of {env_id} have {scenario.episode_slots} slots, and the leaderboard's "
+                f"have {slots}, so the scores differ. Pass episode_slots={slots} for the "
+                f"leaderboard's, or episode_slots={scenario.episode_slots} for these."
+            )

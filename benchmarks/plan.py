@@ -45,6 +45,11 @@ class Block:
     episodes: int
 
     @property
+    def seeds(self) -> range:
+        """Of its episodes."""
+        return range(self.first_seed, self.first_seed + self.episodes)
+
+    @property
     def agent_seed(self) -> int:
         """The same for every agent, and independent of the channels."""
         return int(np.random.SeedSequence(self.first_seed).generate_state(1)[0])

@@ -1,11 +1,17 @@
 """From a plan to a run: skip what is saved, farm out the rest, join the blocks."""
 
 import contextlib
+import itertools
 from collections import defaultdict
 from collections.abc import Callable, Generator, Sequence
 
+import numpy as np
+
+from gym_linkadapt._errors import warn
 from gym_linkadapt._processes import worker_count
 from gym_linkadapt.benchmarks import tallies
+from gym_linkadapt.benchmarks.blocks import WARNINGS
+from gym_linkadapt.benchmarks.loading.specs import Entrant
 from gym_linkadapt.benchmarks.plan import Block, Plan, episode_seed
 from gym_linkadapt.benchmarks.results import ORACLE, Failure, Run
 from gym_linkadapt.benchmarks.storage.saved_blocks import SavedBlocks
@@ -14,6 +20,12 @@ from gym_linkadapt.benchmarks.workers import Finished, Task, run_locally, run_on
 
 Progress = Callable[[int, int], None]  # slots done, slots in all
 Outcomes = dict[tuple[str, str], list[Tally | Failure]]  # by scenario and agent, a block each
+_Played = tuple[Block, str, Entrant | None, Tally | Failure]
+
+_CHANGED = (
+    "no longer plays as in its saved blocks, so all of them run again. It has changed, or it draws "
+    "random numbers that no seed fixes."
+)
 
 
 def run_plan(
@@ -51,31 +63,88 @@ def play_blocks(
         outcomes[block.scenario_name, name][block.first_episode] = outcome
         done_slots += block.episodes * block.scenario.episode_slots
 
+    def played(tasks: list[Task]) -> Generator[_Played, None, None]:
+        if not (tasks := _balanced(tasks, processes)):
+            return
+        with contextlib.closing(farm_out(tasks, processes)) as finished:
+            for index, by_name in finished:
+                block, entrants = tasks[index]
+                for name, outcome in by_name.items():
+                    _pass_on_warnings(name, outcome, said)
+                    yield block, name, entrants[name], outcome
+
+    said: set[str] = set()
+    if saved:
+        for block, name, entrant, outcome in played(_replays(plan, saved)):
+            if not isinstance(outcome, Failure) and _differs(outcome, saved.load(block, entrant)):
+                saved.discard_series(block, entrant)
+                saved.save(block, entrant, outcome)
+                _say_once(f"Agent {name!r} {_CHANGED}", said)
+            note(block, name, outcome)
+
     tasks: list[Task] = []
     for block in plan.blocks():
         missing = {}
         for name, entrant in {ORACLE: None, **plan.entrants[block.scenario_name]}.items():
+            if block.first_episode in outcomes[block.scenario_name, name]:
+                continue
             if saved and (tally := saved.load(block, entrant)):
                 note(block, name, tally)
             else:
                 missing[name] = entrant
         if missing:
             tasks.append((block, missing))
-    if len(tasks) < processes:  # idle cores cost more than making a channel again
-        tasks = [(block, {name: e}) for block, named in tasks for name, e in named.items()]
-    tasks.sort(key=lambda task: -task[0].episodes * task[0].scenario.episode_slots)
 
     report = progress or (lambda done, total: None)
     report(done_slots, all_slots)
-    with contextlib.closing(farm_out(tasks, processes)) as finished:
-        for index, played in finished:
-            block, entrants = tasks[index]
-            for name, outcome in played.items():
-                if saved and not isinstance(outcome, Failure):
-                    saved.save(block, entrants[name], outcome)
-                note(block, name, outcome)
+    with contextlib.closing(played(tasks)) as finished:
+        for block, name, entrant, outcome in finished:
+            if saved and not isinstance(outcome, Failure):
+                saved.save(block, entrant, outcome)
+            note(block, name, outcome)
             report(done_slots, all_slots)
     return {key: [blocks[first] for first in sorted(blocks)] for key, blocks in outcomes.items()}
+
+
+def _replays(plan: Plan, saved: SavedBlocks) -> list[Task]:
+    """For each scenario, the first saved block of each agent that is not built in.
+
+    A series with none of this plan's blocks cannot be checked, and is discarded.
+    """
+    tasks: list[Task] = []
+    for name, group in itertools.groupby(plan.blocks(), lambda block: block.scenario_name):
+        unchecked = {n: e for n, e in plan.entrants[name].items() if not e.is_built_in}
+        for block in group:
+            found = [n for n, entrant in unchecked.items() if saved.load(block, entrant)]
+            if found:
+                tasks.append((block, {n: unchecked.pop(n) for n in found}))
+        for entrant in unchecked.values():
+            saved.discard_series(block, entrant)
+    return tasks
+
+
+def _differs(played: Tally, saved: Tally | None) -> bool:
+    sums = played.keys() - {"seconds"}
+    return not (saved and all(np.array_equal(played[key], saved.get(key, ())) for key in sums))
+
+
+def _balanced(tasks: list[Task], processes: int) -> list[Task]:
+    """Longest first, and cut up where cores would otherwise idle."""
+    if len(tasks) < processes:  # idle cores cost more than making a channel again
+        tasks = [(block, {name: e}) for block, named in tasks for name, e in named.items()]
+    return sorted(tasks, key=lambda task: -task[0].episodes * task[0].scenario.episode_slots)
+
+
+def _pass_on_warnings(name: str, outcome: Tally | Failure, said: set[str]) -> None:
+    if not isinstance(outcome, Failure):
+        for message in outcome.pop(WARNINGS, ()):
+            _say_once(f"Agent {name!r}: {message}", said)
+
+
+def _say_once(message: str, said: set[str]) -> None:
+    if message not in said:
+        said.add(message)
+        warn(message)
 
 
 def _joined(plan: Plan, outcomes: Outcomes) -> Run:

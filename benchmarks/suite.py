@@ -1,20 +1,19 @@
 """Suites: TOML files that list scenarios and agents."""
 
 import contextlib
-import re
-import tomllib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from gym_linkadapt import _checks
 from gym_linkadapt._errors import InputError, suggest
-from gym_linkadapt.benchmarks.loading.specs import Entrant, entrant
+from gym_linkadapt.benchmarks.loading.specs import Entrant, entrant, split_name
 from gym_linkadapt.benchmarks.plan import MAX_EPISODES, Plan, episode_seed
 from gym_linkadapt.benchmarks.results import REFERENCES
-from gym_linkadapt.readers.tabular.files import read_text
-from gym_linkadapt.scenario import Scenario, link_info, resolve
+from gym_linkadapt.readers.formats.documents import parse_toml, read_text
+from gym_linkadapt.readers.tabular.advice import spelled_for
+from gym_linkadapt.scenario import Scenario, resolve
 
 BUILT_IN_FOLDER = Path(__file__).parent / "suites"
 _TOP_KEYS = ("description", "episodes", "seed", "agents", "defaults", "scenarios")
@@ -29,6 +28,7 @@ class Suite:
         folder: Where its relative paths start.
         agents: Specs by name.
         tuned: `tuned[scenario][name]` is the spec of an agent that is tuned per scenario.
+        wrappers: By name, the spec of each wrapper that one of `agents` has.
     """
 
     name: str
@@ -39,11 +39,13 @@ class Suite:
     scenarios: dict[str, Scenario]
     agents: dict[str, str]
     tuned: dict[str, dict[str, str]]
+    wrappers: dict[str, str] = field(default_factory=dict)
 
     def changed(self, env_ids: Sequence[str], settings: Mapping[str, Any]) -> "Suite":
         """With these ids in place of its scenarios, if any, and these fields set on each.
 
-        Tuned agents stay only if each scenario is still one that they were tuned for.
+        It is then named `custom`. Tuned agents stay only if each scenario is still one that they
+        were tuned for.
         """
         if not env_ids and not settings:
             return self
@@ -52,29 +54,45 @@ class Suite:
         tuned_for = {self.scenarios[name]: specs for name, specs in self.tuned.items()}
         known = all(scenario in tuned_for for scenario in scenarios.values())
         tuned = {name: tuned_for[s] if known else {} for name, s in scenarios.items()}
-        return replace(self, scenarios=scenarios, tuned=tuned)
+        return replace(self, name="custom", scenarios=scenarios, tuned=tuned)
 
     def without_agents(self) -> "Suite":
         """Its scenarios alone."""
         return replace(self, agents={}, tuned={name: {} for name in self.scenarios})
 
-    def plan(self, more_agents: Sequence[str], episodes: int | None, seed: int | None) -> Plan:
-        """Load the agents, the suite's and more, and fix the episodes."""
+    def plan(
+        self,
+        more_agents: Sequence[str] | Mapping[str, Any],
+        episodes: int | None,
+        seed: int | None,
+        wrappers: Mapping[str, Any] | None = None,
+    ) -> Plan:
+        """Load the agents, and fix the episodes.
+
+        `more_agents` join the suite's: texts as `--agent` takes them, or agents by name. `wrappers`
+        are theirs, by name.
+        """
         common: dict[str, Entrant] = {}
-        links = list(dict.fromkeys(map(link_info, self.scenarios.values())))
+        scenarios, wrappers = list(self.scenarios.values()), wrappers or {}
         for name, spec in self.agents.items():
             with _at(f"Suite {self.name}, agents"):
-                common[name] = entrant(spec, self.folder, links)
-        for spec in map(str.strip, more_agents):
-            added = entrant(spec, links=links)
-            is_taken = spec in common and common[spec].description() != added.description()
-            if is_taken or any(spec in specs for specs in self.tuned.values()):
-                raise InputError(f"The suite has another agent named {spec!r}. Rename one.")
-            common[spec] = added
+                listed = entrant(spec, self.folder, scenarios)
+                common[name] = listed.behind(self.wrappers.get(name), self.folder)
+        named = more_agents if isinstance(more_agents, Mapping) else named_specs(more_agents)
+        for name in wrappers.keys() - named.keys():
+            raise InputError(
+                f"A wrapper is for {name!r}, which was not added. {suggest(name, named)}"
+            )
+        for name, agent in named.items():
+            added = entrant(agent, scenarios=scenarios).behind(wrappers.get(name))
+            is_taken = name in common and common[name].description() != added.description()
+            if is_taken or name in REFERENCES or any(name in each for each in self.tuned.values()):
+                raise InputError(f"The suite has another agent named {name!r}. Rename yours.")
+            common[name] = replace(added, is_added=True)
         entrants = {}
         for scenario, specs in self.tuned.items():
             with _at(f"Suite {self.name}, scenario {scenario!r}, tuned"):
-                own = {name: entrant(spec, self.folder, links) for name, spec in specs.items()}
+                own = {name: entrant(spec, self.folder, scenarios) for name, spec in specs.items()}
             entrants[scenario] = common | {name: replace(e, tuned=True) for name, e in own.items()}
         if not any(entrants.values()):
             raise InputError("There is no agent to run. Name one with --agent.")
@@ -85,6 +103,15 @@ class Suite:
             episodes=self.episodes if episodes is None else episodes,
             seed=self.seed if seed is None else seed,
         )
+
+
+def named_specs(texts: Sequence[str]) -> dict[str, str]:
+    """Specs by name, from texts that are SPEC or NAME=SPEC."""
+    named: dict[str, str] = {}
+    for name, spec in map(split_name, texts):
+        if named.setdefault(name or spec, spec) != spec:
+            raise InputError(f"Two agents are named {name or spec!r}. Rename one.")
+    return named
 
 
 def built_in_suites() -> dict[str, Path]:
@@ -100,15 +127,8 @@ def load_suite(name_or_path: str) -> Suite:
         hint = "Check the path." if path.suffix else suggest(name_or_path, [*built_in, "FILE.toml"])
         raise InputError(f"There is no suite {name_or_path!r}. {hint}")
     text = read_text(path)
-    with _at(str(path)):
-        try:
-            document = tomllib.loads(text)
-        except tomllib.TOMLDecodeError as error:
-            # Quoted with escapes, so that a no-break space or a curly quote shows.
-            place, lines = re.search(r"at line (\d+)", str(error)), text.split("\n")
-            quote = f" It reads {lines[int(place[1]) - 1]!a:.100}." if place else ""
-            raise InputError(f"this is not valid TOML: {error}.{quote}") from None
-        return _suite(document, path)
+    with _at(str(path)), spelled_for("suite"):
+        return _suite(parse_toml(text), path)
 
 
 @contextlib.contextmanager
@@ -130,7 +150,10 @@ def _suite(document: dict[str, Any], path: Path) -> Suite:
     episode_seed(0, document.get("seed", 0))
     defaults = _typed("defaults", document.get("defaults", {}), dict, "a [defaults] table")
     _checks.keywords("[defaults]", defaults, ("env", *_FIELDS))
-    agents = _agents(document["agents"]) if "agents" in document else load_suite("paper").agents
+    lists_agents = "agents" in document
+    agents, wrappers = (
+        _agents(document["agents"]) if lists_agents else (load_suite("paper").agents, {})
+    )
     tables = _typed("scenarios", document.get("scenarios", []), list, "[[scenarios]] tables")
     if not tables:
         raise InputError(
@@ -160,21 +183,26 @@ def _suite(document: dict[str, Any], path: Path) -> Suite:
         scenarios=scenarios,
         agents=agents,
         tuned=tuned,
+        wrappers=wrappers,
     )
 
 
-def _agents(entries: Any) -> dict[str, str]:
+def _agents(entries: Any) -> tuple[dict[str, str], dict[str, str]]:
+    """The specs of the agents and of their wrappers, by name."""
     example = '["lts", { name = "mine", spec = "mine.py:Agent" }]'
     agents: dict[str, str] = {}
+    wrappers: dict[str, str] = {}
     for number, entry in enumerate(_typed("agents", entries, list, example), 1):
         with _at(f"agents, entry {number}"):
             table = entry if isinstance(entry, dict) else {"spec": entry}
-            _checks.keywords("It", table, ("name", "spec"))
+            _checks.keywords("It", table, ("name", "spec", "wrapper"))
             spec = _typed("spec", table.get("spec"), str, '"lts"')
             name = _typed("name", table.get("name", spec), str, '"mine"')
             _check_agent_name(name, agents)
             agents[name] = spec
-    return agents
+            if "wrapper" in table:
+                wrappers[name] = _typed("wrapper", table["wrapper"], str, '"mine.py:wrap"')
+    return agents, wrappers
 
 
 def _check_agent_name(name: str, taken: Mapping[str, str]) -> None:

@@ -2,13 +2,16 @@
 
 import contextlib
 import os
+import threading
 from collections.abc import Generator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
 from dataclasses import replace
 from functools import partial
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
-from gym_linkadapt._errors import InputError, import_extra
+import cloudpickle
+
+from gym_linkadapt._errors import InputError, MissingDependencyError, import_extra, warn
 from gym_linkadapt._processes import in_workers
 from gym_linkadapt.benchmarks.blocks import AgentError, run_block
 from gym_linkadapt.benchmarks.loading.specs import Entrant
@@ -20,15 +23,16 @@ Entrants: TypeAlias = Mapping[str, Entrant | None]
 Task: TypeAlias = tuple[Block, Entrants]
 Finished: TypeAlias = tuple[int, dict[str, Tally | Failure]]  # the task's index, and its outcomes
 
+_RAY_RETRIES = 3  # of a task whose node or process is lost
 _WORKER_DIED = "A worker died: its process crashed or exited, or memory ran out."
 
 
 def run_locally(tasks: Sequence[Task], workers: int) -> Generator[Finished, None, None]:
     """Each task's outcomes, as they finish."""
-    pending = dict(enumerate(tasks))
+    pending, apart = dict(enumerate(tasks)), workers == 1 and _needs_own_process(tasks)
     with contextlib.suppress(BrokenExecutor):
         calls = {index: partial(run_block, *task) for index, task in pending.items()}
-        for index, played in in_workers(calls, workers):
+        for index, played in in_workers(calls, workers, apart):
             del pending[index]
             yield index, played
     # A worker died. Each agent now plays alone, which shows whose doing it was.
@@ -38,38 +42,68 @@ def run_locally(tasks: Sequence[Task], workers: int) -> Generator[Finished, None
             if (name, block.scenario_name) in crashed:
                 continue
             try:
-                yield from in_workers({index: partial(run_block, block, {name: entrant})}, workers)
+                alone = {index: partial(run_block, block, {name: entrant})}
+                yield from in_workers(alone, 1, apart=True)
             except BrokenExecutor:
-                if entrant is None:
-                    raise AgentError(_WORKER_DIED) from None
                 crashed.add((name, block.scenario_name))
-                died = Failure(agent=name, scenario=block.scenario_name, message=_WORKER_DIED)
-                yield index, {name: died}
+                yield index, _died(block, name, entrant)
+
+
+def _needs_own_process(tasks: Sequence[Task]) -> bool:
+    """Other threads, such as Optuna's, would draw from the generators that the agent is given."""
+    if threading.current_thread() is threading.main_thread():
+        return False
+    users = {id(e): e for _, named in tasks for e in named.values() if e and not e.is_built_in}
+    try:
+        cloudpickle.dumps(list(users.values()))
+    except Exception:  # each object that cannot be pickled has an error of its own
+        warn(
+            "The agent cannot be pickled, so it plays in this thread. If it draws from np.random, "
+            "random or torch while another thread does, its score changes from run to run."
+        )
+        return False
+    return bool(users)
+
+
+def _died(block: Block, name: str, entrant: Entrant | None) -> dict[str, Tally | Failure]:
+    if entrant is None:
+        raise AgentError(_WORKER_DIED) from None
+    return {name: Failure(agent=name, scenario=block.scenario_name, message=_WORKER_DIED)}
 
 
 def run_on_ray(tasks: Sequence[Task], address: str) -> Generator[Finished, None, None]:
     """Each task's outcomes, as they finish. Ray runs a lost node's tasks again elsewhere."""
     os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
     ray = import_extra("ray", "ray")
-    try:
-        ray.init(address=address, logging_level="ERROR", log_to_driver=False)
-    except (ConnectionError, ValueError, RuntimeError) as error:
-        raise InputError(f"--ray {address}: no cluster answers there ({error}).") from None
+    _connect(ray, address)
     try:
         # Traces and models can be large, so each travels once.
         parts = {id(p): p for block, named in tasks for p in (block.scenario, *named.values())}
         stored = {key: ray.put(part) for key, part in parts.items()}
-        remote = ray.remote(max_retries=10)(_on_node)
-        pending = []
-        for index, (block, entrants) in enumerate(tasks):
+        remote = ray.remote(max_retries=_RAY_RETRIES)(_on_node)
+        pending: dict[Any, tuple[int, Entrants]] = {}
+
+        def submit(index: int, entrants: Entrants) -> None:
+            block = tasks[index][0]
             references = [stored[id(part)] for part in (block.scenario, *entrants.values())]
             bare = replace(block, scenario=None)  # type: ignore[arg-type]
-            pending.append(
-                remote.remote(index, package_digest(), bare, list(entrants), *references)
-            )
+            call = remote.remote(index, package_digest(), bare, list(entrants), *references)
+            pending[call] = index, entrants
+
+        for index, (_, entrants) in enumerate(tasks):
+            submit(index, entrants)
         while pending:
-            (done,), pending = ray.wait(pending)
-            yield ray.get(done)
+            (done,), _ = ray.wait(list(pending))
+            index, entrants = pending.pop(done)
+            try:
+                yield ray.get(done)
+            except (ray.exceptions.WorkerCrashedError, ray.exceptions.OutOfMemoryError):
+                # Each agent now plays alone, which shows whose doing it was.
+                for name, entrant in entrants.items():
+                    if len(entrants) > 1:
+                        submit(index, {name: entrant})
+                    else:
+                        yield index, _died(tasks[index][0], name, entrant)
     except ray.exceptions.RayError as error:
         cause = getattr(error, "cause", None)
         if isinstance(cause, InputError):
@@ -77,6 +111,22 @@ def run_on_ray(tasks: Sequence[Task], address: str) -> Generator[Finished, None,
         raise AgentError(f"The Ray cluster could not finish a block:\n{error}") from None
     finally:
         ray.shutdown()
+
+
+def _connect(ray: Any, address: str) -> None:
+    try:
+        ray.init(address=address, logging_level="ERROR", log_to_driver=False)
+    except (ConnectionError, ValueError, RuntimeError, ImportError) as error:
+        if "ray[client]" in str(error) or isinstance(error, ImportError):
+            raise MissingDependencyError(
+                f'--ray {address} needs Ray\'s client ({error}). Run: pip install "ray[client]"'
+            ) from None
+        if "version" in str(error).lower():
+            raise InputError(
+                f"--ray {address}: the cluster runs another version of Ray or Python. Install the "
+                f"same here. {error}"
+            ) from None
+        raise InputError(f"--ray {address}: no cluster answers there ({error}).") from None
 
 
 def _on_node(index: int, digest: str, block: Block, names: list[str], *parts: object) -> Finished:

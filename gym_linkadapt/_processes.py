@@ -1,16 +1,30 @@
-"""Calls in joblib's worker processes, which then behave like this one."""
+"""Calls in worker processes, which then behave like this one.
 
+The pools are joblib's own kind, used directly: `joblib.Parallel` falls back to threads inside
+another `Parallel`, and hands large arrays over read-only.
+"""
+
+import multiprocessing
 import os
 import pickle
 import sys
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Callable, Generator, Mapping
+from concurrent.futures import BrokenExecutor, as_completed
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from gym_linkadapt import _checks
 from gym_linkadapt._errors import InputError
+
+_IDLE_S = 300  # after this, a worker without work ends
+_THREAD_COUNTS = [
+    *(f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")),
+    "VECLIB_MAXIMUM_THREADS",
+]
+_idle_pools: defaultdict[tuple[int, int], list[Any]] = defaultdict(list)  # by process and size
 
 _Key = TypeVar("_Key")
 _Value = TypeVar("_Value")
@@ -26,41 +40,57 @@ def worker_count(workers: int | None) -> int:
 
 
 def in_workers(
-    calls: Mapping[_Key, Callable[[], _Value]], workers: int
+    calls: Mapping[_Key, Callable[[], _Value]], workers: int, apart: bool = False
 ) -> Generator[tuple[_Key, _Value], None, None]:
-    """Each call's key and value, as they finish. One worker means this process.
+    """Each call's key and value, as they finish. One worker means this process, unless `apart`.
 
     Raises:
         concurrent.futures.BrokenExecutor: A worker died.
     """
-    if workers == 1 or not calls:
+    may_have_children = not multiprocessing.current_process().daemon
+    if (workers == 1 and not apart) or not calls or not may_have_children:
         yield from ((key, call()) for key, call in calls.items())
         return
-    import joblib
-
-    place = Path.cwd(), list(sys.path)
-    parallel = joblib.Parallel(
-        workers,
-        return_as="generator_unordered",
-        batch_size=1,
-        initializer=_exit_with,
-        initargs=(os.getpid(),),
-    )
+    idle = _idle_pools[os.getpid(), workers]
     try:
-        yield from parallel([joblib.delayed(_call)(*item, *place) for item in calls.items()])
-    except pickle.PicklingError as error:
-        raise InputError(
-            "The agent cannot be pickled for other processes. Give it as a class or a spec, or "
-            "use workers=1."
-        ) from error
+        pool = idle.pop()  # each caller has its own, so that stopping it stops no other thread
+        pool.submit(int)
+    except (IndexError, BrokenExecutor):
+        pool = _new_pool(workers)
+    place = Path.cwd(), list(sys.path), dict(os.environ)
+    try:
+        for future in as_completed({pool.submit(_call, *item, *place) for item in calls.items()}):
+            yield future.result()
+    except BaseException as error:
+        pool.shutdown(kill_workers=True)
+        if isinstance(error, pickle.PicklingError):
+            raise InputError(
+                "The agent cannot be pickled for other processes. Give it as a class or a spec, or "
+                "use workers=1."
+            ) from error
+        raise
+    idle.append(pool)
+
+
+def _new_pool(workers: int) -> Any:
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    threads = str(max(worker_count(None) // workers, 1))
+    limits = {name: os.environ.get(name, threads) for name in _THREAD_COUNTS}
+    return ProcessPoolExecutor(
+        workers, timeout=_IDLE_S, initializer=_exit_with, initargs=(os.getpid(),), env=limits
+    )
 
 
 def _call(
-    key: _Key, call: Callable[[], _Value], folder: Path, path: list[str]
+    key: _Key, call: Callable[[], _Value], folder: Path, path: list[str], variables: dict[str, str]
 ) -> tuple[_Key, _Value]:
-    # Workers are reused, and the parent may have moved since they started.
+    # Workers are reused, and the parent may have changed since they started.
     os.chdir(folder)
     sys.path[:] = path
+    for name in os.environ.keys() - variables.keys() - {*_THREAD_COUNTS}:
+        del os.environ[name]
+    os.environ.update({k: v for k, v in variables.items() if k not in _THREAD_COUNTS})
     return key, call()
 
 

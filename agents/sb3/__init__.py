@@ -2,9 +2,11 @@
 
 import contextlib
 import copy
+import hashlib
 import inspect
 import sys
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -15,9 +17,11 @@ from numpy.typing import ArrayLike
 
 from gym_linkadapt import _checks
 from gym_linkadapt._arguments import checked_actions
-from gym_linkadapt._errors import InputError, InputTypeError
+from gym_linkadapt._errors import InputError, InputTypeError, warn
 from gym_linkadapt._files import write_atomically
-from gym_linkadapt.agents.sb3 import model_file
+from gym_linkadapt.agents.sb3 import fit, model_file
+from gym_linkadapt.agents.sb3.wrappers import Wrappers
+from gym_linkadapt.agents.sb3.zoo import ZooFiles, final_model
 from gym_linkadapt.link.feedback import observation_size
 from gym_linkadapt.link.info import LinkInfo
 
@@ -31,23 +35,39 @@ class Predictor:
 
     `predict` also gets those of `state`, `episode_start` and `deterministic=True` that it takes.
     It returns the MCS indices, or a tuple of them and the next state. If the model's environment
-    has `VecNormalize`, its present statistics normalise every observation.
+    has `VecNormalize`, its present statistics normalise every observation. Its other wrappers are
+    applied by `evaluate` and `run_suite`, and not by `act`.
     """
 
     _link: LinkInfo | None = None
+    _behind: fit.Behind | None = None
 
     def __init__(self, model: Any) -> None:
         if not callable(getattr(model, "predict", None)):
             raise InputTypeError(f"model must have predict(observations), got {model!r:.80}.")
-        self._model, self._normalisation = model, model_file.Normalisation.of(model)
-        self._lacks_statistics = model_file.lacks_statistics(model)
+        self._model, self._training = model, model_file.Training.of(model)
 
     def reset(self, link: LinkInfo, num_envs: int = 1, seed: int | None = None) -> None:
         """Check that the model fits the link, and clear its recurrent state."""
-        _check_spaces(self._model, link)
-        if self._lacks_statistics:
-            raise InputError(model_file.LOST_STATISTICS)
-        self._shape = (_checks.whole("num_envs", num_envs, 1, 10**6), observation_size(link))
+        if not isinstance(link, LinkInfo):
+            raise InputError(f"link must be a LinkInfo: pass env.unwrapped.link, not {link!r:.60}.")
+        (normalisation, wrappers, clues), behind = self._training, self._behind
+        is_replaced = behind and behind.is_given and behind.normalises
+        self._normalisation = None if is_replaced else normalisation
+        if wrappers and not behind:
+            warn(
+                f"The model was trained behind {', '.join(wrappers.names)}. act() needs the "
+                "observations of an environment with those wrappers; evaluate() applies them."
+            )
+            behind = fit.Behind(self._model.observation_space, self._model.action_space, True, True)
+        if behind:
+            normalises = behind.normalises or bool(normalisation)
+            fit.check_behind(self._model, clues, link, behind._replace(normalises=normalises))
+        else:
+            fit.check_plain(self._model, clues, link, bool(normalisation))
+        self._shape = behind.observation_space.shape if behind else (observation_size(link),)
+        self._num_envs = _checks.whole("num_envs", num_envs, 1, 10**6)
+        self._num_actions = None if behind else link.num_actions
         self._keywords = _keywords_taken(self._model.predict)
         self._link, self._state, self._starting = link, None, True
 
@@ -55,28 +75,34 @@ class Predictor:
         """The model's choices for a batch of observations, or an `int` for one."""
         if self._link is None:
             raise InputError("Call reset(env.unwrapped.link, num_envs, seed) before act().")
-        batch = np.atleast_2d(observation)
-        if batch.shape != self._shape:
-            raise InputError(
-                f"The agent was reset for observations of shape {self._shape}, and got "
-                f"{np.shape(observation)}. Reset it with their link and the number of links."
-            )
+        batch: Any = observation
+        is_one = False
+        if self._shape is not None:  # or else a wrapper gives dictionaries
+            is_one = np.ndim(observation) == len(self._shape)
+            batch = np.asarray(observation)[None] if is_one else np.asarray(observation)
+            if batch.shape != (wanted := (self._num_envs, *self._shape)):
+                raise InputError(
+                    f"The agent was reset for observations of shape {wanted}, and got "
+                    f"{np.shape(observation)}. Reset it with their link and the number of links."
+                )
         if self._normalisation:
             batch = self._normalisation.apply(batch)
-        values = (self._state, np.full(len(batch), self._starting), True)
+        values = (self._state, np.full(self._num_envs, self._starting), True)
         offered = dict(zip(_SB3_KEYWORDS, values, strict=True))
         with one_torch_thread():
             actions = self._model.predict(batch, **{name: offered[name] for name in self._keywords})
         if isinstance(actions, tuple):
             actions, self._state = actions
         self._starting = False
-        if np.shape(actions) != batch.shape[:1]:
+        if self._num_actions is None:  # a wrapper will check them
+            return np.asarray(actions)[0].tolist() if is_one else actions
+        if np.shape(actions) not in ((len(batch),), (len(batch), 1)):
             raise InputError(
                 f"predict() got observations of shape {batch.shape} and must return an MCS for "
                 f"each row, not shape {np.shape(actions)}. For one link at a time, name it act()."
             )
-        mcs = checked_actions(actions, batch.shape[:1], self._link.num_actions)
-        return int(mcs[0]) if np.ndim(observation) == 1 else mcs
+        mcs = checked_actions(np.reshape(actions, -1), batch.shape[:1], self._num_actions)
+        return int(mcs[0]) if is_one else mcs
 
     def __getstate__(self) -> bytes:
         """Leave out a live model's environments, buffers and log files, which may not pickle."""
@@ -100,24 +126,40 @@ class SavedModel(Predictor):
             as JSON values; None where the file does not tell.
     """
 
+    _zoo = ZooFiles(b"", b"")
+
     def __init__(self, content: bytes) -> None:
         self.content = content
-        unpacked = model_file.unpack(content)
-        self._model, self._normalisation, self._lacks_statistics, self.description = unpacked
+        self._model, self._training, self.description = model_file.unpack(content)
 
     @classmethod
     def read(cls, path: str | PathLike[str]) -> Self:
-        """Load a file from `write`, `linkadapt train` or a model's own `save`."""
+        """Load a file from `write`, `linkadapt train` or a model's own `save`.
+
+        A model in an rl_zoo3 run's folder, or that folder, comes with the run's wrappers.
+        """
         try:
-            return cls(Path(path).read_bytes())
+            file = final_model(Path(path)) if Path(path).is_dir() else Path(path)
+            return cls._of_run(file.read_bytes(), ZooFiles.beside(file))
         except InputError as error:
             raise InputError(f"Cannot use the model {path}. {error}") from None
+
+    @classmethod
+    def _of_run(cls, content: bytes, zoo: ZooFiles | None) -> Self:
+        model = cls(content)
+        if zoo and any(zoo):
+            normalisation, wrappers = zoo.understood()
+            clues = model._training.clues
+            if zoo.statistics:
+                clues = replace(clues, had_vec_normalize=False)  # it is accounted for
+            model._zoo, model._training = zoo, model_file.Training(normalisation, wrappers, clues)
+        return model
 
     @classmethod
     def from_model(
         cls, model: Any, env: str | None = None, scenario: Mapping[str, Any] | None = None
     ) -> Self:
-        """A copy of a live model with its normalisation. `env` and `scenario` are only noted."""
+        """A copy of a live model with its wrappers. `env` and `scenario` are only noted."""
         if not hasattr(model, "get_vec_normalize_env"):
             raise InputTypeError(f"model must be a Stable-Baselines3 model, got {model!r:.80}.")
         return cls(model_file.pack(model, env, scenario))
@@ -126,31 +168,23 @@ class SavedModel(Predictor):
         """Save it as a zip that the algorithm's own `load` opens too."""
         write_atomically(Path(path), self.content)
 
-    def __reduce__(self) -> tuple[type[Self], tuple[bytes]]:
-        return type(self), (self.content,)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._of_run, (self.content, self._zoo)
 
 
-def _check_spaces(model: Any, link: LinkInfo) -> None:
-    if not isinstance(link, LinkInfo):
-        raise InputError(f"link must be a LinkInfo: pass env.unwrapped.link, not {link!r:.60}.")
-    here = (observation_size(link),)
-    shape = getattr(getattr(model, "observation_space", None), "shape", here)
-    actions = getattr(model, "action_space", None)
-    actions_fit = actions is None or getattr(actions, "n", None) == link.num_actions
-    if shape != here:
-        mend = "Train it on this scenario, with no wrapper that changes observations."
-        if actions_fit and shape and len(shape) == 1 and shape[0] > 2 and shape[0] % 2 == 0:
-            mend = f"Set history_slots={shape[0] // 2 - 1}, or train it on this scenario."
-        raise InputError(
-            f"The model was trained for observations of shape {shape}, and this scenario's have "
-            f"shape {here} (history_slots={link.history_slots}). {mend}"
-        )
-    if not actions_fit:
-        raise InputError(
-            f"The model was trained for the actions {actions}, and this scenario has "
-            f"{link.table.num_mcs} MCS and {link.num_actions} actions. Use the link_table and rank "
-            "that it was trained on, or train it again."
-        )
+def own_wrappers(agent: Predictor) -> Wrappers | None:
+    """Those that its model was trained behind, for the harness to apply."""
+    return agent._training.wrappers
+
+
+def place_behind(agent: Predictor, behind: fit.Behind | None) -> None:
+    """Tell it, before `reset`, that its observations come from these wrappers."""
+    agent._behind = behind
+
+
+def digest(model: SavedModel) -> str:
+    """Changes with the file, and with those of its rl_zoo3 run."""
+    return hashlib.sha256(b"".join([model.content, *model._zoo])).hexdigest()
 
 
 def _keywords_taken(predict: Any) -> list[str]:

@@ -1,26 +1,26 @@
-"""A model file: Stable-Baselines3's zip, with one more member for what that leaves out."""
+"""A model file: Stable-Baselines3's zip, with more members for what that leaves out."""
 
+import contextlib
 import io
 import json
+import warnings
 import zipfile
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from functools import partial
 from importlib import metadata
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from gymnasium.spaces import Box, Discrete
+from gymnasium.spaces import Box, Discrete, Space
 
 from gym_linkadapt._errors import InputError, import_extra
 from gym_linkadapt._types import Array, Floats
 from gym_linkadapt._version import __version__
+from gym_linkadapt.agents.sb3.fit import LOST_STATISTICS, Clues, is_sb3, model_of
+from gym_linkadapt.agents.sb3.wrappers import Wrappers, layers
 
-LOST_STATISTICS = (
-    "The model was trained on normalised or otherwise changed observations, and model.save() keeps "
-    "no statistics of VecNormalize. Load the model with env= its VecNormalize, store both with "
-    "SavedModel.from_model(model).write(path), and give that path as the agent."
-)
-_MEMBER, _FORMAT_VERSION = "linkadapt.json", 1
+_MEMBER, _WRAPPERS_MEMBER, _FORMAT_VERSION = "linkadapt.json", "wrappers.pkl", 1
 _LIBRARIES = ("gymnasium", "numpy", "stable-baselines3", "torch")
 # A plain zip does not name its algorithm, so the first of these fields that it has tells.
 _TELLTALES = {
@@ -29,6 +29,7 @@ _TELLTALES = {
     "n_quantiles": "QRDQN",
     "exploration_rate": "DQN",
     "vf_coef": "A2C",
+    "n_delta": "ARS",
 }
 
 
@@ -42,9 +43,8 @@ class Normalisation:
     clip: float
 
     @classmethod
-    def of(cls, model: Any) -> Self | None:
-        """That of a live model's environment, if it has one."""
-        env = model.get_vec_normalize_env() if hasattr(model, "get_vec_normalize_env") else None
+    def of(cls, env: Any) -> Self | None:
+        """Those of this `VecNormalize`, if it normalises observations that are one array."""
         if env is None or not env.norm_obs or not isinstance(env.observation_space, Box):
             return None
         mean, variance = env.obs_rms.mean.tolist(), env.obs_rms.var.tolist()
@@ -55,18 +55,52 @@ class Normalisation:
         return np.asarray(np.clip(scaled, -self.clip, self.clip), np.float32)
 
 
+class Training(NamedTuple):
+    """What is known of a model's training environment.
+
+    Attributes:
+        normalisation: Of a `VecNormalize` that was the last to change observations.
+        wrappers: All others.
+    """
+
+    normalisation: Normalisation | None = None
+    wrappers: Wrappers | None = None
+    clues: Clues = Clues()
+
+    @classmethod
+    def of(cls, model: Any) -> Self:
+        """From a live model, its policy, or any other object."""
+        if is_sb3(model) and not hasattr(model, "get_vec_normalize_env"):
+            owner = model_of(model)
+            return cls.of(owner) if owner else cls(clues=Clues(is_orphan=True))
+        if not hasattr(model, "get_vec_normalize_env"):
+            return cls()
+        clues = Clues.of(lambda name: getattr(model, name, None))
+        venv, normaliser = getattr(model, "env", None), model.get_vec_normalize_env()
+        normalisation = Normalisation.of(normaliser)
+        if venv is None:
+            return cls(normalisation, None, clues)
+        if normaliser is None:
+            return cls(None, Wrappers.of(venv), clues)
+        above = next((n for n, layer in enumerate(layers(venv)) if layer is normaliser), 0)
+        is_last = all(type(w).__name__ == "VecMonitor" for w in list(layers(venv))[:above])
+        if normalisation and is_last and (normaliser.obs_rms.count > 1 or any(normalisation.mean)):
+            return cls(normalisation, Wrappers.of(venv, without=normaliser), clues)
+        return cls(None, Wrappers.of(venv), replace(clues, had_vec_normalize=False))
+
+
 class Unpacked(NamedTuple):
     policy: Any
-    normalisation: Normalisation | None
-    lacks_statistics: bool
+    training: Training
     description: dict[str, Any]
 
 
 def pack(model: Any, env: str | None, scenario: Mapping[str, Any] | None) -> bytes:
     """The file for a live model."""
-    if lacks_statistics(model):
+    normalisation, wrappers, clues = Training.of(model)
+    saw_changed_acks = isinstance(clues.last, np.ndarray) and (clues.last[..., 3:4] % 1).any()
+    if saw_changed_acks and not (normalisation or wrappers):
         raise InputError(LOST_STATISTICS)
-    normalisation = Normalisation.of(model)
     record = {
         "format_version": _FORMAT_VERSION,
         "algorithm": type(model).__name__,
@@ -81,6 +115,8 @@ def pack(model: Any, env: str | None, scenario: Mapping[str, Any] | None) -> byt
     model.save(file, exclude=["lr_schedule"])  # rebuilt on loading, and may pickle a file's path
     with zipfile.ZipFile(file, "a") as archive:
         archive.writestr(_MEMBER, json.dumps(record, indent=1))
+        if wrappers:
+            archive.writestr(_WRAPPERS_MEMBER, wrappers.to_bytes())
     return file.getvalue()
 
 
@@ -105,6 +141,7 @@ def unpack(content: bytes) -> Unpacked:
 
 def _unpack(archive: zipfile.ZipFile) -> Unpacked:
     fields = json.loads(archive.read("data"))
+    clues = Clues.of(partial(_if_readable, fields))
     if _MEMBER not in archive.namelist():
         policy = _policy(archive, fields)
         algorithm = next((name for field, name in _TELLTALES.items() if field in fields), None)
@@ -116,7 +153,7 @@ def _unpack(archive: zipfile.ZipFile) -> Unpacked:
             "seed": _unpickled(fields, "seed"),
             "versions": {"stable-baselines3": archive.read("_stable_baselines3_version").decode()},
         }
-        return Unpacked(policy, None, _is_altered(_unpickled(fields, "_last_obs")), description)
+        return Unpacked(policy, Training(clues=clues), description)
     record = json.loads(archive.read(_MEMBER))
     if (version := record.pop("format_version")) != _FORMAT_VERSION:
         raise InputError(
@@ -128,39 +165,53 @@ def _unpack(archive: zipfile.ZipFile) -> Unpacked:
     if normalisation:
         with np.errstate(all="raise"):  # damaged statistics fail now, not in the first slot
             normalisation.apply(np.zeros(policy.observation_space.shape))
-    return Unpacked(policy, normalisation, False, record)
+    wrappers = None
+    if _WRAPPERS_MEMBER in archive.namelist():
+        wrappers = Wrappers.from_bytes(archive.read(_WRAPPERS_MEMBER))
+        if "VecNormalize" in wrappers.names:
+            clues = replace(clues, had_vec_normalize=False)  # it is accounted for
+    return Unpacked(policy, Training(normalisation, wrappers, clues), record)
 
 
 def _policy(archive: zipfile.ZipFile, fields: dict[str, Any]) -> Any:
-    """The network alone. Pickled schedules and spaces are skipped: they break across versions."""
+    """The network alone. Pickled schedules are skipped: they break across versions."""
     import torch
 
-    observations, actions = fields["observation_space"], fields["action_space"]
-    if not observations.get("_shape") or "n" not in actions:
-        raise InputError(
-            "It was trained on another kind of environment: its observations must be a Box and "
-            "its actions Discrete. Train it on a LinkAdapt id."
-        )
-    spaces: Any = Box(-1, 1, tuple(observations["_shape"])), Discrete(int(actions["n"]))
+    spaces = [_space(fields, name) for name in ("observation_space", "action_space")]
     policy_class, keywords = (_unpickled(fields, n) for n in ("policy_class", "policy_kwargs"))
+    schedule = [] if "n_delta" in fields else [lambda _: 0.0]  # ARS has no optimiser
     with torch.random.fork_rng(devices=[]):  # the first weights are random
-        policy = policy_class(*spaces, lambda _: 0.0, **keywords)
+        policy = policy_class(*spaces, *schedule, **keywords)
     weights = io.BytesIO(archive.read("policy.pth"))
     policy.load_state_dict(torch.load(weights, map_location="cpu", weights_only=True))
     return policy
+
+
+def _space(fields: dict[str, Any], name: str) -> Any:
+    """As it was pickled or, where that fails across versions, from the text beside it."""
+    if isinstance(space := _if_readable(fields, name), Space):
+        return space
+    told = fields[name]
+    if "n" in told:
+        return Discrete(int(told["n"]))
+    if name == "action_space" or not told.get("_shape"):
+        raise InputError(
+            f"It was trained on another kind of environment, whose {name} cannot be read here. "
+            "Train it on a LinkAdapt id, or load it yourself and give the model."
+        )
+    bounds = [-np.inf, np.inf]
+    with contextlib.suppress(ValueError):  # they differ from value to value
+        bounds = [float(told.get("low_repr", -1)), float(told.get("high_repr", 1))]
+    return Box(bounds[0], bounds[1], tuple(told["_shape"]))
+
+
+def _if_readable(fields: dict[str, Any], name: str) -> Any:
+    with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
+        return _unpickled(fields, name)
+    return None
 
 
 def _unpickled(fields: dict[str, Any], name: str) -> Any:
     from stable_baselines3.common.save_util import json_to_data
 
     return json_to_data(json.dumps({name: fields.get(name)}))[name]
-
-
-def lacks_statistics(model: Any) -> bool:
-    """The live model last saw normalised observations, and has no `VecNormalize` now."""
-    return not Normalisation.of(model) and _is_altered(getattr(model, "_last_obs", None))
-
-
-def _is_altered(observations: Any) -> bool:
-    """The ACKs of a raw observation are −1, 0 or 1."""
-    return isinstance(observations, np.ndarray) and bool((observations[..., 3::2] % 1).any())

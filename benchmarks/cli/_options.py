@@ -6,8 +6,9 @@ from typing import Annotated, Any
 from typer import Option
 
 from gym_linkadapt._errors import InputError
+from gym_linkadapt.readers.formats.documents import parse_toml
 
-Suite = Annotated[str, Option(help="paper, robust or a FILE.toml.")]
+Suite = Annotated[str, Option(help="A name that `linkadapt list` shows, or a FILE.toml.")]
 Envs = Annotated[
     list[str] | None,
     Option(
@@ -24,6 +25,7 @@ Workers = Annotated[int | None, Option(help="Processes.", show_default="one a co
 Replace = Annotated[
     bool, Option("--replace", help="Move another run's results in --out to a subfolder.")
 ]
+Fresh = Annotated[bool, Option("--fresh", help="Play every block again, reusing no saved one.")]
 Ray = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Ray cluster.")]
 
 
@@ -52,4 +54,14 @@ def split_assignments(option: str, texts: list[str] | None) -> dict[str, str]:
 
 def parse_settings(texts: list[str] | None) -> dict[str, Any]:
     """Scenario fields from `--set`."""
-    return {name: literal(value) for name, value in split_assignments("--set", texts).items()}
+    settings = {name: literal(value) for name, value in split_assignments("--set", texts).items()}
+    for name, value in settings.items():
+        if isinstance(value, str) and value.startswith("{"):  # a table, as a suite file has it
+            try:
+                settings[name] = parse_toml(f"{name} = {value}").popitem()[1]
+            except InputError as error:
+                raise InputError(
+                    f"--set {name}: {error} Put the whole in single quotes, or the shell drops "
+                    "the inner ones."
+                ) from None
+    return settings

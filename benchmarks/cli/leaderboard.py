@@ -5,9 +5,12 @@ from typing import Annotated
 
 from typer import Option
 
+from gym_linkadapt._errors import InputError
 from gym_linkadapt.benchmarks.cli import _options, _runs
+from gym_linkadapt.benchmarks.loading.specs import split_name
 from gym_linkadapt.benchmarks.storage import out_folder
-from gym_linkadapt.benchmarks.suite import load_suite
+from gym_linkadapt.benchmarks.storage.saved_blocks import SavedBlocks
+from gym_linkadapt.benchmarks.suite import load_suite, named_specs
 
 
 def leaderboard(
@@ -16,9 +19,18 @@ def leaderboard(
     agent: Annotated[
         list[str] | None,
         Option(
-            metavar="SPEC",
-            help="Add an agent: lts, 'olla(step_up_db=0.1)', package.module:Name, file.py:Name or "
-            "model.zip. Loading it runs its author's code. Repeatable.",
+            metavar="[NAME=]SPEC",
+            help="Add an agent: lts, 'olla(step_up_db=0.1)', package.module:Name, file.py:Name, "
+            "model.zip, model.onnx or an rl_zoo3 run's folder. Loading it runs its author's code. "
+            "Repeatable.",
+        ),
+    ] = None,
+    wrapper: Annotated[
+        list[str] | None,
+        Option(
+            metavar="[NAME=]SPEC",
+            help="The wrapper that the added agents, or the named one, were trained behind: "
+            "file.py:function or package.module:Name(key=value). Repeatable.",
         ),
     ] = None,
     baselines: Annotated[bool, Option(help="Run the suite's own agents too.")] = True,
@@ -32,15 +44,31 @@ def leaderboard(
         Option(metavar="DIR", help="Where results go.", show_default="results, with --replace"),
     ] = None,
     replace: _options.Replace = False,
+    fresh: _options.Fresh = False,
 ) -> None:
     """Rank agents on a suite. After an interruption, the same command goes on."""
     chosen = load_suite(suite).changed(env or [], _options.parse_settings(settings))
-    plan = (chosen if baselines else chosen.without_agents()).plan(agent or [], episodes, seed)
+    named = named_specs(agent or [])
+    wrappers = _wrappers(wrapper or [], list(named))
+    plan = (chosen if baselines else chosen.without_agents()).plan(named, episodes, seed, wrappers)
     folder = out or Path("results")
     out_folder.check_free(folder, plan.description(), replace or out is None)
+    if fresh:
+        SavedBlocks(folder / ".blocks").discard(plan)
     run = _runs.run_with_progress(plan, workers, ray, folder)
     try:
         _runs.show_run(run)
     finally:  # a closed pipe must not cost the files
         _runs.write_and_say(folder, run)
     _runs.exit_on_failures(run)
+
+
+def _wrappers(texts: list[str], names: list[str]) -> dict[str, str]:
+    """By agent. One without a name is for every added agent that has no other."""
+    given = dict(map(split_name, texts))
+    if texts and not names:
+        raise InputError("--wrapper is for agents that --agent adds. Add one.")
+    if len(given) < len(texts):
+        raise InputError("--wrapper is given twice for one agent. Nest them in one function.")
+    for_all = dict.fromkeys(names, given[None]) if None in given else {}
+    return for_all | {name: spec for name, spec in given.items() if name}

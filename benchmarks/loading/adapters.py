@@ -3,102 +3,197 @@
 import contextlib
 import copy
 import inspect
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
-from gym_linkadapt._arguments import checked_actions
-from gym_linkadapt._errors import InputTypeError
-from gym_linkadapt._types import Array, Ints
-from gym_linkadapt.agents.sb3 import Predictor
+from gym_linkadapt._errors import InputError, InputTypeError, warn
+from gym_linkadapt.agents import sb3
+from gym_linkadapt.agents.sb3.fit import is_sb3
+from gym_linkadapt.benchmarks.loading import learners, networks
 from gym_linkadapt.benchmarks.loading.function_copies import copier, holds_closure
+from gym_linkadapt.benchmarks.loading.generators import seeded_globals
+from gym_linkadapt.benchmarks.loading.players import Batched, OneLinkAgents, Player, Staged
+from gym_linkadapt.benchmarks.loading.wrapped import WrappedEpisodes, Wrapper
+from gym_linkadapt.envs.faces import spaces
 from gym_linkadapt.link.info import LinkInfo
+from gym_linkadapt.scenario import Scenario
 
-
-class Player(Protocol):
-    """An agent that has been reset."""
-
-    def act(self, observation: Array, /) -> Any: ...
-
-
-class OneLinkAgents:
-    """A batch of agents that each have `act(observation)` or are callable.
-
-    Attributes:
-        current_link: The link whose agent is being called, for reports of its failure.
-    """
-
-    def __init__(self, agents: Sequence[Any], num_actions: int) -> None:
-        self._policies = [getattr(agent, "act", agent) for agent in agents]
-        self._num_actions = num_actions
-        self.current_link: int | None = None
-
-    def act(self, observation: Array) -> Ints:
-        actions = []
-        for link, own in enumerate(observation):
-            self.current_link = link
-            action = self._policies[link](own)
-            if type(action) not in (int, np.int64) or not 0 <= action < self._num_actions:
-                only = action[0] if getattr(action, "shape", None) == (1,) else action
-                action = int(checked_actions(only, (), self._num_actions))
-            actions.append(action)
-        return np.array(actions)
+_UNTRAINED = (
+    "It builds a network with new random weights, which would be scored untrained. Give the "
+    "trained module itself, or a function that loads its weights and returns it."
+)
 
 
 def start_agent(
     source: Any, arguments: Mapping[str, Any], link: LinkInfo, num_envs: int, seed: int
+) -> Any:
+    """A fresh, reset `Agent` from its class."""
+    agent = source(**arguments)
+    agent.reset(link, num_envs, seed)
+    return agent
+
+
+def start_player(
+    source: Any,
+    arguments: Mapping[str, Any],
+    wrapper: Wrapper | None,
+    scenario: Scenario,
+    link: LinkInfo,
+    episode_seeds: Sequence[int],
+    seed: int,
 ) -> Player:
     """A fresh, reset agent from a class, an object, a policy function or a function that makes one.
 
     Constructors and `reset` get those of `link`, `seed` and `num_envs` that they name.
     """
-    make = _maker(source, arguments)
-    agent = make(link=link, seed=seed)
-    if hasattr(agent, "predict") and not hasattr(agent, "act"):
-        agent = Predictor(agent)
-    if "num_envs" in _parameters(getattr(agent, "reset", None)):
-        _reset(agent, link=link, num_envs=num_envs, seed=seed)
-        return agent  # type: ignore[no-any-return]
-    agents = []
-    for own_seed in np.random.SeedSequence(seed).generate_state(num_envs).tolist():
-        agents.append(make(link=link, seed=own_seed))
-        _reset(agents[-1], link=link, seed=own_seed)
-        check_form(agents[-1])
-    return OneLinkAgents(agents, link.num_actions)
+    num_envs, source = len(episode_seeds), with_training_environment(source)
+    make = partial(_maker(source, arguments, num_envs), link=link)
+    agent = make(seed=seed)
+    if networks.is_module(agent) and (inspect.isclass(source) or inspect.isfunction(source)):
+        _check_trained(agent, make, seed)
+    if hasattr(agent, "predict") and not (
+        hasattr(agent, "act") or learners.learns_and_predicts(agent)
+    ):
+        agent = sb3.Predictor(agent)
+
+    own = sb3.own_wrappers(agent) if isinstance(agent, sb3.Predictor) else None
+    wrapped = WrappedEpisodes(scenario, episode_seeds, wrapper, own) if wrapper or own else None
+    faced = wrapped.behind[:2] if wrapped else spaces(link)
+    if isinstance(agent, sb3.Predictor):
+        sb3.place_behind(agent, wrapped.behind if wrapped else None)
+    elif _is_built_in(agent) and faced != spaces(link):
+        raise InputError(
+            "A built-in agent needs the environment's own observations and actions, and the "
+            "wrapper changes them. Run it without the wrapper."
+        )
+    inner, agents = _started(agent, make, link, num_envs, seed, faced)
+    update = learners.update_of(agents[0]) if agents and not _is_built_in(agent) else None
+    if not (wrapped or update):
+        return inner
+    player = Staged(inner, wrapped)
+    if update:
+        player.reward(learners.Rewards(scenario, link), update, agents)
+    return player
 
 
 def check_form(source: Any) -> None:
     """Refuse what cannot be an agent."""
-    if not (callable(source) or hasattr(source, "act") or hasattr(source, "predict")):
+    if not (callable(source) or any(hasattr(source, name) for name in ("act", "predict", "pull"))):
         raise InputTypeError(
             f"{source!r:.80} is not an agent. Give a spec such as 'lts', a class or object with "
-            "act() or predict(), or a function from an observation to an MCS."
+            "act() or predict(), a torch module, or a function from an observation to an MCS."
         )
 
 
-def _maker(source: Any, arguments: Mapping[str, Any]) -> Callable[..., Any]:
+def with_training_environment(agent: Any) -> Any:
+    """A live Stable-Baselines3 model inside its `Predictor`: a plain copy loses its wrappers."""
+    if inspect.ismethod(agent) and agent.__name__ == "predict" and is_sb3(agent.__self__):
+        agent = agent.__self__
+    is_model = is_sb3(agent) and hasattr(agent, "predict") and not hasattr(agent, "act")
+    return sb3.Predictor(agent) if is_model else agent
+
+
+def _started(
+    agent: Any, make: Callable[..., Any], link: LinkInfo, num_envs: int, seed: int, faced: Any
+) -> tuple[Batched | OneLinkAgents, list[Any]]:
+    """The player, and the objects in it that might learn."""
+    observation_space, action_space = faced
+    is_discrete = hasattr(action_space, "n")
+    num_actions = int(action_space.n) if is_discrete and not action_space.start else None
+
+    def fresh(own_seed: int) -> Any:
+        made = learners.as_learner(make(seed=own_seed), num_actions or 0)
+        _reset(made, link=link, seed=own_seed)
+        check_form(made)
+        return made
+
+    if isinstance(agent, networks.OnnxModel):
+        return Batched(agent.policy(observation_space, action_space), is_discrete), []
+    if "num_envs" in _parameters(getattr(agent, "reset", None)):
+        _reset(agent, link=link, num_envs=num_envs, seed=seed)
+        return Batched(agent.act, is_discrete), [agent]
+    way = None
+    if networks.is_module(agent) and not hasattr(agent, "act"):
+        _check_forward(agent)
+        network = partial(networks.Network, action_space=action_space)
+        way = networks.way_to_call(lambda: network(fresh(seed)), copy.deepcopy(observation_space))
+        if way == "act" and not learners.update_of(agent):
+            return Batched(network(fresh(seed)).act, is_discrete), []
+        way = "act_on_a_batch_of_one" if way == "act" else way
+    agents = [fresh(s) for s in np.random.SeedSequence(seed).generate_state(num_envs).tolist()]
+    policies = [getattr(network(each), way) if way else _policy(each) for each in agents]
+    return OneLinkAgents(policies, num_actions), agents
+
+
+def _policy(agent: Any) -> Any:
+    act = getattr(agent, "act", agent)
+    is_blind = inspect.ismethod(act) and not _parameters(act)
+    return (lambda observation: act()) if is_blind else act
+
+
+def _is_built_in(agent: Any) -> bool:
+    return type(agent).__module__.startswith("gym_linkadapt.agents.")
+
+
+def _check_trained(module: Any, make: Callable[..., Any], seed: int) -> None:
+    torch = sys.modules["torch"]
+    with seeded_globals(other_seed := seed ^ 1):
+        other = make(seed=other_seed)
+        seeds_itself = torch.initial_seed() != other_seed
+    if hasattr(module, "update"):  # it learns as it plays
+        return
+    if networks.is_untrained(module, other):
+        if not hasattr(module, "act"):
+            raise InputError(_UNTRAINED)
+        warn(_UNTRAINED)
+    elif seeds_itself:
+        warn("It seeds torch as it builds its network. Unless it loads weights, it is untrained.")
+
+
+def _check_forward(module: Any) -> None:
+    if getattr(type(module), "forward", None) is sys.modules["torch"].nn.Module.forward:
+        raise InputError(
+            f"{type(module).__name__} has no forward(). Give its part that scores the actions, "
+            f"one of {[name for name, _ in module.named_children()]}, or add a forward()."
+        )
+
+
+def _maker(source: Any, arguments: Mapping[str, Any], copies: int) -> Callable[..., Any]:
     """A function from `link` and `seed` to an agent with state of its own."""
     if inspect.isclass(source) or _is_factory(source, arguments):
         named = _parameters(source)
 
         def build(**offered: Any) -> Any:
             agent = source(**{k: v for k, v in offered.items() if k in named} | dict(arguments))
-            return copier(agent)() if inspect.isfunction(agent) else agent
+            if inspect.isfunction(agent):
+                return copier(agent, copies)()
+            if inspect.isfunction(source) and networks.is_module(agent) and not is_sb3(agent):
+                agent = _copy(agent)  # it may be the user's own, whose mode must stay
+            return _in_evaluation_mode(with_training_environment(agent))
 
         return build
     if inspect.isroutine(source) or isinstance(source, partial):
-        make_copy = copier(partial(source, **arguments))
-    elif not hasattr(source, "predict") and holds_closure(source):
-        make_copy = copier(source, _copy)
+        make_copy = copier(partial(source, **arguments), copies)
+    elif not (hasattr(source, "predict") or networks.is_module(source)) and holds_closure(source):
+        make_copy = copier(source, copies, _copy)
     else:
         make_copy = partial(_copy, source)
-    return lambda **offered: make_copy()
+    return lambda **offered: _in_evaluation_mode(make_copy())
+
+
+def _in_evaluation_mode(agent: Any) -> Any:
+    if networks.is_module(agent):
+        networks.to_evaluation_mode(agent)
+    return agent
 
 
 def _copy(agent: Any) -> Any:
-    if hasattr(agent, "predict") or "num_envs" in _parameters(getattr(agent, "reset", None)):
+    is_batched = hasattr(agent, "predict") and not learners.learns_and_predicts(agent)
+    if is_batched or "num_envs" in _parameters(getattr(agent, "reset", None)):
         with contextlib.suppress(TypeError):  # holds a lock or a file; its reset must do
             return copy.deepcopy(agent)
         return agent

@@ -6,6 +6,8 @@ import dataclasses
 import hashlib
 import inspect
 import json
+import os
+import pickle
 import pkgutil
 import re
 import warnings
@@ -22,17 +24,29 @@ from typing import Any
 import numpy as np
 
 from gym_linkadapt import _checks
-from gym_linkadapt._errors import InputError, InputTypeError, suggest
+from gym_linkadapt._errors import InputError, InputTypeError, collected_warnings, suggest
 from gym_linkadapt._processes import in_workers
+from gym_linkadapt.agents import sb3
 from gym_linkadapt.agents._shared.registry import BUILT_IN, registered
-from gym_linkadapt.agents.sb3 import Predictor, SavedModel
-from gym_linkadapt.benchmarks.loading.adapters import Player, check_form, start_agent
+from gym_linkadapt.benchmarks.loading.adapters import (
+    check_form,
+    start_player,
+    with_training_environment,
+)
+from gym_linkadapt.benchmarks.loading.function_copies import by_value
+from gym_linkadapt.benchmarks.loading.networks import OnnxModel
+from gym_linkadapt.benchmarks.loading.players import Player
 from gym_linkadapt.benchmarks.loading.user_code import UserCode, own_traceback
 from gym_linkadapt.link.feedback import observation_size
 from gym_linkadapt.link.info import LinkInfo
+from gym_linkadapt.scenario import Scenario, link_info
 
-_FORMS = "Write name, name(key=value), package.module:Name, path/file.py:Name or path/model.zip."
+_FORMS = (
+    "Write name, name(key=value), package.module:Name, path/file.py:Name, path/model.zip or "
+    "path/model.onnx."
+)
 _CALL = re.compile(r"(?P<head>(?:.*?:)??[\w.-]+)\s*(?P<arguments>\(.*\))?", re.DOTALL)
+_NAMED = re.compile(r"(?P<name>(?:[^=()/\\]|\([^()]*\))*)=(?P<spec>.*)", re.DOTALL)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +60,9 @@ class Entrant:
         parameters: The same with the defaults, for the record.
         digest: Changes with the agent's own code or model.
         tuned: Its parameters were chosen for one scenario.
+        is_built_in: No code or data of the user's takes part.
+        is_added: The user added it to a suite's agents.
+        wrapper: The function that wraps its environment, carried like an agent.
     """
 
     spec: str
@@ -55,49 +72,106 @@ class Entrant:
     parameters: dict[str, Any] = field(default_factory=dict)
     digest: str = ""
     tuned: bool = False
+    is_built_in: bool = False
+    is_added: bool = False
+    wrapper: "Entrant | None" = None
 
     @contextlib.contextmanager
-    def loaded(self) -> Iterator[Callable[[LinkInfo, int, int], Player]]:
-        """Load the agent's code, and give a function of (link, num_envs, seed) that starts it."""
-        if self.code is None:
-            yield partial(start_agent, self.source, self.arguments)
-            return
-        with self.code.imported() as module:
-            yield partial(start_agent, attrgetter(self.source)(module), self.arguments)
+    def loaded(self) -> Iterator[Callable[[Scenario, LinkInfo, Sequence[int], int], Player]]:
+        """Load its code. What it gives starts the agent: see `start_player`."""
+        with contextlib.ExitStack() as stack:
+            source, wrapper = self._source(stack), None
+            if self.wrapper:
+                wrapper = partial(self.wrapper._source(stack), **self.wrapper.arguments)
+            yield partial(start_player, source, self.arguments, wrapper)
+
+    def behind(self, wrapper: Any, folder: Path | None = None) -> "Entrant":
+        """The same agent behind a wrapper: a function of an environment, a spec of one, or None."""
+        if wrapper is None:
+            return self
+        if isinstance(wrapper, str):
+            head, arguments = split_spec(spec := wrapper.strip())
+            if ":" not in head:
+                raise InputError(f"Write the wrapper as file.py:Name or module:Name, not {spec!r}.")
+            carried = _users(spec, head, arguments, folder or Path(), (), "Wrapper")
+        elif callable(wrapper):
+            carried = Entrant(spec=_name_of(wrapper), source=wrapper)
+        else:
+            raise InputTypeError(
+                "wrapper must be a function from an environment to the wrapped one, such as "
+                f"lambda env: MyWrapper(env); got {wrapper!r:.80}."
+            )
+        return dataclasses.replace(self, wrapper=carried, is_built_in=False)
 
     def description(self) -> dict[str, Any]:
         """Plain JSON values that tell this agent from any other."""
-        return {"spec": self.spec, "parameters": self.parameters, "digest": self.digest}
+        told = {"spec": self.spec, "parameters": self.parameters, "digest": self.digest}
+        return told | ({"wrapper": self.wrapper.description()} if self.wrapper else {})
+
+    def _source(self, stack: contextlib.ExitStack) -> Any:
+        if self.code is None:
+            return self.source
+        return attrgetter(self.source)(stack.enter_context(self.code.imported()))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker would otherwise use its own, perhaps older, import of the user's modules."""
+        pickled = not (self.code or self.digest) and by_value(self.source, with_classes=True)
+        return vars(self) | ({"source": _Unpickled(pickled)} if pickled else {})
 
 
-def entrant(agent: Any, folder: Path | None = None, links: Sequence[LinkInfo] = ()) -> Entrant:
+@dataclass
+class _Unpickled:
+    pickled: bytes
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return pickle.loads, (self.pickled,)
+
+
+def entrant(agent: Any, folder: Path | None = None, scenarios: Sequence[Scenario] = ()) -> Entrant:
     """Check a spec or an object.
 
     Relative paths in a spec start from `folder`. A user's code makes one decision on each of
-    `links`, so that its digest covers the files that it reads at the start.
+    `scenarios`, so that the files that it reads at the start can travel with it.
     """
     if not isinstance(agent, str | PathLike):
         check_form(agent)
-        # A live Stable-Baselines3 model reaches a worker only inside its Predictor.
-        source = Predictor(agent) if hasattr(agent, "_vec_normalize_env") else agent
-        return Entrant(spec=getattr(agent, "__name__", type(agent).__name__), source=source)
+        return Entrant(spec=_name_of(agent), source=with_training_environment(agent))
     spec, folder = fspath(agent).strip(), folder or Path()
-    if spec.lower().endswith(".zip"):
-        return _model(spec, _existing(spec, folder, spec))
+    path = folder / Path(spec).expanduser()
+    is_run = spec.lower() not in BUILT_IN and os.path.isdir(path) and any(path.glob("*.zip"))  # noqa: PTH112
+    if is_run or spec.lower().endswith(".zip"):
+        model = sb3.SavedModel.read(path if is_run else _existing(spec, folder, spec))
+        told = _plain(model.description)
+        return Entrant(spec=spec, source=model, parameters=told, digest=sb3.digest(model))
+    if spec.lower().endswith(".onnx"):
+        network = OnnxModel.read(_existing(spec, folder, spec))
+        return Entrant(
+            spec=spec, source=network, digest=hashlib.sha256(network.content).hexdigest()
+        )
+    if spec.lower().endswith((".pt", ".pth")):
+        raise InputError(
+            f"Agent {spec!r}: weights alone do not tell their network. Export it to ONNX, or give "
+            "file.py:load, where load() returns the module with its weights."
+        )
     head, arguments = split_spec(spec)
     if ":" not in head:
         names = BUILT_IN if head.lower() in BUILT_IN else registered()
         head = names[_checks.choice("The agent", head, names)]
     if head not in BUILT_IN.values():
-        return _users(spec, head, arguments, folder, links)
+        return _users(spec, head, arguments, folder, scenarios)
     source = pkgutil.resolve_name(head)
-    _check_arguments(spec, source, arguments)
+    _check_arguments(f"Agent {spec!r}", source, arguments)
     try:
         parameters = _plain(dataclasses.asdict(source(**arguments)))
     except InputError as error:
         raise InputError(f"Agent {spec!r}: {error}") from None
     return Entrant(
-        spec=spec, source=source, arguments=arguments, parameters=parameters, digest=head
+        spec=spec,
+        source=source,
+        arguments=arguments,
+        parameters=parameters,
+        digest=head,
+        is_built_in=True,
     )
 
 
@@ -124,72 +198,94 @@ def split_spec(spec: str) -> tuple[str, dict[str, Any]]:
     return match["head"], arguments
 
 
-def _model(spec: str, path: Path) -> Entrant:
-    model = SavedModel.read(path)
-    digest = hashlib.sha256(model.content).hexdigest()
-    return Entrant(spec=spec, source=model, parameters=_plain(model.description), digest=digest)
+def split_name(text: str) -> tuple[str | None, str]:
+    """The two parts of NAME=SPEC; no name if the text is a spec alone.
+
+    >>> split_name("mine=olla(bler_target=0.2)"), split_name("olla(bler_target=0.2)")
+    (('mine', 'olla(bler_target=0.2)'), (None, 'olla(bler_target=0.2)'))
+    """
+    match = _NAMED.fullmatch(text := text.strip())
+    file = text.rpartition(".py:")[0] + ".py" if ".py:" in text else text
+    if not match or os.path.exists(file):  # noqa: PTH110  (Path raises for a long text)
+        return None, text
+    if not (match["name"].strip() and match["spec"].strip()):
+        raise InputError(f"Write SPEC or NAME=SPEC, not {text!r}.")
+    return match["name"].strip(), match["spec"].strip()
+
+
+def _name_of(agent: Any) -> str:
+    return str(getattr(agent, "__name__", type(agent).__name__))
 
 
 def _users(
-    spec: str, head: str, arguments: dict[str, Any], folder: Path, links: Sequence[LinkInfo]
+    spec: str,
+    head: str,
+    arguments: dict[str, Any],
+    folder: Path,
+    scenarios: Sequence[Scenario],
+    kind: str = "Agent",
 ) -> Entrant:
     target, _, name = head.rpartition(":")
     code = UserCode(target, folder.resolve())
     if target.endswith(".py"):
-        code = UserCode.from_file(_existing(spec, folder, target))
+        code = UserCode.from_file(_existing(spec, folder, target, kind))
     unseen = Entrant(spec=spec, source=name, code=code, arguments=arguments)
-    if not links:
-        return _inspected(unseen, code, links)
+    inspected = partial(_inspected, unseen, code, f"{kind} {spec!r}")
+    if not scenarios:
+        return inspected(())
     # In a worker, as it may crash. If a decision does that, the real run reports it.
-    for tried in (links, ()):
+    for tried in (scenarios, ()):
         with contextlib.suppress(BrokenExecutor):
-            return dict(in_workers({0: partial(_inspected, unseen, code, tried)}, 2))[0]
+            return dict(in_workers({0: partial(inspected, tried)}, 2))[0]
     raise InputError(f"Agent {spec!r} cannot be loaded: importing it ends the process.")
 
 
-def _existing(spec: str, folder: Path, file: str) -> Path:
+def _existing(spec: str, folder: Path, file: str, kind: str = "Agent") -> Path:
     path = (folder / Path(file).expanduser()).resolve()
     if not path.is_file():
-        raise InputError(f"Agent {spec!r}: there is no file {path}. Check the path.")
+        raise InputError(f"{kind} {spec!r}: there is no file {path}. Check the path.")
     return path
 
 
-def _inspected(unseen: Entrant, code: UserCode, links: Sequence[LinkInfo]) -> Entrant:
+def _inspected(
+    unseen: Entrant, code: UserCode, title: str, scenarios: Sequence[Scenario]
+) -> Entrant:
     """With its parameters and digest."""
-    spec, arguments = unseen.spec, unseen.arguments
+    arguments = unseen.arguments
     with contextlib.ExitStack() as stack:
         try:
             module = stack.enter_context(code.watching())
         except (Exception, SystemExit) as error:
-            raise InputError(f"Agent {spec!r} cannot be loaded:\n{own_traceback(error)}") from None
-        source = _member(spec, module, unseen.source)
-        parameters = _plain(_check_arguments(spec, source, arguments) | arguments)
-        for link in links:
+            raise InputError(f"{title} cannot be loaded:\n{own_traceback(error)}") from None
+        source = _member(title, module, unseen.source)
+        parameters = _plain(_check_arguments(title, source, arguments) | arguments)
+        stack.enter_context(collected_warnings())  # the real run gives them
+        for link, scenario in {link_info(each): each for each in scenarios}.items():
             with contextlib.suppress(BaseException), warnings.catch_warnings(action="ignore"):
                 observations = np.zeros((1, observation_size(link)), np.float32)
-                start_agent(source, arguments, link, 1, 0).act(observations)
+                start_player(source, arguments, None, scenario, link, [0], 0).act(observations)
     return dataclasses.replace(unseen, code=code, parameters=parameters, digest=code.digest)
 
 
-def _member(spec: str, module: ModuleType, name: str) -> Any:
+def _member(title: str, module: ModuleType, name: str) -> Any:
     try:
         source = attrgetter(name)(module)
     except AttributeError:
         known = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]
-        raise InputError(f"Agent {spec!r}: there is no {name!r}. {suggest(name, known)}") from None
+        raise InputError(f"{title}: there is no {name!r}. {suggest(name, known)}") from None
     check_form(source)
     return source
 
 
-def _check_arguments(spec: str, source: Any, arguments: dict[str, Any]) -> dict[str, Any]:
+def _check_arguments(title: str, source: Any, arguments: dict[str, Any]) -> dict[str, Any]:
     """Refuse keywords that `source` does not take, and return its defaults."""
     if not (inspect.isclass(source) or inspect.isroutine(source)):
         if arguments:
-            raise InputTypeError(f"Agent {spec!r} is a finished object: drop its parameters.")
+            raise InputTypeError(f"{title} is a finished object: drop its parameters.")
         return {}
     accepted = inspect.signature(source).parameters
     if not any(p.kind is p.VAR_KEYWORD for p in accepted.values()):
-        _checks.keywords(f"Agent {spec!r}", arguments, accepted)
+        _checks.keywords(title, arguments, accepted)
     return {name: p.default for name, p in accepted.items() if p.default is not p.empty}
 
 

@@ -1,13 +1,13 @@
-"""Which of a user's files some code opens or imports, and whether those have changed."""
+"""Which files are a user's, and which of those some code opens or imports."""
 
 import ast
 import contextlib
-import hashlib
 import importlib
 import importlib.util
 import os
 import site
 import sys
+import sysconfig
 from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
@@ -41,15 +41,6 @@ def with_imports(paths: Iterable[Path]) -> set[Path]:
     return found
 
 
-def file_digest(path: Path) -> str:
-    """Of the content; empty where the file cannot be read."""
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError:
-        return ""
-
-
 def is_users(path: Path) -> bool:
     """Not Python's, an installed library's, ours or the system's, and not a cache."""
     is_cache = "__pycache__" in path.parts or path.suffix in (".nbi", ".nbc")
@@ -58,12 +49,13 @@ def is_users(path: Path) -> bool:
 
 def is_users_module(module: ModuleType) -> bool:
     """Neither Python's, nor an installed library's, nor ours."""
-    return is_users(file_of(module))
+    return (file := file_of(module)) is not None and is_users(file)
 
 
-def file_of(module: object) -> Path:
-    """The module's file, or the null device."""
-    return Path(getattr(module, "__dict__", {}).get("__file__") or os.devnull).resolve()
+def file_of(module: object) -> Path | None:
+    """None for a module that is built into Python, or typed into a notebook."""
+    name = getattr(module, "__dict__", {}).get("__file__")
+    return Path(name).resolve() if isinstance(name, str) else None
 
 
 def _imported_by(path: Path, folders: list[Path]) -> Iterator[Path]:
@@ -97,11 +89,15 @@ def _sources(opened: Iterable[str]) -> Iterator[Path]:
 
 @cache
 def _foreign_folders() -> list[Path]:
-    modules = ("gym_linkadapt", "gym_linkadapt.agents", "gym_linkadapt.benchmarks", "os")
-    packages = [file_of(importlib.import_module(name)).parent for name in modules]
-    system = "/dev", "/etc", "/proc", "/sys"
-    libraries = [*site.getsitepackages(), site.getusersitepackages(), *system]
-    return [*packages, *(Path(folder).resolve() for folder in libraries)]
+    ours = ("gym_linkadapt", "gym_linkadapt.agents", "gym_linkadapt.benchmarks")
+    packages = [importlib.import_module(name).__path__[0] for name in ours]
+    python = [*map(sysconfig.get_path, ("stdlib", "platstdlib")), Path(sys.base_prefix, "DLLs")]
+    # On Windows this list holds the environment's own folder too, which may be the user's project.
+    libraries = [
+        f for f in (*site.getsitepackages(), site.getusersitepackages()) if f != sys.prefix
+    ]
+    system = ["/etc", "/proc", "/sys"] if os.name == "posix" else []
+    return [Path(folder).resolve() for folder in (*packages, *python, *libraries, *system)]
 
 
 @cache

@@ -15,7 +15,6 @@ from types import ModuleType
 
 from gym_linkadapt._errors import InputError, MissingDependencyError
 from gym_linkadapt.benchmarks.loading.used_files import (
-    file_digest,
     file_of,
     is_users,
     opened_files,
@@ -24,7 +23,8 @@ from gym_linkadapt.benchmarks.loading.used_files import (
 
 _MAX_CARRIED_BYTES = 2**26
 _HARNESS = Path(__file__).resolve().parents[1]
-_kept_modules: set[Path] = set()
+# Users' modules from beyond an agent's folder stay imported, with their files' times and sizes.
+_kept_modules: dict[str, tuple[Path, object]] = {}
 
 
 @dataclass
@@ -32,16 +32,14 @@ class UserCode:
     """A `.py` file or a module name, with the folder that its own imports come from.
 
     Attributes:
-        carried: The covered files below `root`. A worker that lacks them, or finds them changed,
-            runs on a copy of these.
-        covered: Each file that it was seen to use, or that its code may import.
-        digest: Changes with any of those.
+        carried: The files below `root` that it was seen to use, or that its code may import. A
+            worker that lacks them, or finds them changed, runs on a copy of these.
+        digest: Changes with any file that it was seen to use, there or elsewhere.
     """
 
     target: str
     root: Path
     carried: dict[str, bytes] = field(default_factory=dict)
-    covered: set[Path] = field(default_factory=set)
     digest: str = ""
 
     @classmethod
@@ -77,20 +75,13 @@ class UserCode:
             package = sys.modules.get(module.__name__.partition(".")[0])
             folders = getattr(package, "__path__", [])
             own = {file_of(module), *(p for f in folders for p in Path(f).rglob("*.py"))}
-            self._record(with_imports(own | opened))
-
-    def late_files(self, opened: set[Path]) -> dict[str, str]:
-        """The digest of each file that `digest` does not cover, after a block that opened these."""
-        late = opened - self.covered
-        # A module from beyond the root stays imported, so later blocks use it without opening it.
-        _kept_modules.update(p for p in late if p.suffix == ".py" and self.root not in p.parents)
-        return {str(path): file_digest(path) for path in sorted(late | _kept_modules)}
+            self._record(with_imports({path for path in own | opened if path}))
 
     def _record(self, paths: set[Path]) -> None:
-        self.covered = {path for path in paths if path.is_file()}
         digest = hashlib.sha256()
-        for path in sorted(self.covered):
-            digest.update(bytes.fromhex(file_digest(path)))
+        for path in sorted(path for path in paths if path.is_file()):
+            with path.open("rb") as file:
+                digest.update(hashlib.file_digest(file, "sha256").digest())
             is_local = is_users(path) and path.is_relative_to(self.root)
             if is_local and path.stat().st_size <= _MAX_CARRIED_BYTES:
                 self.carried[path.relative_to(self.root).as_posix()] = path.read_bytes()
@@ -117,6 +108,9 @@ def _is_agents(path: Path) -> bool:
 @contextlib.contextmanager
 def _as_a_script(root: Path, folder: Path) -> Iterator[None]:
     """Imports come from these folders, there are no arguments, and nothing of it lasts."""
+    if any(_stamp(file) != then for file, then in _kept_modules.values()):
+        while _kept_modules:
+            sys.modules.pop(_kept_modules.popitem()[0], None)
     before = set(sys.modules), sys.dont_write_bytecode, sys.argv, list(sys.path)
     sys.path[:0] = [str(root), str(folder)]
     sys.argv = sys.argv[:1]
@@ -126,18 +120,19 @@ def _as_a_script(root: Path, folder: Path) -> Iterator[None]:
         with contextlib.chdir("."):
             yield
     finally:
-        local = [
-            name for name in set(sys.modules) - before[0] if _is_below(sys.modules[name], root)
-        ]
-        for name in local:
-            del sys.modules[name]
+        new = {name: sys.modules[name] for name in set(sys.modules) - before[0]}
+        for name in [name for name, module in new.items() if _is_below(module, root)]:
+            del sys.modules[name], new[name]
+        for name, module in new.items():
+            if (file := file_of(module)) and file.suffix == ".py" and is_users(file):
+                _kept_modules[name] = file, _stamp(file)
         _, sys.dont_write_bytecode, sys.argv, sys.path[:] = before
 
 
 def _is_below(module: object, root: Path) -> bool:
     """A user's Python module, or a folder without `__init__.py`, below `root`."""
     file, folders = file_of(module), getattr(module, "__dict__", {}).get("__path__")
-    paths = [file] if file.suffix == ".py" else [Path(f).resolve() for f in folders or []]
+    paths = [file] if file and file.suffix == ".py" else [Path(f).resolve() for f in folders or []]
     return any(path.is_relative_to(root) and is_users(path) for path in paths)
 
 
@@ -156,3 +151,7 @@ def _import_file(root: Path, file: Path) -> ModuleType:
 
 def _read(path: Path) -> bytes | None:
     return path.read_bytes() if path.is_file() else None
+
+
+def _stamp(path: Path) -> object:
+    return path.is_file() and (path.stat().st_mtime_ns, path.stat().st_size)

@@ -1,0 +1,223 @@
+"""Playing a block behind wrappers.
+
+Each episode is played on an environment of its own, inside the real wrappers. The actions that
+reach those environments are then handed to the block's simulator, which has the same episodes.
+"""
+
+import sys
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from gym_linkadapt._errors import InputError, InputTypeError, warn
+from gym_linkadapt._types import Ints
+from gym_linkadapt.agents.sb3.fit import Behind
+from gym_linkadapt.agents.sb3.wrappers import Wrappers, freeze_statistics, layers
+from gym_linkadapt.envs.single import LinkAdaptEnv
+from gym_linkadapt.scenario import Scenario
+
+Wrapper = Callable[[Any], Any]
+
+_MAX_IDLE_STEPS = 1000
+_OF_THE_CHANNEL = frozenset({"sinr_db", "expected_bits", "oracle_bits"})
+_OF_THE_OUTCOME = frozenset({"ack", "bits", "dropped"})
+
+
+class WrappedEpisodes:
+    """A block's episodes behind `given`, which stands in for a model's `own` wrappers of its kind.
+
+    Attributes:
+        behind: What the agent faces.
+        seen: The latest wrapped observation of each episode.
+    """
+
+    def __init__(
+        self, scenario: Scenario, seeds: Sequence[int], given: Wrapper | None, own: Wrappers | None
+    ) -> None:
+        if own and own.problem and not given:
+            raise InputError(
+                f"The model was trained behind {', '.join(own.names)}, and {own.problem}. Give "
+                "them as wrapper=, a function from an environment to the wrapped one."
+            )
+        single, batched, width = _layout(scenario, given, own or Wrappers(()))
+        self._episodes = [_Episode(scenario, seed) for seed in seeds]
+        self._groups, self.seen = [], []
+        for first in range(0, len(seeds), size := width or len(seeds)):
+            members = self._episodes[first : first + size]
+            spares = [_Episode(scenario, 0, is_spare=True) for _ in range(size - len(members))]
+            env = batched([single(episode) for episode in (*members, *spares)])
+            freeze_statistics(env)
+            self._groups.append(group := _Group(env, members, size, first))
+            self.seen += group.reset()
+        chain = _whole_chain(self._groups[0].env)
+        names = [type(layer).__name__ for layer in chain]
+        if given and own and (lacking := [name for name in own.names if name not in names]):
+            warn(f"The model was trained behind {', '.join(lacking)}, which wrapper= lacks.")
+        normalises = any(vars(layer).get("norm_obs") for layer in chain)
+        self.behind = Behind(*self._groups[0].spaces, normalises, given is not None)
+
+    def next_actions(self, decide: Callable[[list[Any]], Any]) -> Ints:
+        """What the episodes send in the coming slot. A wrapper may make one step of many slots."""
+        for _ in range(_MAX_IDLE_STEPS):
+            if all(episode.sent for episode in self._episodes):
+                return np.array([episode.sent.popleft() for episode in self._episodes])
+            actions = decide(self.seen)
+            if len(actions) != len(self.seen):
+                raise InputError(f"Give one action a link: {len(self.seen)}, not {len(actions)}.")
+            for group in self._groups:
+                if not all(episode.is_over for episode in group.members):
+                    self.seen[group.rows] = group.step(actions[group.rows])
+        raise InputError("The wrapper does not step the environment that it was given.")
+
+    @property
+    def in_step(self) -> bool:
+        """Every episode has come equally far."""
+        return len({len(episode.sent) for episode in self._episodes}) == 1
+
+
+def stacked(observations: Any) -> Any:
+    """One batch from a list of observations, which may be dictionaries."""
+    if not isinstance(observations, list):
+        return observations
+    if isinstance(observations[0], dict):
+        return {key: stacked([each[key] for each in observations]) for key in observations[0]}
+    return np.array(observations)
+
+
+class _Info(dict[str, Any]):
+    """Warns when a wrapper reads what the transmitter cannot know."""
+
+    hidden: frozenset[str] = frozenset()
+
+    def __getitem__(self, key: str) -> Any:
+        if key in self.hidden:
+            warn(
+                f"The wrapper reads info[{key!r}], which a transmitter does not know. If the agent "
+                "sees it, its score cannot be compared with the others'."
+            )
+        return super().__getitem__(key)
+
+    def get(self, key: str, default: Any = None) -> Any:
+        return self[key] if key in self else default  # noqa: SIM401  (this is `get`)
+
+
+class _Episode(LinkAdaptEnv):
+    """One fixed episode, which notes the actions that reach it. After its end it stands still."""
+
+    def __init__(self, scenario: Scenario, seed: int, is_spare: bool = False) -> None:
+        super().__init__(scenario)
+        self.sent: deque[int] = deque(maxlen=0 if is_spare else None)
+        self.is_started = self.is_over = False
+        self._seed, self._slots = seed, 0
+        is_prompt = not (scenario.feedback_delay_slots or scenario.feedback_loss)
+        self._hidden = _OF_THE_CHANNEL if is_prompt else _OF_THE_CHANNEL | _OF_THE_OUTCOME
+
+    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        if self.is_over:
+            return self._last[0].copy(), {}
+        if self._slots:
+            raise self.ended_early()
+        self.is_started = True
+        return super().reset(seed=self._seed)
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        if not self.is_over:
+            self._last = super().step(action)
+            self.sent.append(int(action))
+            self._slots, self.is_over = self._slots + 1, self._last[3]
+        info = _Info(self._last[4])
+        info.hidden = self._hidden
+        return self._last[0].copy(), *self._last[1:4], info
+
+    def ended_early(self) -> InputError:
+        return InputError(
+            f"The wrapper ended an episode after {self._slots} of its "
+            f"{self.scenario.episode_slots} slots. Leave that wrapper out, or set episode_slots."
+        )
+
+
+class _Group:
+    """Episodes inside one wrapped environment: a single one, or a vector of either library."""
+
+    def __init__(self, env: Any, members: list[_Episode], size: int, first: int) -> None:
+        self.env, self.members, self.rows = env, members, slice(first, first + len(members))
+        self._spares = size - len(members)
+        prefix = "single_" if isinstance(env, gym.vector.VectorEnv) else ""
+        self.spaces = [getattr(env, f"{prefix}{kind}_space") for kind in ("observation", "action")]
+
+    def reset(self) -> list[Any]:
+        seen = self.env.reset()
+        if not all(episode.is_started for episode in self.members):
+            raise InputError("wrapper must wrap the environment that it is given, not another.")
+        if isinstance(self.env, gym.Env):
+            return [seen[0]]
+        return self._rows(seen[0] if isinstance(self.env, gym.vector.VectorEnv) else seen)
+
+    def step(self, actions: Any) -> list[Any]:
+        if not isinstance(self.env, gym.Env):
+            return self._rows(self.env.step(np.array([*actions, *[actions[0]] * self._spares]))[0])
+        seen, _, terminated, truncated, _ = self.env.step(actions[0])
+        if (terminated or truncated) and not self.members[0].is_over:
+            raise self.members[0].ended_early()
+        return [seen]
+
+    def _rows(self, batch: Any) -> list[Any]:
+        if isinstance(batch, dict):
+            return [dict(zip(batch, row, strict=True)) for row in self._columns(batch)]
+        return list(batch[: len(self.members)])
+
+    def _columns(self, batch: dict[str, Any]) -> Any:
+        return zip(*map(self._rows, batch.values()), strict=True)
+
+
+def _layout(
+    scenario: Scenario, given: Wrapper | None, own: Wrappers
+) -> tuple[Wrapper, Callable[[list[Any]], Any], int | None]:
+    """What wraps each environment, what joins and wraps a list of them, and that list's length."""
+    single: Wrapper = own.single or (lambda env: env)
+    if given:
+        join, wrapped = _tried(given, scenario, single)
+        if join:
+            return single, lambda envs: given(join(envs)), None
+        if not isinstance(wrapped, gym.Env):  # it makes a vector of its one environment
+            return given, lambda envs: envs[0], 1
+        single = given
+    if vector := own.vector:
+        return single, lambda envs: vector(_sb3_vector(envs)), own.num_envs
+    return single, lambda envs: envs[0], 1
+
+
+def _tried(given: Wrapper, scenario: Scenario, single: Wrapper) -> tuple[Any, Any]:
+    """Which kind of vector the wrapper needs, None for one environment; and what it returns."""
+    errors: list[Exception] = []
+    for join in (None, _sb3_vector, _gymnasium_vector):
+        if join is _sb3_vector and "stable_baselines3" not in sys.modules:
+            continue
+        try:
+            env = _Episode(scenario, 0)
+            wrapped = given(join([single(env)]) if join else env)
+        except (AttributeError, TypeError, AssertionError) as error:
+            errors.append(error)
+            continue
+        if not (hasattr(wrapped, "reset") and hasattr(wrapped, "step")):
+            raise InputTypeError(f"wrapper must return an environment, got {wrapped!r:.80}.")
+        return join, wrapped
+    raise next((e for e in errors if "num_envs" not in str(e)), errors[0])
+
+
+def _sb3_vector(envs: list[Any]) -> Any:
+    from stable_baselines3.common.vec_env import DummyVecEnv
+
+    return DummyVecEnv([lambda env=env: env for env in envs])  # type: ignore[misc]
+
+
+def _gymnasium_vector(envs: list[Any]) -> Any:
+    return gym.vector.SyncVectorEnv([lambda env=env: env for env in envs])  # type: ignore[misc]
+
+
+def _whole_chain(env: Any) -> list[Any]:
+    chain = list(layers(env))
+    return chain + list(layers(vars(chain[-1]).get("envs", [None])[0]))
