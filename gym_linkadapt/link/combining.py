@@ -12,6 +12,7 @@ from gym_linkadapt.link.table import GRID_STEP_DB, MAX_SINR_DB, LinkTable
 _BUFFER_BITS_A_BIT = 3  # the mother code has rate 1/3
 _GAP_DB = 1.0  # of a good code from the limit of its modulation
 _HIGHEST_RATE = 0.95
+_SYSTEMATIC_WEIGHT = 0.15  # at rate 1; fitted to decoding at unequal SINRs on both standards
 _PLACES = (np.arange(384) + 0.5) / 384  # round the circular buffer
 _GRID_DB = np.linspace(-2 * MAX_SINR_DB, MAX_SINR_DB, 3001)
 
@@ -44,15 +45,29 @@ def modelled_redundancy(
         return table
     starts = np.array(redundancy_versions[:transmissions])[:, None] / 4
     gains_db = []
-    for order, middle_db in zip(table.modulation_order.tolist(), _middles_db(table), strict=True):
-        information = _information(order)
-        rate = np.interp(middle_db - _GAP_DB, _GRID_DB, information).clip(1e-4, _HIGHEST_RATE)
-        laps = 1 / (_BUFFER_BITS_A_BIT * rate)
+    for order, rate in zip(table.modulation_order.tolist(), _code_rates(table), strict=True):
+        information, laps = _information(order), 1 / (_BUFFER_BITS_A_BIT * rate)
         copies = np.ceil(laps - (_PLACES - starts) % 1)
         once, summed = (_buffer_information(information, c) for c in (copies[0], copies.sum(0)))
         once_db = np.interp(rate, information, _GRID_DB)
         gains_db.append(once_db - np.interp(np.interp(once_db, _GRID_DB, once), summed, _GRID_DB))
     return _moved(table, np.array(gains_db))
+
+
+def systematic_weights(table: LinkTable) -> Floats:
+    """For each MCS and retransmission, how much decoding depends on the systematic bits.
+
+    Transmissions at unequal SINRs count as the harmonic mean of their mean information, with weight
+    1, and of that on the systematic bits, with this weight.
+    """
+    return _SYSTEMATIC_WEIGHT * _code_rates(table) ** 2
+
+
+def _code_rates(table: LinkTable) -> Floats:
+    """A table does not say them, but its waterfalls do."""
+    pairs = zip(table.modulation_order.tolist(), _middles_db(table) - _GAP_DB, strict=True)
+    rates = [np.interp(limit_db, _GRID_DB, _information(order)) for order, limit_db in pairs]
+    return np.clip(rates, 1e-4, _HIGHEST_RATE)
 
 
 @cache

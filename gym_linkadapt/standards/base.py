@@ -41,6 +41,8 @@ class Allocation(ABC):
     Attributes:
         name: As in `Scenario.standard`.
         redundancy_versions: Of a block's transmissions under incremental redundancy.
+        systematic_shares: How much each of those tells of the systematic bits, beside the first.
+            They are fitted to decoding at unequal SINRs.
         usual_spacing_khz: The subcarrier spacing where a scenario gives none.
         max_ports: The most transmit antennas.
         exact_llrs: The receiver demaps exactly, and not by the max-log rule.
@@ -49,6 +51,7 @@ class Allocation(ABC):
 
     name: ClassVar[str]
     redundancy_versions: ClassVar[tuple[int, ...]]
+    systematic_shares: ClassVar[tuple[float, ...]] = (1, 0.02, 0.7, 0.02)
     usual_spacing_khz: ClassVar[int] = 30
     max_ports: ClassVar[int] = 4
     exact_llrs: ClassVar[bool] = True

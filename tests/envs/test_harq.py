@@ -177,7 +177,9 @@ def test_redundancy_is_read_at_the_mean_information():
     around_db = curves.threshold_db(0.5)[12] + np.array([-1.1, 0.9])
     chance = curves.ack_probability(effective_sinr_db(around_db, 4))[12]
     assert 0.1 < chance < 0.9
-    assert second_expected_bits(*around_db, "ir")[1] / 1192 == pytest.approx(chance, abs=0.02)
+    weak_first, weak_last = (second_expected_bits(*around_db[::s], "ir")[1] / 1192 for s in (1, -1))
+    assert weak_first < chance < weak_last  # the first carries the systematic bits
+    assert (weak_first + weak_last) / 2 == pytest.approx(chance, abs=0.02)
 
 
 def test_chase_combining_adds_sinrs_on_each_subband():

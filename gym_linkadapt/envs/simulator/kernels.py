@@ -23,11 +23,15 @@ SETTINGS = _record(
     "decides_at reported_rank_at transmission_at resent_at rank_at",
     f8="feedback_loss nack_penalty grid_start_db grid_steps_per_db count_scale",
     b1="decodes_bits",
+    **{"(4,)f8": "systematic_steps"},
 )
 _INCREMENTAL, _CHASE = 0, 1
 _AS_NUMBER = np.array([0.0, 1.0])
 SCHEME = _record(
-    f8="bits reward", u4="lane information_row", i4="mcs rank", f4="observed_mcs observed_rank"
+    f8="bits reward systematic_weight",
+    u4="lane information_row",
+    i4="mcs rank",
+    f4="observed_mcs observed_rank",
 )
 # `chunk_first_slot` is −1 where the chunk holds nothing of this episode. `transmission` (0: none)
 # and `process` are those of the coming slot. `decoded` and `combined_db` are put in before a step.
@@ -39,11 +43,12 @@ LINK = _record(
     i1="transmission",
     b1="decoded",
 )
-# A HARQ process. `information` is summed over its transmissions, and `passed` is the chance that
-# one of them has been decoded, which its one draw `luck` is held against.
+# A HARQ process. `information` is summed over its transmissions, and `systematic` is its mean by
+# their share of systematic bits. `passed` is the chance that one of them has been decoded, which
+# its one draw `luck` is held against.
 PROCESS = _record(
     i8="first_slot due_slot",
-    f8="information passed luck",
+    f8="information systematic passed luck",
     u2="scheme",
     i1="transmissions",
     b1="resends delivered",
@@ -121,8 +126,16 @@ def _chance_after_resending(
     row, count = np.uint64(process["scheme"]), state["transmission"]
     if settings["combining"] == _INCREMENTAL:
         modulation = schemes[row]["information_row"]
-        process["information"] += at_sinr(settings, curves, modulation, sinr_db)
-        cell, fraction = locate_value(curves, modulation, process["information"] / count)
+        new = at_sinr(settings, curves, modulation, sinr_db)
+        process["information"] += new
+        process["systematic"] += settings["systematic_steps"][count - 1] * (
+            new - process["systematic"]
+        )
+        # Their weighted harmonic mean: parity bits alone hardly decode.
+        mean, systematic = process["information"] / count, process["systematic"]
+        weight = (count - 1) * schemes[row]["systematic_weight"]
+        mean *= (1 + weight) * systematic / max(systematic + weight * mean, 1e-300)
+        cell, fraction = locate_value(curves, modulation, mean)
         bits = on_curve(curves, row + np.uint64((count - 1) * schemes.size), cell, fraction)
     elif settings["combining"] == _CHASE:
         bits = at_sinr(settings, curves, row, state["combined_db"])
@@ -214,6 +227,7 @@ def step(
                 if settings["combining"] == _INCREMENTAL:
                     modulation = scheme["information_row"]
                     process["information"] = at_sinr(settings, curves, modulation, sinr_db)
+                    process["systematic"] = process["information"]
         elif transmission:
             process = processes[link, place]
             passed = _chance_after_resending(settings, schemes, curves, state, process, sinr_db)

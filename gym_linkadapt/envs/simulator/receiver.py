@@ -10,11 +10,12 @@ import numpy as np
 
 from gym_linkadapt._types import Array, Floats, Ints
 from gym_linkadapt.envs.simulator import kernels
+from gym_linkadapt.link.combining import systematic_weights
 from gym_linkadapt.link.feedback import COUNT_SCALE, layout
 from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.link.information import information_deficit
 from gym_linkadapt.link.table import GRID_STEP_DB, LinkTable
-from gym_linkadapt.scenario import Scenario
+from gym_linkadapt.scenario import Scenario, allocation
 
 
 class Receiver(NamedTuple):
@@ -44,9 +45,12 @@ def lay_out(scenario: Scenario, link: LinkInfo, lane_of: Ints, end_slot: int) ->
     schemes["mcs"] = np.arange(lane_of.size) % num_mcs
     schemes["rank"] = np.repeat(link.ranks, num_mcs)
     schemes["information_row"] = measured * lane_of.size + order_of[schemes["mcs"]]
+    if measured > 1:
+        schemes["systematic_weight"] = np.concatenate([systematic_weights(t) for t in tables])
     schemes["observed_mcs"] = schemes["mcs"] / max(num_mcs - 1, 1)
     schemes["observed_rank"] = schemes["rank"] / COUNT_SCALE
 
+    shares = np.array(allocation(scenario).systematic_shares)
     derived = {f"{name}_at": place for name, place in layout(link)._asdict().items()} | {
         "end_slot": end_slot,
         "cqi_period_slots": scenario.cqi_period_slots or 0,
@@ -57,6 +61,7 @@ def lay_out(scenario: Scenario, link: LinkInfo, lane_of: Ints, end_slot: int) ->
         "schemes_a_reported_rank": num_mcs * (scenario.rank == "reported"),
         "history_stride": layout(link).stride,
         "count_scale": 1 / COUNT_SCALE,
+        "systematic_steps": shares / shares.cumsum(),
     }
     settings = np.zeros(1, kernels.SETTINGS)
     for name in kernels.SETTINGS.names or ():

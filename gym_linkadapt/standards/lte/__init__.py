@@ -16,6 +16,7 @@ class Lte(Allocation):
 
     name = "lte"
     redundancy_versions = (0, 1, 2, 3)
+    systematic_shares = (1, 0.15, 1, 1)
     usual_spacing_khz = 15
     max_ports = 1
     exact_llrs = False
