@@ -10,13 +10,16 @@ import typer
 from gym_linkadapt._errors import InputError
 from gym_linkadapt.benchmarks.cli._console import progress_bar, say
 from gym_linkadapt.benchmarks.cli._options import Settings, parse_settings
+from gym_linkadapt.benchmarks.results import Result
 from gym_linkadapt.benchmarks.storage.out_folder import check_writable
 
 
 def train(
     env: Annotated[str, typer.Option(metavar="ID", help="The environment to train on.")],
     out: Annotated[Path, typer.Option(metavar="FILE.zip", help="Where to save the model.")],
-    algo: Annotated[str, typer.Option(help="ppo, dqn or recurrent-ppo.")] = "ppo",
+    algo: Annotated[
+        str | None, typer.Option(help="ppo, dqn or recurrent-ppo.", show_default="ppo")
+    ] = None,
     steps: Annotated[
         float | None,
         typer.Option(
@@ -25,35 +28,60 @@ def train(
             show_default="1e6",
         ),
     ] = None,
-    seed: Annotated[int, typer.Option(help="Seed of the channels and the network.")] = 0,
+    seed: Annotated[
+        int | None, typer.Option(help="Seed of the channels and the network.", show_default="0")
+    ] = None,
     settings: Settings = None,
     replace: Annotated[bool, typer.Option("--replace", help="Overwrite --out.")] = False,
+    resume: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE.zip",
+            help="Go on from this model, by default with its --algo, --seed and --steps. The steps "
+            "include those done. Loading it runs its author's code.",
+        ),
+    ] = None,
 ) -> None:
     """Train a Stable-Baselines3 model, which `leaderboard --agent FILE.zip` then ranks.
 
-    Ctrl-C saves the model so far under another name.
+    It shows the score on validation episodes as it learns, and keeps the scenario's bler_limit.
+    Ctrl-C saves the model so far under another name, for --resume.
     """
+    from gym_linkadapt.benchmarks.learning.stopped_model import StoppedModel
     from gym_linkadapt.benchmarks.learning.training import Training
 
     out = out.expanduser()
     _check_name(out, replace)
-    training = Training(algo, env, steps, seed, parse_settings(settings))
+    stopped = StoppedModel(resume.expanduser()) if resume else None
+    training = Training(algo, env, steps, seed, parse_settings(settings), stopped)
     check_writable(out.parent)
+    scenario = ["--env", env, *(word for text in settings or [] for word in ("--set", text))]
+
+    def show_score(done: int, result: Result) -> None:
+        penalty = training.nack_penalty
+        say(
+            f"{done:>11,} steps: {result.throughput_mbps:.3f} Mbit/s, "
+            f"{result.oracle_fraction:.1%} of the oracle, BLER {result.bler:.2%}"
+            + ("" if penalty is None else f", penalty {penalty:.2f}")
+        )
+
     try:
-        with progress_bar(f"Training {algo} for {training.steps:,} steps") as update:
-            training.run(update)
+        with progress_bar(f"Training {training.algorithm} for {training.steps:,} steps") as update:
+            say("The score on validation episodes:")
+            training.run(update, show_score)
     except KeyboardInterrupt:
         model, spare = training.model(), _free_name(out, "stopped")
         model.write(spare)
+        again = [*scenario, "--resume", str(spare), "--out", str(out), *["--replace"] * replace]
         say(f"Stopped after {model.description['steps']:,} steps. Wrote {spare}.", error=True)
+        say(f"To go on:\n  linkadapt train {shlex.join(again)}", error=True)
         raise
     if out.exists() and not replace:
         say(f"Something else wrote {out} during the training, and it is kept.", error=True)
         out = _free_name(out, "new")
     training.model().write(out)
     say(f"Wrote {out}. To rank it:")
-    changes = [word for text in settings or [] for word in ("--set", text)]
-    say(f"  linkadapt leaderboard {shlex.join(['--env', env, *changes, '--agent', str(out)])}")
+    say(f"  linkadapt leaderboard {shlex.join([*scenario, '--agent', str(out)])}")
 
 
 def _check_name(out: Path, replace: bool) -> None:

@@ -1,92 +1,118 @@
-"""Training Stable-Baselines3 models, with settings that suit link adaptation."""
+"""One run of `linkadapt train`, from a new or a stopped model."""
 
-import copy
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from gym_linkadapt import _checks
-from gym_linkadapt._errors import import_extra
+from gym_linkadapt._errors import InputError
 from gym_linkadapt.agents.sb3 import SavedModel, one_torch_thread
+from gym_linkadapt.benchmarks.evaluation import evaluate
+from gym_linkadapt.benchmarks.learning.limit import AdaptivePenalty, tilt_to_limit
+from gym_linkadapt.benchmarks.learning.recipes import RECIPES
+from gym_linkadapt.benchmarks.learning.stopped_model import StoppedModel
 from gym_linkadapt.benchmarks.plan import describe_scenario
+from gym_linkadapt.benchmarks.results import Result
 from gym_linkadapt.scenario import resolve
 
 _USUAL_STEPS, _MAX_STEPS = 10**6, 10**12
-_FIRST_RATE, _LAST_SHARE_OF_RATE = 3e-3, 0.02  # the learning rate falls linearly
-_DISCOUNT = 0.7  # an MCS changes the future only by what its ACK reveals, so the horizon is short
-
-
-@dataclass(frozen=True)
-class _Recipe:
-    module: str
-    name: str
-    keywords: Mapping[str, Any]
-    policy: str = "MlpPolicy"
-    links: int = 256
-
-
-_PPO = {"n_steps": 32, "batch_size": 1024, "n_epochs": 4}
-_SMALL_LSTM = {"policy_kwargs": {"lstm_hidden_size": 32, "net_arch": [64]}}
-_DQN = {
-    "train_freq": 2,
-    "batch_size": 256,
-    "buffer_size": 200_000,
-    "learning_starts": 5000,
-    "target_update_interval": 10_000,
-    "exploration_fraction": 0.3,
-}
-_RECIPES = {
-    "ppo": _Recipe("stable_baselines3", "PPO", _PPO),
-    "dqn": _Recipe("stable_baselines3", "DQN", _DQN, links=64),
-    "recurrent-ppo": _Recipe("sb3_contrib", "RecurrentPPO", _PPO | _SMALL_LSTM, "MlpLstmPolicy"),
-}
+_SCORES, _LEAST_STEPS_A_SCORE = 10, 50_000
+_SCORED_SLOTS, _SCORED_EPISODES = 200_000, (20, 200)
+_PROBE_LINKS = 64
 
 
 class Training:
     """One seeded run. Everything is checked here, before `run` starts the work.
 
+    Where `algorithm`, `steps` or `seed` is None, it is that of `stopped`, or else the default.
+
     Attributes:
-        steps: Those asked for, rounded up to whole rollouts.
+        steps: Those asked for, rounded up to whole rollouts. They include those of `stopped`.
     """
 
     def __init__(
-        self, algorithm: str, env: str, steps: float | None, seed: int, settings: Mapping[str, Any]
+        self,
+        algorithm: str | None,
+        env: str,
+        steps: float | None,
+        seed: int | None,
+        settings: Mapping[str, Any],
+        stopped: StoppedModel | None = None,
     ) -> None:
-        recipe = _RECIPES[_checks.choice("--algo", algorithm, _RECIPES)]
-        steps = _checks.whole("--steps", _USUAL_STEPS if steps is None else steps, 1, _MAX_STEPS)
-        seed = _checks.whole("--seed", seed, 0, 2**32 - 1)
-        rollout_slots = recipe.keywords.get("n_steps") or recipe.keywords["train_freq"]
-        self.steps: int = steps + -steps % (recipe.links * rollout_slots)
+        usual = ("ppo", _USUAL_STEPS, 0)
+        if stopped:
+            usual = (stopped.algorithm, stopped.planned_steps, stopped.seed)
+        self.algorithm = _checks.choice("--algo", algorithm or usual[0], RECIPES)
+        steps = _checks.whole("--steps", usual[1] if steps is None else steps, 1, _MAX_STEPS)
+        seed = _checks.whole("--seed", usual[2] if seed is None else seed, 0, 2**32 - 1)
         self._env, self._scenario = env, resolve(env, settings)
-        algorithm_class = getattr(import_extra(recipe.module, "sb3"), recipe.name)
-        from stable_baselines3.common.logger import Logger
-
-        from gym_linkadapt.envs.sb3 import LinkAdaptVecEnv
-
-        links = LinkAdaptVecEnv(self._scenario, recipe.links)
-        with one_torch_thread():
-            self._model = algorithm_class(
-                recipe.policy,
-                links,
-                learning_rate=lambda left: _FIRST_RATE * max(left, _LAST_SHARE_OF_RATE),
-                gamma=_DISCOUNT,
-                seed=seed,
-                device="cpu",
-                **copy.deepcopy(recipe.keywords),
+        recipe = RECIPES[self.algorithm].fitted(self._scenario)
+        self.steps: int = steps + -steps % recipe.rollout_steps
+        # A model has not learnt from the rollout in which it was stopped.
+        self._start = stopped.steps - stopped.steps % recipe.rollout_steps if stopped else 0
+        if stopped and stopped.algorithm != self.algorithm:
+            raise InputError(f"--resume has a model of {stopped.algorithm}. Drop --algo.")
+        # With a limit, it may have been stopped in the correction that follows the last step.
+        if self._start >= self.steps + bool(self._scenario.bler_limit):
+            raise InputError(
+                f"--resume has a model of {self._start:,} steps, and --steps counts those too. "
+                f"Give more, such as --steps {2 * self._start}."
             )
-        self._model.learning_rate = _FIRST_RATE  # what the file keeps: no pickled code
-        self._model.set_logger(Logger(None, []))  # the default makes a temporary folder
-        links.seed(seed * recipe.links)  # or else seeds 0 and 1 would share all links but one
+        self._model = recipe.build(self._scenario, seed)
+        # Channels that neither the stopped run nor the harness has used.
+        unused_seeds = np.random.default_rng([seed, self._start]).integers(2**50, 2**62, 2).tolist()
+        if stopped:
+            stopped.restore(self._model, describe_scenario(self._scenario))
+            self._model.num_timesteps = self._start
+            self._model.env.seed(unused_seeds[0])
+        self._penalty = None
+        if limit := self._scenario.bler_limit:
+            links = type(self._model.env)(self._scenario, _PROBE_LINKS, seed=unused_seeds[1])
+            self._penalty = AdaptivePenalty(links, limit, stopped.nack_cost if stopped else None)
 
-    def run(self, report: Callable[[int, int], None]) -> None:
-        """Train, and tell `report` the steps done and their total."""
+    def run(
+        self,
+        report: Callable[[int, int], None],
+        show_score: Callable[[int, Result], None] | None = None,
+    ) -> None:
+        """Train. `report` hears the steps done and their total, `show_score` now and then."""
+        from stable_baselines3.common.callbacks import ConvertCallback
+
+        from gym_linkadapt.benchmarks.learning.reward_callback import RewardCallback
+
+        model, link = self._model, self._model.env.link
+        period = max(self.steps // _SCORES, _LEAST_STEPS_A_SCORE)
 
         def on_step(*_: Any) -> bool:
-            report(self._model.num_timesteps, self.steps)
+            done = model.num_timesteps
+            if self._start and hasattr(model, "replay_buffer"):  # which no file keeps: refill it
+                model.gradient_steps = int(done - self._start > model.learning_starts)
+            report(done, self.steps)
+            if show_score and done % period < model.n_envs and done + period // 2 < self.steps:
+                show_score(done, self.score())
             return True
 
+        callbacks: list[Any] = [ConvertCallback(on_step)]
+        if self._penalty or link.max_transmissions > 1 or link.has_idle_slots:
+            callbacks.append(RewardCallback(model, self._penalty))
         with one_torch_thread():
-            self._model.learn(self.steps, on_step, log_interval=None)
+            left = self.steps - self._start
+            model.learn(left, callbacks, log_interval=None, reset_num_timesteps=False)
+        if link.bler_limit:
+            tilt_to_limit(model, link, link.bler_limit, self.score)
+        if show_score:
+            show_score(self.steps, self.score())
+
+    @property
+    def nack_penalty(self) -> float | None:
+        """What keeping a `bler_limit` now takes from the reward of a failed block."""
+        return self._penalty.value if self._penalty else None
+
+    def score(self) -> Result:
+        """The deterministic policy's result, always on the same validation episodes."""
+        episodes = int(np.clip(_SCORED_SLOTS // self._scenario.episode_slots, *_SCORED_EPISODES))
+        return evaluate(self.model(), self._scenario, episodes, split="validation")
 
     def model(self) -> SavedModel:
         """The model as it is now, also after an interrupted `run`."""

@@ -1,18 +1,27 @@
 import base64
 import json
+import shlex
 import zipfile
+from functools import partial
 from pathlib import Path
 
 import pytest
 
-from gym_linkadapt.agents.sb3 import SavedModel
+from gym_linkadapt.agents.sb3 import SavedModel, one_torch_thread
 from gym_linkadapt.benchmarks import evaluate
+from gym_linkadapt.benchmarks.learning import training
 from gym_linkadapt.benchmarks.learning.training import Training
 
 pytestmark = pytest.mark.usefixtures("sb3")
 
 AWGN = "LinkAdapt-AWGN-v0"
 TRAIN = ("train", "--env", AWGN, "--steps", 1)
+
+
+@pytest.fixture(autouse=True)
+def _short_scores(monkeypatch):
+    """Scores take their number of episodes from the real rule, but are cut to 30 slots."""
+    monkeypatch.setattr(training, "evaluate", partial(evaluate, episode_slots=30))
 
 
 def member(path, name):
@@ -24,7 +33,7 @@ def member(path, name):
 def at_each_step(monkeypatch):
     """Puts a function in place of the progress report."""
     run = Training.run
-    return lambda report: monkeypatch.setattr(Training, "run", lambda self, _: run(self, report))
+    return lambda report: monkeypatch.setattr(Training, "run", lambda self, *_: run(self, report))
 
 
 @pytest.mark.parametrize(
@@ -50,7 +59,9 @@ def test_each_algorithm_writes_a_model_to_rank(linkadapt, algo, name, steps):
 
 
 def test_ppo_learns_the_best_mcs_of_a_constant_channel(linkadapt, sb3):
-    linkadapt(*TRAIN, "--steps", "5e4", "--out", "m.zip")
+    shown = linkadapt(*TRAIN, "--steps", "5e4", "--out", "m.zip").stdout
+    score = evaluate("m.zip", AWGN, 200, split="validation", episode_slots=30)
+    assert f"57,344 steps: {score.throughput_mbps:.3f} Mbit/s, {score.oracle_fraction:.1%}" in shown
     by_path, loaded = (
         evaluate(agent, AWGN, 4, episode_slots=100) for agent in ("m.zip", sb3.PPO.load("m.zip"))
     )
@@ -81,6 +92,8 @@ def test_neighbouring_seeds_share_no_link():
         (("--steps", 0), "--steps must"),
         (("--steps", "nan"), "--steps must"),
         (("--seed", -1), "--seed must"),
+        (("--resume", "old.zip"), "damaged"),
+        (("--resume", "none.zip"), "no file"),
         (("--set", "snr=3"), "Did you mean 'snr_db'"),
     ],
 )
@@ -115,3 +128,64 @@ def test_ctrl_c_saves_the_model_so_far_beside_the_old_one(linkadapt, at_each_ste
     assert linkadapt(*TRAIN, "--out", "m.zip", "--replace").returncode == 130
     assert Path("m.zip").read_text() == "old"
     assert SavedModel.read("m-stopped-1.zip").description["steps"] == 256
+
+
+def test_showing_scores_leaves_the_model_as_plain_stable_baselines3_trains_it(
+    linkadapt, sb3, vec_env, monkeypatch
+):
+    monkeypatch.setattr(training, "_LEAST_STEPS_A_SCORE", 8192)
+    shown = linkadapt(*TRAIN, "--steps", 16384, "--seed", 1, "--out", "m.zip").stdout
+    assert shown.count("of the oracle") == 2
+    recipe = {"n_steps": 32, "batch_size": 1024, "n_epochs": 4, "gamma": 0.7, "seed": 1}
+    with one_torch_thread():
+        plain = sb3.PPO(
+            "MlpPolicy", vec_env(AWGN, 256), lambda left: 3e-3 * max(left, 0.02), **recipe
+        )
+        plain.set_logger(sb3.common.logger.Logger(None, []))
+        plain.env.seed(256)
+        plain.learn(16384)
+    assert weights(sb3.PPO.load("m.zip")) == weights(plain)
+
+
+def weights(model):
+    return model.policy.parameters_to_vector().tolist()
+
+
+@pytest.mark.parametrize(("algo", "stop", "start"), [("ppo", 8448, 8192), ("dqn", 5504, 5504)])
+def test_the_command_that_ctrl_c_prints_goes_on(linkadapt, sb3, monkeypatch, algo, stop, start):
+    run, seen = Training.run, []
+
+    def watched(self, *_):
+        def report(done, total):
+            seen.append((done, weights(self._model), self._model.env._simulator.outcome[3, 0]))
+            if done == stop and not Path("m-stopped-1.zip").exists():
+                raise KeyboardInterrupt
+
+        run(self, report)
+
+    monkeypatch.setattr(Training, "run", watched)
+    total = 2 * start if algo == "ppo" else start + 256
+    options = ("--algo", algo, "--steps", total, "--seed", 3, "--set", "snr_db=(0,20)")
+    advice = linkadapt(*TRAIN, *options, "--out", "m.zip").stderr.split("linkadapt ")[-1]
+    first, last, count = seen[0], seen[-1], len(seen)
+    done = linkadapt(*shlex.split(advice))
+    assert (done.returncode, "Warning" in done.stderr) == (0, False)
+    assert start < seen[count][0] <= start + 256
+    assert seen[count][1] == last[1] != first[1]
+    assert seen[count][2] != first[2]  # on new channels
+    told = SavedModel.read("m.zip").description
+    assert (told["steps"], told["seed"], told["algorithm"]) == (total, 3, algo.upper())
+    before, after = (getattr(sb3, algo.upper()).load(n) for n in ("m-stopped-1.zip", "m.zip"))
+    updates = [int(m.policy.optimizer.state_dict()["state"][0]["step"]) for m in (before, after)]
+    assert updates[1] == (2 * updates[0] if algo == "ppo" else updates[0])  # DQN first refills
+
+
+def test_resume_says_what_does_not_fit(linkadapt):
+    linkadapt(*TRAIN, "--algo", "dqn", "--set", "snr_db=5", "--out", "old.zip")
+    again = (*TRAIN, "--resume", "old.zip", "--out", "m.zip", "--steps", 256)
+    assert "--steps 256" in linkadapt(*again, "--steps", 100).stderr
+    assert "Drop --algo" in linkadapt(*again, "--algo", "ppo").stderr
+    assert "history_slots from 16 to 4" in linkadapt(*again, "--set", "history_slots=4").stderr
+    assert not Path("m.zip").exists()
+    assert "snr_db from 5.0 to 10.0" in linkadapt(*again).stderr
+    assert Path("m.zip").exists()

@@ -1,0 +1,73 @@
+"""Giving each reward to the decision that earned it.
+
+Under HARQ a block's bits are rewarded slots after its MCS was chosen, and its retransmissions take
+slots from later blocks. A long discount would teach both, through the noise of every slot between.
+Moving them back to the decision keeps the horizon short.
+"""
+
+from collections import defaultdict, deque
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gym_linkadapt._types import Array, Bools, Ints
+
+_AVERAGED_SLOTS = 32
+
+
+class Sent(NamedTuple):
+    """What each link sent in one slot. `transmission` counts from 1, and is 0 for none."""
+
+    transmission: Ints
+    ack: Bools
+
+    @classmethod
+    def from_infos(cls, infos: Sequence[Mapping[str, Any]]) -> "Sent":
+        transmission = np.array([info.get("transmission", 1) for info in infos])
+        return cls(transmission, np.array([info["ack"] for info in infos]))
+
+    @property
+    def first_failed(self) -> Bools:
+        failed: Bools = (self.transmission == 1) & ~self.ack
+        return failed
+
+
+class LateCredit(NamedTuple):
+    """`amount` belongs to the action of `link` that was taken `slots_ago`."""
+
+    link: int
+    slots_ago: int
+    amount: float
+
+
+class Ledger:
+    """Follows the failed blocks of a batch of links, from the rewards and infos of each step."""
+
+    def __init__(self, num_links: int, max_transmissions: int) -> None:
+        self._max_transmissions, self._slot = max_transmissions, 0
+        self._slot_value = np.zeros(num_links)  # the recent reward of a slot that the link used
+        # By link and coming transmission, the blocks' first slots. The oldest is resent first.
+        self._waiting: dict[tuple[int, int], deque[int]] = defaultdict(deque)
+
+    def enter(self, rewards: Array, sent: Sent) -> list[LateCredit]:
+        """Note a slot. Each retransmission is credited its reward, less the value of a slot."""
+        credits = []
+        delivers = rewards > 0
+        # A block that is resent only as its ACK was lost says nothing about its MCS.
+        followed = (sent.transmission > 0) & ~sent.ack | (sent.transmission > 1) & delivers
+        for link in np.flatnonzero(followed).tolist():
+            count, first_slot = int(sent.transmission[link]), self._slot
+            if count > 1:
+                first_slot = self._waiting[link, count].popleft()
+                amount = float(rewards[link] - self._slot_value[link])
+                credits.append(LateCredit(link, self._slot - first_slot, amount))
+            if not delivers[link] and count < self._max_transmissions:
+                self._waiting[link, count + 1].append(first_slot)
+        self._slot_value += (sent.transmission > 0) * (rewards - self._slot_value) / _AVERAGED_SLOTS
+        self._slot += 1
+        return credits
+
+    def end_episodes(self) -> None:
+        """Forget the blocks in flight."""
+        self._waiting.clear()

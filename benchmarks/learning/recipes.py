@@ -1,0 +1,86 @@
+"""The Stable-Baselines3 algorithms of `linkadapt train`, with settings for link adaptation."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from gym_linkadapt._errors import import_extra
+from gym_linkadapt.agents.sb3 import one_torch_thread
+from gym_linkadapt.benchmarks.learning.networks import magnify_cqi
+from gym_linkadapt.scenario import Scenario
+
+_FIRST_RATE, _LAST_SHARE_OF_RATE = 3e-3, 0.02  # the learning rate falls linearly
+# An MCS changes the future only by what its ACK reveals, so the horizon is short.
+_DISCOUNT, _DISCOUNT_WITH_CQI = 0.7, 0.3
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """An algorithm's class, its keywords, and the number of links that it learns from."""
+
+    module: str
+    name: str
+    keywords: Mapping[str, Any]
+    policy: str = "MlpPolicy"
+    links: int = 256
+    follows_cqi: bool = False
+
+    @property
+    def rollout_steps(self) -> int:
+        """Steps over all links between two updates."""
+        return self.links * int(self.keywords.get("n_steps") or self.keywords["train_freq"])
+
+    def fitted(self, scenario: Scenario) -> "Recipe":
+        """The recipe for a scenario. One that release 1.0 could express must keep its models."""
+        keywords, links = {"gamma": _DISCOUNT, **self.keywords}, self.links
+        on_policy = "n_steps" in keywords
+        if on_policy and scenario.max_transmissions > 1:
+            keywords["n_steps"], links = 128, 64  # a rollout sees most of its blocks to their end
+        follows_cqi = scenario.standard != "lte" and scenario.cqi_period_slots is not None
+        if follows_cqi:
+            keywords["gamma"] = _DISCOUNT_WITH_CQI
+        if on_policy and (follows_cqi or scenario.bler_limit):
+            keywords["ent_coef"] = 0.02  # or it settles on a few actions before it reads its inputs
+        return replace(self, keywords=keywords, links=links, follows_cqi=follows_cqi)
+
+    def build(self, scenario: Scenario, seed: int) -> Any:
+        """An untrained model on links of its own."""
+        algorithm_class = getattr(import_extra(self.module, "sb3"), self.name)
+        from stable_baselines3.common.logger import Logger
+
+        from gym_linkadapt.envs.sb3 import LinkAdaptVecEnv
+
+        links = LinkAdaptVecEnv(scenario, self.links)
+        with one_torch_thread():
+            model = algorithm_class(
+                self.policy,
+                links,
+                learning_rate=lambda left: _FIRST_RATE * max(left, _LAST_SHARE_OF_RATE),
+                seed=seed,
+                device="cpu",
+                **copy.deepcopy(self.keywords),
+            )
+        if self.follows_cqi:
+            magnify_cqi(model)
+        model.learning_rate = _FIRST_RATE  # what the file keeps: no pickled code
+        model.set_logger(Logger(None, []))  # the default makes a temporary folder
+        links.seed(seed * self.links)  # or else seeds 0 and 1 would share all links but one
+        return model
+
+
+_PPO = {"n_steps": 32, "batch_size": 1024, "n_epochs": 4}
+_SMALL_LSTM = {"policy_kwargs": {"lstm_hidden_size": 32, "net_arch": [64]}}
+_DQN = {
+    "train_freq": 2,
+    "batch_size": 256,
+    "buffer_size": 200_000,
+    "learning_starts": 5000,
+    "target_update_interval": 10_000,
+    "exploration_fraction": 0.3,
+}
+RECIPES = {
+    "ppo": Recipe("stable_baselines3", "PPO", _PPO),
+    "dqn": Recipe("stable_baselines3", "DQN", _DQN, links=64),
+    "recurrent-ppo": Recipe("sb3_contrib", "RecurrentPPO", _PPO | _SMALL_LSTM, "MlpLstmPolicy"),
+}
