@@ -13,6 +13,7 @@ from gym_linkadapt import __version__
 from gym_linkadapt._errors import InputError, MissingDependencyError
 from gym_linkadapt.benchmarks.blocks import AgentError
 from gym_linkadapt.benchmarks.cli._console import say
+from gym_linkadapt.readers.tabular.advice import spelled_for
 
 _COMMANDS = {
     "leaderboard": "leaderboard",
@@ -20,6 +21,7 @@ _COMMANDS = {
     "report": "report",
     "tune": "tune",
     "train": "train",
+    "record": "record",
     "trace": "trace",
     "paper": "paper",
     "verify": "verify",
@@ -60,7 +62,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy code page must not cost the results
         sys.stdout.reconfigure(errors="replace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), spelled_for("set"):
             warnings.showwarning = _show_warning
             app(arguments, prog_name="linkadapt")
     except (InputError, MissingDependencyError, AgentError, OSError) as error:

@@ -1,1 +1,1 @@
-"""Making agents better before they are ranked: tuning and training."""
+"""Making agents better before they are ranked: tuning, training and recording data sets."""

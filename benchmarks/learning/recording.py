@@ -1,0 +1,191 @@
+"""Recording an agent's episodes as a local Minari data set."""
+
+import importlib
+import re
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
+
+from gym_linkadapt import __version__, _checks
+from gym_linkadapt._errors import InputError, import_extra
+from gym_linkadapt.benchmarks.blocks import AgentError, started
+from gym_linkadapt.benchmarks.loading.specs import Entrant
+from gym_linkadapt.benchmarks.loading.user_code import own_traceback
+from gym_linkadapt.benchmarks.plan import BLOCK_EPISODES, MAX_EPISODES, Block, versions
+from gym_linkadapt.benchmarks.results import Failure
+from gym_linkadapt.envs import LinkAdaptVectorEnv
+from gym_linkadapt.scenario import resolve
+
+_FIRST_SEED = 2**49  # apart from the episodes of the leaderboard and of `linkadapt train`
+_BLOCK_STEPS, _MAX_EPISODE_SLOTS = 250_000, 10**6  # a block is held in memory
+_NAME = re.compile(r"(?:[\w-]{2,}/)*[\w-]+-v(?:0|[1-9]\d*)", re.ASCII)
+
+
+class Recording:
+    """One data set to write. Everything is checked here, before `run` starts the work.
+
+    Attributes:
+        name: Its Minari id.
+        folder: Where Minari looks for it.
+        steps: Over all episodes.
+    """
+
+    def __init__(
+        self,
+        agent: Entrant,
+        env: str,
+        settings: Mapping[str, Any],
+        episodes: int,
+        seed: int,
+        name: str | None,
+        replace: bool,
+    ) -> None:
+        self._episodes = _checks.whole("--episodes", episodes, 1, MAX_EPISODES)
+        self._first_seed = _FIRST_SEED + _checks.whole("--seed", seed, 0, 2**29 - 1) * 2**20
+        self._scenario = resolve(env, settings)
+        slots = _checks.whole("episode_slots", self._scenario.episode_slots, 1, _MAX_EPISODE_SLOTS)
+        self.steps = self._episodes * slots
+        self._spec = _storable_spec(env, settings)
+        self._entrant, self._replace = agent, replace
+        self.name = name or _usual_name(self._spec.name, agent.spec)
+        if not _NAME.fullmatch(self.name):
+            raise InputError(
+                f"--name must be a Minari id such as vehb/olla-v0, got {self.name!r}: letters, "
+                "digits, - and _, with a version at the end."
+            )
+        import_extra("h5py", "minari")
+        self._minari = import_extra("minari", "minari")
+        self.folder: Path = self._minari.storage.get_dataset_path(self.name)
+        self._check_free()
+
+    def run(self, report: Callable[[int, int], None]) -> float:
+        """Write the data set whole or not at all, and return the agent's Mbit/s in it.
+
+        `report` hears the steps done and their total.
+        """
+        self.folder.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".", dir=self.folder.parent) as hidden:
+            new, env = Path(hidden, "new"), gym.make(self._spec)
+            new.mkdir()
+            storage = importlib.import_module("minari.dataset.minari_storage").MinariStorage.new(
+                new / "data", env.observation_space, env.action_space, self._spec
+            )
+            storage.update_metadata(self._metadata())
+            bits = 0
+            for block in self._blocks():
+                episodes = self._play(block, report)
+                bits += sum(int(episode.infos["bits"].sum()) for episode in episodes)
+                storage.update_episodes(episodes)
+            self._check_free()
+            if self.folder.exists():
+                self.folder.rename(Path(hidden, "old"))
+            new.rename(self.folder)
+        namespace = self.name.rpartition("/")[0]
+        if namespace and namespace not in self._minari.namespace.list_local_namespaces():
+            self._minari.namespace.create_namespace(namespace)
+        return float(bits / (self.steps * env.get_wrapper_attr("link").slot_s * 1e6))
+
+    def _check_free(self) -> None:
+        if self.folder.exists() and not (self.folder / "data" / "metadata.json").is_file():
+            raise InputError(f"{self.folder} exists, and is no data set. Choose another --name.")
+        if self.folder.exists() and not self._replace:
+            raise InputError(
+                f"The data set {self.name} exists in {self.folder}. Choose another --name, or add "
+                "--replace."
+            )
+
+    def _metadata(self) -> dict[str, Any]:
+        return {
+            "dataset_id": self.name,
+            "minari_version": self._minari.__version__,
+            "algorithm_name": self._entrant.spec,
+            "description": f"{self._entrant.spec} on {self._spec.id}, by linkadapt record.",
+            "requirements": [f"gym-linkadapt>={__version__}"],
+            "linkadapt": {"agent": self._entrant.description(), "versions": versions()},
+        }
+
+    def _blocks(self) -> Iterator[Block]:
+        size = int(np.clip(_BLOCK_STEPS // self._scenario.episode_slots, 1, BLOCK_EPISODES))
+        for first in range(0, self._episodes, size):
+            count = min(size, self._episodes - first)
+            yield Block(self._spec.id, self._scenario, first, self._first_seed + first, count)
+
+    def _play(self, block: Block, report: Callable[[int, int], None]) -> list[Any]:
+        """The block's episodes. Observations and infos start with the reset's, as Minari's do."""
+        scenario, slots = block.scenario, block.scenario.episode_slots
+        links = LinkAdaptVectorEnv(scenario, block.episodes)
+        observations = [links.reset(seed=block.first_seed)[0]]
+        actions, rewards, infos = [], [], []
+        try:
+            with started(
+                self._entrant, scenario, links.link, block.seeds, block.agent_seed
+            ) as agent:
+                for slot in range(slots):
+                    action = agent.act(observations[-1].copy())
+                    observation, reward, _, _, info = links.step(action)
+                    actions.append(np.array(action, np.int64).reshape(block.episodes))
+                    observations.append(observation)
+                    rewards.append(reward)
+                    infos.append(info)
+                    report(block.first_episode * slots + (slot + 1) * block.episodes, self.steps)
+        except (Exception, SystemExit) as error:
+            failure = Failure(
+                agent=self._entrant.spec,
+                scenario=block.scenario_name,
+                slot=len(actions),
+                message=own_traceback(error),
+            )
+            raise AgentError(str(failure)) from None
+        columns = {
+            key: np.stack([np.zeros_like(first), *(info[key] for info in infos)], axis=1)
+            for key, first in infos[0].items()
+            if not key.startswith("_")
+        }
+        by_link = (np.stack(values, axis=1) for values in (observations, actions, rewards))
+        return [
+            self._minari.data_collector.EpisodeBuffer(
+                seed=block.first_seed + link,
+                observations=own_observations,
+                actions=own_actions,
+                rewards=own_rewards,
+                terminations=np.zeros(slots, bool),
+                truncations=np.arange(slots) == slots - 1,
+                infos={key: column[link] for key, column in columns.items()},
+            )
+            for link, (own_observations, own_actions, own_rewards) in enumerate(
+                zip(*by_link, strict=True)
+            )
+        ]
+
+
+def _storable_spec(env: str, settings: Mapping[str, Any]) -> EnvSpec:
+    """The environment's spec as JSON keeps it, with paths that hold in any folder."""
+
+    def anchored(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {**value, "path": anchored(value["path"])}
+        return value and str(Path(value).expanduser().resolve())
+
+    files = {name: anchored(settings[name]) for name in ("trace", "link_table") if name in settings}
+    env_id = _checks.choice("--env", env.removeprefix("gym_linkadapt:"), gym.registry)
+    spec = gym.make(env_id, **{**settings, **files}).spec
+    assert spec is not None
+    try:
+        return EnvSpec.from_json(spec.to_json())
+    except TypeError as error:
+        raise InputError(f"Minari keeps --set values as JSON: {error}. Write a list.") from None
+
+
+def _usual_name(env_name: str, agent: str) -> str:
+    """A data set's id, from the last part of the agent's spec.
+
+    >>> _usual_name("LinkAdapt-NR-HARQ", "olla(step_up_db=0.1)")
+    'linkadapt/nr-harq/olla-step_up_db-0-1-v0'
+    """
+    words = re.findall(r"\w+", re.split(r"[/\\]", agent)[-1], re.ASCII)
+    return f"linkadapt/{env_name.removeprefix('LinkAdapt-')}/{'-'.join(words)[:80]}-v0".lower()
