@@ -20,7 +20,7 @@ def magnify_cqi(model: Any) -> None:
     Scaling that input equals scaling its first weights and their updates, which is done here: so
     the saved network takes raw observations, and `PPO.load` needs no statistics.
     """
-    layers, before = _input_layers(model.policy), []
+    layers, before = _input_layers(model.policy), list[Any]()
 
     def magnify(weight: Any, bias: Any, change: Any) -> None:
         bias.data -= CQI_LEVELS * _MIDDLE_CQI * change
