@@ -30,7 +30,7 @@ class Particle(Bandit):
     is drawn at random. `docs/particle.md` has the equations.
 
     Args:
-        bler_target: A limit on the long-run BLER. None seeks throughput alone.
+        bler_target: A limit on the long-run BLER. None takes the link's `bler_limit`, if any.
         probing: The weight of information against bits. 0 is greedy.
         depths_db: The standard deviations of fading to consider.
         doppler_factors: The multiples of the link's stated Doppler to consider.
@@ -65,7 +65,8 @@ class Particle(Bandit):
         groups = considered(doppler, self.depths_db, self.doppler_factors, self.jumps)
         jumping, steady = ([replace(h, smooth=self.trend) for h in group] for group in groups)
         self._filter = Filter(link, self.num_envs, jumping, steady)
-        self._limit = BlerLimit(self.bler_target, self.num_envs) if self.bler_target else None
+        limit = self.bler_target or link.bler_limit
+        self._limit = BlerLimit(limit, self.num_envs) if limit else None
         self._usual_stake_bits = np.zeros(self.num_envs)
         # Under delay, several probes leave before the first is answered, and they tell the same.
         self._probing = self.probing / (1 + link.feedback_delay_slots) ** (1 / 3)
@@ -73,6 +74,7 @@ class Particle(Bandit):
         self.sinr_estimate_db = self._filter.forecast().sinr_db
 
     def learn(self, feedback: Feedback) -> None:
+        self._first_action = (feedback.reported_rank - 1) * self.link.table.num_mcs
         heard = np.flatnonzero(feedback.heard)
         self._filter.observe_outcomes(heard, feedback.mcs[heard], feedback.nack[heard])
         self._filter.advance()
@@ -90,7 +92,7 @@ class Particle(Bandit):
             value_bits -= price_bits[:, None] * (1 - ack_probability)
             stake_bits = np.sqrt(stake_bits * (stake_bits + price_bits))  # news averts NACKs too
         value_bits += (self._probing * worth * stake_bits)[:, None] * doubt
-        return np.asarray(value_bits.argmax(axis=1))
+        return np.asarray(value_bits.argmax(axis=1) + self.link.chooses_rank * self._first_action)
 
     def _nack_price_bits(self, limit: BlerLimit, stake_bits: Floats) -> Floats:
         """The limit's Lagrange multiplier. A NACK costs the same in a fade as on a peak."""
