@@ -1,24 +1,25 @@
 """`linkadapt trace`: show what was understood of a trace file."""
 
-import io
-import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 import typer
 
-from gym_linkadapt._checks import choice
 from gym_linkadapt._errors import InputError
-from gym_linkadapt._files import write_atomically
+from gym_linkadapt.benchmarks.cli import _preview
+from gym_linkadapt.benchmarks.reports.text import printable
 from gym_linkadapt.channels.trace import Trace
 from gym_linkadapt.readers.traces import load_trace
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MAX_PLOTTED = 4000
 
 
 def trace(
-    file: Annotated[Path, typer.Argument(help="Delimited text, .xlsx, .npy, .npz, .mat or HDF5.")],
+    file: Annotated[Path, typer.Argument(help="A log or an array, also compressed.")],
     column: Annotated[
         list[str] | None,
         typer.Option(help="The SINR's name or position from 0. For subbands, repeat it or use *."),
@@ -37,13 +38,13 @@ def trace(
         list[float] | None, typer.Option(help="A value that stands for no sample. May be repeated.")
     ] = None,
     offset_db: Annotated[float | None, typer.Option(help="Added to every sample.")] = None,
-    plot: Annotated[Path | None, typer.Option(help="Draw it to this .png, .pdf or .svg.")] = None,
+    transpose: Annotated[
+        bool, typer.Option("--transpose", help="Time runs along the rows, not down the columns.")
+    ] = False,
+    plot: _preview.Plot = None,
 ) -> None:
     """Show what is understood of a trace file, and plot it."""
-    if plot:
-        choice("The ending of --plot", plot.suffix, (".png", ".pdf", ".svg"))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # printed below
+    with _preview.reading(plot) as notes:
         loaded = load_trace(
             file,
             column or None,
@@ -54,14 +55,11 @@ def trace(
             time_unit=time_unit,
             missing=missing or None,
             offset_db=offset_db,
+            transpose=transpose or None,
         )
-    for name, text in _summary(loaded).items():
-        typer.echo(f"{name:<14}{_printable(text)}")
-    for message in loaded._reading.warnings:
-        typer.echo(f"Warning: {_printable(message)}", err=True)
+    _preview.show(_summary(loaded), notes)
     if plot:
-        write_atomically(plot, _picture(loaded, plot.suffix[1:].lower()))
-        typer.echo(f"{'plot':<14}{_printable(str(plot))}")
+        _preview.save(_figure(loaded), plot)
 
 
 def _conditions(texts: list[str]) -> dict[str, list[str]]:
@@ -91,11 +89,7 @@ def _summary(loaded: Trace) -> dict[str, str]:
     }
 
 
-def _printable(text: str) -> str:
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
-
-
-def _picture(loaded: Trace, kind: str) -> bytes:
+def _figure(loaded: Trace) -> "Figure":
     """The held samples; for subbands or many samples, their mean and the range around it."""
     from matplotlib.figure import Figure
 
@@ -112,13 +106,9 @@ def _picture(loaded: Trace, kind: str) -> bytes:
         high_db = np.maximum.reduceat(values_db.max(axis=1), firsts)
         axes.stairs(high_db, edges_s, baseline=low_db, fill=True, color="#B3D5E8", label="range")
         figure.legend(loc="outside right upper", frameon=False)
-    title = _printable(f"{loaded._reading.source}, column {loaded._reading.column}")
+    title = printable(f"{loaded._reading.source}, column {loaded._reading.column}")
     axes.set_title(title, parse_math=False)
     axes.use_sticky_edges = False
     axes.set(xlabel="Time (s)", ylabel="SINR (dB)", xlim=(0, loaded.duration_s))
     axes.grid(alpha=0.3)
-    picture = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-        figure.savefig(picture, format=kind, dpi=120)
-    return picture.getvalue()
+    return figure

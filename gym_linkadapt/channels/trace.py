@@ -1,6 +1,6 @@
 """A recorded SINR over time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,9 +17,23 @@ MAX_ABS_SINR_DB = 200.0
 MAX_DURATION_S = 1e9
 
 
+@dataclass(frozen=True, eq=False)
+class CqiLevels:
+    """The CQI that a trace was made from, and the SINRs at which CQI 1 to 15 are reported."""
+
+    values: Floats
+    offset_db: float
+    thresholds_db: tuple[float, ...]
+
+    def sinr_db(self) -> Floats:
+        """Each CQI's threshold plus the offset. CQI 0 lies one step below CQI 1."""
+        levels_db = 2 * self.thresholds_db[0] - self.thresholds_db[1], *self.thresholds_db
+        return np.asarray(np.interp(self.values, np.arange(16), levels_db)) + self.offset_db
+
+
 @dataclass(frozen=True)
 class Reading:
-    """What a reader understood of its source, in words for people."""
+    """What a reader understood of its source."""
 
     source: str = "arrays"
     column: str = "sinr_db"
@@ -27,6 +41,7 @@ class Reading:
     time: str = "time_s"
     rows_skipped: int = 0
     warnings: tuple[str, ...] = ()
+    cqi: CqiLevels | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -107,6 +122,17 @@ class Trace(FrozenArrays):
             f"Trace({len(values_db):,} samples{subbands}, {self.duration_s:g} s, "
             f"{values_db.min():.3g} to {values_db.max():.3g} dB)"
         )
+
+
+def with_cqi_thresholds(trace: Trace, thresholds_db: tuple[float, ...]) -> Trace:
+    """A trace of CQI as read with another CQI table, and any other trace as it is."""
+    cqi = trace._reading.cqi
+    if cqi is None or cqi.thresholds_db == thresholds_db:
+        return trace
+    cqi = replace(cqi, thresholds_db=thresholds_db)
+    changed = Trace(trace.time_s, np.maximum(cqi.sinr_db(), -MAX_ABS_SINR_DB))
+    object.__setattr__(changed, "_reading", replace(trace._reading, cqi=cqi))
+    return changed
 
 
 def check_size(shape: tuple[int, ...]) -> None:

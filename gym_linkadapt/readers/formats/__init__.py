@@ -1,1 +1,1 @@
-"""From a file of any format to a table. `detection` chooses among the other modules."""
+"""A file for each family of formats. Each gives a table, named arrays, or several tables."""

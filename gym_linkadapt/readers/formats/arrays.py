@@ -1,22 +1,22 @@
-"""Named arrays, from a file or from memory, as a table."""
+"""Named arrays, from memory or NumPy's files. Nothing here unpickles."""
 
 import math
+import zipfile
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from pathlib import Path
+from typing import IO, Any
 
 import numpy as np
-import pandas as pd
 
-from gym_linkadapt._errors import InputError, InputTypeError
+from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Array
-from gym_linkadapt.channels.trace import MAX_VALUES, check_size
-from gym_linkadapt.readers.tabular import column_names, sinr_columns, subbands
-from gym_linkadapt.readers.tabular.options import Options, option
-from gym_linkadapt.readers.tabular.table import Table, in_memory, not_a_vector
+from gym_linkadapt.channels.trace import MAX_VALUES
 
-_PERIOD_WORDS = frozenset(("period", "interval", "dt", "duration"))
+MAX_ITEM_BYTES = 400  # a date of 100 characters
+_MAX_BYTES = 16 * MAX_VALUES
+_MAX_NAMED_CELLS = 16  # more cells of one shape are samples, not users
 
 
 @dataclass(frozen=True)
@@ -25,151 +25,102 @@ class Variable:
 
     name: str
     shape: tuple[int, ...]
-    load: Callable[[], Array]
+    dtype: np.dtype[Any]
+    read: Callable[[], Any]
 
     @property
     def axes(self) -> tuple[int, ...]:
         """The shape without its axes of length 1."""
         return tuple(length for length in self.shape if length != 1)
 
+    @property
+    def size_bytes(self) -> int:
+        """What reading it takes."""
+        return math.prod(self.shape) * self.dtype.itemsize
+
+    def load(self) -> Array:
+        """The array, with only its `axes`."""
+        if self.size_bytes > max(10**7, min(_MAX_BYTES, MAX_ITEM_BYTES * math.prod(self.shape))):
+            raise InputError(
+                f"{self.name!r} holds {self.size_bytes / 1e6:,.0f} MB of "
+                f"{'text' if self.dtype.kind in 'SU' else self.dtype}, which is too large. Save "
+                "one link's values as numbers."
+            )
+        array = np.asarray(self.read()).reshape(self.axes)
+        return array if array.dtype.isnative else array.astype(array.dtype.newbyteorder())
+
 
 def unpack(name: str, value: Any) -> list[Variable]:
-    """The arrays in an array, a record array or nested mappings."""
+    """The arrays in an array, or in any nest of mappings, records and cells."""
+    if isinstance(value, list) and value and all(isinstance(item, Mapping) for item in value):
+        value = {key: [item.get(key) for item in value] for key in value[0]}  # a record a sample
     if isinstance(value, Mapping):
         return [v for key in value for v in unpack(f"{name}/{key}".lstrip("/"), value[key])]
     if np.ma.isMaskedArray(value) and not value.dtype.names:
-        value = np.ma.filled(value.astype(float), np.nan)
+        value = np.ma.filled(value + 0.0, np.nan)
     try:
         array = np.asarray(value)
     except ValueError:
-        raise InputError(f"The rows of {name or 'the array'} differ in length.") from None
+        if not name:
+            raise InputError("The rows of the array differ in length.") from None
+        return unpack(name, {f"cell{i}": cell for i, cell in enumerate(value, 1)})
     if array.dtype.names:
         return unpack(name, {field: array[field] for field in array.dtype.names})
-    return [Variable(name, array.shape, partial(np.asarray, array))]
+    if array.dtype == object and any(np.size(cell) > 1 for cell in array.flat[:100]):
+        if array.size > _MAX_NAMED_CELLS:
+            return unpack(name, list(array.flat))
+        return unpack(name, {f"cell{i}": cell for i, cell in enumerate(array.flat, 1)})
+    return [Variable(name, array.shape, array.dtype, partial(np.asarray, array))]
 
 
-def from_memory(data: Any, options: Options) -> tuple[Table, Options]:
-    """The table in a DataFrame, a Series, a mapping of arrays, or anything like an array."""
-    if isinstance(data, tuple) and len(data) == 2 and all(np.ndim(part) for part in data):
-        data = dict(zip(("time", "values"), data, strict=True))
-    if isinstance(data, pd.Series):
-        data = data.to_frame()
-    if isinstance(data, pd.DataFrame):
-        return _from_frame(data), options
-    variables = unpack("", data)
-    if not isinstance(data, Mapping) and variables[0].shape == ():
-        raise InputTypeError(
-            f"Expected a path, an array, a DataFrame or a dict, got {type(data).__name__}."
-        )
-    return from_variables(variables, options)
+def by_field(whole: Variable, read_field: Callable[[str], Any]) -> list[Variable]:
+    """A variable for each field of a record array, or else itself."""
+    fields = {field: whole.dtype[field] for field in whole.dtype.names or ()}
+    return [
+        Variable(f"{whole.name}/{f}", whole.shape + kind.shape, kind.base, partial(read_field, f))
+        for f, kind in fields.items()
+    ] or [whole]
 
 
-def from_variables(variables: list[Variable], options: Options) -> tuple[Table, Options]:
-    """The SINR's variable with the vectors beside it, and the options left after choosing it."""
-    arrays = [variable for variable in variables if variable.axes and 0 not in variable.axes]
-    if not arrays:
-        raise InputError("There is no array of two or more numbers.")
-    period_s = _stated_period_s(variables)
-    among = [variable.name for variable in arrays]
-    is_named = any(
-        isinstance(item, str) and column_names.matching(item, among) for item in options.column
-    )
-    groups = sinr_columns.candidates(among, options.unit)
-    if isinstance(options.time_column, str):
-        times = [arrays[index] for index in column_names.matching(options.time_column, among)]
-        if len(times) == 1 and len(times[0].axes) > 1:
-            raise not_a_vector("time_column", times[0].name)
-    is_bare = options.column or not groups or len(arrays[0].axes) == 2
-    if len(arrays) == 1 and not is_named and is_bare:
-        return _from_matrix(arrays[0], period_s), options
-    if options.column:
-        groups = [sinr_columns.named_by_user(options.column, among)]
-    if len(groups) != 1:
-        listed = [subbands.pattern([among[i] for i in group]) for group in groups] or among
+def npy_variables(path: Path) -> list[Variable]:
+    """The array in a .npy file, mapped and not yet read."""
+    with path.open("rb") as file:
+        _refuse_objects("The array", _npy_header(file)[1])
+    return unpack("", np.load(path, mmap_mode="r", allow_pickle=False))
+
+
+def npz_variables(archive: zipfile.ZipFile) -> list[Variable]:
+    """The arrays in a .npz file."""
+
+    def read(member: str, dtype: np.dtype[Any], field: str | None = None) -> Array:
+        _refuse_objects(repr(member), dtype)
+        if archive.getinfo(member).file_size > _MAX_BYTES:
+            raise InputError(f"{member!r} is too large: the limit is {_MAX_BYTES // 10**6:,} MB.")
+        with archive.open(member) as file:
+            array = np.lib.format.read_array(file, allow_pickle=False)
+        return array[field] if field else array
+
+    found = []
+    for member in (name for name in archive.namelist() if name.endswith(".npy")):
+        with archive.open(member) as file:
+            shape, dtype = _npy_header(file)
+        if len(archive.namelist()) == 1:
+            _refuse_objects(repr(member), dtype)
+        load = partial(read, member, dtype)
+        found += by_field(Variable(member.removesuffix(".npy"), shape, dtype, load), load)
+    return found
+
+
+def _npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    form = np.lib.format
+    is_first = form.read_magic(file) == (1, 0)
+    shape, _, dtype = (form.read_array_header_1_0 if is_first else form.read_array_header_2_0)(file)
+    return shape, dtype
+
+
+def _refuse_objects(what: str, dtype: np.dtype[Any]) -> None:
+    if dtype.hasobject:
         raise InputError(
-            f"{'Several arrays could be' if groups else 'No array is named like'} the SINR: there "
-            f"are {listed[:20]}. Choose one, as in {option('column', listed[0])}."
+            f"{what} holds pickled Python objects, which are never loaded because that can run "
+            "code. Save plain arrays of numbers."
         )
-    main = arrays[groups[0][0]]
-    lengths = {
-        v.axes for v in arrays if column_names.CLOCK.intersection(column_names.words(v.name))
-    }
-    if len(main.axes) == 2 and main.axes[:1] not in lengths and main.axes[1:] in lengths:
-        load = main.load
-        main = Variable(main.name, main.shape[::-1], lambda: load().T)
-    kept = [
-        main if index == groups[0][0] else variable
-        for index, variable in enumerate(arrays)
-        if index in groups[0] or (variable.axes == main.axes[:1] and _is_near(variable, main))
-    ]
-    if any(variable.axes[0] != main.axes[0] for variable in kept):
-        raise InputError(f"The arrays {[among[i] for i in groups[0]]} differ in length.")
-    if lengths and main.axes[:1] not in lengths and not (options.period_ms or period_s):
-        raise InputError(
-            f"The time has shape {lengths.pop()}, but {main.name!r} has {main.axes}. Give one "
-            f"time a sample, or the period, as in {option('period_ms', 10)}."
-        )
-    if len(kept) == 1 and len(main.axes) == 2:  # its first column may be the time
-        return _from_matrix(main, period_s), replace(options, column=("*",))
-    check_size(main.axes[:2])
-    if sum(variable.axes[0] for variable in kept) > 2 * MAX_VALUES:
-        raise InputError(f"The arrays hold over {2 * MAX_VALUES:,} values. Keep fewer in the file.")
-    read, head = in_memory([_load(variable) for variable in kept])
-    return Table([v.name for v in kept], read, head, period_s=period_s, is_matrix=True), options
-
-
-def _from_matrix(variable: Variable, period_s: float | None) -> Table:
-    matrix = _load(variable)
-    found = list(matrix.reshape(len(matrix), -1).T)
-    table = Table([""] * len(found), *in_memory(found), period_s=period_s, is_matrix=True)
-    return replace(table, matrix_name=variable.name)
-
-
-def _is_near(variable: Variable, main: Variable) -> bool:
-    """Whether it lies in the same group as `main`, or one above, and not in another user's."""
-    return main.name.startswith(variable.name[: variable.name.rfind("/") + 1])
-
-
-def _load(variable: Variable) -> Array:
-    what = repr(variable.name) if variable.name else "The array"
-    if len(variable.axes) > 2:
-        raise InputError(
-            f"{what} has shape {variable.shape}, but a trace is (samples,) or (samples, subbands). "
-            "Load the array yourself, and pass one link's slice of it to load_trace."
-        )
-    check_size(variable.axes)
-    array = variable.load().reshape(variable.axes)
-    if array.dtype.kind == "c":
-        raise InputError(
-            f"{what} is complex, as channel coefficients h are. Pass abs(h)**2 times the linear "
-            f"SNR, with {option('unit', 'linear')}."
-        )
-    return array if array.dtype.isnative else array.astype(array.dtype.newbyteorder())
-
-
-def _stated_period_s(variables: list[Variable]) -> float | None:
-    """The value of a scalar such as `period_ms` or `slot_duration_s`."""
-    for variable in variables:
-        words = set(column_names.words(variable.name))
-        is_period = words & _PERIOD_WORDS and ("duration" not in words or "slot" in words)
-        if not variable.axes and is_period and (unit := column_names.time_unit(variable.name)):
-            value = variable.load()
-            if value.dtype.kind in "fiu" and 0 < value.item() < math.inf:
-                return float(value.item()) * column_names.SECONDS_PER_UNIT[unit]
-    return None
-
-
-def _from_frame(frame: pd.DataFrame) -> Table:
-    if frame.empty:
-        raise InputError("There are no data rows.")
-    check_size(frame.shape[:1])
-    is_matrix = frame.columns.dtype.kind == "i"
-    titles = ["" if is_matrix else str(name) for name in frame.columns]
-    series = [frame.iloc[:, index] for index in range(frame.shape[1])]
-    for level, name in enumerate(frame.index.names):
-        index = frame.index.get_level_values(level)
-        if name is not None or index.dtype.kind in "mMf":
-            titles.append(str(name or "time"))
-            series.append(index.to_series())
-    arrays = [(s.dt.tz_convert(None) if hasattr(s.dtype, "tz") else s).to_numpy() for s in series]
-    return Table(titles, *in_memory(arrays), is_matrix=is_matrix)

@@ -3,61 +3,77 @@
 import io
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from gym_linkadapt._errors import InputError
-from gym_linkadapt._types import Array, Bools
+from gym_linkadapt._types import Array
 from gym_linkadapt.channels.trace import MAX_SAMPLES, MAX_SUBBANDS
-from gym_linkadapt.readers.formats.dialect import SPACES, Dialect, sniff
-from gym_linkadapt.readers.tabular import cell_values, repeated_headers
+from gym_linkadapt.readers.formats.dialect import SPACES, Dialect, find_thousands, sniff, split
+from gym_linkadapt.readers.tabular import cell_values, column_names
+from gym_linkadapt.readers.tabular.advice import option
 from gym_linkadapt.readers.tabular.files import open_text
-from gym_linkadapt.readers.tabular.header import COMMENT, SUMMARY
-from gym_linkadapt.readers.tabular.table import HEAD_ROWS, Chunk, Table, in_memory
+from gym_linkadapt.readers.tabular.header import COMMENT, SUMMARY, changed_header
+from gym_linkadapt.readers.tabular.table import HEAD_ROWS, MAX_CELLS, Chunk, Table, from_cells
 
 MAX_LINE_CHARACTERS = 10**6
 _BLOCK_CHARACTERS = 2**22
 _HEAD_CHARACTERS = 2**19
+_BLOCK_CHARACTERS_A_COLUMN = 2**13  # each column of a block has a fixed cost
 _DEBRIS = re.compile(r"\x1b\[[\d;]*m|[\0\ufeff\x1a]")  # colours, padding, joined files' marks
 _NOT_DATA = re.compile(rf"^(?:{COMMENT.pattern}.*|[-=+|: ]*[-=]{{4}}[-=+|: ]*)$", re.M)
 _HEXADECIMAL = [re.compile(rf"{e}(?<=\d{e})\d") for e in "eE"]  # as 46e1; a literal is found fast
 
 
-def read_delimited(path: Path) -> Table:
-    """The table in a text file."""
-    start = next(_blocks(path, _HEAD_CHARACTERS), "")
+def read_delimited(path: Path, transpose: bool) -> Table:
+    """The table in a text file, whose lines are its columns if `transpose`."""
+    start = next(blocks(path), "")
     lines = start.split("\n")
-    if start.lstrip().startswith(("{", "[{", "<")):
-        raise InputError("This is JSON, XML or HTML, not a table. Export it as CSV.")
     _refuse_too_many_lines(path, len(start) / len(lines))
     dialect = sniff(lines)
-    header = dialect.header
+    header, width = dialect.header, len(dialect.header.names)
     is_one_row = header.row is None and not "".join(lines[header.first_data_row + 1 :]).strip()
-    if is_one_row and len(start) < _HEAD_CHARACTERS:  # as MATLAB writes a vector
-        row = lines[header.first_data_row].strip(f"{dialect.separator} ").split(dialect.separator)
-        column = np.array([cell for cell in row if cell or dialect.separator != SPACES], object)
-        return Table([""], *in_memory([column]), "value", dialect.decimal)
-    if len(header.names) > 2 * MAX_SUBBANDS:
+    if transpose or (is_one_row and len(start) < _HEAD_CHARACTERS):  # as MATLAB writes a vector
+        return _transposed(path, dialect)
+    if width > 2 * MAX_SUBBANDS:
         raise InputError(
-            f"There are {len(header.names):,} columns, and the limit is {2 * MAX_SUBBANDS:,}. "
-            "Write one sample a line."
+            f"There are {width:,} columns, and the limit is {2 * MAX_SUBBANDS:,}. Write one "
+            f"sample a line, or for a trace give {option('transpose', True)}."
         )
+    data = [] if dialect.separator == "," else lines[header.first_data_row :][:HEAD_ROWS]
+    rows = [split(line, dialect.separator) for line in data if not COMMENT.match(line)]
+    marks, doubtful = find_thousands(header.names, rows, dialect.separator)
     heading = [] if header.row is None else lines[max(header.row - 1, 0) : header.first_data_row]
-    read = partial(_chunks, path, dialect, [line for line in heading if line])
-    first = next(read(range(len(header.names)), _HEAD_CHARACTERS))
+    read = partial(_chunks, path, dialect, marks, [line for line in heading if line])
+    first = next(read(range(width)))
     if first.is_ragged.sum() > first.rows.size / 2:
         raise InputError(
-            f"Most rows do not have the {len(header.names)} columns of the header, first line "
+            f"Most rows do not have the {width} columns of the header, first line "
             f"{first.rows[first.is_ragged][0]}. Name every column, and use a separator that no "
             "cell holds."
         )
     head = {i: column[~first.is_ragged][:HEAD_ROWS] for i, column in first.cells.items()}
-    return Table(
-        header.names, read, head, "line", dialect.decimal, doubtful=dialect.thousands.doubtful
-    )
+    table = Table(header.names, read, head, "line", dialect.decimal, doubtful=doubtful)
+    return replace(table, comma_pair=dialect.comma_pair)
+
+
+def _transposed(path: Path, dialect: Dialect) -> Table:
+    header, rows, count = dialect.header, [], 0
+    lines = (line for block in blocks(path) for line in block.removesuffix("\n").split("\n"))
+    for line in islice(lines, header.first_data_row if header.row is None else header.row, None):
+        if line.strip() and not COMMENT.match(line):
+            rows.append(split(line, dialect.separator))
+            if (count := count + len(rows[-1])) > MAX_CELLS or len(rows) > 2 * MAX_SUBBANDS:
+                raise InputError("There are too many lines or cells to transpose. Cut the file.")
+    fields = {"row_word": "value", "decimal": dialect.decimal, "is_matrix": True}
+    if not (table := from_cells(rows, transpose=True, **fields)):
+        raise InputError("There are no rows of numbers.")
+    return table
 
 
 def _refuse_too_many_lines(path: Path, characters_per_line: float) -> None:
@@ -72,10 +88,10 @@ def _refuse_too_many_lines(path: Path, characters_per_line: float) -> None:
     raise InputError(f"There are too many lines: the limit is {MAX_SAMPLES:,}. Cut the file.")
 
 
-def _blocks(path: Path, first_size: int) -> Iterator[str]:
+def blocks(path: Path, later_size: int = _BLOCK_CHARACTERS) -> Iterator[str]:
     """Whole lines, and whole quoted cells where those span a few lines."""
     with open_text(path) as stream:
-        size = first_size
+        size = _HEAD_CHARACTERS
         while block := stream.read(size):
             rest = stream.readline(MAX_LINE_CHARACTERS)
             if len(rest) == MAX_LINE_CHARACTERS:
@@ -88,69 +104,69 @@ def _blocks(path: Path, first_size: int) -> Iterator[str]:
                     break
                 rest += (line := stream.readline(MAX_LINE_CHARACTERS))
                 quotes += line.count('"')
-            block, size = block + rest, _BLOCK_CHARACTERS
+            block, size = block + rest, later_size
             yield _DEBRIS.sub("", block) if any(c in block for c in "\x1b\0\ufeff\x1a") else block
 
 
 def _chunks(
-    path: Path,
-    dialect: Dialect,
-    heading: Sequence[str],
-    wanted: Sequence[int],
-    first_size: int = _BLOCK_CHARACTERS,
+    path: Path, dialect: Dialect, marks: dict[int, str], heading: list[str], wanted: Sequence[int]
 ) -> Iterator[Chunk]:
     width = len(dialect.header.names)
     # Beyond the last column there must be nothing. The first and last tell a blank row from one
     # that lacks the wanted values, and between spaces the last shows that a cell is missing.
     columns = sorted({*wanted, 0, width - 1, width})
     line = dialect.header.first_data_row + 1
-    for index, block in enumerate(_blocks(path, first_size)):
+    size = max(_BLOCK_CHARACTERS, _BLOCK_CHARACTERS_A_COLUMN * len(wanted))
+    for index, block in enumerate(blocks(path, size)):
         if index == 0:
             block = "".join(block.split("\n", line - 1)[line - 1 :])
         for text in heading:  # logs repeat it
             block = f"\n{block}".replace(f"\n{text}\n", "\n\n")[1:]
         if any(mark in block for mark in ("#", "%", "//", "```", "----", "====")):
-            repeated_headers.refuse_in_comments(block, line, heading)
+            _refuse_changed_header(block, line, heading)
             block = _NOT_DATA.sub("", block)
         if width == 1 and '""' in block:  # how a CSV writer tells no value from a blank line
             block = re.sub(r'(?m)^""$', "-", block)
-        frame = _cells(block, dialect, columns, line)
-        is_empty = frame.isna()
-        is_ragged = ~is_empty[width]
-        if dialect.separator == SPACES:
-            is_ragged |= is_empty[width - 1]
-        kept = ~is_empty.all(axis=1).to_numpy()
-        hollow = _hollow_rows(block, dialect.separator, ~kept, line)
+        cells = _cells(block, dialect, marks, columns, line)
+        is_empty = {i: pd.isna(column) for i, column in cells.items()}
+        is_ragged = ~is_empty[width] | (is_empty[width - 1] & (dialect.separator == SPACES))
+        kept = ~np.all(list(is_empty.values()), axis=0)
+        blank = np.flatnonzero(~kept & (dialect.separator != SPACES)).tolist()
+        lines = block.split("\n") if blank else []
+        hollow = [line + row for row in blank if dialect.separator in lines[row]]
         for row in np.flatnonzero(kept)[-5:]:  # totals below the data
-            kept[row] = not SUMMARY.fullmatch(str(frame[0].iloc[row]))
-        found: dict[int, Array] = {i: frame[i].to_numpy()[kept] for i in wanted}
-        yield Chunk(line + np.flatnonzero(kept), found, is_ragged.to_numpy()[kept], hollow)
+            kept[row] = not SUMMARY.fullmatch(str(cells[0][row]))
+        found = {i: cells[i][kept] for i in wanted}
+        yield Chunk(line + np.flatnonzero(kept), found, is_ragged[kept], hollow)
         line += block.count("\n")
 
 
-def _hollow_rows(block: str, separator: str, is_blank: Bools, line: int) -> list[int]:
-    lines = block.split("\n") if separator != SPACES and is_blank.any() else []
-    return [
-        line + int(row) for row in np.flatnonzero(is_blank) if lines and separator in lines[row]
-    ]
+def _refuse_changed_header(block: str, line: int, heading: Sequence[str]) -> None:
+    """Raise if a header behind a comment mark comes again in another order."""
+    headers = [column_names.words(text) for text in heading if COMMENT.match(text)]
+    for number, text in enumerate(block.split("\n") if headers else (), line):
+        words = column_names.words(text) if COMMENT.match(text) else ()
+        if words and words not in headers and sorted(words) in map(sorted, headers):
+            raise changed_header(f"line {number}")
 
 
-def _cells(block: str, dialect: Dialect, columns: list[int], line: int) -> pd.DataFrame:
+def _cells(
+    block: str, dialect: Dialect, marks: dict[int, str], columns: list[int], line: int
+) -> dict[int, Array]:
     """The block's columns: as numbers, or as text where pandas would read other numbers."""
-    marks = {i: mark for i, mark in dialect.thousands.marks.items() if i in columns}
-    frame = _parse(block, dialect, columns, line, [*marks])
-    floats = [i for i in columns[:-1] if frame[i].dtype.kind == "f"]
-    whole = [i for i in floats if not (frame[i] > np.floor(frame[i])).any() and frame[i].any()]
+    cells = _parse(block, dialect, columns, line, [*marks])
+    floats = {i: cells[i] for i in columns[:-1] if cells[i].dtype.kind == "f"}
+    whole = [i for i, x in floats.items() if (x > 0).any() and not (x > np.floor(x)).any()]
     if whole and any(pattern.search(block) for pattern in _HEXADECIMAL):
-        frame = _parse(block, dialect, columns, line, [*marks, *whole])
-    for column, mark in marks.items():
-        frame[column] = frame[column].str.replace(mark, "")
-    return frame
+        cells = _parse(block, dialect, columns, line, [*marks, *whole])
+    for i in marks.keys() & cells:
+        cells[i] = pd.Series(cells[i], dtype=str).str.replace(marks[i], "").to_numpy(object)
+    return cells
 
 
 def _parse(
     block: str, dialect: Dialect, columns: list[int], line: int, as_text: list[int]
-) -> pd.DataFrame:
+) -> dict[int, Array]:
     # Our own header line makes pandas accept rows of any length.
     header = dialect.separator.join(map(str, range(columns[-1] + 1)))
     try:
@@ -176,7 +192,7 @@ def _parse(
         ) from None
     if len(frame) < block.count("\n"):
         _refuse_swallowed_rows(block, dialect.separator, line)
-    return frame.set_axis(columns, axis=1)
+    return {int(str(name)): column.to_numpy() for name, column in frame.items()}
 
 
 def _refuse_swallowed_rows(block: str, separator: str, line: int) -> None:

@@ -1,22 +1,24 @@
-"""Telling the separator, the decimal mark and the header from the first lines of a text."""
+"""Telling the separator, the marks in numbers and the header from the first lines of a text."""
 
 import csv
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from gym_linkadapt._errors import InputError
-from gym_linkadapt.readers.formats.thousands import Thousands, find_thousands
-from gym_linkadapt.readers.tabular import cell_values
-from gym_linkadapt.readers.tabular.column_names import is_known
+from gym_linkadapt.readers.tabular import cell_values, column_names, dates
 from gym_linkadapt.readers.tabular.header import COMMENT, Header, Row, find_header
-from gym_linkadapt.readers.tabular.table import HEAD_ROWS
 
 SPACES = " "
 ONE_COLUMN = "\x1f"  # a separator that no line holds
 _SEPARATORS = ("\t", ";", "|", ",", SPACES, ONE_COLUMN)
 _SNIFFED_LINES = 60
 _SNIFFED_CHARACTERS = 50_000
+_GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*")
+_TIME_WORDS = column_names.CLOCK.union(column_names.TIME_UNITS)
+_LONGEST_PERIOD_S = 60
 
 
 @dataclass(frozen=True)
@@ -26,33 +28,32 @@ class Dialect:
     separator: str
     decimal: str
     header: Header
-    thousands: Thousands = field(default_factory=Thousands)
+    comma_pair: str = ""  # as in `Table`
 
 
 def sniff(lines: Sequence[str]) -> Dialect:
     """The dialect that finds a header, and then makes the most digits part of a value."""
-    all_lines, lines = lines, _enough(lines)
+    lines = _enough(lines)
     is_comment = [bool(COMMENT.match(line)) for line in lines]
     body = [line for line, comment in zip(lines, is_comment, strict=True) if not comment]
     body = [line for line in body if re.search(r"\d", line)]
     body = body[len(body) // 2 :]
     scored = []
     for separator in _SEPARATORS:
-        rows = [_split(line, separator) for line in body]
+        rows = [split(line, separator) for line in body]
         if separator != ONE_COLUMN and 2 * sum(len(row) > 1 for row in rows) <= len(rows):
             continue
         values = [cell for row in rows for cell in row if cell_values.is_value(cell)]
         width = sorted(map(len, rows))[len(rows) // 2] if rows else 0
-        all_rows = [_split(line, separator) for line in lines]
-        if separator == SPACES:
-            all_rows = [_fit(line, width, rows[-1]) for line in lines]
+        is_spaced = separator == SPACES
+        all_rows = [_fit(x, width, rows[-1]) if is_spaced else split(x, separator) for x in lines]
         if values and (header := find_header(all_rows, is_comment)):
             digits = sum(character.isdigit() for cell in values for character in cell)
             fits = header.row is not None and len(header.names) >= len(_trimmed(rows[-1]))
             is_european = separator == ";" or (separator != "," and "." not in "".join(values))
             default = "," if is_european and "," in "".join(values) else "."
             dialect = Dialect(separator, cell_values.decimal_mark(values, default), header)
-            is_ours = fits and width > 1 and any(map(is_known, header.names))
+            is_ours = fits and width > 1 and any(map(column_names.is_known, header.names))
             scored.append(((is_ours, digits * (2 if fits else 1), fits), dialect))
     if not scored:
         shown = next((f" It begins {line[:60]!r}." for line in lines if line.strip()), "")
@@ -61,16 +62,19 @@ def sniff(lines: Sequence[str]) -> Dialect:
             "with commas, semicolons, tabs, bars or spaces between its columns."
         )
     best = max(scored, key=lambda pair: pair[0])[1]
-    if best.separator == "," and best.header.row is None:
-        first = best.header.first_data_row
-        _refuse_narrow_header(lines[:first], body[-1])
-        if _is_one_column([line.strip() for line in lines[first:] if re.search(r"\d", line)]):
-            return Dialect(ONE_COLUMN, ",", replace(best.header, names=[""]))
-    if best.separator == ",":
-        return replace(best, decimal=".")
-    data = all_lines[best.header.first_data_row :][:HEAD_ROWS]
-    rows = [_split(line, best.separator) for line in data if not COMMENT.match(line)]
-    return replace(best, thousands=find_thousands(best.header.names, rows, best.separator))
+    if best.separator != ",":
+        return best
+    if best.header.row is None:
+        _refuse_narrow_header(lines[: best.header.first_data_row], body[-1])
+        data = [text.strip() for text in lines[best.header.first_data_row :]]
+        data = [text for text in data if re.search(r"\d", text)]
+        if all(re.fullmatch(r"-?\d+(,\d+)?", text) for text in data):  # one number, or two?
+            if any(re.match(r"-0,|-?\d+(,0\d|$)", text) for text in data):
+                return Dialect(ONE_COLUMN, ",", replace(best.header, names=[""]))
+            firsts = [int(text.partition(",")[0]) for text in data]
+            is_time = firsts == sorted(firsts) and (firsts[-1] > 60 or firsts[0] in (0, 1))
+            best = replace(best, comma_pair="" if is_time else data[0])
+    return replace(best, decimal=".")
 
 
 def _enough(lines: Sequence[str]) -> Sequence[str]:
@@ -84,7 +88,8 @@ def _enough(lines: Sequence[str]) -> Sequence[str]:
     return lines
 
 
-def _split(line: str, separator: str) -> list[str]:
+def split(line: str, separator: str) -> list[str]:
+    """The cells of a line, without a comment mark."""
     if comment := COMMENT.match(line):
         line = line[comment.end() :].lstrip(" ")
     if separator == SPACES:
@@ -102,15 +107,11 @@ def _trimmed(row: Row) -> Row:
 
 def _fit(line: str, width: int, data: Row) -> list[str]:
     """Between spaces, names such as "SINR (dB)" and dates with a time fall apart: mend a header."""
-    row = _split(line, SPACES)
+    row = split(line, SPACES)
     if len(row) == width or any(map(cell_values.is_value, row)):
         return row
     text = " ".join(row)
-    has_date = (
-        len(data) > 1
-        and cell_values.DATE.fullmatch(data[0])
-        and cell_values.CLOCK.fullmatch(data[1])
-    )
+    has_date = [*map(dates.form_of, data[:2])] in (["day", "time"], ["day", "pair"])
     bracketed = re.findall(r"[^\s(\[]+(?: ?[(\[][^)\]]*[)\]]| dB\b)?", text)
     for attempt in (bracketed, re.split(r"\s{2,}|\t", line.strip("#% \t"))):
         if len(attempt) == width:
@@ -134,17 +135,40 @@ def _refuse_narrow_header(above: Sequence[str], line: str) -> None:
         )
 
 
-def _is_one_column(lines: Sequence[str]) -> bool:
-    """Whether lines such as "10,5" each hold one number, and not a time and a value."""
-    pairs = [pair for line in lines if (pair := re.fullmatch(r"(-?\d+)(,\d+)?", line))]
-    if len(pairs) < len(lines):
-        return False
-    if any(re.match(r"-0,|-?\d+(,0\d|$)", line) for line in lines):
-        return True
-    wholes = [int(pair[1]) for pair in pairs]
-    if wholes == sorted(wholes) and (wholes[-1] > 60 or wholes[0] in (0, 1)):
-        return False
-    raise InputError(
-        f"{lines[0]!r} may be one number with a decimal comma, or two columns. Add a header line "
-        "that names the column or columns."
-    )
+def find_thousands(
+    titles: Sequence[str], rows: Sequence[Row], separator: str
+) -> tuple[dict[int, str], dict[int, str]]:
+    """By time column, the marks that surely part thousands, and an example where nothing shows."""
+    sure, doubtful = {}, {}
+    for column, title in enumerate(titles):
+        if _TIME_WORDS.isdisjoint(column_names.words(title)) and (column or title):
+            continue
+        texts = [row[column] for row in rows if len(row) > column]
+        marked = [match for match in map(_GROUPED.fullmatch, texts) if match]
+        others = [t for t in texts if cell_values.is_value(t) and not _GROUPED.fullmatch(t)]
+        if not marked or not all(text.isdecimal() and len(text) < 4 for text in others):
+            continue
+        mark, unit = marked[0][1], column_names.time_unit(title)
+        values = (cell for row in rows for cell in row if cell_values.is_value(cell))
+        shown = cell_values.decimal_mark(values, "")
+        step_s = _step(marked) * column_names.SECONDS_PER_UNIT.get(unit or "", 0)
+        if any(len(match[0]) > 7 for match in marked) or shown not in ("", mark):
+            sure[column] = mark
+        elif shown or step_s > _LONGEST_PERIOD_S:
+            continue
+        elif others and any(match[0].endswith("0") for match in marked):
+            sure[column] = mark  # who writes 0 and not 0.000 writes 1 and not 1.000
+        elif not _is_customary(mark, separator, unit):
+            doubtful[column] = marked[0][0]
+    return sure, doubtful
+
+
+def _step(marked: Sequence[re.Match[str]]) -> float:
+    """The median step, if the marks part thousands."""
+    steps = np.diff(np.unique([int(match[0].replace(match[1], "")) for match in marked]))
+    return float(np.median(steps)) if steps.size else 0.0
+
+
+def _is_customary(mark: str, separator: str, unit: str | None) -> bool:
+    """Semicolons go with decimal commas, and seconds are often written to three places."""
+    return mark == "," if separator == ";" else mark == "." and unit not in ("ms", "us", "ns")

@@ -2,19 +2,24 @@
 
 import warnings
 
-from gym_linkadapt._errors import InputError
+from gym_linkadapt._errors import InputError, InputTypeError
+from gym_linkadapt._types import Ints
 from gym_linkadapt.link.table import LinkTable
+from gym_linkadapt.readers.tabular.advice import collecting
 from gym_linkadapt.readers.tabular.files import PathLike, existing_file
+from gym_linkadapt.scenario import Scenario, allocation, resolve
+from gym_linkadapt.standards.base import Allocation
 
-_MAX_BYTES = 10**8
 
+def load_link_table(path: PathLike, like: str | Scenario | LinkTable | None = None) -> LinkTable:
+    """Read BLER curves. Each is made monotone, joined linearly, and continued to BLER 1 and 0.
 
-def load_link_table(path: PathLike) -> LinkTable:
-    """Read BLER curves from a CSV or .xlsx file, or from the .json of `linkadapt calibrate`.
-
-    The table has the columns `mcs`, `modulation_order`, `tbs_bits`, `snr_db` and `bler`, and one
-    row for each MCS and SNR. Each curve is made monotone by isotonic regression, is linear between
-    its points, and is continued to BLER 1 and 0.
+    Args:
+        path: A table with `mcs`, `snr_db` and `bler` (or counts of errors and trials), an SNR × MCS
+            matrix, a folder with a file for each MCS, Sionna's JSON, or that of `linkadapt
+            calibrate`.
+        like: An id, `Scenario` or `LinkTable` that supplies the block sizes and modulations which
+            the file lacks, by the number of each MCS.
 
     Raises:
         ValueError: The file is unusable. The message names the line or the MCS.
@@ -22,21 +27,22 @@ def load_link_table(path: PathLike) -> LinkTable:
     Warns:
         UserWarning: Rows were skipped or averaged, MCS renumbered, or curves extrapolated far.
     """
-    file = existing_file(path, _MAX_BYTES)
-    if file.suffix.lower() == ".json":
-        from gym_linkadapt.standards.lte.calibration_file import read_calibration
+    if not isinstance(like, str | Scenario | LinkTable | None):
+        raise InputTypeError(f"like must be an id, a Scenario or a LinkTable, got {like!r:.80}.")
+    link = allocation(resolve(like, {})) if isinstance(like, str | Scenario) else like
+    return load_numbered(path, link)[0]
 
-        return read_calibration(file)
 
-    from gym_linkadapt.readers.formats.detection import open_table
-    from gym_linkadapt.readers.link_tables.bler_rows import to_link_table
-    from gym_linkadapt.readers.tabular.options import Options
+def load_numbered(path: PathLike, like: Allocation | LinkTable | None) -> tuple[LinkTable, Ints]:
+    """The table, and the file's own number for each of its MCS."""
+    from gym_linkadapt.readers.link_tables.assembly import MAX_BYTES, read_link_table
 
-    notes: list[str] = []
+    file = existing_file(path, MAX_BYTES, or_folder=True)
     try:
-        table = to_link_table(open_table(file, Options())[0], notes)
+        with collecting() as notes:
+            found = read_link_table(file, like)
     except InputError as error:
         raise InputError(f"{file}: {error}") from error.__cause__
     for message in notes:
-        warnings.warn(f"{file.name}: {message}", stacklevel=2)
-    return table
+        warnings.warn(f"{file.name}: {message}", stacklevel=3)
+    return found

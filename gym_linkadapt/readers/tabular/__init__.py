@@ -1,1 +1,1 @@
-"""Named columns, whatever file they came from: their cells, their names and what those say."""
+"""Tables of named columns, whatever file they came from: headers, cells, labels and dates."""

@@ -9,6 +9,9 @@ from contextvars import ContextVar
 from typing import Any, Literal, TypeVar
 
 _T = TypeVar("_T")
+_BLANKS = {"period_ms": "MS", "offset_db": "DB", "missing": "VALUE", "like": "ID", "unit": "UNIT"}
+_BLANKS |= {"time_unit": "UNIT", "where": "NAME=VALUE"}
+_BARE_KEY = re.compile(r"\w+", re.A)
 _caller = ContextVar("caller", default="python")
 _trace_setting: ContextVar[Mapping[str, Any] | None] = ContextVar("trace_setting", default=None)
 _notes: ContextVar[list[str]] = ContextVar("notes")
@@ -44,38 +47,41 @@ def note(message: str) -> None:
 
 
 def option(name: str, value: Any = ...) -> str:
-    """An option as the caller takes it. Without a value, "..." stands for the user's own.
+    """An option as the caller takes it. Without a value, a word in capitals stands for one.
 
     >>> with spelled_for("flags"):
     ...     print(option("period_ms"), option("where", {"IMSI": 2}))
-    --period-ms ... --where IMSI=2
+    --period-ms MS --where IMSI=2
     >>> with spelled_for("suite"), in_trace_setting({"path": "a.csv"}):
     ...     print(option("unit", "cqi"))
     trace = {path="a.csv", unit="cqi"}
     """
     caller, given = _caller.get(), _trace_setting.get()
-    if given is not None:
-        if isinstance(value, dict):
-            value = {**(given.get(name) or {}), **value}
-        table = _written({**given, name: value}, is_toml=caller != "python")
-        forms = {"python": f"trace={table}", "suite": f"trace = {table}"}
-        return forms.get(caller, f"--set {shlex.quote(f'trace={table}')}")
-    if caller != "flags":
-        return f"{name}={_written(value, is_toml=False)}"
-    typed = ",".join(f"{k}={v}" for k, v in value.items()) if isinstance(value, dict) else value
-    argument = "" if value is True else f" {shlex.quote('...' if value is ... else str(typed))}"
-    return f"--{name.replace('_', '-')}{argument}"
+    blank = _BLANKS.get(name, "NAME")
+    if caller == "flags" and given is None:
+        typed = ",".join(f"{k}={v}" for k, v in value.items()) if isinstance(value, dict) else value
+        argument = shlex.quote(blank if value is ... else str(typed))
+        return f"--{name.replace('_', '-')}" + f" {argument}" * (value is not True)
+    sign = ": " if caller == "python" or given is None else "="
 
+    def written(value: Any) -> str:
+        if isinstance(value, Mapping):
+            keys = [
+                k if sign == "=" and _BARE_KEY.fullmatch(k) else written(k) for k in map(str, value)
+            ]
+            cells = map(sign.join, zip(keys, map(written, value.values()), strict=True))
+            return f"{{{', '.join(cells)}}}"
+        if value is ...:
+            return f"{{NAME{sign}VALUE}}" if "=" in blank else blank
+        is_python = isinstance(value, bool) and sign != "="
+        return str(value) if is_python else json.dumps(value, ensure_ascii=False, default=str)
 
-def _written(value: Any, is_toml: bool) -> str:
-    if isinstance(value, Mapping):
-        cells = {json.dumps(str(k)): _written(v, is_toml) for k, v in value.items()}
-        if is_toml:
-            cells = {re.sub(r'^"(\w+)"$', r"\1", key): cell for key, cell in cells.items()}
-        return "{" + ", ".join(("=" if is_toml else ": ").join(kv) for kv in cells.items()) + "}"
-    if value is ... or (isinstance(value, bool) and not is_toml):
-        return "..." if value is ... else str(value)
-    return json.dumps(value, ensure_ascii=not str(value).isprintable(), default=str)
+    if given is None:
+        return f"{name}={written(value)}"
+    merged = {**given.get(name, {}), **value} if isinstance(value, dict) else value
+    table = written({**given, name: merged})
+    forms = {"python": f"trace={table}", "suite": f"trace = {table}"}
+    return forms.get(caller, f"--set {shlex.quote(f'trace={table}')}")
 
 
 def listed(values: Sequence[str | int]) -> str:

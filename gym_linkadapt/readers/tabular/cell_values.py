@@ -1,4 +1,4 @@
-"""Single cells as people type them: numbers, marks for missing values, dates and labels."""
+"""Single cells as people type them: numbers, marks for missing values, and labels."""
 
 import contextlib
 import math
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gym_linkadapt._types import Array, Bools, Floats
+from gym_linkadapt.readers.tabular import dates
 
 _MISSING = re.compile(
     r"[-–—?.*]*|n\.?/?a\.?|<na>|[-+]?(nan|inf|infinity)|nat|null|none|nil|#[a-z/0]+[!?]?", re.I
@@ -25,17 +26,6 @@ _DECIMAL_MARK = re.compile(
     r"[-+−]?(?:[\d.,' ]*([.,])(?:\d{1,2}|\d{4,})|"
     r"(?:0|\d{4,}|\d+(?:,\d{3})+(?=\.)|\d+(?:\.\d{3})+(?=,))([.,])\d{3})"
     r"(?:e[-+]?\d+)?",
-    re.I,
-)
-DATE = re.compile(
-    r"(?:[a-z]{3},? )?(\d{1,4}([-/.])(\d\d?|[a-z]{3})\2\d{1,4}"
-    r"|\d\d? [a-z]{3,9} \d{4}|[a-z]{3,9} \d\d?, \d{4})(?![\d.])|\d{8}(?=[T_ -]\d\d:?\d\d:?\d\d)",
-    re.I,
-)
-CLOCK = re.compile(r"\d+:\d\d(:\d\d)?([.,:]\d+)?( ?[ap]m)?", re.I)
-_MOMENT = re.compile(
-    rf"(?:{DATE.pattern})(,?[T_ -]+\d\d?([-:._]?\d\d){{1,2}}([.,:]\d+)?( ?[ap]m)?"
-    r"( ?(Z|[-+]\d\d(:?\d\d)?))?)?",
     re.I,
 )
 
@@ -71,9 +61,12 @@ def decimal_mark(texts: Iterable[str], default: str) -> str:
 
 
 def numbers(cells: Array, decimal: str = ".") -> tuple[Floats, Bools]:
-    """The cells as numbers or NaN, and which are neither a number nor a mark for a missing one."""
-    if cells.dtype.kind in "fiu":
-        values = cells.astype(float)
+    """The cells as numbers or NaN, and which are neither a number nor a mark for a missing one.
+
+    A complex number gives its power.
+    """
+    if cells.dtype.kind in "fiuc":
+        values = np.abs(cells, dtype=float) ** 2 if cells.dtype.kind == "c" else cells.astype(float)
         values[np.isinf(values)] = np.nan
         return values, np.zeros(cells.shape, bool)
     codes, texts = distinct(cells)
@@ -104,30 +97,11 @@ def is_missing(text: str) -> bool:
     return bool(_MISSING.fullmatch(text.strip()))
 
 
-def is_moment(text: str) -> bool:
-    """Whether the cell is a date, a time of day or both."""
-    text = plain_moment(text)
-    return bool(CLOCK.fullmatch(text) or _MOMENT.fullmatch(text))
-
-
-def plain_moment(text: str) -> str:
-    """A moment without a zone's name, and with its date in one piece before its time.
-
-    >>> plain_moment("Mon Jan 15 12:00:00 CET 2024"), plain_moment("0 days 00:00:01")
-    ('15 Jan 2024 12:00:00', '00:00:01')
-    """
-    text = re.sub(
-        r"^0 days |(?<=\d) (?![AP]M)[A-Z]{3,4}(?:[-+][\d:]+)?(?= \d{4}$|$)", "", text.strip()
-    )
-    text = re.sub(r"^(?:\w{3} )?([A-Z]\w\w) +(\d\d?) (\S+) (\d{4})$", r"\2 \1 \4 \3", text)
-    return re.sub(r"^(\d{4}) ([A-Z]\w\w) +(\d\d?) +", r"\3 \2 \1 ", text)
-
-
 def is_value(text: str) -> bool:
     """Whether the cell is a number or a moment."""
     if len(text) > 80 or not any(map(str.isdigit, text)):
         return False
-    return math.isfinite(number(text)) or is_moment(text)
+    return math.isfinite(number(text)) or dates.form_of(text) is not None
 
 
 def label(text: str) -> str:

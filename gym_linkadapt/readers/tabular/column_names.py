@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 
 from gym_linkadapt.readers.tabular.files import spellings
 
@@ -15,7 +16,6 @@ def word_set(text: str) -> frozenset[str]:
 SINR = word_set("sinr snr snir cinr cnr rssnr sssinr rssinr csisinr dlsinr ulsinr dlsnr ulsnr")
 CQI = word_set("cqi wbcqi dlcqi")
 SUBBAND = word_set("sb subband sub band prb rb rbg sc subcarrier")
-UPLINK = word_set("ul uplink ulsinr ulsnr pusch pucch srs")
 NEIGHBOUR = word_set(
     "neighbor neighbour neighbors neighbours neighboring neighbouring neigh nbr ncell nrx detected "
     "monitored interferer nearest"
@@ -27,17 +27,8 @@ TIME = word_set(
 CLOCK = TIME | word_set("t ts stamp unix epoch utc local elapsed sim simulation in")
 COUNTER = word_set("tti slot subframe sf frame sfn sample step index idx seq")
 LINEAR = word_set("linear lin")
-NEUTRAL = LINEAR | word_set("value values val data y trace db tenths")
-LEVEL_UNITS = {"db": "dB", "0.1db": "tenths of a dB", "linear": "linear", "cqi": "CQI"}
-SECONDS_PER_UNIT = {
-    "s": 1.0,
-    "ms": 1e-3,
-    "us": 1e-6,
-    "ns": 1e-9,
-    "min": 60.0,
-    "h": 3600.0,
-    "day": 86400.0,
-}
+NEUTRAL = LINEAR | word_set("value values val data y trace db")
+SECONDS_PER_UNIT = {"s": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60, "h": 3600, "day": 86400}
 TIME_UNITS = {
     spelling: unit
     for unit, others in {
@@ -51,29 +42,36 @@ TIME_UNITS = {
     }.items()
     for spelling in (unit, *others.split())
 }
-UNITS = LINEAR | set(TIME_UNITS) | word_set("db dbm tenths bit bits percent")
+UNITS = LINEAR | set(TIME_UNITS) | word_set("db dbm tenths x bit bits percent")
 _KNOWN = SINR | CQI | TIME | word_set("t mcs bler tbs sb subband prb rb value")
 # Names that are often written without a break: "sinrdb", "TIMEMS".
 _JOINED = re.compile(r"(sinr|snr|cqi|timestamp|time)(db|linear|lin|sb|ms|us|ns|sec)")
-# "snrx10", "SINR*10", "0.1 dB", "dB/10"; but "snr_rx10" is an antenna.
-_TENTHS = re.compile(
-    r"(?:(?:(?<![a-z])|(?<=nr)|(?<=db))x|[×*]|(?<=db) ?/)[ _]?10(?!\d|[.,]\d)"
-    r"|(?<![\d.,])(?:0[.,]1|1/10)[ _]?(?=db(?![a-z]))",
-    re.I,
+_GROUPS = re.compile(
+    rf"^(?:(?:[^/(\[]|\[\d+\])*/(?! *(?:{'|'.join(UNITS)}|n[0o]|\d+)(?![^\W\d]|_)))+", re.I
 )
 
 
-def words(name: str) -> list[str]:
+@lru_cache(maxsize=2**14)
+def words(name: str) -> tuple[str, ...]:
     """The words and numbers of a name, in lower case.
 
     >>> words("dlSINRdB_3"), words("% Time [µs]")
-    (['dl', 'sinr', 'db', '3'], ['time', 'us'])
+    (('dl', 'sinr', 'db', '3'), ('time', 'us'))
     """
     name = unicodedata.normalize("NFKC", name).replace("Âμ", "u").replace("μ", "u")
-    name = _TENTHS.sub(" tenths ", name)
+    name = re.sub(r"(?i)(?<=nr|db)x(?=[ _]?\d)", " x ", name)  # "snrx10"
     name = re.sub(r"dB(m?)(?![a-z])", r" db\1 ", name)
     name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name).casefold()
-    return re.findall(r"[a-z]+|\d+|[^\W\da-z_]+", _JOINED.sub(r"\1 \2", name))
+    return tuple(re.findall(r"[a-z]+|\d+|[^\W\da-z_]+", _JOINED.sub(r"\1 \2", name)))
+
+
+def leaf(name: str) -> str:
+    """A name without the groups that it lies in. A slash within a unit parts none.
+
+    >>> [leaf(name) for name in ("run/ue[0]/sinr", "Speed (km/h)", "log/Mbit/s", "Es/N0")]
+    ['sinr', 'Speed (km/h)', 'Mbit/s', 'Es/N0']
+    """
+    return _GROUPS.sub("", name)
 
 
 def is_known(name: str) -> bool:
@@ -88,17 +86,16 @@ def time_unit(name: str) -> str | None:
 
 
 def matching(wanted: str, names: Sequence[str]) -> list[int]:
-    """The columns that `wanted` names: exactly, else but for case and marks, else but for units."""
+    """The columns that `wanted` names: exactly, else but for case and marks, groups or units."""
     if exact := [index for index, name in enumerate(names) if name and name == wanted]:
         return exact
     keys = {"".join(words(spelling)) for spelling in spellings(wanted)} - {""}
-    for is_loose in (False, True):
-        forms = (_bare(name) if is_loose else words(name) for name in names)
-        if found := [index for index, form in enumerate(forms) if "".join(form) in keys]:
+    for form in (words, lambda name: words(leaf(name)), _bare):
+        if found := [index for index, name in enumerate(names) if "".join(form(name)) in keys]:
             return found
     return []
 
 
 def _bare(name: str) -> list[str]:
-    name = re.sub(r"[(\[].*?[)\]]", "", name).rpartition("/")[2]
+    name = re.sub(r"(?i)[(\[].*?[)\]]|:vector|[x×*] ?10\b", "", leaf(name))
     return [word for word in words(name) if word not in UNITS]

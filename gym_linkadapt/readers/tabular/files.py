@@ -1,8 +1,9 @@
 """Opening users' files, and decoding text however it was saved."""
 
 import codecs
+import json
 import os
-import re
+import statistics
 from pathlib import Path
 from typing import TextIO, TypeAlias
 
@@ -11,15 +12,6 @@ from gym_linkadapt._errors import InputError, InputTypeError
 PathLike: TypeAlias = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 4 * 10**9
-MAX_DOCUMENT_BYTES = 10**7
-
-_MARKS = {  # UTF-32 first: its little-endian mark begins with UTF-16's
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
 _CODE_PAGES = ("cp1250", "cp1251", "cp850", "mac-roman", "gbk", "big5", "cp932", "cp949")
 _CONTROL_BYTES = bytes([*range(1, 9), *range(14, 26), *range(28, 32)])
 _AS_CP1252 = "gym_linkadapt.cp1252"
@@ -35,31 +27,14 @@ def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error(_AS_CP1252, _as_cp1252)
 
 
-def read_text(path: PathLike) -> str:
-    """The text of a small file in UTF-8, UTF-16 or UTF-32, with "\\n" for line ends.
-
-    A legacy code page is refused: its letters would have to be guessed, and here they matter.
-    """
-    file = existing_file(path, MAX_DOCUMENT_BYTES)
-    try:
-        with open_text(file, "surrogateescape") as stream:
-            text = stream.read()
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from None
-    if undecoded := re.search("[\udc80-\udcff]", text):
-        line = text.count("\n", 0, undecoded.start()) + 1
-        raise InputError(f"{file}: line {line} is in a legacy code page. Save the file as UTF-8.")
-    return text
-
-
-def existing_file(path: PathLike, max_bytes: int = MAX_FILE_BYTES) -> Path:
+def existing_file(path: PathLike, max_bytes: int = MAX_FILE_BYTES, or_folder: bool = False) -> Path:
     """`path`, if it is a regular file of at most `max_bytes`."""
     if not isinstance(path, str | os.PathLike):
         raise InputTypeError(f"Expected the path of a file, got {type(path).__name__}.")
     file = Path(os.path.expanduser(path))  # noqa: PTH111 (Path.expanduser raises for "~$a.xlsx")
     if not file.exists():
         raise _MissingFileError(f"There is no file {str(file.absolute())!r}. Check the path.")
-    if not file.is_file():
+    if not (file.is_file() or (or_folder and path and file.is_dir())):
         raise InputError(f"{str(file)!r} is a folder, pipe or device. Give the path of a file.")
     if (size := file.stat().st_size) > max_bytes:
         raise InputError(
@@ -78,11 +53,11 @@ def first_bytes(path: Path) -> bytes:
 def open_text(path: Path, errors: str = _AS_CP1252) -> TextIO:
     """A stream of UTF-16, UTF-32 or UTF-8, in which other bytes count as Windows-1252."""
     start = first_bytes(path)
-    encoding = next((name for mark, name in _MARKS.items() if start.startswith(mark)), "utf-8")
-    if encoding == "utf-8":
-        even, odd = start[::2].count(0), start[1::2].count(0)
-        if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 50:
-            encoding = "utf-16-be" if even > odd else "utf-16-le"
+    encoding = json.detect_encoding(start)
+    if encoding not in ("utf-8-sig", "utf-16", "utf-32"):  # no byte-order mark: go by the zeros
+        is_wide = len(start) / 4 < start.count(0) < 0.8 * len(start)
+        pieces = (start[at : at + 4] for at in range(0, len(start), 4))
+        encoding = statistics.mode(map(json.detect_encoding, pieces)) if is_wide else "utf-8"
     if not encoding.startswith("utf-8"):
         return path.open(encoding=encoding, errors="replace")
     controls = len(start) - len(start.translate(None, _CONTROL_BYTES))

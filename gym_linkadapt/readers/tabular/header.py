@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
+from gym_linkadapt._errors import InputError
 from gym_linkadapt.readers.tabular import cell_values, column_names
 
 Row: TypeAlias = Sequence[str]
@@ -13,6 +14,7 @@ Row: TypeAlias = Sequence[str]
 # "#N/A" and "#DIV/0!" are cells, not comments.
 COMMENT = re.compile(r"[ \t]*(?:#(?![A-Z/0]+[!?]|N/A)|%|//|```)+")
 SUMMARY = re.compile(r"\s*(grand )?(totals?|sum|average|avg|mean|median|min|max):?\s*", re.I)
+VECTOR = re.compile(r":vector\b|[( ]#\d+ - \S+\)$")  # OMNeT++ writes one name over two columns
 _RUN_OF_DATA = 4  # rows in a row, after which no header is expected
 
 
@@ -44,7 +46,7 @@ def find_header(rows: Sequence[Row], is_comment: Sequence[bool]) -> Header | Non
     width = Counter(len(rows[index]) for index in reversed(body)).most_common(1)[0][0]
 
     def is_data(index: int) -> bool:
-        rest = (cell for i, cell in enumerate(rows[index]) if i in numeric - values[index])
+        rest = (rows[index][i] for i in numeric - values[index] if i < len(rows[index]))
         return bool(values[index]) and all(map(cell_values.is_missing, rest))
 
     data: list[int] = []
@@ -59,12 +61,21 @@ def find_header(rows: Sequence[Row], is_comment: Sequence[bool]) -> Header | Non
         known = sum(map(column_names.is_known, filled))
         is_text = not any(map(cell_values.is_value, filled))
         fits = len(row) > max(numeric) and 2 * len(filled) >= len(numeric) + (width > 2)
+        fits = fits or (len(row) == width and any(map(VECTOR.search, filled)))
         if fits and (known or (is_text and not data and not _is_title(rows, index, is_comment))):
             rank = (known > 0, is_text, len(filled) > 1, not is_comment[index], known, not data)
             candidates.append((rank, index))
     if not candidates:
         return Header([""] * width, None, _first_without_header(rows, data or with_values))
     return _with_units(rows, max(candidates)[1])
+
+
+def changed_header(place: str) -> InputError:
+    """The error for joined logs whose columns differ."""
+    return InputError(
+        f"The header comes again in {place}, with other columns or in another order. Split the "
+        "file there, or give its parts the same columns."
+    )
 
 
 def _is_title(rows: Sequence[Row], index: int, is_comment: Sequence[bool]) -> bool:
@@ -93,9 +104,7 @@ def _with_units(rows: Sequence[Row], index: int) -> Header:
     has_units = any(cell == "%" or _has_unit(cell) for cell in below)
     values = [cell for cell in below if cell_values.is_value(cell)]
     data = rows[index + 2] if index + 2 < len(rows) else []
-    if any(map(cell_values.is_value, data)) and not any(
-        map(_has_unit, data)
-    ):  # as in "10 ms, 0.5 dB"
+    if any(map(cell_values.is_value, data)) and not any(map(_has_unit, data)):  # "10 ms, 0.5 dB"
         values = [cell for cell in values if not _has_unit(cell)]
     if not has_units or values:
         return Header(found, index, index + 1)

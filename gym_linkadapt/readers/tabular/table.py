@@ -1,17 +1,23 @@
 """The form that every file format is brought into: named columns, read in chunks."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 
 from gym_linkadapt._errors import InputError, suggest
-from gym_linkadapt._types import Array, Bools, Ints
+from gym_linkadapt._types import Array, Bools, Floats, Ints
 from gym_linkadapt.readers.tabular import cell_values, column_names
+from gym_linkadapt.readers.tabular.header import COMMENT, SUMMARY, Row, find_header
 
+MAX_CELLS = 2 * 10**7  # of a source that is held as Python objects
 HEAD_ROWS = 2000
 _CHUNK_ROWS = 2**18
+_SNIFFED_ROWS = 300
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,7 @@ class Table:
         is_gain: The values are channel gains, which need a reference SNR.
         matrix_name: The name of that one array, which may state the values' unit.
         doubtful: The time columns whose marks may part thousands or decimals, with an example.
+        comma_pair: A row such as "7,3", if each may be one number and not two columns.
     """
 
     names: Sequence[str]
@@ -51,15 +58,16 @@ class Table:
     is_gain: bool = False
     matrix_name: str = ""
     doubtful: dict[int, str] = field(default_factory=dict)
+    comma_pair: str = ""
 
     def title(self, column: int) -> str:
         """A column's name in messages."""
-        name = self.names[column]
-        return repr(name[:60]) if name and self._is_unique[column] else f"{column}"
+        return f"{self.key(column)!r:.200}"
 
     def key(self, column: int) -> str | int:
         """What a user passes to choose a column."""
-        return self.names[column] if self.names[column] and self._is_unique[column] else column
+        name = self.names[column]
+        return name if name and self._counts[name] == 1 else column
 
     def name_with_unit(self, column: int) -> str:
         """A column's name, followed by the unit that its cells carry."""
@@ -67,10 +75,14 @@ class Table:
 
     def is_text(self, column: int) -> bool:
         """Whether a column begins with words or labels, and no number or moment among them."""
-        texts = cell_values.distinct(self.head[column][:200])[1]
-        return not any(map(cell_values.is_value, texts)) and not all(
-            map(cell_values.is_missing, texts)
-        )
+        head = self.head[column][:200]
+        texts = [] if head.dtype.kind in "fiuc" else cell_values.distinct(head)[1]
+        has_words = not all(map(cell_values.is_missing, texts))
+        return has_words and not any(map(cell_values.is_value, texts))
+
+    def numbers(self, column: int, count: int = HEAD_ROWS) -> Floats:
+        """A column's first rows as numbers or NaN."""
+        return cell_values.numbers(self.head[column][:count], self.decimal)[0]
 
     def find_vector(self, wanted: str | int, option: str) -> int:
         """The position of the column that `option` names, which must have one value a row."""
@@ -80,8 +92,8 @@ class Table:
         return column
 
     @cached_property
-    def _is_unique(self) -> list[bool]:
-        return [self.names.count(name) == 1 for name in self.names]
+    def _counts(self) -> Counter[str]:
+        return Counter(self.names)
 
 
 def find(wanted: str | int, among: Sequence[str], option: str) -> int:
@@ -112,9 +124,9 @@ def not_a_vector(option: str, name: str) -> InputError:
 
 
 def in_memory(
-    columns: Sequence[Array], rows: Ints | None = None
-) -> tuple[Callable[[Sequence[int]], Iterator[Chunk]], dict[int, Array]]:
-    """`read` and `head` of a table whose columns are arrays of one length."""
+    names: Sequence[str], columns: Sequence[Array], rows: Ints | None = None, **fields: Any
+) -> Table:
+    """The table of arrays of one length. `rows` numbers them for messages."""
 
     def read(wanted: Sequence[int]) -> Iterator[Chunk]:
         for start in range(0, len(columns[0]), _CHUNK_ROWS):
@@ -125,4 +137,21 @@ def in_memory(
                 np.zeros(stop - start, bool),
             )
 
-    return read, {index: column[:HEAD_ROWS] for index, column in enumerate(columns)}
+    return Table(names, read, {i: column[:HEAD_ROWS] for i, column in enumerate(columns)}, **fields)
+
+
+def from_cells(lines: Sequence[Row], transpose: bool, **fields: Any) -> Table | None:
+    """The table among lines of text cells, which are its columns if `transpose`."""
+    if len(lines) * (width := max(map(len, lines), default=0)) > MAX_CELLS:
+        raise InputError(f"There are over {MAX_CELLS:,} cells, the limit. Save them as .npy.")
+    grid = np.array([*zip_longest(*lines, fillvalue="")], object).reshape(width, len(lines))
+    grid = grid if transpose else grid.T
+    is_comment = np.array([bool(COMMENT.match(cell)) for cell in grid[:, :1].flat], bool)
+    start = grid[:_SNIFFED_ROWS].tolist()
+    if not grid.size or not (header := find_header(start, is_comment[:_SNIFFED_ROWS].tolist())):
+        return None
+    rows = np.flatnonzero((grid != "").any(axis=1) & ~is_comment)
+    totals = [row for row in rows[-5:] if SUMMARY.fullmatch(grid[row, 0])]
+    rows = rows[(rows >= header.first_data_row) & ~np.isin(rows, totals)]
+    grid[grid == ""] = None
+    return in_memory(header.names, list(grid[rows].T), rows + 1, **fields)

@@ -3,13 +3,16 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from gym_linkadapt._errors import InputError
 from gym_linkadapt.channels.trace import Trace
+from gym_linkadapt.readers.tabular.advice import collecting
 from gym_linkadapt.readers.tabular.files import PathLike, existing_file
+from gym_linkadapt.readers.traces.options import Options
 
 
 def load_trace(
@@ -23,12 +26,13 @@ def load_trace(
     time_unit: str | None = None,
     missing: float | Sequence[float] | None = None,
     offset_db: float | None = None,
+    transpose: bool | None = None,
 ) -> Trace:
     """Read a link's SINR over time. Options are needed only where the source is ambiguous.
 
     Args:
-        path: A file of delimited text, .xlsx, .npy, .npz, .mat or HDF5; or an array, a DataFrame
-            or a dict of arrays.
+        path: A file of delimited text, JSON, OMNeT++ vectors, .xlsx, Parquet, .npy, .npz, .mat or
+            HDF5, also compressed; or an array, a DataFrame or a dict of arrays.
         column: The SINR's column or array, by name or position from 0. Subbands are a list or a
             pattern such as "sinr_*".
         unit: "db", "0.1db" (tenths of a dB), "linear" or "cqi".
@@ -38,6 +42,7 @@ def load_trace(
         time_unit: "s", "ms", "us", "ns", "min", "h" or "day".
         missing: The value or values that stand for no sample.
         offset_db: Added to every sample; for channel gains, the SNR at a gain of 1.
+        transpose: Time runs along the rows. True by default only for ns-3's .fad files.
 
     Raises:
         ValueError: The source is ambiguous or unusable. The message names the option to give.
@@ -48,28 +53,19 @@ def load_trace(
     >>> load_trace({"time_ms": [0, 10, 20], "sinr_linear": [1, 10, 100]})
     Trace(3 samples, 0.03 s, 0 to 20 dB)
     """
-    from gym_linkadapt.readers.formats.arrays import from_memory
-    from gym_linkadapt.readers.formats.detection import open_table
-    from gym_linkadapt.readers.tabular.options import Options
-    from gym_linkadapt.readers.traces.assembly import to_trace
+    options = Options.checked(**{name: v for name, v in locals().items() if name != "path"})
+    from gym_linkadapt.readers.traces import assembly, sources, timing
 
-    options = Options.checked(
-        column=column,
-        unit=unit,
-        period_ms=period_ms,
-        where=where,
-        time_column=time_column,
-        time_unit=time_unit,
-        missing=missing,
-        offset_db=offset_db,
-    )
     file = existing_file(path) if isinstance(path, str | os.PathLike) else None
     source = file.name if file else type(path).__name__
     try:
-        table, options = open_table(file, options) if file else from_memory(path, options)
-        trace = to_trace(table, options, source)
+        with collecting() as notes:
+            with sources.opened(file or path, options) as (table, options):
+                trace, reading = assembly.to_trace(table, options, source)
+            timing.check_steps(trace)
     except InputError as error:
         raise type(error)(f"{file or 'load_trace'}: {error}") from error.__cause__
-    for message in trace._reading.warnings:
+    object.__setattr__(trace, "_reading", replace(reading, warnings=tuple(notes)))
+    for message in notes:
         warnings.warn(f"{source}: {message}", stacklevel=2)
     return trace

@@ -2,20 +2,23 @@
 
 import re
 from dataclasses import dataclass
+from itertools import islice
+from typing import Self
 
 import numpy as np
 
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Array, Floats
 from gym_linkadapt.readers.tabular import cell_values, column_names, dates
-from gym_linkadapt.readers.tabular.options import option
+from gym_linkadapt.readers.tabular.advice import collecting, note, option
+from gym_linkadapt.readers.tabular.column_names import SECONDS_PER_UNIT
 from gym_linkadapt.readers.tabular.table import Table
 from gym_linkadapt.readers.traces import scales
 
-ASK_PERIOD = f"give the time between rows, as in {option('period_ms', 10)}"
 _UNIX_RANGE_S = (6e8, 4e9)  # 1989 to 2096
 _SERIAL_DAYS = ((30_000, 72_000), (724_000, 766_000))  # Excel's and MATLAB's, 1982 to 2097
 _SHORTEST_SLOT_S = 6e-5
+_DAY_MINUTES = 1440
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,20 @@ class Clock:
 
     table: Table
     columns: tuple[int, ...]
-    formats: tuple[str, ...] = ()  # none for plain numbers
+    form: dates.Form | None = None  # None for plain numbers
+
+    @classmethod
+    def of(cls, table: Table, column: int) -> Self:
+        """The clock in one column, in the form that its first cells have."""
+        is_text = table.head[column].dtype.kind in "OSU"
+        may_be_packed = not is_text and (table.numbers(column, 3) > 1e13).any()  # 20240131100059
+        form = dates.form_of(example_of(table, column)) if is_text or may_be_packed else None
+        return cls(table, (column,), form)
+
+    @property
+    def name(self) -> str:
+        """Its first column's name."""
+        return self.table.names[self.columns[0]]
 
     @property
     def title(self) -> str:
@@ -36,14 +52,19 @@ class Clock:
         first = columns[self.columns[0]]
         if first.dtype.kind in "mM":
             return dates.since_1970_s(first)[:, None]
-        if self.formats:
-            parts = [dates.seconds(columns[i], ["clock"]) for i in self.columns[1:]]
-            return sum(parts, dates.seconds(first, self.formats))
+        if self.form:
+            hours = (_seconds(columns[column], "time") for column in self.columns[1:])
+            return sum(hours, _seconds(first, self.form))
         if first.dtype == np.float32:  # as text, 0.001 stays 0.001
             first = first.astype(str).astype(float)
         return cell_values.numbers(first, self.table.decimal)[0][:, None]
 
-    def best_reading(self, readings: Floats, notes: list[str]) -> Floats:
+    def first_times(self) -> Floats:
+        """(rows,) the times of the table's first rows."""
+        with collecting():
+            return self.best_reading(self.read(self.table.head))
+
+    def best_reading(self, readings: Floats) -> Floats:
         """(rows,) the reading that fits most rows, or else spans the least time."""
         fits = np.isfinite(readings).sum(axis=0)
         times = readings[:, fits.argmax()]
@@ -52,38 +73,36 @@ class Clock:
             times = readings[:, spans.argmin()]
             if np.ptp(spans) > 1:
                 order = ("day before month", "month before day")[spans.argmin()]
-                notes.append(f"Read the dates in {self.title} as {order}, which spans less time.")
-        if self.formats in (("clock",), (dates.PAIR,)):
-            return dates.unwrapped(times, self.formats[0])
-        return times
+                note(f"Read the dates in {self.title} as {order}, which spans less time.")
+        return _unwrapped(times, self.form == "pair") if self.form in ("time", "pair") else times
 
     @property
     def is_dated(self) -> bool:
         """Whether it holds dates or times of day, which need no unit."""
         is_typed = self.table.head[self.columns[0]].dtype.kind in "mM"
-        return is_typed or self.formats not in ((), (dates.PAIR,))
+        return is_typed or self.form not in (None, "pair")
 
-    def unit_s(self, times: Floats, stated: str | None, notes: list[str]) -> tuple[float, str]:
+    def unit_s(self, times: Floats, stated: str | None) -> tuple[float, str]:
         """The seconds that 1 in `times` stands for, and how that is known."""
         column = self.columns[0]
         if self.is_dated:
             return 1.0, "dates or times of day"
-        if self.formats:
+        if self.form:
             return self._pair_unit_s(times, stated)
         if cell := self.table.doubtful.get(column):
             raise InputError(
                 f"The time {cell!r} in column {self.title} may have a thousands mark or a "
                 "decimal one, and no other cell shows which. Save it without thousands marks or "
-                f"with another number of decimals, or {ASK_PERIOD}."
+                f"with another number of decimals, or {ask_period()}."
             )
-        unit, known_by = self._unit(times, stated, notes)
-        scale = 1.0 if stated else scales.of_time(self.table.names[column])
+        unit, known_by = self._unit(times, stated)
+        scale = 1.0 if stated else scales.of_time(self.name)
         if scale != 1 and ((times % 1 > 0).any() or np.isclose(usual_step(times), scale)):
             raise InputError(
                 f"The time in column {self.title} may count steps of {scale:g} {unit}, or be in "
-                f"{unit} already. If it is, give {option('time_unit', unit)}; else {ASK_PERIOD}."
+                f"{unit} already. If it is, give {option('time_unit', unit)}; else {ask_period()}."
             )
-        return scale * column_names.SECONDS_PER_UNIT[unit], f"{scale:g} " * (scale != 1) + known_by
+        return scale * SECONDS_PER_UNIT[unit], f"{scale:g} " * (scale != 1) + known_by
 
     def _pair_unit_s(self, times: Floats, stated: str | None) -> tuple[float, str]:
         column = self.columns[0]
@@ -92,16 +111,16 @@ class Clock:
         elif re.search("[.,]", example_of(self.table, column)):
             unit = "s"
         else:
-            unit = dates.pair_unit(self.table.names[column], times)
+            unit = pair_unit(self.name) or _pair_unit_in(times)
         if unit is None:
             raise InputError(
                 f"The time in column {self.title}, such as {example_of(self.table, column)!r}, may "
                 f"be mm:ss or hh:mm. Give {option('time_unit', 's')} for mm:ss, or "
                 f"{option('time_unit', 'h')} for hh:mm."
             )
-        return column_names.SECONDS_PER_UNIT[unit], "mm:ss" if unit == "s" else "hh:mm"
+        return SECONDS_PER_UNIT[unit], "mm:ss" if unit == "s" else "hh:mm"
 
-    def _unit(self, times: Floats, stated: str | None, notes: list[str]) -> tuple[str, str]:
+    def _unit(self, times: Floats, stated: str | None) -> tuple[str, str]:
         if stated:
             return stated, f"{stated}, as given"
         name = self.table.name_with_unit(self.columns[0])
@@ -109,14 +128,12 @@ class Clock:
             return named, f"{named}, by its name"
         step = usual_step(times)
         for unit in ("s", "ms", "us", "ns"):
-            start_s, step_s = (
-                x * column_names.SECONDS_PER_UNIT[unit] for x in (np.nanmin(times), step)
-            )
+            start_s, step_s = np.array([np.nanmin(times), step]) * SECONDS_PER_UNIT[unit]
             if _UNIX_RANGE_S[0] < start_s < _UNIX_RANGE_S[1] and step_s <= 3600:
                 return unit, f"Unix time in {unit}"
         is_serial = any(first < np.nanmin(times) < last for first, last in _SERIAL_DAYS)
         if is_serial and (step < _SHORTEST_SLOT_S or "date" in name.lower()):
-            notes.append(
+            note(
                 f"Took the time in column {self.title} as a spreadsheet's or MATLAB's dates. "
                 f"Confirm or change that with {option('time_unit', 'day')}."
             )
@@ -132,16 +149,32 @@ class Clock:
         if is_counted or not (_SHORTEST_SLOT_S <= step < 0.9 or 60 < step <= 60_000):
             raise InputError(
                 f"The period is unknown: the time in column {self.title} has no unit, and its "
-                f"steps of {step:g} do not show it. Give it, as in {option('time_unit', 'ms')}, "
-                f"or {ASK_PERIOD}."
+                f"steps of {step:g} do not show it. Give it with {option('time_unit')} (s, ms, us, "
+                f"ns, min, h or day), or {ask_period()}."
             )
         unit = "s" if step < 1 else "ms"
         if step > 0.11:  # shorter steps in ms would be shorter than any slot
-            notes.append(
+            note(
                 f"The time in column {self.title} has no unit; took its steps of {step:g} as "
                 f"{unit}. Confirm or change that with {option('time_unit', unit)}."
             )
         return unit, f"{unit}, by its steps"
+
+
+def ask_period() -> str:
+    """The end of a message for which the period is a way out."""
+    return f"give the milliseconds between rows with {option('period_ms')}"
+
+
+def pair_unit(name: str) -> str | None:
+    """The unit of the last field of times such as 12:34, if their column's name shows it."""
+    unit = column_names.time_unit(name)
+    if unit == "h" or re.search(
+        r"(?i)(?<![a-z])(hh?|hours?)[:_ ]?(mm?|min)(?![a-z]|[:_ ]?s)", name
+    ):
+        return "min"
+    is_seconds = re.search(r"(?i)(?<![a-z:])(mm?[:_ ]?ss|m:s|min[a-z]*[:_ ]?s)", name)
+    return "s" if unit == "s" or is_seconds else None
 
 
 def usual_step(times: Floats) -> float:
@@ -153,6 +186,29 @@ def usual_step(times: Floats) -> float:
 def example_of(table: Table, column: int) -> str:
     """The longest of the first values, as the likeliest to show a date's whole format."""
     texts = cell_values.distinct(table.head[column][:50])[1]
-    return max(
-        [text.strip() for text in texts if cell_values.is_value(text)][:3], key=len, default=""
-    )
+    return max(islice(filter(cell_values.is_value, texts), 3), key=len, default="").strip()
+
+
+def _seconds(moments: Array, form: dates.Form) -> Floats:
+    codes, texts = cell_values.distinct(moments)
+    return np.broadcast_to(dates.seconds(texts, form)[codes], (codes.size, 1 + ("day" in form)))
+
+
+def _unwrapped(times: Floats, is_pair: bool) -> Floats:
+    """Times of day that run on across midnight, and pairs across the hour.
+
+    Pairs that pass midnight are negative before it, which shows that they are hh:mm.
+    """
+    times, known = times.copy(), np.isfinite(times)
+    is_within_day = is_pair and times[known].max(initial=0) <= _DAY_MINUTES
+    turn = _DAY_MINUTES if is_within_day else 3600 if is_pair else dates.DAY_S
+    steps = np.diff(times[known], prepend=times[known][:1])
+    turns = np.cumsum(-np.sign(steps) * ((np.abs(steps) > 0.9 * turn) & (np.abs(steps) <= turn)))
+    times[known] += turn * (turns - turns.max(initial=0) * is_within_day)
+    return times
+
+
+def _pair_unit_in(pairs: Floats) -> str | None:
+    if (pairs > _DAY_MINUTES).any() or (pairs % 1 > 0).any():
+        return "s"
+    return "min" if (pairs < 0).any() else None

@@ -7,11 +7,15 @@ import numpy as np
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Array, Bools, Floats, Ints
 from gym_linkadapt.channels.trace import check_size
-from gym_linkadapt.readers.tabular import cell_values, repeated_headers
-from gym_linkadapt.readers.tabular.row_filter import Labels, RowFilter
-from gym_linkadapt.readers.tabular.table import Table
+from gym_linkadapt.readers.tabular import cell_values, column_names
+from gym_linkadapt.readers.tabular.cell_values import is_missing, is_value
+from gym_linkadapt.readers.tabular.header import changed_header
+from gym_linkadapt.readers.tabular.labels import Labels, RowFilter
+from gym_linkadapt.readers.tabular.table import Chunk, Table
 from gym_linkadapt.readers.traces import several_links
 from gym_linkadapt.readers.traces.clocks import Clock
+
+_MAX_CHECKED = 200  # rows of text in a chunk, and their columns
 
 
 @dataclass
@@ -25,13 +29,7 @@ class Rows:
     hollow: list[int]  # the numbers of rows with only separators, which count as blank
 
 
-def read_rows(
-    table: Table,
-    chosen: list[int],
-    clock: Clock | None,
-    row_filter: RowFilter,
-    notes: list[str],
-) -> Rows:
+def read_rows(table: Table, chosen: list[int], clock: Clock | None, row_filter: RowFilter) -> Rows:
     """The rows that `row_filter` keeps; an error if they are of several links."""
     used = {*chosen, *row_filter.columns, *(clock.columns if clock else ())}
     identities = {column: Labels() for column in several_links.identity_columns(table, used)}
@@ -39,20 +37,17 @@ def read_rows(
     count = 0
     hollow: list[int] = []
     for chunk in table.read(sorted(used | set(identities))):
-        repeated_headers.refuse_in_rows(table, chunk, chosen[0])
+        _refuse_changed_header(table, chunk, chosen[0])
         hollow += chunk.hollow_rows
         kept = row_filter.keeps(chunk.cells, chunk.rows.size)
-        found = {column: column_cells[kept] for column, column_cells in chunk.cells.items()}
+        found = {column: cells[kept] for column, cells in chunk.cells.items()}
         parsed = [cell_values.numbers(found[column], table.decimal) for column in chosen]
         values, is_junk = (np.column_stack(part) for part in zip(*parsed, strict=True))
         is_unreadable = chunk.is_ragged[kept] | is_junk.any(axis=1)
         values[is_unreadable] = np.nan
         check_size((count := count + len(values), values.shape[1]))
-        piece: dict[str | int, Array] = {
-            "numbers": chunk.rows[kept].astype(np.int32),
-            "values": values,
-            "is_unreadable": is_unreadable,
-        }
+        piece: dict[str | int, Array] = {"values": values, "is_unreadable": is_unreadable}
+        piece["numbers"] = chunk.rows[kept].astype(np.int32)
         if clock:
             piece["times"] = clock.read(found)
         for column, labels in identities.items():  # a line of prose names no user
@@ -62,31 +57,41 @@ def read_rows(
     if not count:
         raise InputError(row_filter.why_none())
     whole = {key: np.concatenate(pieces.pop(key)) for key in list(pieces)}
-    times = clock.best_reading(whole["times"], notes) if clock else None
+    times = clock.best_reading(whole["times"]) if clock else None
     rows = Rows(whole["numbers"], whole["values"], times, whole["is_unreadable"], hollow)
     subbands = 1
     for column, labels in identities.items():
-        if (
-            len(chosen) == 1
-            and (cycle := several_links.subband_count(table, column, whole[column])) > 1
-        ):
+        cycle = several_links.subband_count(table, column, whole[column]) if not chosen[1:] else 1
+        if cycle > 1:
             subbands = cycle
         else:
             several_links.refuse_mixed(table, column, labels, whole[column], times)
     if subbands > 1:
         return _one_row_a_sample(rows, subbands)
-    _check_first_rows(table, chosen[0], clock, row_filter, used)
+    firsts = table.numbers(chosen[0]).reshape(len(table.head[chosen[0]]), -1)[:, 0]
+    kept = row_filter.keeps(table.head, firsts.size) & ~np.isnan(firsts)
+    times = clock.first_times()[kept] if clock else None
+    several_links.refuse_patterns(table, kept, firsts[kept], times, used)
     return rows
 
 
-def _check_first_rows(
-    table: Table, column: int, clock: Clock | None, row_filter: RowFilter, used: set[int]
-) -> None:
-    values = cell_values.numbers(table.head[column], table.decimal)[0]
-    values = values if values.ndim == 1 else values[:, 0]
-    kept = row_filter.keeps(table.head, values.size) & ~np.isnan(values)
-    times = clock.best_reading(clock.read(table.head), [])[kept] if clock else None
-    several_links.refuse_patterns(table, kept, values[kept], times, used)
+def _refuse_changed_header(table: Table, chunk: Chunk, value_column: int) -> None:
+    """Raise if a row of text is a later header that names other columns, as in joined logs."""
+    values = chunk.cells[value_column]
+    if values.dtype.kind != "O" or values.ndim > 1:
+        return
+    columns = [column for column, found in chunk.cells.items() if found.ndim == 1][:_MAX_CHECKED]
+    rows = np.flatnonzero(cell_values.numbers(values, table.decimal)[1])
+    for found in (chunk.cells[i] for i in columns if chunk.cells[i].dtype.kind in "fiu"):
+        rows = rows[np.isnan(found[rows])]
+    firsts = {tuple(str(chunk.cells[i][row]).strip() for i in columns): row for row in rows[::-1]}
+    worded = [(row, texts) for texts, row in firsts.items() if not any(map(is_value, texts))]
+    for row, texts in sorted(worded)[:_MAX_CHECKED]:
+        filled = [(i, text) for i, text in zip(columns, texts, strict=True) if not is_missing(text)]
+        named = {column: column_names.matching(text, table.names) for column, text in filled}
+        moved = [found for column, found in named.items() if column not in found]
+        if any(moved) or (0 < len(moved) < len(named) and not chunk.is_ragged[row]):
+            raise changed_header(f"{table.row_word} {chunk.rows[row]}")
 
 
 def _one_row_a_sample(rows: Rows, subbands: int) -> Rows:

@@ -1,4 +1,4 @@
-"""Scales in the names of columns, as in "SINR (0.5 dB)" and "Time (10 ms)"."""
+"""Scales in the names of columns, as in "SINR (0.5 dB)", "snrx10" and "Time (10 ms)"."""
 
 import re
 import unicodedata
@@ -28,10 +28,19 @@ def of_level(name: str) -> float:
     [0.25, 0.01, 1.0, 1.0]
     """
     name = _plain(name)
-    if step := _LEVEL_STEP.search(name):
-        return _value(step)
-    factor = _value(_LEVEL_FACTOR.search(name))
-    return min(factor, 1 / factor)
+    factor = 10 if "tenths" in name else _value(_LEVEL_FACTOR.search(name))
+    return _value(_LEVEL_STEP.search(name)) if is_step(name) else min(factor, 1 / factor)
+
+
+def is_step(name: str) -> bool:
+    """Whether a level's scale is written as a step, which may as well be its resolution."""
+    return bool(_LEVEL_STEP.search(_plain(name)))
+
+
+def without_level(name: str) -> str:
+    """A name without the scale of its level."""
+    is_scaled = column_names.words(name)[:1] != ("x",) and of_level(name) != 1
+    return re.sub(r"(?i)[x×*][ _]?10+|tenths|0[.,]\d+(?= ?db)", " ", name) if is_scaled else name
 
 
 def of_time(name: str) -> float:

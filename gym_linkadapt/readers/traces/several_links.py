@@ -1,18 +1,63 @@
 """Telling when a table's rows belong to several links: users, directions or carriers."""
 
+import math
+import re
+from collections.abc import Iterable, Sequence
+from enum import Enum, auto
+
 import numpy as np
 
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Bools, Floats, Ints
 from gym_linkadapt.readers.tabular import cell_values, column_names
-from gym_linkadapt.readers.tabular.options import listed, option
-from gym_linkadapt.readers.tabular.row_filter import Labels
+from gym_linkadapt.readers.tabular.advice import listed, option
+from gym_linkadapt.readers.tabular.labels import Labels
 from gym_linkadapt.readers.tabular.table import Table
-from gym_linkadapt.readers.traces.link_identities import Kind, are_directions, kind_of, roles
+
+
+class Kind(Enum):
+    """What a column identifies, and so how it may change within one link."""
+
+    USER = auto()  # never
+    DIRECTION = auto()  # never
+    CONNECTION = auto()  # to a new value, as an RNTI does
+    CELL = auto()  # back and forth, but it stays a while
+    PATH = auto()  # back and forth, as the best beam does
+    SUBBAND = auto()
+
 
 _MAX_SWITCHES_BACK = 0.2  # of the rows: handovers are rarer than that
 _MAX_LOCAL_SWITCHES_BACK = {20: 15, 100: 40}  # in any stretch of so many rows
 _MIN_LONE_ROWS = 10
+_ID_WORDS = column_names.INDEX | column_names.word_set("name hex dec")
+_ADDRESSES = column_names.word_set("ip ipv mac addr address")
+# "RAN_UE_ID" and "du_ue_f1ap_id" are given anew with each connection.
+_NETWORK = column_names.word_set("ran enb gnb du cu cp amf mme ngap ap f s e x") | _ADDRESSES
+_QUALIFIERS = column_names.word_set("serving primary phy phys physical lte equipment model")
+_NOUNS = {
+    Kind.USER: "ue ueid user userid subscriber device terminal phone client vehicle modem sim sta "
+    "run seed trajectory episode",
+    Kind.DIRECTION: "direction dir linkdirection linkdir dlul uldl txrx rxtx updown uplink "
+    "downlink isuplink isdownlink isul isdl istx isrx ulflag dlflag",
+    Kind.CELL: "cell cellid celltype pci cc carrier componentcarrier earfcn arfcn band node nodeid "
+    "link operator operatorname plmn rat networktech module host",
+    Kind.PATH: "bwp antenna ant port layer stream beam ssb codeword cw channel chan rx tx source",
+    Kind.SUBBAND: " ".join(column_names.SUBBAND - {"band"}),
+}
+_KINDS = {noun: kind for kind, nouns in _NOUNS.items() for noun in nouns.split()}
+# These identify whatever stands before them, as in "ue_rnti".
+_ACRONYMS = dict.fromkeys(("imsi", "imei", "supi", "iccid", "msisdn"), Kind.USER)
+_ACRONYMS |= dict.fromkeys(("rnti", "crnti", "tmsi", "stmsi", "guti"), Kind.CONNECTION)
+_COUNTS = column_names.word_set("n num nof number")
+_HANDSETS = ("ms", "eq")  # TEMS labels them MS1 or EQ1; with numbers, "ms" is a time
+_ROLE = re.compile(
+    r"(?:nr|lte)?[ _-]?(?:"
+    r"(?P<down>dl|down(?:link)?|pd[sc]ch|pbch)|(?P<up>ul|up(?:link)?|pu[sc]ch|prach|srs)"
+    r"|(?P<sent>tx)|(?P<received>rx)|(?P<serving>serving|pcell|pcc|primary ?cell)"
+    r"|(?P<added>p?scell|scc|secondary ?cell)|(?P<other>neighbou?r|detected|monitored|listed)"
+    r")(?:[ _-]?(?:cell|data|ctrl|sch))?[ _-]?(?P<number>\d*)"
+)
+_TRENDS = {"up", "down"}  # directions, unless there are other labels such as "flat"
 
 
 def identity_columns(table: Table, taken: set[int]) -> list[int]:
@@ -21,8 +66,8 @@ def identity_columns(table: Table, taken: set[int]) -> list[int]:
     for column, head in table.head.items():
         if column in taken or head.ndim > 1:
             continue
-        kind = kind_of(table, column)
-        has_roles = head.dtype.kind in "OSU" and roles(cell_values.distinct(head)[1])
+        kind = _kind_of(table, column)
+        has_roles = head.dtype.kind in "OSU" and _roles(cell_values.distinct(head)[1])
         if kind in (Kind.USER, Kind.CONNECTION) or has_roles:
             found.append((kind is not Kind.USER, column))
         elif kind:
@@ -34,7 +79,7 @@ def identity_columns(table: Table, taken: set[int]) -> list[int]:
 
 def subband_count(table: Table, column: int, codes: Ints) -> int:
     """How many subbands the rows run through again and again, if this column numbers them."""
-    return _cycle(codes) if kind_of(table, column) is Kind.SUBBAND else 1
+    return _cycle(codes) if _kind_of(table, column) is Kind.SUBBAND else 1
 
 
 def refuse_mixed(
@@ -49,8 +94,8 @@ def refuse_mixed(
         return
     switches = codes[1:] != codes[:-1]
     returns = switches.sum() + 1 - len(values)
-    kind = kind_of(table, column)
-    if len(roles(values)) > 1 or (kind is Kind.DIRECTION and are_directions(values)):
+    kind = _kind_of(table, column)
+    if len(_roles(values)) > 1 or (kind is Kind.DIRECTION and _are_directions(values)):
         raise _mixed(table, column, values)
     if kind in (None, Kind.DIRECTION):
         return
@@ -73,9 +118,8 @@ def refuse_patterns(
         if column in taken or head.ndim > 1:
             continue
         words = set(column_names.words(table.names[column]))
-        if words & column_names.COUNTER or (
-            words & set(column_names.TIME_UNITS) and not table.is_text(column)
-        ):
+        is_time = words & column_names.TIME_UNITS.keys() and not table.is_text(column)
+        if is_time or words & column_names.COUNTER:
             continue
         if not 2 <= np.unique(cell_values.distinct(head[kept])[0]).size <= 0.6 * values.size:
             continue
@@ -123,8 +167,66 @@ def _cycle(codes: Ints) -> int:
 
 
 def _mixed(table: Table, column: int, values: list[str | int]) -> InputError:
+    kept = _one_link_among(table.names[column], values)
     return InputError(
         f"Several users, directions or carriers are interleaved: column {table.title(column)} has "
         f"{len(values)} values ({listed(values)}). Keep one, as in "
-        f"{option('where', {table.key(column): values[0]})}, or list those that are one link."
+        f"{option('where', {table.key(column): kept})}, or list those that are one link."
     )
+
+
+def _kind_of(table: Table, column: int) -> Kind | None:
+    """What a column identifies by its name."""
+    name = column_names.leaf(table.names[column])
+    words = [word for word in column_names.words(name) if not word.isdecimal()]
+    whole = "".join(column_names.words(table.names[column]))
+    if whole in _KINDS:  # "DL/UL" is not UL in a group DL
+        return _KINDS[whole]
+    if words == ["id"] or (set(words) <= _ADDRESSES | _ID_WORDS and _ADDRESSES & {*words}):
+        return Kind.PATH
+    is_id = bool(words) and words[-1] in (_ID_WORDS | _ADDRESSES) - _COUNTS
+    core = [word for word in words if word not in _ID_WORDS | _QUALIFIERS]
+    if "".join(core) in _HANDSETS:
+        return Kind.USER if "id" in words or table.is_text(column) else None
+    if not core or (words[0] in _COUNTS and not is_id) or column_names.NEIGHBOUR & {*words}:
+        return None  # "num_ue"
+    if kind := _KINDS.get("".join(core)):
+        return kind
+    *before, noun = [word for word in core if word not in _NETWORK] or [""]
+    if noun in _ACRONYMS:
+        return _ACRONYMS[noun]
+    kind = _KINDS.get(noun)
+    if kind is Kind.USER:  # "rx_ue_id", but not "speed_ue"
+        return None if not is_id else Kind.CONNECTION if _NETWORK & {*core} else kind
+    return kind if before == ["ue"] and (is_id or kind is Kind.CELL) else None
+
+
+def _one_link_among(name: str, labels: Sequence[str | int]) -> str | int:
+    """A label whose rows are one link: the downlink or the serving cell, if one is."""
+    is_given_later = not _ACRONYMS.keys().isdisjoint(column_names.words(name))  # 0 until attached
+    own = [label for label in labels if not (is_given_later and label in (0, 0xFFFF))] or labels
+    return next((label for label in own if _roles([label]) & {"down", "serving"}), own[0])
+
+
+def _roles(labels: Iterable[str | int]) -> set[str]:
+    """The directions, and the roles of cells, that some labels name.
+
+    >>> sorted(_roles(["PDSCH", "PDCCH", "UL", "SCell 2", "idle"]))
+    ['added2', 'down', 'up']
+    """
+    texts = {str(label).strip().lower() for label in labels} - {""}
+    found = set()
+    for label in texts if texts <= _TRENDS else texts - _TRENDS:
+        if match := _ROLE.fullmatch(label):
+            role = next(role for role, text in match.groupdict().items() if text)
+            found.add(role + match["number"] * (role == "added"))
+    return found
+
+
+def _are_directions(labels: Sequence[str | int]) -> bool:
+    """Whether a column named as a direction holds codes, and not a bearing or a bit rate."""
+    named = {frozenset(_roles(column_names.words(str(label)))) for label in labels}
+    if len(named) == 1 and all(named):  # "DL" and "DL (retx)"
+        return False
+    numbers = (cell_values.number(str(label)) for label in labels)
+    return len(labels) <= 3 and all(math.isnan(x) or x in (-1, 0, 1, 2) for x in numbers)

@@ -1,56 +1,46 @@
-"""Finding the column that holds the time."""
+"""Finding the column that holds the time. Only positive evidence counts."""
 
 import contextlib
-import re
 
 import numpy as np
 
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Floats
-from gym_linkadapt.readers.tabular import cell_values, column_names, dates
-from gym_linkadapt.readers.tabular.options import Options, option
+from gym_linkadapt.readers.tabular import column_names
+from gym_linkadapt.readers.tabular.advice import collecting, option
 from gym_linkadapt.readers.tabular.table import Table
 from gym_linkadapt.readers.traces import scales
-from gym_linkadapt.readers.traces.clocks import Clock, example_of, usual_step
+from gym_linkadapt.readers.traces.clocks import Clock, example_of, pair_unit, usual_step
+from gym_linkadapt.readers.traces.options import Options
+
+_UNITS = frozenset(column_names.TIME_UNITS)
+_VAGUE = column_names.word_set("in local sim simulation h min")  # also a height, or a minimum
+_DURATIONS = column_names.word_set(
+    "trip rtt ping delay latency response processing queueing queuing waiting advance offset per "
+    "remaining left transfer download upload interruption coherence"
+)
 
 
 def find_clock(table: Table, options: Options, taken: set[int]) -> Clock | None:
     """The table's time, if it has one outside the columns `taken`."""
     if options.time_column is not None:
-        return _clock(table, table.find_vector(options.time_column, "time_column"))
-    clocks = [_clock(table, i) for i, head in table.head.items() if i not in taken]
-    clocks = [clock for clock in clocks if table.head[clock.columns[0]].ndim == 1]
-    days = [
-        c
-        for c in clocks
-        if c.formats and cell_values.DATE.fullmatch(example_of(table, c.columns[0]))
-    ]
-    times_of_day = [clock for clock in clocks if _is_time_of_day(clock)]
-    if len(days) == len(times_of_day) == 1:
-        both = Clock(table, days[0].columns + times_of_day[0].columns, days[0].formats)
+        return Clock.of(table, table.find_vector(options.time_column, "time_column"))
+    free = [i for i, head in table.head.items() if i not in taken and head.ndim == 1]
+    clocks = [Clock.of(table, i) for i in free if table.head[i].dtype.kind != "c"]
+    days, hours = [c for c in clocks if c.form == "day"], [c for c in clocks if _is_time_of_day(c)]
+    if len(days) == len(hours) == 1:
+        both = Clock(table, days[0].columns + hours[0].columns, "day")
         clocks = [both, *(c for c in clocks if c.columns[0] not in both.columns)]
-    ranks = [_rank(clock, options) for clock in clocks]
-    best = [clock for clock, rank in zip(clocks, ranks, strict=True) if 0 < rank == max(ranks)]
-    if len(best) > 1 and options.period_ms is None:
-        return _finest_if_agreed(best, options)
-    return best[0] if best else None
+    ranks = [_rank(clock) for clock in clocks]
+    if not (highest := max(ranks, default=0)):
+        return _first_if_it_rises(table, clocks, options)
+    best = [clock for clock, rank in zip(clocks, ranks, strict=True) if rank == highest]
+    return _finest_if_agreed(best, options) if best[1:] and not options.period_ms else best[0]
 
 
 def _is_time_of_day(clock: Clock) -> bool:
     """Whether it can go with a column of dates."""
-    if clock.formats != (dates.PAIR,):
-        return clock.formats == ("clock",)
-    return dates.pair_unit(clock.table.names[clock.columns[0]], np.empty(0)) != "s"
-
-
-def _clock(table: Table, column: int) -> Clock:
-    example = example_of(table, column)
-    is_packed = re.fullmatch(r"20\d\d[01]\d[0-3]\d[0-2]\d{5}(\.0)?", example)
-    if is_packed or (cell_values.is_moment(example) and np.isnan(cell_values.number(example))):
-        return Clock(
-            table, (column,), tuple(dates.formats_of(example[:14] if is_packed else example))
-        )
-    return Clock(table, (column,))
+    return clock.form == "time" or (clock.form == "pair" and pair_unit(clock.name) != "s")
 
 
 def _rises(values: Floats) -> bool:
@@ -58,53 +48,50 @@ def _rises(values: Floats) -> bool:
     return bool(steps.any() and (steps >= 0).all())
 
 
-def _rank(clock: Clock, options: Options) -> int:
+def _rank(clock: Clock) -> int:
     """2 for a column that is surely a time, 1 for a likely one, else 0."""
-    table, column = clock.table, clock.columns[0]
-    name = table.names[column]
-    words = set(column_names.words(name.rpartition("/")[2]))
-    if scales.of_time(name) != 1:
-        words = {word for word in column_names.words(name) if not word.isdecimal()}
-    if clock.formats or table.head[column].dtype.kind in "mM":
-        return 2 if usual_step(clock.read(table.head)[:, 0]) > 0 or words & column_names.TIME else 0
-    if words - {"in", "local", "sim"} and words <= column_names.CLOCK | set(
-        column_names.TIME_UNITS
-    ):
-        return (
-            0 if words.isdisjoint(column_names.CLOCK) and table.is_text(column) else 2
-        )  # "MS": MS1
-    if words & column_names.TIME:
-        return int(_rises(clock.read(table.head)[:, 0]))
+    name = column_names.leaf(clock.name)
+    words = set(column_names.words(name))
+    if clock.form or clock.is_dated:
+        return 2 if usual_step(clock.first_times()) > 0 or words & column_names.TIME else 0
+    if words & _UNITS and scales.of_time(name) != 1:
+        words = {word for word in words if not word.isdecimal()}
+    if words - _VAGUE and words <= column_names.CLOCK | _UNITS:
+        is_only_unit = words <= _UNITS  # "MS" may count phones, and "second" go with "minute"
+        return 0 if is_only_unit and not usual_step(clock.first_times()) > 0 else 2
+    is_named = words & column_names.TIME and not words & _DURATIONS
+    return int(bool(is_named) and _rises(clock.first_times()))
+
+
+def _first_if_it_rises(table: Table, clocks: list[Clock], options: Options) -> Clock | None:
+    """Without names, a rising first column is the time, unless every column rises as ramps do."""
     if any(name and not name.isdecimal() for name in table.names):
-        return 0
-    # Without names, a rising first column is the time, unless every column rises as ramps do.
-    filled = [i for i in table.head if example_of(table, i)]
-    if len(filled) < 2 or column != filled[0]:
-        return 0
-    times = clock.read(table.head)[:, 0]
-    needs_no_time = table.is_matrix and (options.period_ms or table.period_s)
-    if not _rises(times) or (needs_no_time and np.unique(times).size < 8):
-        return 0
-    others = (cell_values.numbers(table.head[i], table.decimal)[0] for i in filled[1:])
-    return int(not (needs_no_time and all(map(_rises, others))))
+        return None
+    filled = (column for column in table.head if example_of(table, column))
+    first = next(filled, None)
+    clock = next((clock for clock in clocks if clock.columns[0] == first), None)
+    if not clock or not _rises(times := clock.first_times()):
+        return None
+    if table.is_matrix and (options.period_ms or table.period_s):  # it needs no time
+        is_time = np.unique(times).size >= 8 and not all(_rises(table.numbers(i)) for i in filled)
+        return clock if is_time else None
+    return clock if any(filled) else None
 
 
 def _finest_if_agreed(clocks: list[Clock], options: Options) -> Clock:
     """Several time columns are no ambiguity if those with a known unit tell the same time."""
     usable = []
     for clock in clocks:
-        times = clock.best_reading(clock.read(clock.table.head), [])
-        doubts: list[str] = []
-        with contextlib.suppress(InputError):
+        times = clock.first_times()
+        with contextlib.suppress(InputError), collecting() as doubts:
             if usual_step(times) > 0:
-                unit_s = clock.unit_s(times, options.time_unit, doubts)[0]
-                times_s = (times - np.nanmin(times)) * unit_s
+                times_s = (times - np.nanmin(times)) * clock.unit_s(times, options.time_unit)[0]
                 usable += [] if doubts else [(usual_step(times_s), times_s, clock)]
     if usable:
         _, finest_s, finest = min(usable, key=lambda entry: entry[0])
         if not any((np.abs(times_s - finest_s) > step_s).any() for step_s, times_s, _ in usable):
             return finest
     raise InputError(
-        f"Several columns could be the time: {', '.join(clock.title for clock in clocks)}. Choose "
-        f"one, as in {option('time_column', clocks[0].table.key(clocks[0].columns[0]))}."
+        f"Several columns could be the time: {', '.join(clock.title for clock in clocks[:12])}. "
+        f"Choose one with {option('time_column')}."
     )

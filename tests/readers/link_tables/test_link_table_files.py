@@ -121,7 +121,7 @@ def test_what_is_mended_is_reported(save, text, message):
         (CLEAN.replace("snr_db", "ebn0_db"), "no column snr_db"),
         (CLEAN.replace("snr_db", "snr (linear)"), "no column snr_db"),
         (CLEAN.replace("snr_db", "snr_db (linear)"), "no column snr_db"),
-        (CLEAN.replace("tbs_bits", "tbs_bits (bytes)"), "no column tbs_bits"),
+        (CLEAN.replace("tbs_bits", "tbs_bits (bytes)"), "has no tbs_bits"),
         (HEADER + IN_PERCENT, r"line 2 is '100'.*bler \(%\)"),
         (CLEAN.replace("0.5", "-0.5"), "bler in line 3"),
         (CLEAN.replace("0.5", "half"), "line 3 is 'half'"),

@@ -48,7 +48,7 @@ def test_an_ambiguity_is_an_error_that_names_the_option(save, text, message, opt
     path = save(lines(text))
     with pytest.raises(InputError, match=message) as caught:
         load_trace(path)
-    assert f"--{next(iter(options)).replace('_', '-')}" in str(caught.value)
+    assert f"{next(iter(options))}=" in str(caught.value)
     assert load_trace(path, **options) == EXPECTED
 
 

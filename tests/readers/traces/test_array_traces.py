@@ -58,7 +58,7 @@ def test_named_arrays_load_from_each_container(tmp_path, name):
         WRITERS[name](path, arrays)
         assert load_trace(path) == Trace(TIME_S, values)
     WRITERS[name](path, {"time_s": TIME_S, "dl_snr": SINR_DB, "ul_snr": SINR_DB + 1})
-    with pytest.raises(InputError, match=r"Several arrays.*column="):
+    with pytest.raises(InputError, match=r"Several columns.*column="):
         load_trace(path)
     assert load_trace(path, "dl_snr") == EXPECTED
 
@@ -155,7 +155,6 @@ def test_a_huge_dataset_is_refused_by_its_shape(tmp_path):
         ([], "no array"),
         ([[1, 2], [3]], "differ in length"),
         (np.ones((4, 3, 2)), "shape"),
-        (np.ones(4, complex), "complex"),
         ({"time_s": [0, 1], "sinr": [1, 2, 3]}, "one time a sample"),
     ],
 )

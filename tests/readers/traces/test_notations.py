@@ -55,7 +55,7 @@ def test_minutes_and_seconds_are_not_guessed_to_be_hours_and_minutes(save, time_
 
 
 def test_a_time_unit_for_times_of_day_is_not_ignored_silently(save):
-    with pytest.warns(UserWarning, match="time_unit is not used"):
+    with pytest.warns(UserWarning, match='time_unit="ms" is not used'):
         load_trace(save(log("Time", "10:00:00 10:00:01")), time_unit="ms")
 
 
@@ -135,7 +135,7 @@ def test_an_offset_does_not_make_values_look_like_db(offset_db):
 
 def test_values_are_judged_after_the_offset():
     assert load_trace([70, 80], period_ms=1, offset_db=-64).sinr_db.tolist() == [6, 16]
-    with pytest.raises(InputError, match=r"span -80 to -70.*offset_db=95"):
+    with pytest.raises(InputError, match=r"span -80 to -70.*offset_db=DB"):
         load_trace([-90, -80], period_ms=1, offset_db=10)
 
 

@@ -46,7 +46,7 @@ def log(name, labels, is_second):
 )
 def test_a_second_link_is_refused_until_where_keeps_one(save, name, labels, is_second):
     path = save(log(name, labels, is_second))
-    with pytest.raises(InputError, match=r"interleaved.*--where"):
+    with pytest.raises(InputError, match=r"interleaved.*where="):
         load_trace(path)
     kept = load_trace(path, where={name: labels[0]}).sinr_db
     assert kept.tolist() == [18] * (~is_second).sum()
@@ -116,7 +116,7 @@ def test_the_subbands_of_one_link_need_no_option(save, header):
 def test_a_neighbours_sinr_is_read_only_if_asked_for():
     theirs, ours = {"t_s": [0, 1], "Neighbor SINR": [1, 2]}, {"t_s": [0, 1], "CQI": [9, 10]}
     assert load_trace(theirs | ours) == load_trace(ours)
-    with pytest.raises(InputError, match="--column"):
+    with pytest.raises(InputError, match="column=NAME"):
         load_trace(theirs)
     assert load_trace(theirs, "Neighbor SINR") == Trace([0, 1], [1, 2])
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from gym_linkadapt._errors import InputError
 from gym_linkadapt.channels.trace import Trace
 from gym_linkadapt.readers.formats import delimited
-from gym_linkadapt.readers.tabular.files import read_text
+from gym_linkadapt.readers.formats.documents import read_text
 from gym_linkadapt.readers.traces import load_trace
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -142,7 +142,7 @@ def test_any_numbers_survive_any_dialect(tmp_path_factory, values, marks, header
 def test_blocks_join_without_losing_rows_or_line_numbers(save, monkeypatch):
     monkeypatch.setattr(delimited, "_BLOCK_CHARACTERS", 100)
     monkeypatch.setattr(delimited, "_HEAD_CHARACTERS", 100)
-    monkeypatch.setattr(delimited._chunks, "__defaults__", (100,))
+    monkeypatch.setattr(delimited, "_BLOCK_CHARACTERS_A_COLUMN", 1)
     rows = [f"{i},{i % 7 + 1 if i != 70 else '-'}" for i in range(100)]
     with pytest.warns(UserWarning, match="Skipped 1 of 100 rows.*line 72"):
         trace = load_trace(save("\n".join(["time_ms,sinr", *rows])))
@@ -156,8 +156,8 @@ def test_blocks_join_without_losing_rows_or_line_numbers(save, monkeypatch):
         ("", "empty"),
         ("time,sinr\n", "no rows of numbers"),
         (bytes(range(256)), "binary"),
-        (b"\x1f\x8b\x08", "Unpack"),
-        ('{"sinr": [1, 2]}', "JSON"),
+        (b"\x1f\x8b\x08", "cut short"),
+        ('{"sinr": [1, 2}', "not valid JSON"),
         (EUROPEAN.replace(";", ","), "columns"),
         ("10,5\n3,25\n7,5\n", "decimal comma.*header"),
         (CLEAN.replace("4", '"4'), "quotation mark in line 4"),

@@ -1,17 +1,18 @@
-"""The options of `load_trace`: checked, and spelt out for messages."""
+"""The options of `load_trace`, checked."""
 
-import json
 import numbers
-import shlex
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 
-from gym_linkadapt._checks import choice, real
+from gym_linkadapt._checks import choice, flag, real
 from gym_linkadapt._errors import InputError, InputTypeError
-from gym_linkadapt.readers.tabular.column_names import LEVEL_UNITS, SECONDS_PER_UNIT
+from gym_linkadapt.readers.tabular.column_names import SECONDS_PER_UNIT
+
+# Each unit of the values as another, and the size of its step in that one.
+LEVEL_UNITS = {"db": ("db", 1), "0.1db": ("db", 0.1), "linear": ("linear", 1), "cqi": ("cqi", 1)}
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Options:
     time_unit: str | None = None
     missing: tuple[float, ...] = ()
     offset_db: float | None = None
+    transpose: bool | None = None
 
     @classmethod
     def checked(cls, **given: Any) -> Self:
@@ -41,26 +43,9 @@ class Options:
                 real(name, mark, -1e300, 1e300) for mark in _several(name, value)
             ),
             "offset_db": lambda name, value: real(name, value, -300, 300),
+            "transpose": flag,
         }
         return cls(**{k: checks[k](k, value) for k, value in given.items() if value is not None})
-
-
-def option(name: str, value: Any) -> str:
-    """An option as Python, a suite file and the command line take it.
-
-    >>> print(option("period_ms", 10), "or", option("where", {"IMSI": 2}))
-    period_ms=10 (--period-ms 10) or where={"IMSI": 2} (--where IMSI=2)
-    """
-    typed = ",".join(f"{k}={v}" for k, v in value.items()) if isinstance(value, dict) else value
-    flag = f"--{name.replace('_', '-')} {shlex.quote(str(typed))}"
-    written = json.dumps(value, ensure_ascii=False)
-    return f"{name}={written} ({flag})" if flag.isprintable() else f"{name}={value!a}"
-
-
-def listed(values: Sequence[str | int]) -> str:
-    """The first few of some names or values, for a message."""
-    more = f" and {len(values) - 12:,} more" if len(values) > 12 else ""
-    return ", ".join(map(repr, values[:12])) + more
 
 
 def _several(name: str, value: Any) -> Sequence[Any]:
@@ -82,5 +67,5 @@ def _where(name: str, where: Any) -> dict[str | int, tuple[str, ...]]:
         if all(isinstance(v, str | numbers.Real) for values in kept.values() for v in values):
             return {key: tuple(map(str, values)) for key, values in kept.items()}
     raise InputTypeError(
-        f'{name} maps columns to the number or text to keep, as in {{"IMSI": 2}}, got {where!r}.'
+        f"{name} maps columns to the number or text to keep, such as IMSI to 2, got {where!r}."
     )

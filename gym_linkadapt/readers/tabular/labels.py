@@ -1,14 +1,19 @@
-"""The `where` option, which keeps rows by the labels in their cells."""
+"""Cells as labels, and the `where` option, which keeps rows or parts of a file by them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 
+from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Array, Bools, Ints
 from gym_linkadapt.readers.tabular import cell_values
+from gym_linkadapt.readers.tabular.advice import listed, option
 from gym_linkadapt.readers.tabular.files import spellings
-from gym_linkadapt.readers.tabular.options import listed
 from gym_linkadapt.readers.tabular.table import Table
+
+# The labels to keep, by column or by kind of part. None: the caller has no such option.
+Where: TypeAlias = dict[str | int, tuple[str, ...]] | None
 
 
 class Labels:
@@ -39,9 +44,9 @@ class Labels:
 class RowFilter:
     """The `where` option."""
 
-    def __init__(self, table: Table, where: Mapping[str | int, Sequence[str]]) -> None:
+    def __init__(self, table: Table, where: Where) -> None:
         self._table = table
-        self._wanted = {table.find_vector(key, "where"): values for key, values in where.items()}
+        self._wanted = {table.find_vector(k, "where"): kept for k, kept in (where or {}).items()}
         self._labels = {column: Labels() for column in self._wanted}
         self.columns = set(self._wanted)
 
@@ -65,7 +70,18 @@ class RowFilter:
 
     def _wanted_codes(self, column: int) -> list[int]:
         codes = self._labels[column].codes
-        keys = (
-            cell_values.label(text) for value in self._wanted[column] for text in spellings(value)
-        )
+        keys = (cell_values.label(t) for value in self._wanted[column] for t in spellings(value))
         return [codes[key] for key in keys if key in codes]
+
+
+def one_part(kind: str, names: Sequence[str], where: Where) -> str:
+    """The only sheet or file, or the one that `where` names. Its entry is taken out of `where`."""
+    if where and kind in where:
+        wanted = cell_values.label(where.pop(kind)[0])
+        if not (found := [name for name in names if cell_values.label(name) == wanted]):
+            raise InputError(f"There is no {kind} {wanted!r}, only {listed(names)}.")
+        return found[0]
+    if len(names) > 1:
+        choose = "" if where is None else f", or choose as in {option('where', {kind: names[0]})}"
+        raise InputError(f"There are several {kind}s: {listed(names)}. Keep one{choose}.")
+    return names[0]

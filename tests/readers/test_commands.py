@@ -4,12 +4,13 @@ from matplotlib.image import imread
 from typer.testing import CliRunner
 
 from gym_linkadapt._errors import InputError
+from gym_linkadapt.benchmarks.cli.table import table
 from gym_linkadapt.benchmarks.cli.trace import trace
 
 
-def run(*arguments):
+def run(*arguments, command=trace):
     app = typer.Typer()
-    app.command()(trace)
+    app.command()(command)
     return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
 
 
@@ -27,3 +28,20 @@ def test_the_command_shows_what_was_understood_and_plots_it(save, tmp_path):
 def test_a_malformed_flag_is_refused(save, flag, value):
     with pytest.raises(InputError, match=flag):
         run(save("t_ms,snr\n0,1\n1,2\n"), flag, value)
+
+
+def test_errors_and_warnings_name_flags(save):
+    with pytest.raises(InputError, match=r"--period-ms MS.*--transpose"):
+        run(save("1 2 3\n1 2 3\n"))
+    assert "--missing 0" in run(save("t_ms,snr_linear\n0,0\n1,2\n")).output
+    with pytest.raises(InputError, match="--like ID"):
+        run(save("mcs,snr,bler\n0,0,1\n0,1,0\n"), command=table)
+
+
+def test_a_table_is_shown_beside_the_shipped_curves(save, tmp_path):
+    path, picture = save("mcs,snr,bler\n9,3,1\n9,4,0\n", "_$^$.csv"), tmp_path / "a.png"
+    options = "--like", "LinkAdapt-AWGN-v0", "--set", "num_prb=25", "--plot", picture
+    output = " ".join(run(path, *options, command=table).output.split())
+    for part in ("0 9 2 4008 3.90 4008", "LTE, 25 PRB", "action 0 is the file's MCS 9"):
+        assert part in output
+    assert imread(picture).std() > 0

@@ -1,0 +1,98 @@
+"""MATLAB's files before version 7.3. SciPy reads one variable at a time, once its size is known."""
+
+import io
+import struct
+import zlib
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.io import loadmat, whosmat
+
+from gym_linkadapt._errors import InputError
+from gym_linkadapt.readers.formats.arrays import Variable, unpack
+
+MAX_NEST_BYTES = 4 * 10**8  # of structs and cells, which are read whole
+_MAX_NESTED_ARRAYS = 10**6
+_HEADER_BYTES = 128
+# Codes of the MAT-file format: kinds of elements, classes of arrays, and a flag.
+_ARRAY, _COMPRESSED = 14, 15
+_NESTS, _NUMBERS, _OPAQUE = (1, 2), range(6, 16), 17
+_COMPLEX = 0x800
+
+
+def mat_variables(path: Path) -> list[Variable]:
+    """The numeric arrays, also those in structs and cells."""
+    with path.open("rb") as file:
+        header = file.read(_HEADER_BYTES)
+    if 0 in header[:4]:  # version 4 has neither nests nor compression
+        return unpack("", loadmat(path, appendmat=False, squeeze_me=True))
+    order = "<" if header.endswith(b"IM") else ">"
+    found, objects, nested_bytes = [], [], 0
+    for read in _elements(path, order):
+        start = read(4096)
+        size, flags = struct.unpack_from(f"{order}4xI8xI", start)
+        load = partial(_value, header, read, size)
+        if flags & 0xFF == _OPAQUE:
+            name, _, kind = load()["None"].item()[:3]
+            objects.append(f"{name.decode()!r} ({kind.decode()})")
+        elif flags & 0xFF in _NESTS:
+            nested_bytes += size
+            is_large = nested_bytes > MAX_NEST_BYTES
+            tags = () if is_large else np.frombuffer(read(size + 8), f"{order}u4")[::2] == _ARRAY
+            if is_large or np.sum(tags) > _MAX_NESTED_ARRAYS:
+                raise InputError(
+                    f"Its structs and cells are too large: they may unpack to "
+                    f"{MAX_NEST_BYTES // 10**6} MB and hold {_MAX_NESTED_ARRAYS:,} arrays each. "
+                    "Save the arrays by themselves, or with -v7.3."
+                )
+            found += unpack("", _without_objects(load()))
+        elif flags & 0xFF in _NUMBERS:
+            name, shape, _ = whosmat(io.BytesIO(header + start))[0]  # type: ignore[arg-type]
+            dtype = np.dtype(complex if flags & _COMPLEX else float)
+            if not name.startswith("__"):  # the objects' own store
+                found.append(Variable(name, shape, dtype, partial(_item, load, name)))
+    return usable(found, objects)
+
+
+def usable(found: list[Variable], objects: list[str]) -> list[Variable]:
+    """`found`, unless the file's data lie only in MATLAB's `objects`."""
+    if objects and not any(variable.axes for variable in found):
+        raise InputError(
+            f"Only MATLAB can read its objects {', '.join(objects[:12])}. Export a table with "
+            "writetable or writetimetable, or save plain arrays."
+        )
+    return found
+
+
+def _elements(path: Path, order: str) -> Iterator[partial[bytes]]:
+    """For each variable, a function that gives so many of its first bytes, unpacked."""
+
+    def read(at: int, kind: int, size: int, count: int) -> bytes:
+        with path.open("rb") as file:
+            file.seek(at + 8 * (kind == _COMPRESSED))
+            data = file.read(min(size + 8, 2 * count))
+        return zlib.decompressobj().decompress(data, count) if kind == _COMPRESSED else data
+
+    at = _HEADER_BYTES
+    while at < path.stat().st_size:
+        kind, size = struct.unpack_from(f"{order}II", read(at, _ARRAY, 0, 8))
+        yield partial(read, at, kind, size)
+        at += 8 + size
+
+
+def _value(header: bytes, read: partial[bytes], size: int) -> dict[str, Any]:
+    file: Any = io.BytesIO(header + read(size + 8))
+    return loadmat(file, simplify_cells=True)
+
+
+def _item(load: partial[dict[str, Any]], name: str) -> Any:
+    return load()[name]
+
+
+def _without_objects(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {k: _without_objects(v) for k, v in value.items() if not k.startswith("__")}
+    return None if type(value).__name__.startswith("Matlab") else value

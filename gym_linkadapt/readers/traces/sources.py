@@ -1,0 +1,168 @@
+"""From a file or data in memory to the one table that holds the trace."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gym_linkadapt._errors import InputError, InputTypeError
+from gym_linkadapt._types import Array
+from gym_linkadapt.channels.trace import MAX_SUBBANDS, MAX_VALUES, check_size
+from gym_linkadapt.readers.formats import detection
+from gym_linkadapt.readers.formats.arrays import MAX_ITEM_BYTES, Variable, unpack
+from gym_linkadapt.readers.formats.records import Tables, from_frame
+from gym_linkadapt.readers.tabular import column_names
+from gym_linkadapt.readers.tabular.advice import option
+from gym_linkadapt.readers.tabular.labels import one_part
+from gym_linkadapt.readers.tabular.table import Table, in_memory, not_a_vector
+from gym_linkadapt.readers.traces import sinr_columns
+from gym_linkadapt.readers.traces.options import Options
+
+_PERIOD_WORDS = column_names.word_set("period interval dt duration")
+_RESPONSES = column_names.word_set("h cfr ctf csi channel response gain gains")
+_PATHS = column_names.word_set("a cir impulse tap taps path paths rays tau delay delays")
+
+
+@contextmanager
+def opened(data: Any, options: Options) -> Iterator[tuple[Table, Options]]:
+    """The table, and the options that are left after choosing it."""
+    if not isinstance(data, Path):
+        yield _to_table(_from_memory(data, options), options)
+        return
+    with detection.reading() as stack:
+        files = detection.unpacked(data, stack)
+        is_archive = [*files.values()] != [data]
+        file = files[one_part("file", list(files), options.where)] if is_archive else data
+        yield _to_table(
+            detection.read_source(file, stack, options.where, options.transpose), options
+        )
+
+
+def _from_memory(data: Any, options: Options) -> detection.Source:
+    if isinstance(data, tuple) and len(data) == 2 and all(np.ndim(part) for part in data):
+        data = dict(zip(("time", "values"), data, strict=True))
+    if isinstance(data, pd.Series | pd.DataFrame):
+        return from_frame(pd.DataFrame(data).T if options.transpose else pd.DataFrame(data))
+    variables = unpack("", data)
+    if not isinstance(data, Mapping) and not any(variable.shape for variable in variables):
+        raise InputTypeError(
+            f"Expected a path, an array, a DataFrame or a dict, got {type(data).__name__}."
+        )
+    return variables
+
+
+def _to_table(source: detection.Source, options: Options) -> tuple[Table, Options]:
+    if isinstance(source, Table):
+        is_named = source.is_gain and source.names[0] and not options.column
+        return source, replace(options, column=(0,)) if is_named else options
+    return (
+        _from_tables(source, options) if isinstance(source, dict) else _from_arrays(source, options)
+    )
+
+
+def _from_tables(tables: Tables, options: Options) -> tuple[Table, Options]:
+    names = list(tables)
+    if len(set(tables.values())) > 1:
+        groups = sinr_columns.candidates(names, options.unit)
+        names = [names[index] for index in _chosen(groups, names, options)]
+        options = replace(options, column=tuple(names))
+    if tables[names[0]] is not tables[names[-1]]:
+        raise InputError(f"{names[0]!r} and {names[-1]!r} have different times. Choose one.")
+    return tables[names[0]](), options
+
+
+def _chosen(groups: list[list[int]], among: list[str], options: Options) -> list[int]:
+    if options.column:
+        return sinr_columns.named_by_user(options.column, among)
+    return sinr_columns.one_link(groups, among, among)
+
+
+def _from_arrays(variables: list[Variable], options: Options) -> tuple[Table, Options]:
+    """The SINR's array with the vectors beside it."""
+    arrays = [variable for variable in variables if variable.axes and 0 not in variable.axes]
+    if not arrays:
+        raise InputError("There is no array of two or more numbers.")
+    among, period_s = [variable.name for variable in arrays], _stated_period_s(variables)
+    named = column_names.matching(str(options.time_column), among) if options.time_column else []
+    if len(named) == 1 and len(arrays[named[0]].axes) > 1:
+        raise not_a_vector("time_column", among[named[0]])
+    groups = sinr_columns.candidates(among, options.unit)
+    groups = groups or [
+        [i] for i, v in enumerate(arrays) if v.dtype.kind == "c" and _has(v, _RESPONSES)
+    ]
+    is_named = any(isinstance(c, str) and column_names.matching(c, among) for c in options.column)
+    is_lone = len(arrays) == 1 and not is_named and bool(options.column or not groups)
+    chosen = [0] if is_lone else _chosen(groups, among, options)
+    main = arrays[chosen[0]]
+    if main.dtype.kind == "c" and _has(main, _PATHS):
+        raise InputError(
+            f"{main.name!r} is named like the paths of an impulse response, which are no subbands. "
+            "Save the frequency response."
+        )
+    lengths = {v.axes for v in arrays if _has(v, column_names.CLOCK)}
+    if (main.axes[:1] not in lengths and main.axes[1:] in lengths) or options.transpose:
+        load = main.load
+        main = replace(main, shape=main.shape[::-1], read=lambda: load().T)
+    kept = {index: arrays[index] for index in chosen} | {chosen[0]: main}
+    if any(variable.axes[0] != main.axes[0] for variable in kept.values()):
+        raise InputError(f"The arrays {[among[i] for i in chosen][:12]} differ in length.")
+    if lengths and main.axes[:1] not in lengths and not (options.period_ms or period_s):
+        raise InputError(
+            f"The time has shape {lengths.pop()}, but {main.name!r} has {main.axes}. Give one "
+            f"time a sample, or the milliseconds between samples with {option('period_ms')}."
+        )
+    beside = {i: v for i, v in enumerate(arrays) if v.axes == main.axes[:1] and _is_near(v, main)}
+    kept = dict(sorted((beside | kept).items()))
+    fields: dict[str, Any] = {"period_s": period_s, "is_matrix": True}
+    if is_lone or (len(kept) == 1 and len(main.axes) == 2):  # its first column may be the time
+        columns = list(_load(main).reshape(main.axes[0], -1).T)
+        table = in_memory([""] * len(columns), columns, matrix_name=main.name, **fields)
+        is_whole = not is_lone and (len(arrays) > 1 or is_named)
+        return table, replace(options, column=("*",)) if is_whole else options
+    check_size(main.axes[:2])
+    if len(kept) > 1 and sum(variable.size_bytes for variable in kept.values()) > 16 * MAX_VALUES:
+        raise InputError("The arrays are too large together. Keep fewer in the file.")
+    table = in_memory([among[i] for i in kept], [*map(_load, kept.values())], **fields)
+    is_response = main.dtype.kind == "c" and not options.column
+    return table, replace(
+        options, column=tuple(among[i] for i in chosen)
+    ) if is_response else options
+
+
+def _has(variable: Variable, words: frozenset[str]) -> bool:
+    return not words.isdisjoint(column_names.words(variable.name))
+
+
+def _is_near(variable: Variable, main: Variable) -> bool:
+    """Whether it lies in `main`'s group or one above, not in another user's, and is no prose."""
+    group = variable.name.removesuffix(column_names.leaf(variable.name))
+    return main.name.startswith(group) and variable.dtype.itemsize <= MAX_ITEM_BYTES
+
+
+def _load(variable: Variable) -> Array:
+    axes = variable.axes
+    if len(axes) > 2 or (axes[-1] > MAX_SUBBANDS >= axes[0] and len(axes) == 2):
+        mend = sinr_columns.or_transpose(*axes) if len(axes) == 2 else " Save one link's slice."
+        raise InputError(
+            f"{repr(variable.name) if variable.name else 'The array'} has shape {variable.shape}, "
+            f"but a trace is (samples,) or (samples, up to {MAX_SUBBANDS:,} subbands).{mend}"
+        )
+    check_size(axes)
+    return variable.load()
+
+
+def _stated_period_s(variables: list[Variable]) -> float | None:
+    """The value of a scalar such as `period_ms` or `slot_duration_s`."""
+    for variable in variables:
+        words = set(column_names.words(variable.name))
+        is_period = words & _PERIOD_WORDS and ("duration" not in words or "slot" in words)
+        if not variable.axes and is_period and (unit := column_names.time_unit(variable.name)):
+            value = variable.load()
+            if value.dtype.kind in "fiu" and 0 < value.item() < math.inf:
+                return float(value.item()) * column_names.SECONDS_PER_UNIT[unit]
+    return None
