@@ -4,6 +4,8 @@ Data fill the layers, then the band, then the next symbol, so each of several co
 part of the band, and the weakest decides. A block passes with Π (1 − b(xᶜ)) = exp(−Σ H(xᶜ)), where
 H = −log(1 − b) falls about exponentially. So its effective SINR is a soft minimum of the code
 blocks', as sharp as the waterfall is steep: the x at which H(x) is the mean of the H(xᶜ).
+
+Some codes need more information where the layers are unequal; see `Allocation.layer_losses`.
 """
 
 import math
@@ -29,10 +31,11 @@ from gym_linkadapt._types import Array, Floats, Ints
 from gym_linkadapt.channels.effective_sinr import mappings_of, miesm_tables
 from gym_linkadapt.link.information import information_deficit
 from gym_linkadapt.link.table import LinkTable
-from gym_linkadapt.standards.base import SUBCARRIERS_PER_PRB
+from gym_linkadapt.standards.base import IMBALANCES, SUBCARRIERS_PER_PRB
 
 _SQUARINGS = 4  # exp(x) is taken as (1 + x / 16)¹⁶, whose inverse is four roots
 _STEEPNESS_BLERS = np.array([0.5, 0.02])
+_LEAST_LAYER_LOSS = 0.03  # about 0.1 dB; an MCS that never loses more needs no lane of its own
 
 # A partition cuts one rank's block into so many code blocks. Its lanes and edges follow in order.
 _PARTITION = np.dtype([(name, "i8") for name in ("first_layer", "layers", "blocks", "lanes")])
@@ -50,6 +53,7 @@ class CodeBlockMiesm:
         res_per_prb: The resource elements of a PRB that carry data.
         points: Evenly spread over the band.
         is_flat: All points have the same SINR.
+        layer_losses: By rank, for those that have any.
 
     Attributes:
         lane_of: The lane of each MCS of each rank in turn.
@@ -63,29 +67,38 @@ class CodeBlockMiesm:
         res_per_prb: int,
         points: int,
         is_flat: bool,
+        layer_losses: Mapping[int, Floats] | None = None,
     ) -> None:
         self._mappings, mapping_of = mappings_of(next(iter(tables.values())), profile)
         self._points, self._is_flat = points, is_flat
         lanes: list[int] = []
+        shares: dict[int, Floats] = {}  # by lane
         partitions, sharpness, lane_of, first_layer = [], [], [], 0
         for rank, table in tables.items():
             counts, own_lanes = np.array(code_blocks[rank]), np.empty(table.num_mcs, np.int64)
             steepness = _steepness(table) if counts.max() > 1 else np.ones(table.num_mcs)
+            losses = (layer_losses or {}).get(rank, np.zeros((table.num_mcs, 1, 1)))
+            is_lossy = abs(losses).max(axis=(1, 2)) > _LEAST_LAYER_LOSS
             for count in sorted(set(counts.tolist())):
-                mappings = sorted(set(mapping_of[counts == count].tolist()))
-                partitions.append((first_layer, rank, count, len(mappings)))
+                first_lane = len(lanes)
                 sharpness.append(np.ones(LANES))
-                for mapping in mappings:
+                for mapping in sorted(set(mapping_of[counts == count].tolist())):
                     members = (counts == count) & (mapping_of == mapping)
-                    own_lanes[members], sharpness[-1][mapping] = (
-                        len(lanes),
-                        steepness[members].mean(),
-                    )
-                    lanes.append(mapping)
+                    sharpness[-1][mapping] = steepness[members].mean()
+                    if (members & ~is_lossy).any():
+                        own_lanes[members] = len(lanes)
+                        lanes.append(mapping)
+                    for mcs in np.flatnonzero(members & is_lossy):
+                        own_lanes[mcs], shares[len(lanes)] = len(lanes), np.exp(-losses[mcs])
+                        lanes.append(mapping)
+                partitions.append((first_layer, rank, count, len(lanes) - first_lane))
             lane_of.append(own_lanes)
             first_layer += rank
         self.lane_of = np.concatenate(lane_of)
         self._partitions, self._lanes = np.array(partitions, _PARTITION), np.array(lanes)
+        self._shares = np.ones((len(lanes), 2, 1 + len(IMBALANCES)), np.float32)
+        for lane, own in shares.items():
+            self._shares[lane, :, 1:] = own
         self._sharpness = np.array(sharpness, np.float32) / 2**_SQUARINGS
         edges = [_edges(p[2], p[1], res_per_prb, points) for p in partitions if p[2] > 1]
         self._edges = np.concatenate([np.zeros(0, _EDGE), *edges])
@@ -103,7 +116,7 @@ class CodeBlockMiesm:
     def __call__(self, sinr_linear: Floats) -> Floats:
         """From (n, layers, padded points) float32 to (n, lanes) in dB."""
         sinr_db = np.empty((len(sinr_linear), self.num_lanes), np.float32)
-        parts = self._partitions, self._edges, self._sharpness, self._lanes
+        parts = self._partitions, self._edges, self._sharpness, self._lanes, self._shares
         tables = miesm_tables(self._mappings)
         _reduce(sinr_linear, self._points, *parts, *tables, self._is_flat, sinr_db)
         return sinr_db
@@ -162,6 +175,31 @@ def _soft_maximum(
 
 
 @borrowing
+def _note_pattern(deficits: tuple[Any, ...], layers: int, pattern: Floats) -> None:
+    """Store the layers' imbalance, and the share of it that alternates from layer to layer."""
+    zero, one, tiny = splat(0), splat(1), splat(1e-12)
+    whole = deficits[0] + deficits[1] + deficits[2] + deficits[3]
+    mean, variance, largest = whole / splat(layers), zero, tiny
+    for layer in range(layers):
+        own, utmost = deficits[layer] - mean, clip(whole - splat(layer), zero, one) - mean
+        variance, largest = variance + own * own, largest + utmost * utmost
+    turns = deficits[0] - deficits[1] + deficits[2] - deficits[3]
+    store(pattern, 0, clip(variance / largest, zero, splat(0.9999)))
+    store(pattern, LANES, clip(turns * turns / (splat(4) * variance + tiny), zero, one))
+
+
+@borrowing
+def _odds_share(shares: Floats, lane: int, imbalance: float, alternating: float) -> float:
+    """What unequal layers leave of the odds I / (1 − I); the rows differ on four layers only."""
+    position, at = imbalance * np.float32(shares.shape[2] - 1), np.uint64(lane)
+    low = np.uint64(position)
+    high, part = low + np.uint64(1), position - np.float32(low)
+    beside = shares[at, 0, low] + part * (shares[at, 0, high] - shares[at, 0, low])
+    in_turn = shares[at, 1, low] + part * (shares[at, 1, high] - shares[at, 1, low])
+    return beside + alternating * (in_turn - beside)  # type: ignore[no-any-return]
+
+
+@borrowing
 def _within_limits(sinr: Floats, points: int, odds: float, table_db: float) -> float:
     """MIESM is the mean where I is linear, and always between the weakest and the mean."""
     total, weakest = 0.0, math.inf
@@ -182,6 +220,7 @@ def _reduce(
     edges: Array,
     sharpness: Floats,
     lanes: Ints,
+    shares: Floats,
     deficits: Floats,
     inverse_db: Floats,
     is_flat: bool,
@@ -192,6 +231,8 @@ def _reduce(
     places, odds_bits = looked_up.view(np.uint32), odds.view(np.uint32)
     sums = np.zeros((points + 1) * LANES, np.float32)  # of the points before each
     means = np.empty(max(edges.size, 1) * LANES, np.float32)
+    ratios = np.empty(LANES, np.float32)
+    pattern, least = np.zeros(2 * LANES, np.float32), splat(1e-6)  # keeps squares normal numbers
     for n in range(len(sinr)):
         for at in range(0, places.size, WIDE_LANES):
             store(looked_up, at, rows.places_of(load_wide(sinr, n * places.size + at)))
@@ -201,22 +242,37 @@ def _reduce(
             first, layers, blocks = part["first_layer"], part["layers"], part["blocks"]
             if first != summed_layer:
                 total, summed_layer = splat(0), first
+                one = two = three = four = splat(0)
                 for point in range(points):
                     at = first * width + point
-                    own = load(deficits, places[np.uint64(at)])
-                    for layer in range(1, layers):
-                        own = own + load(deficits, places[np.uint64(at + layer * width)])
-                    total = total + own
+                    one = one + load(deficits, places[np.uint64(at)])
+                    if layers > 1:
+                        two = two + load(deficits, places[np.uint64(at + width)])
+                    if layers > 2:
+                        three = three + load(deficits, places[np.uint64(at + 2 * width)])
+                    if layers > 3:
+                        four = four + load(deficits, places[np.uint64(at + 3 * width)])
+                    total = (one + two) + (three + four)
                     store(sums, (point + 1) * LANES, total)
+                if layers > 1:
+                    size = splat(points)
+                    one, two = larger(one / size, least), larger(two / size, least)
+                    three, four = larger(three / size, least), larger(four / size, least)
+                    _note_pattern((one, two, three, four), layers, pattern)
             deficit = total / splat(points * layers)
             if blocks > 1:
                 sharp = load(sharpness, place * LANES)
                 deficit = _soft_maximum(sums, total, edges, edge, blocks, sharp, means)
                 edge += blocks
             ratio = splat(1) / deficit - splat(1)
-            store(odds, 0, clip(ratio, splat(rows.ODDS_LOW), splat(rows.ODDS_HIGH)))
+            store(ratios, 0, ratio)
             for _ in range(part["lanes"]):
                 mapping = np.uint64(lanes[np.uint64(lane)])
+                own = ratios[mapping]
+                if layers > 1:
+                    alternating = pattern[mapping + np.uint64(LANES)]
+                    own *= _odds_share(shares, lane, pattern[mapping], alternating)
+                odds[mapping] = min(max(own, rows.ODDS_LOW), rows.ODDS_HIGH)
                 found_db = rows.sinr_db_at(inverse_db, mapping, odds_bits[mapping])
                 if is_flat or not rows.ODDS_LOW < odds[mapping] < rows.ODDS_HIGH:
                     own_sinr = sinr[n, first : first + layers]

@@ -10,6 +10,8 @@ from gym_linkadapt._types import Array, Floats
 from gym_linkadapt.link.table import LinkTable
 
 SUBCARRIERS_PER_PRB = 12
+# The variance of the layers' mutual information, over the largest that their mean allows.
+IMBALANCES = (1 / 3, 2 / 3, 1.0)
 
 
 class Format(NamedTuple):
@@ -100,6 +102,14 @@ class Allocation(ABC):
     def code_blocks(self, rank: int = 1) -> tuple[int, ...]:
         """For each MCS, how many parts of the block get an effective SINR of their own."""
         return (1,) * len(self.formats(rank))
+
+    def layer_losses(self, rank: int = 1) -> Floats:
+        """(MCS, 2, `IMBALANCES`) how much more information a block needs on unequal layers.
+
+        It is a shift of log(I / (1 − I)). On four layers, the first row is for strong layers that
+        are neighbours, and the second for strong and weak ones in turn.
+        """
+        return np.zeros((len(self.formats(rank)), 2, len(IMBALANCES)))
 
     def codebook(self, ports: int, rank: int) -> Array:
         """(precoders, ports, rank) complex weights, each precoder of unit total power."""

@@ -41,8 +41,9 @@ class FrontEnd:
 
         is_flat = num_taps == channel.num_subbands == 1
         blocks = {rank: _code_blocks(allocated, link, rank) for rank in link.ranks}
+        losses = {rank: allocated.layer_losses(rank) for rank in link.ranks if rank > 1}
         self.miesm = CodeBlockMiesm(
-            link.tables, blocks, profile, allocated.res_per_prb, points, is_flat
+            link.tables, blocks, profile, allocated.res_per_prb, points, is_flat, losses
         )
         # With one antenna, a flat channel or the whole band in one code block is quicker done.
         has_one_antenna = scenario.num_tx == scenario.num_rx == 1

@@ -13,6 +13,7 @@ from gym_linkadapt.standards.base import SUBCARRIERS_PER_PRB, Allocation, Format
 from gym_linkadapt.standards.nr import codebooks, measurements
 from gym_linkadapt.standards.nr.mcs import CQI_BLER, CQI_TABLES, MCS_TABLES
 from gym_linkadapt.standards.nr.segmentation import segment
+from gym_linkadapt.standards.nr.unequal_layers import layer_loss
 
 _MAX_RANK = 4  # the most layers of one code word
 _REFERENCE_RES_PER_PRB = 132  # a CQI speaks of 12 symbols (TS 38.214, 5.2.2.5), one of them pilots
@@ -65,6 +66,9 @@ class Nr(Allocation):
 
     def code_blocks(self, rank: int = 1) -> tuple[int, ...]:
         return tuple(segment(form).num_blocks for form in self.formats(rank))
+
+    def layer_losses(self, rank: int = 1) -> Floats:
+        return np.array([layer_loss(form) for form in self.formats(rank)])
 
     def codebook(self, ports: int, rank: int) -> Array:
         return codebooks.codebook(ports, rank)

@@ -1,0 +1,118 @@
+"""Measuring what NR's codes lose on unequal layers, and the file that holds it."""
+
+import math
+import shutil
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from gym_linkadapt import _checks
+from gym_linkadapt._errors import InputError
+from gym_linkadapt._files import write_atomically
+from gym_linkadapt._processes import worker_count
+from gym_linkadapt._types import Floats
+from gym_linkadapt.link.information import information_deficit
+from gym_linkadapt.phy.calibration.jobs import Jobs, as_json, fingerprint, run_jobs
+from gym_linkadapt.phy.link import Transmissions, send
+from gym_linkadapt.standards.base import IMBALANCES, Format
+from gym_linkadapt.standards.nr import unequal_layers
+from gym_linkadapt.standards.nr.segmentation import DATA_COLUMNS
+
+# By base graph and modulation order.
+_RATES = {
+    (1, 2): (0.25, 0.3, 0.37, 0.44, 0.51, 0.59, 0.67),
+    (1, 4): (0.33, 0.37, 0.42, 0.48, 0.55, 0.65),
+    (1, 6): (0.43, 0.46, 0.5, 0.55, 0.6, 0.67, 0.78, 0.9),
+    (1, 8): (0.67, 0.78, 0.9),
+    (2, 2): (0.06, 0.12, 0.19, 0.25, 0.3, 0.37, 0.44, 0.51, 0.59, 0.67),
+    (2, 4): (0.33, 0.42, 0.53, 0.65),
+    (2, 6): (0.43, 0.5, 0.58, 0.67),
+}
+_LIFTING_SIZES = {2: 256, 3: 192, 5: 320, 7: 224, 9: 288, 11: 352, 13: 208, 15: 240}  # by set
+NUM_JOBS = len(_LIFTING_SIZES) * sum(map(len, _RATES.values()))
+
+_FAMILY = 1001  # of the jobs' random numbers
+# Steps in log odds: a bisection, then a staircase whose places are averaged.
+_BISECTION = (0.8, 0.4, 0.2, 0.1, 0.05)
+_STAIRCASE = (0.03,) * 4 + (0.015,) * 6
+_STAIRCASES = 6
+_GRID_DB = np.linspace(-40, 45, 1701)
+
+
+def calibrate(
+    folder: Path, seed: int = 0, workers: int | None = 1, on_job: Callable[[], None] = lambda: None
+) -> Path:
+    """Measure the losses, write them into `folder` and return the path. It resumes like LTE's."""
+    path, processes = folder / unequal_layers.SHIPPED_PATH.name, worker_count(workers)
+    settings = {"seed": _checks.whole("seed", seed, 0, 2**63 - 1)}
+    if path.exists() and f'\n"seed": {seed},\n' not in path.read_text("utf-8", "replace"):
+        raise InputError(f"{path} is not from these settings. Remove it, or choose another --out.")
+    saved = folder / f".{path.stem}-{fingerprint(settings)}"
+    saved.mkdir(parents=True, exist_ok=True)
+    results = run_jobs(jobs(), settings["seed"], _FAMILY, saved, processes, on_job)
+    header = {"format_version": unequal_layers.FORMAT_VERSION, **settings, "imbalances": IMBALANCES}
+    write_atomically(path, as_json(header, {"codes": list(results.values())}))
+    shutil.rmtree(saved)
+    return path
+
+
+def jobs() -> Jobs:
+    """One for each base graph, lifting set, modulation and rate."""
+    return {
+        f"bg{graph}-set{lifting_set}-q{order}-{rate}": partial(
+            _measure, graph, lifting_set, order, rate
+        )
+        for (graph, order), rates in _RATES.items()
+        for lifting_set in _LIFTING_SIZES
+        for rate in rates
+    }
+
+
+def _measure(
+    graph: int, lifting_set: int, order: int, rate: float, rng: np.random.Generator
+) -> dict[str, Any]:
+    size = _LIFTING_SIZES[lifting_set]
+    block_bits = DATA_COLUMNS[graph] * size
+    symbols = 12 * round(block_bits / (rate * order * 12))
+    crc_bits, nominal_rate = (24, 0.9) if graph == 1 else (16, 0.2)  # the rate picks the graph
+    plain = Format(block_bits - crc_bits, order, symbols, 2, nominal_rate)
+    forms = [plain, plain._replace(layers=4)]
+    if size % 3 == 0:
+        forms += [plain._replace(layers=3, payload_bits=plain.payload_bits - b) for b in (0, 8, 16)]
+    start = float(special.logit(min(1.1 * rate + 0.01, 0.95)))
+    equal = _needed_log_odds(plain, np.zeros(2), np.arange(2), start, rng).mean()
+    losses = {}
+    for form in forms:
+        # The second strongest layer is next to the strongest, or on four layers also opposite.
+        places = [np.arange(form.layers)] + [np.array([0, 2, 1, 3])] * (form.layers == 4)
+        needed = [_needed_log_odds(form, np.array(IMBALANCES), p, equal, rng) for p in places]
+        shorter = math.log(form.payload_bits / plain.payload_bits) * (1 + math.exp(equal))
+        loss = np.array([needed[0], needed[-1]]) - equal - shorter
+        losses[unequal_layers.case_name(form)] = (loss.round(3) + 0.0).tolist()
+    code = {"base_graph": graph, "lifting_set": lifting_set, "modulation_order": order}
+    return code | {"rate": rate, "losses": losses}
+
+
+def _needed_log_odds(
+    form: Format, imbalances: Floats, places: Floats, start: float, rng: np.random.Generator
+) -> Floats:
+    """At each imbalance, the log odds of the layers' mean information at which half decode."""
+    information = 1 - information_deficit(form.modulation_order, _GRID_DB)
+    spread = np.sqrt(np.repeat(imbalances, _STAIRCASES))[:, None]
+    log_odds, visited = np.full(len(spread), start), []
+    identity = np.tile(np.eye(form.layers), (len(spread), 1, 1))
+    for step in _BISECTION + _STAIRCASE:
+        mean = special.expit(log_odds)[:, None]
+        layers = mean + spread * ((form.layers * mean - places).clip(0, 1) - mean)
+        gains = 10 ** (np.interp(layers.clip(1e-3, 1 - 1e-4), information, _GRID_DB) / 20)
+        keys = rng.bit_generator.random_raw(len(spread))
+        channels = (gains[:, None] * identity)[:, None]
+        sent = Transmissions(channels, identity, keys, keys, np.zeros(len(spread), np.int64))
+        log_odds = log_odds + step * (1 - 2 * send("nr", form, sent))
+        visited.append(log_odds)
+    settled = np.mean(visited[len(_BISECTION) + 1 :], axis=0)
+    return np.asarray(settled.reshape(-1, _STAIRCASES).mean(axis=1))
