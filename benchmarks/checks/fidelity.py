@@ -154,7 +154,7 @@ def picture(num_prb: int, found: dict[str, Check], rows: dict[str, list[Row]]) -
             axes.errorbar(
                 np.arange(len(own)) + 0.5 * ((number + 0.5) / len(channels) - 0.5),
                 [row[check.column] for row in own],
-                [1.96 * row["error_percent"] for row in own] if name == "throughput" else None,
+                [row["interval_percent"] for row in own] if name == "throughput" else None,
                 fmt=_MARKERS[number],
                 color=_COLOURS[number],
                 markersize=4,

@@ -98,10 +98,11 @@ def standard_error(estimate: stats.Estimate) -> float:
 
 
 def percent_gap(numerators: Array, denominators: Array, prefix: str = "") -> Row:
-    """By how many percent one paired mean lies above the other, and the standard error of that."""
+    """By how many percent one paired mean lies above the other, its 95 % interval and error."""
     ratio = stats.ratio(numerators, denominators)
     return {
         f"{prefix}gap_percent": 100 * (ratio.mean - 1),
+        f"{prefix}interval_percent": 100 * ratio.half_width,
         f"{prefix}error_percent": 100 * standard_error(ratio),
     }
 
@@ -111,13 +112,16 @@ def crossing_error_db(
 ) -> float:
     """The standard error of a 10 % point that was fitted to this many blocks at each SNR.
 
-    It is that of a straight line through the logits of the curve `bler`, from 1 to 50 %.
+    It is that of a straight line through the logits of the curve `bler`, from 1 to 50 %. Where no
+    SNR came near the waterfall, the point is wrong by more than chance explains, and this is 0.
     """
     points_db = np.array(snr_db)
     rates = bler(points_db)
+    if rates.min() > 0.5 or rates.max() < 0.01:
+        return 0.0
     near = (rates > 0.01) & (rates < 0.5)
-    if near.sum() < 2:
-        return math.inf
+    if np.unique(points_db[near]).size < 2:
+        near, rates = np.ones(rates.size, bool), rates.clip(1e-9, 1 - 1e-9)
     weights = (np.array(blocks) * rates * (1 - rates))[near]
     logits = special.logit(rates[near]) - special.logit(REFERENCE_BLER)
     design = np.stack([np.ones(weights.size), points_db[near]], axis=1)

@@ -91,7 +91,10 @@ def threshold_row(labels: Row, scenario: Scenario, mcs: int, blocks: int, seed: 
         sent = Transmissions(matrices, codebook[chosen.ravel()], keys[1], keys[1], zeros)
         acks.append(send(scenario.standard, allocated.formats(rank)[mcs], sent))
         sinrs_db.append(effective_db(taps, snr_db))
-        aim_db += 4 * spread_db * (0.8 - acks[-1].mean()) / (1 + number / 2)
+        if (passed := np.mean(acks)) in (0, 1):  # no waterfall yet
+            aim_db += 2 * spread_db * (1 - 2 * passed)
+        else:
+            aim_db += 4 * spread_db * (0.8 - acks[-1].mean()) / (1 + number / 2)
 
     sinr_db = np.hstack(sinrs_db).astype(float)
     line = fit_line(sinr_db, np.hstack(acks), spread_db)

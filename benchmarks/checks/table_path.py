@@ -27,58 +27,78 @@ _HARQ_LINKS: dict[str, dict[str, Any]] = {
     "lte": {"channel": "EVA"},
     "nr": {"channel": "TDL-A", "carrier_hz": 3.5e9},
 }
-_SPEEDS_KMH = (3.0, 120.0)
+_FADINGS: dict[str, dict[str, Any]] = {
+    "slow": {"speed_kmh": 3},
+    "fast": {"speed_kmh": 120},
+    # One slot in five is lost whole, and with it often the systematic bits.
+    "blocked": {"blockage_loss_db": 40, "blockage_duration_slots": 1, "blockage_gap_slots": 4},
+}
+_HARQ_CASES = (
+    *itertools.product(("ir", "chase"), ("slow", "fast"), ("cautious", "bold", "top")),
+    *(("ir", "blocked", "cautious"), ("ir", "blocked", "top"), ("none", "fast", "bold")),
+)
+_RANK_CASES = (*((4, rank) for rank in range(1, 5)), (4, "reported"), (2, 2))  # antennas, rank
+HARQ_LIMITS = (
+    Limit("gap_percent", 3.0, "error_percent"),
+    Limit("transmissions_gap_percent", 3.0, "transmissions_error_percent"),
+    Limit("share_gap_points", 5.0, "share_error_points"),
+)
 
 Outcomes = Mapping[str, Floats]  # (slots, episodes), by the simulator's names
 
 
 def harq_check(standard: str, num_prb: int, blocks: int, seed: int) -> Check:
-    """Throughput and the number of transmissions, by combining, speed and agent."""
+    """Throughput and the number of transmissions, by combining, fading and agent."""
     jobs, slots = [], blocks * 96 // (num_prb + 12)
-    for combining, speed_kmh in itertools.product(("ir", "chase"), _SPEEDS_KMH):
-        scenario = Scenario(
-            standard=standard,
-            num_prb=num_prb,
-            **_HARQ_LINKS[standard],
-            speed_kmh=speed_kmh,
-            snr_db=14,
-            cqi_period_slots=4,
-            max_transmissions=4,
-            combining=combining,
-            feedback_delay_slots=4,
-        )
-        labels = {"combining": combining, "speed_kmh": speed_kmh}
-        for agent in ("cautious", "bold", "top"):
-            jobs.append(partial(harq_row, labels, scenario, agent, slots, seed))
-    limits = (
-        Limit("gap_percent", 3.0, "error_percent"),
-        Limit("transmissions_gap_percent", 3.0, "transmissions_error_percent"),
-        Limit("share_gap_points", 5.0, "share_error_points"),
+    for combining, fading, agent in _HARQ_CASES:
+        scenario = harq_scenario(standard, num_prb, combining, fading)
+        labels = {"combining": combining, "fading": fading}
+        jobs.append(partial(harq_row, labels, scenario, agent, slots, seed))
+    return Check(HARQ_LIMITS, jobs)
+
+
+def harq_scenario(standard: str, num_prb: int, combining: str, fading: str) -> Scenario:
+    """At 14 dB the top MCS takes from one transmission to more than four."""
+    return Scenario(
+        standard=standard,
+        num_prb=num_prb,
+        snr_db=14,
+        cqi_period_slots=4,
+        max_transmissions=4,
+        combining=combining,
+        feedback_delay_slots=4,
+        **_HARQ_LINKS[standard],
+        **_FADINGS[fading],
     )
-    return Check(limits, jobs)
 
 
 def rank_check(num_prb: int, blocks: int, seed: int) -> Check:
-    """Throughput on 4 × 4 antennas, for each rank."""
+    """Throughput for each rank, on low and high correlation and at two SNRs."""
     jobs, slots = [], blocks * 18 // (num_prb + 12)
-    for correlation, rank, snr_db in itertools.product(("low", "high"), range(1, 5), (10, 25)):
-        scenario = Scenario(
-            standard="nr",
-            num_prb=num_prb,
-            channel="TDL-A",
-            speed_kmh=10,
-            carrier_hz=3.5e9,
-            mcs_table=2,
-            cqi_period_slots=8,
-            num_tx=4,
-            num_rx=4,
-            antenna_correlation=correlation,
-            rank=rank,
-            snr_db=snr_db,
-        )
-        labels = {"correlation": correlation, "rank": rank, "snr_db": snr_db}
-        jobs.append(partial(throughput_row, labels, scenario, slots, seed))
+    for correlation, case, snr_db in itertools.product(("low", "high"), _RANK_CASES, (10, 25)):
+        labels: Row = {"correlation": correlation, "antennas": case[0], "rank": case[1]}
+        labels["snr_db"] = snr_db
+        jobs.append(partial(throughput_row, labels, rank_scenario(num_prb, **labels), slots, seed))
     return Check((Limit("gap_percent", 3.0, "error_percent"),), jobs)
+
+
+def rank_scenario(
+    num_prb: int, correlation: str, antennas: int, rank: int | str, snr_db: float
+) -> Scenario:
+    """With as many antennas at each end."""
+    return Scenario(
+        standard="nr",
+        num_prb=num_prb,
+        speed_kmh=10,
+        snr_db=snr_db,
+        mcs_table=2,
+        cqi_period_slots=8,
+        num_tx=antennas,
+        num_rx=antennas,
+        antenna_correlation=correlation,
+        rank=rank,
+        **_HARQ_LINKS["nr"],
+    )
 
 
 def throughput_row(labels: Row, scenario: Scenario, slots: int, seed: int) -> Row:

@@ -43,7 +43,12 @@ def verify(
         ),
     ] = None,
     blocks: Annotated[int, typer.Option(help="Blocks for each measured point on 6 PRB.")] = 3072,
-    episodes: Annotated[int, typer.Option(help="For each agent; 0 leaves agents out.")] = 250,
+    episodes: Annotated[
+        int | None,
+        typer.Option(
+            help="For each agent; 0 leaves agents out.", show_default="250; 1000 with --itpp"
+        ),
+    ] = None,
     episode_slots: Annotated[int, typer.Option(help="Slots in an episode.")] = 500,
     seed: Annotated[int, typer.Option(help="Seed of all payloads, fading and noise.")] = 0,
     itpp: Annotated[
@@ -70,6 +75,8 @@ def verify(
 
     from gym_linkadapt.benchmarks.checks import fidelity
 
+    if episodes is None:
+        episodes = 1000 if itpp else 250  # two generators share no fading, so nothing is paired
     sample = _Sample(
         _checks.whole("--blocks", blocks, 16, 10**6),
         _checks.whole("--episodes", episodes, int(itpp), 10**5),
