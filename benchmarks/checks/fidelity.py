@@ -147,7 +147,7 @@ def picture(num_prb: int, found: dict[str, Check], rows: dict[str, list[Row]]) -
     channels = list(dict.fromkeys(row["channel"] for row in rows["fading"]))
     for name, axes in zip(names, panels, strict=True):
         check = found[name].limits[0]
-        axes.axhspan(-check.limit, check.limit, color="0.93")
+        axes.axhspan(-float(check.limit), float(check.limit), color="0.93")
         axes.axhline(0, color="0.5", linewidth=0.8)
         for number, channel in enumerate(channels):
             own = [row for row in rows[name] if row["channel"] == channel]

@@ -143,7 +143,7 @@ def _follow_cqi(simulator: Simulator, optimism_db: float) -> Outcomes:
     by_cqi = _mcs_by_cqi(link, optimism_db)
 
     def act(_: int) -> Ints:
-        return by_cqi[Feedback.from_observation(simulator.observations, link).cqi.clip(0)]
+        return by_cqi.take(Feedback.from_observation(simulator.observations, link).cqi, mode="clip")
 
     return _play(simulator, act)
 

@@ -60,7 +60,7 @@ def systematic_weights(table: LinkTable) -> Floats:
     Transmissions at unequal SINRs count as the harmonic mean of their mean information, with weight
     1, and of that on the systematic bits, with this weight.
     """
-    return _SYSTEMATIC_WEIGHT * _code_rates(table) ** 2
+    return np.asarray(_SYSTEMATIC_WEIGHT * _code_rates(table) ** 2)
 
 
 def _code_rates(table: LinkTable) -> Floats:

@@ -14,7 +14,7 @@ from gym_linkadapt import _checks
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._files import write_atomically
 from gym_linkadapt._processes import worker_count
-from gym_linkadapt._types import Floats
+from gym_linkadapt._types import Floats, Ints
 from gym_linkadapt.link.information import information_deficit
 from gym_linkadapt.phy.calibration.jobs import Jobs, as_json, fingerprint, run_jobs
 from gym_linkadapt.phy.link import Transmissions, send
@@ -98,7 +98,7 @@ def _measure(
 
 
 def _needed_log_odds(
-    form: Format, imbalances: Floats, places: Floats, start: float, rng: np.random.Generator
+    form: Format, imbalances: Floats, places: Ints, start: float, rng: np.random.Generator
 ) -> Floats:
     """At each imbalance, the log odds of the layers' mean information at which half decode."""
     information = 1 - information_deficit(form.modulation_order, _GRID_DB)
