@@ -27,7 +27,7 @@ def calibrate(
     workers: _options.Workers = None,
     out: Annotated[Path, typer.Option(help="Folder for the tables.")] = Path("calibration"),
     standard: Annotated[
-        str, typer.Option(help="lte, or nr, whose one file serves every allocation.")
+        str, typer.Option(help="lte, or nr, whose files serve every allocation.")
     ] = "lte",
 ) -> None:
     """Measure link tables by coding and decoding blocks. The defaults rebuild the shipped table.
@@ -45,12 +45,17 @@ def calibrate(
 
 
 def _calibrate_nr(out: Path, seed: int, max_blocks: int | None, workers: int | None) -> None:
-    from gym_linkadapt.phy.calibration import nr
+    from gym_linkadapt.phy.calibration import nr, nr_layers
+    from gym_linkadapt.standards.nr import unequal_layers
     from gym_linkadapt.standards.nr.measurements import SHIPPED_PATH
 
     with progress_bar(f"Measuring {SHIPPED_PATH.name}") as update:
         path = nr.calibrate(out, seed, max_blocks, workers, _counting(update, nr.num_jobs()))
     _report(path, _same_text(path, SHIPPED_PATH))
+    with progress_bar(f"Measuring {unequal_layers.SHIPPED_PATH.name}") as update:
+        on_job = _counting(update, nr_layers.NUM_JOBS)
+        path = nr_layers.calibrate(out, seed, max_blocks, workers, on_job)
+    _report(path, _same_text(path, unequal_layers.SHIPPED_PATH))
 
 
 def _calibrate_lte(

@@ -19,6 +19,7 @@ from gym_linkadapt.link.information import information_deficit
 from gym_linkadapt.phy.calibration.jobs import Jobs, as_json, fingerprint, run_jobs
 from gym_linkadapt.phy.link import Transmissions, send
 from gym_linkadapt.standards.base import IMBALANCES, Format
+from gym_linkadapt.standards.lte.calibration_file import read_document
 from gym_linkadapt.standards.nr import unequal_layers
 from gym_linkadapt.standards.nr.segmentation import DATA_COLUMNS
 
@@ -39,32 +40,40 @@ _FAMILY = 1001  # of the jobs' random numbers
 # Steps in log odds: a bisection, then a staircase whose places are averaged.
 _BISECTION = (0.8, 0.4, 0.2, 0.1, 0.05)
 _STAIRCASE = (0.03,) * 4 + (0.015,) * 6
-_STAIRCASES = 6
+_STAIRCASES, _AT_MAX_BLOCKS = 6, 131_072  # they go with the root of `max_blocks`
 _GRID_DB = np.linspace(-40, 45, 1701)
 
 
 def calibrate(
-    folder: Path, seed: int = 0, workers: int | None = 1, on_job: Callable[[], None] = lambda: None
+    folder: Path,
+    seed: int = 0,
+    max_blocks: int | None = None,
+    workers: int | None = 1,
+    on_job: Callable[[], None] = lambda: None,
 ) -> Path:
     """Measure the losses, write them into `folder` and return the path. It resumes like LTE's."""
     path, processes = folder / unequal_layers.SHIPPED_PATH.name, worker_count(workers)
-    settings = {"seed": _checks.whole("seed", seed, 0, 2**63 - 1)}
-    if path.exists() and f'\n"seed": {seed},\n' not in path.read_text("utf-8", "replace"):
+    blocks = (
+        _AT_MAX_BLOCKS if max_blocks is None else _checks.whole("max_blocks", max_blocks, 1, 10**7)
+    )
+    staircases = math.ceil(_STAIRCASES * math.sqrt(blocks / _AT_MAX_BLOCKS))
+    settings = {"seed": _checks.whole("seed", seed, 0, 2**63 - 1), "staircases": staircases}
+    if path.exists() and not settings.items() <= read_document(path).items():
         raise InputError(f"{path} is not from these settings. Remove it, or choose another --out.")
     saved = folder / f".{path.stem}-{fingerprint(settings)}"
     saved.mkdir(parents=True, exist_ok=True)
-    results = run_jobs(jobs(), settings["seed"], _FAMILY, saved, processes, on_job)
+    results = run_jobs(jobs(staircases), settings["seed"], _FAMILY, saved, processes, on_job)
     header = {"format_version": unequal_layers.FORMAT_VERSION, **settings, "imbalances": IMBALANCES}
     write_atomically(path, as_json(header, {"codes": list(results.values())}))
     shutil.rmtree(saved)
     return path
 
 
-def jobs() -> Jobs:
+def jobs(staircases: int = _STAIRCASES) -> Jobs:
     """One for each base graph, lifting set, modulation and rate."""
     return {
         f"bg{graph}-set{lifting_set}-q{order}-{rate}": partial(
-            _measure, graph, lifting_set, order, rate
+            _measure, graph, lifting_set, order, rate, staircases
         )
         for (graph, order), rates in _RATES.items()
         for lifting_set in _LIFTING_SIZES
@@ -73,7 +82,7 @@ def jobs() -> Jobs:
 
 
 def _measure(
-    graph: int, lifting_set: int, order: int, rate: float, rng: np.random.Generator
+    graph: int, lifting_set: int, order: int, rate: float, staircases: int, rng: np.random.Generator
 ) -> dict[str, Any]:
     size = _LIFTING_SIZES[lifting_set]
     block_bits = DATA_COLUMNS[graph] * size
@@ -84,12 +93,13 @@ def _measure(
     if size % 3 == 0:
         forms += [plain._replace(layers=3, payload_bits=plain.payload_bits - b) for b in (0, 8, 16)]
     start = float(special.logit(min(1.1 * rate + 0.01, 0.95)))
-    equal = _needed_log_odds(plain, np.zeros(2), np.arange(2), start, rng).mean()
+    needed_log_odds = partial(_needed_log_odds, staircases, rng)
+    equal = needed_log_odds(plain, np.zeros(2), np.arange(2), start).mean()
     losses = {}
     for form in forms:
         # The second strongest layer is next to the strongest, or on four layers also opposite.
         places = [np.arange(form.layers)] + [np.array([0, 2, 1, 3])] * (form.layers == 4)
-        needed = [_needed_log_odds(form, np.array(IMBALANCES), p, equal, rng) for p in places]
+        needed = [needed_log_odds(form, np.array(IMBALANCES), p, equal) for p in places]
         shorter = math.log(form.payload_bits / plain.payload_bits) * (1 + math.exp(equal))
         loss = np.array([needed[0], needed[-1]]) - equal - shorter
         losses[unequal_layers.case_name(form)] = (loss.round(3) + 0.0).tolist()
@@ -98,11 +108,16 @@ def _measure(
 
 
 def _needed_log_odds(
-    form: Format, imbalances: Floats, places: Ints, start: float, rng: np.random.Generator
+    staircases: int,
+    rng: np.random.Generator,
+    form: Format,
+    imbalances: Floats,
+    places: Ints,
+    start: float,
 ) -> Floats:
     """At each imbalance, the log odds of the layers' mean information at which half decode."""
     information = 1 - information_deficit(form.modulation_order, _GRID_DB)
-    spread = np.sqrt(np.repeat(imbalances, _STAIRCASES))[:, None]
+    spread = np.sqrt(np.repeat(imbalances, staircases))[:, None]
     log_odds, visited = np.full(len(spread), start), []
     identity = np.tile(np.eye(form.layers), (len(spread), 1, 1))
     for step in _BISECTION + _STAIRCASE:
@@ -115,4 +130,4 @@ def _needed_log_odds(
         log_odds = log_odds + step * (1 - 2 * send("nr", form, sent))
         visited.append(log_odds)
     settled = np.mean(visited[len(_BISECTION) + 1 :], axis=0)
-    return np.asarray(settled.reshape(-1, _STAIRCASES).mean(axis=1))
+    return np.asarray(settled.reshape(-1, staircases).mean(axis=1))
