@@ -154,6 +154,12 @@ class Simulator:
         self._keep_up()
         return outlook
 
+    def kept_sinr_db(self) -> Floats:
+        """(slots, links, schemes) effective SINRs of the episodes that `keep_channel` holds."""
+        if self._chunk_slots <= self.end_slot:
+            raise InputError("The channel is not kept whole. Use keep_channel, and fewer links.")
+        return self._chunks.held["rows"][: self.end_slot][..., self._receiver.schemes["lane"]]
+
     def recent(self, link: int) -> Recent:
         """The slots that this link passed last, for rendering."""
         now = self._links["slot"][link] if self._seeded[link] else 0
