@@ -75,7 +75,7 @@ def measure_row(row: Row, max_blocks: int, rng: np.random.Generator) -> dict[str
     # A waterfall's width falls with the root of the size, so long blocks need fewer trials.
     blocks = math.ceil(16 * math.sqrt(max_blocks / block_bits))
     guesses_db = [1.0] * MAX_TRANSMISSIONS  # of the gap at which half of the blocks fail
-    entry = _heading(row) | {"gap_db": [], "width_db": [], "counts": []}
+    entry: dict[str, Any] = _heading(row) | {"gap_db": [], "width_db": [], "counts": []}
     for num_symbols in row.num_symbols:
         form = row.format(num_symbols)
         curves: list[Waterfall | None] = []

@@ -79,7 +79,7 @@ def _served(sizes: dict[int, tuple[int, ...]]) -> dict[Row, set[float]]:
     with_crc = {
         graph: [Row(2, graph, bits).code.block_bits for bits in sizes[graph]] for graph in sizes
     }
-    served = defaultdict(set)
+    served: dict[Row, set[float]] = defaultdict(set)
     for (order, graph, block_bits), redundancies in _code_blocks().items():
         above = bisect_left(with_crc[graph], block_bits)
         for index in range(above - (with_crc[graph][above] > block_bits), above + 1):

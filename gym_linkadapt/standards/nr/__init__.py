@@ -90,6 +90,6 @@ def _cqi_thresholds_db(mcs_table: int, num_prb: int) -> Floats:
     own_db = measurements.shipped().table(formats).threshold_db(CQI_BLER[mcs_table])
     # On very few PRBs, the lowest CQIs all get the smallest block.
     steps_db = _LEAST_CQI_STEP_DB * np.arange(len(formats))
-    thresholds_db = np.maximum.accumulate(own_db - steps_db) + steps_db
+    thresholds_db: Floats = np.maximum.accumulate(own_db - steps_db) + steps_db
     thresholds_db.flags.writeable = False
     return thresholds_db
