@@ -23,6 +23,7 @@ _COMMANDS = {
     "train": "train",
     "record": "record",
     "trace": "trace",
+    "table": "table",
     "paper": "paper",
     "verify": "verify",
     "calibrate": "calibrate",
