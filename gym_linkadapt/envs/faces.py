@@ -59,18 +59,17 @@ def info_columns(
     outcome: Array, actions: Ints, more: list[tuple[str, int, type]]
 ) -> tuple[Array, dict[str, Array]]:
     """Fresh arrays of a step's rewards and of each info field; `more` is from `more_info`."""
-    reward, ack, bits, sinr_db, expected_bits, oracle_bits = outcome[:6].copy()
     columns = {
-        "ack": ack > 0,
+        "ack": outcome[1].astype(bool),
         "mcs": actions,
-        "bits": bits.astype(np.int64),
-        "sinr_db": sinr_db,
-        "expected_bits": expected_bits,
-        "oracle_bits": oracle_bits,
+        "bits": outcome[2].astype(np.int64),
+        "sinr_db": outcome[3].copy(),
+        "expected_bits": outcome[4].copy(),
+        "oracle_bits": outcome[5].copy(),
     }
     for key, row, kind in more:
         columns[key] = outcome[row].astype(kind)
-    return reward, columns
+    return outcome[0].copy(), columns
 
 
 def blank_columns(simulator: Simulator) -> dict[str, Array]:

@@ -81,7 +81,7 @@ class LinkAdaptVectorEnv(VectorEnv[Floats, Array, Array]):
         simulator.step(mcs)
         rewards, columns = faces.info_columns(simulator.outcome, mcs, self._more_info)
         if waiting is None:
-            infos = _masked(columns, np.ones(self.num_envs, bool), everywhere=True)
+            infos = _unmasked(columns, self.num_envs)
         else:
             simulator.reset(mask=waiting)
             infos = self._with_reset_infos(_masked(columns, ~waiting), waiting)
@@ -118,11 +118,18 @@ class LinkAdaptVectorEnv(VectorEnv[Floats, Array, Array]):
         }
 
 
-def _masked(columns: dict[str, Array], mask: Bools, everywhere: bool = False) -> dict[str, Any]:
+def _masked(columns: dict[str, Array], mask: Bools) -> dict[str, Any]:
     """Gymnasium's batched info: zeros outside the mask, and the mask under `_name`."""
     infos = {}
-    if everywhere or mask.any():
-        for name, values in columns.items():
-            infos[name] = values if everywhere else np.where(mask, values, values.dtype.type(0))
-            infos[f"_{name}"] = mask.copy()
+    for name, values in columns.items() if mask.any() else ():
+        infos[name], infos[f"_{name}"] = np.where(mask, values, values.dtype.type(0)), mask.copy()
+    return infos
+
+
+def _unmasked(columns: dict[str, Array], num_envs: int) -> dict[str, Any]:
+    """The same for a mask that is True everywhere."""
+    infos, masks = {}, np.empty((len(columns), num_envs), bool)
+    masks.fill(True)
+    for row, name in enumerate(columns):
+        infos[name], infos["_" + name] = columns[name], masks[row]
     return infos

@@ -28,7 +28,7 @@ from gym_linkadapt.scenario import Scenario, link_info
 MAX_LINKS = 100_000
 _MAX_STATE_BYTES = 4 * 2**30
 _MAX_KEPT_BYTES = 400 * 10**6
-_MAX_LONG_CHUNK_BYTES = 2**22
+_USUAL_CHUNK_BYTES = 2**24  # longer chunks set up the fading less often
 _SOFT_BYTES_A_BIT = 12  # 16 bits for each coded bit, at the lowest rates
 
 
@@ -197,8 +197,8 @@ class Simulator:
         needed_slots, slot_bytes = self.end_slot + 1, self._chunks.slot_bytes
         if keep_channel and needed_slots * slot_bytes <= _MAX_KEPT_BYTES:
             return needed_slots
-        is_small = STRETCH_SLOTS * slot_bytes <= _MAX_LONG_CHUNK_BYTES
-        return min(STRETCH_SLOTS if is_small else SEGMENT_SLOTS, needed_slots)
+        segments = max(_USUAL_CHUNK_BYTES // (SEGMENT_SLOTS * slot_bytes), 1)
+        return min(segments * SEGMENT_SLOTS, STRETCH_SLOTS, needed_slots)
 
     def _check_memory(self, processes: int, trail_slots: int) -> None:
         scenario, link = self.scenario, self.link

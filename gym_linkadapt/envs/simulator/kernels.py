@@ -161,15 +161,16 @@ def _shift(observed: Floats, link: int, first: int, slots: int, stride: int) -> 
 
 
 @borrowing
-def _show_feedback(link: int, settings: Any, schemes: Array, sent: Any, observed: Floats) -> None:
-    scheme, transmission = schemes[sent["scheme"]], sent["transmission"]
+def _show_feedback(
+    link: int, settings: Any, schemes: Array, sent: Any, observed: Floats, is_plain: bool
+) -> None:
+    scheme, transmission = schemes[sent["scheme"]], 1 if is_plain else sent["transmission"]
     _shift(observed, link, 2, settings["history_slots"], 2)
     observed[link, 2] = scheme["observed_mcs"]
     observed[link, 3] = sent["heard"] * (transmission == 1)
-    stride = settings["history_stride"]
-    if stride:
+    if not is_plain and settings["history_stride"]:
         first = max(settings["decides_at"], settings["reported_rank_at"]) + 1
-        _shift(observed, link, first, settings["history_slots"], stride)
+        _shift(observed, link, first, settings["history_slots"], settings["history_stride"])
         if settings["transmission_at"]:
             observed[link, settings["transmission_at"]] = transmission * settings["count_scale"]
         if settings["resent_at"]:
@@ -178,9 +179,85 @@ def _show_feedback(link: int, settings: Any, schemes: Array, sent: Any, observed
             observed[link, settings["rank_at"]] = scheme["observed_rank"] * (transmission > 0)
 
 
+@borrowing
+def _pass_slot(link: int, action: int, is_plain: bool, arrays: tuple[Array, ...]) -> None:
+    """A plain link sends a new block of one rank in every slot."""
+    settings_array, schemes, curves, links, processes, chunk, trail, observed, outcome = arrays
+    settings, state = settings_array[0], links[link]
+    slot, transmission = state["slot"], 1 if is_plain else state["transmission"]
+    row, place = np.uint64(slot - state["chunk_first_slot"]), np.uint64(state["process"])
+    has_process = not is_plain and transmission > 0 and processes.shape[1] > 0
+    best, chosen = np.int64(chunk[row, link, BEST]), np.uint64(action * (transmission == 1))
+    if transmission > 1:
+        chosen = np.uint64(processes[link, place]["scheme"])
+    elif transmission and not is_plain:
+        chosen += np.uint64(settings["schemes_a_reported_rank"] * np.int64(chunk[row, link, RANK]))
+    scheme = schemes[chosen]
+    sinr_db, oracle = chunk[row, link, scheme["lane"]], 0.0
+    if is_plain or best >= 0:
+        best_db = chunk[row, link, schemes[np.uint64(best)]["lane"]]
+        oracle = at_sinr(settings, curves, np.uint64(best), best_db)
+
+    ack, is_due, expected, heard, first_slot = False, True, 0.0, 0, slot
+    if transmission == 1:
+        expected = at_sinr(settings, curves, chosen, sinr_db)
+        luck = draws.uniform(state["ack_key"], slot)
+        ack, oracle = luck * scheme["bits"] < expected, max(oracle, expected)
+        if has_process:
+            process = processes[link, place]
+            process["first_slot"], process["scheme"], process["luck"] = slot, chosen, luck
+            process["passed"] = expected / scheme["bits"]
+            if settings["combining"] == _INCREMENTAL:
+                information = at_sinr(settings, curves, scheme["information_row"], sinr_db)
+                process["information"], process["systematic"] = information, information
+    elif transmission:
+        process = processes[link, place]
+        passed = _chance_after_resending(settings, schemes, curves, state, process, sinr_db)
+        is_due, first_slot = not process["delivered"], process["first_slot"]
+        gained = (passed - process["passed"]) / max(1 - process["passed"], 1e-300)
+        ack, expected = process["luck"] < passed, is_due * gained * scheme["bits"]
+        process["passed"] = passed
+    if transmission:
+        ack = (state["decoded"] if settings["decodes_bits"] else ack) | (not is_due)
+        loss = settings["feedback_loss"]
+        is_lost = loss > 0 and draws.uniform(state["loss_key"], slot) < loss
+        heard = (2 * ack - 1) * (not is_lost)
+    is_last = transmission == settings["max_transmissions"]
+    if has_process:
+        process = processes[link, place]
+        process["transmissions"], process["delivered"] = transmission, ack
+        process["resends"] = (heard <= 0) & (not is_last)
+        process["due_slot"] = slot + 1 + settings["feedback_delay_slots"]
+
+    # Through a table, as the compiler would turn a product with a truth value into a branch.
+    decoded = _AS_NUMBER[np.uint64(ack)]
+    delivers, penalty = decoded * is_due, settings["nack_penalty"] * (transmission == 1)
+    outcome[0, link] = delivers * scheme["reward"] - penalty * (1 - decoded)
+    outcome[1, link], outcome[2, link] = decoded, delivers * scheme["bits"]
+    outcome[3, link], outcome[4, link], outcome[5, link] = sinr_db, expected, oracle
+    if not is_plain:
+        outcome[6, link] = scheme["mcs"] if transmission else -1
+        outcome[7, link], outcome[8, link] = scheme["rank"] * (transmission > 0), transmission
+        outcome[9, link] = is_last & (not ack)
+        outcome[10, link] = delivers * (slot + 1 - first_slot)
+
+    sent, due = (
+        trail[np.uint64(slot & (len(trail) - 1)), link],
+        slot - settings["feedback_delay_slots"],
+    )
+    sent["sinr_db"], sent["scheme"], sent["best"] = sinr_db, chosen, best
+    sent["transmission"], sent["heard"], sent["ack"] = transmission, heard, ack
+    if due >= 0:
+        sent = trail[np.uint64(due & (len(trail) - 1)), link]
+        _show_feedback(link, settings, schemes, sent, observed, is_plain)
+    state["slot"] = slot + 1
+    if not is_plain or settings["cqi_period_slots"]:
+        _enter_slot(link, settings, schemes, state, processes, chunk, observed)
+
+
 @borrowing_kernel
 def step(
-    settings_array: Array,
+    settings: Array,
     schemes: Array,
     curves: Floats,
     links: Array,
@@ -192,83 +269,13 @@ def step(
     actions: Ints,
 ) -> None:
     """Pass one slot on each link whose episode has not ended."""
-    settings, last_entry = settings_array[0], len(trail) - 1
+    arrays = settings, schemes, curves, links, processes, chunk, trail, observed, outcome
+    is_plain = len(outcome) == len(OUTCOME_FIELDS)
     for link in range(actions.size):
-        state = links[link]
-        slot, transmission = state["slot"], state["transmission"]
-        if slot >= settings["end_slot"]:
-            for field in range(outcome.shape[0]):
+        if links[link]["slot"] >= settings[0]["end_slot"]:
+            for field in range(len(outcome)):
                 outcome[field, link] = 0
-            continue
-        row, place = np.uint64(slot - state["chunk_first_slot"]), np.uint64(state["process"])
-        best, chosen = np.int64(chunk[row, link, BEST]), np.uint64(0)
-        if transmission == 1:
-            by_report = settings["schemes_a_reported_rank"] * np.int64(chunk[row, link, RANK])
-            chosen = np.uint64(actions[link] + by_report)
-        elif transmission:
-            chosen = np.uint64(processes[link, place]["scheme"])
-        scheme = schemes[chosen]
-        sinr_db, oracle = chunk[row, link, scheme["lane"]], 0.0
-        if best >= 0:
-            best_db = chunk[row, link, schemes[np.uint64(best)]["lane"]]
-            oracle = at_sinr(settings, curves, np.uint64(best), best_db)
-
-        ack, is_due, expected, heard, first_slot = False, True, 0.0, 0, slot
-        if transmission == 1:
-            expected, luck = (
-                at_sinr(settings, curves, chosen, sinr_db),
-                draws.uniform(state["ack_key"], slot),
-            )
-            ack, oracle = luck * scheme["bits"] < expected, max(oracle, expected)
-            if processes.shape[1]:
-                process = processes[link, place]
-                process["first_slot"], process["scheme"], process["luck"] = slot, chosen, luck
-                process["passed"] = expected / scheme["bits"]
-                if settings["combining"] == _INCREMENTAL:
-                    modulation = scheme["information_row"]
-                    process["information"] = at_sinr(settings, curves, modulation, sinr_db)
-                    process["systematic"] = process["information"]
-        elif transmission:
-            process = processes[link, place]
-            passed = _chance_after_resending(settings, schemes, curves, state, process, sinr_db)
-            is_due, first_slot = not process["delivered"], process["first_slot"]
-            gained = (passed - process["passed"]) / max(1 - process["passed"], 1e-300)
-            ack, expected = process["luck"] < passed, is_due * gained * scheme["bits"]
-            process["passed"] = passed
-        if transmission:
-            ack = (state["decoded"] if settings["decodes_bits"] else ack) | (not is_due)
-            loss = settings["feedback_loss"]
-            is_lost = loss > 0 and draws.uniform(state["loss_key"], slot) < loss
-            heard = (2 * ack - 1) * (not is_lost)
-        is_last = transmission == settings["max_transmissions"]
-        if transmission and processes.shape[1]:
-            process = processes[link, place]
-            process["transmissions"], process["delivered"] = transmission, ack
-            process["resends"] = (heard <= 0) & (not is_last)
-            process["due_slot"] = slot + 1 + settings["feedback_delay_slots"]
-
-        # Through a table, as the compiler would turn a product with a truth value into a branch.
-        decoded = _AS_NUMBER[np.uint64(ack)]
-        delivers, penalty = decoded * is_due, settings["nack_penalty"] * (transmission == 1)
-        outcome[0, link] = delivers * scheme["reward"] - penalty * (1 - decoded)
-        outcome[1, link], outcome[2, link] = decoded, delivers * scheme["bits"]
-        outcome[3, link] = sinr_db
-        outcome[4, link], outcome[5, link] = expected, oracle
-        if len(outcome) > len(OUTCOME_FIELDS):
-            outcome[6, link] = scheme["mcs"] if transmission else -1
-            outcome[7, link], outcome[8, link] = scheme["rank"] * (transmission > 0), transmission
-            outcome[9, link], outcome[10, link] = (
-                is_last & (not ack),
-                delivers * (slot + 1 - first_slot),
-            )
-
-        sent = trail[np.uint64(slot & last_entry), link]
-        sent["sinr_db"], sent["scheme"], sent["best"] = sinr_db, chosen, best
-        sent["transmission"], sent["heard"], sent["ack"] = transmission, heard, ack
-        due = slot - settings["feedback_delay_slots"]
-        if due >= 0:
-            _show_feedback(
-                link, settings, schemes, trail[np.uint64(due & last_entry), link], observed
-            )
-        state["slot"] = slot + 1
-        _enter_slot(link, settings, schemes, state, processes, chunk, observed)
+        elif is_plain:  # two calls, so that the compiler leaves the rest out of this one
+            _pass_slot(link, actions[link], True, arrays)
+        else:
+            _pass_slot(link, actions[link], False, arrays)
