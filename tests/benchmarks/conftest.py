@@ -1,7 +1,10 @@
 import json
 from pathlib import Path
 
+import gymnasium as gym
 import pytest
+
+from gym_linkadapt.benchmarks import episode_seed
 
 SUITE = """
 episodes = 4
@@ -56,3 +59,31 @@ def scores():
         }
 
     return read
+
+
+@pytest.fixture(scope="session")
+def literal():
+    """The bits of the harness's first episodes, by a plain loop with a new policy for each."""
+
+    def play(make_policy, env_id, episodes, wrapper=lambda env: env, **settings):
+        bits = []
+        for episode in range(episodes):
+            counted = Counted(gym.make(env_id, **settings))
+            env, policy, is_over = wrapper(counted), make_policy(), False
+            observation, _ = env.reset(seed=episode_seed(episode))
+            while not is_over:
+                observation, _, _, is_over, _ = env.step(policy(observation))
+            bits.append(counted.bits)
+        assert any(bits)
+        return bits
+
+    return play
+
+
+class Counted(gym.Wrapper):
+    bits = 0
+
+    def step(self, action):
+        stepped = super().step(action)
+        self.bits += stepped[4]["bits"]
+        return stepped
