@@ -1,10 +1,12 @@
+import warnings
+
 import gymnasium as gym
 import numpy as np
 import pytest
 
 from gym_linkadapt import Feedback, InputError
 from gym_linkadapt.agents import LTS
-from gym_linkadapt.benchmarks import AgentError, episode_seed, evaluate
+from gym_linkadapt.benchmarks import AgentError, episode_seed, evaluate, run_suite
 from gym_linkadapt.benchmarks.loading.specs import entrant
 from gym_linkadapt.benchmarks.plan import Plan
 from gym_linkadapt.benchmarks.runner import run_plan
@@ -197,3 +199,12 @@ def test_the_overall_interval_is_that_of_a_ratio_of_paired_means():
     again = rng.integers(200, size=(2000, 200))
     shares = result.episode_bits[again].sum(axis=1) / result.episode_oracle_bits[again].sum(axis=1)
     assert run.overall()["olla"][1].half_width == pytest.approx(1.96 * shares.std(), rel=0.1)
+
+
+def test_the_awgn_id_says_how_to_get_the_leaderboards_episodes():
+    with pytest.warns(UserWarning, match="Pass episode_slots=100 for the leaderboard's"):
+        assert evaluate("mts", "LinkAdapt-AWGN-v0", 1).episode_slots == 1000
+    with warnings.catch_warnings(action="error"):
+        shortened = evaluate("mts", "LinkAdapt-AWGN-v0", 2, episode_slots=100)
+    listed = run_suite(["mts"], episodes=2, baselines=False).results["AWGN"]["mts"]
+    assert shortened.episode_bits.tolist() == listed.episode_bits.tolist()

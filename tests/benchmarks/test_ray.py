@@ -7,8 +7,11 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
+
+from gym_linkadapt.benchmarks import load_run
 
 # The process namespace ends every process of the cluster with the test.
 ISOLATED = [
@@ -36,6 +39,19 @@ def test_without_ray_the_message_gives_the_install_command(linkadapt, project, m
     assert 'pip install ".[ray]"' in linkadapt(*RUN, "--ray", "127.0.0.1:6399").stderr
 
 
+@pytest.mark.parametrize(
+    ("error", "message"),
+    [
+        (RuntimeError("Version mismatch: The cluster was started with:"), "another version of Ray"),
+        (ValueError("Ray Client requires pip package `ray[client]`."), 'pip install "ray[client]"'),
+        (ConnectionError("timed out"), "no cluster answers"),
+    ],
+)
+def test_a_failure_to_connect_is_told_by_its_cause(linkadapt, project, monkeypatch, error, message):
+    monkeypatch.setitem(sys.modules, "ray", Mock(**{"init.side_effect": error}))
+    assert message in linkadapt(*RUN[:3], "--ray", "127.0.0.1:6399").stderr
+
+
 def test_a_cluster_that_lacks_the_agent_and_loses_a_node_gives_the_same_scores(
     linkadapt, command, project, scores
 ):
@@ -46,11 +62,15 @@ def test_a_cluster_that_lacks_the_agent_and_loses_a_node_gives_the_same_scores(
         pytest.skip("needs Linux namespaces")
     with Path("code/mine.py").open("a") as file:
         file.write(HOLD.format(folder=str(project.resolve())))
+    Path("bad.py").write_text("import os\ndef act(observation): os._exit(1)")
     Path("playing").mkdir()
     Path("hold").touch()
     cluster = [*ISOLATED, sys.executable, Path(__file__).with_name("ray_cluster.py")]
     with tempfile.TemporaryDirectory() as short:  # Ray's sockets need a short path
-        arguments = [*cluster, short, *command, *RUN, "--out", "ray"]
-        subprocess.run(arguments, env=os.environ | OFFLINE, check=True, timeout=240)
+        arguments = [*cluster, short, *command, *RUN, "--agent", "bad.py:act", "--out", "ray"]
+        assert subprocess.run(arguments, env=os.environ | OFFLINE, timeout=240).returncode == 1
+    assert [(f.agent, f.message[:13]) for f in load_run("ray").failures] == [
+        ("bad.py:act", "A worker died")
+    ]
     assert linkadapt(*RUN, "--workers", 1, "--out", "local").returncode == 0
     assert scores("ray") == scores("local")

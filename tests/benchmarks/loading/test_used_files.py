@@ -1,9 +1,11 @@
 import shutil
+import sys
+from pathlib import Path
 
 import pytest
 
 from gym_linkadapt.benchmarks.loading.specs import entrant
-from gym_linkadapt.benchmarks.loading.used_files import with_imports
+from gym_linkadapt.benchmarks.loading.used_files import is_users, is_users_module, with_imports
 
 
 @pytest.mark.parametrize(
@@ -43,3 +45,10 @@ def test_a_module_that_is_imported_late_travels_with_the_agent(project):
     shutil.rmtree(project / "code")
     with code.imported() as module:
         assert module.act(None) == 1
+
+
+def test_pythons_own_modules_are_not_the_users_on_any_system(monkeypatch):
+    monkeypatch.setattr("os.devnull", "nul")  # as on Windows, where it lies in the working folder
+    assert not is_users_module(sys)
+    assert not is_users(Path(sys.base_prefix, "DLLs", "_ctypes.pyd").resolve())
+    assert is_users(Path("/dev/shm/project/helper.py"))

@@ -2,13 +2,12 @@ import errno
 import os
 import signal
 import subprocess
-import sys
 import time
 from pathlib import Path
 
 import pytest
 
-from gym_linkadapt.benchmarks import plan, workers
+from gym_linkadapt.benchmarks import load_run, plan, workers
 
 RUN = ("leaderboard", "--suite", "small.toml", "--agent", "code/mine.py:Mine", "--workers", "1")
 
@@ -45,7 +44,7 @@ def test_an_interrupted_run_goes_on_to_the_same_scores(
     assert process.returncode == {"SIGINT": 130, "SIGKILL": -9}[stop]
     kept = len(saved_blocks("cut"))
     assert "Resuming" in linkadapt(*arguments).stderr
-    assert 0 < len(played) == 6 * 4 - kept
+    assert 0 < 6 * 4 - kept <= len(played) <= 6 * 4 - kept + 1  # one of the user's is checked
     linkadapt(*arguments[:-1], "whole")
     assert scores("cut") == scores("whole")
 
@@ -65,18 +64,19 @@ def test_a_full_disk_leaves_no_half_file_and_loses_nothing(
     assert len(list(Path("cut/.blocks").iterdir())) == 5
     played.clear()
     linkadapt(*RUN, "--episodes", 500, "--out", "cut")
-    assert len(played) == 3
+    assert len(played) == 3 + 1  # the user's saved block is checked
     linkadapt(*RUN, "--episodes", 500, "--out", "whole")
     assert scores("cut") == scores("whole")
 
 
 def test_a_damaged_block_is_run_again(linkadapt, project, scores, played):
     linkadapt(*RUN)
-    before, block = scores("results"), saved_blocks("results")[0]
-    block.write_bytes(block.read_bytes()[:300])
+    before, blocks = scores("results"), saved_blocks("results")
+    for path in blocks:
+        path.write_bytes(path.read_bytes()[:300])
     played.clear()
     linkadapt(*RUN)
-    assert (len(played), scores("results")) == (1, before)
+    assert (len(played), scores("results")) == (4, before)
 
 
 @pytest.mark.parametrize(
@@ -85,7 +85,7 @@ def test_a_damaged_block_is_run_again(linkadapt, project, scores, played):
         ("code/mine.py", "down=3", "down=4", 1),
         ("code/steps.py", "1", "2", 1),
         ("code/start.txt", "9", "2", 1),
-        ("small.toml", '"olla"', '{name = "olla", spec = "olla(step_up_db=1)"}', 1),
+        ("small.toml", '"olla"', '{name = "olla", spec = "olla(step_up_db=1)"}', 2),
         ("small.toml", "= 30", "= 31", 4),
     ],
 )
@@ -102,7 +102,7 @@ def test_saved_work_is_not_reused_after_a_change(
 
 
 LATE_AGENT = """
-import importlib
+import importlib, os
 from pathlib import Path
 
 class Late:
@@ -123,6 +123,7 @@ class Late:
         ("return importlib.import_module('steps').UP", "code/steps.py"),
         ("return importlib.import_module('far_steps').UP", "far/far_steps.py"),
         ("return int(Path('code/steps.py').read_text()[-1])", "code/steps.py"),
+        ("return int(os.environ['UP'])", "unread.txt"),
     ],
 )
 def test_saved_work_is_not_reused_after_a_change_to_what_is_read_late(
@@ -131,7 +132,6 @@ def test_saved_work_is_not_reused_after_a_change_to_what_is_read_late(
     def run(*more):
         played.clear()
         done = linkadapt(*RUN[:4], "code/late.py:Late", *RUN[5:], "--episodes", 260, *more)
-        sys.modules.pop("far_steps", None)  # as a new process would have it
         assert done.returncode == 0
         return done.stderr
 
@@ -139,15 +139,40 @@ def test_saved_work_is_not_reused_after_a_change_to_what_is_read_late(
     Path("far").mkdir()
     Path("far/far_steps.py").write_text("UP = 1")
     monkeypatch.syspath_prepend("far")
+    monkeypatch.setenv("UP", "1")
     run()
     before = scores("results")
     assert "earlier" not in run()
-    assert not played
+    assert len(played) == 1
     Path(file).write_text("UP = 7")
+    monkeypatch.setenv("UP", "7")
     assert "earlier-1" in run()
     assert len(played) == 2  # both of its blocks, and no other agent's
     run("--out", "fresh")
     assert scores("fresh") == scores("results") != scores("results/earlier-1") == before
+
+
+@pytest.mark.parametrize("left", [0, 1])
+def test_old_and_new_blocks_never_mix(linkadapt, project, scores, monkeypatch, left):
+    Path("own.py").write_text(
+        "import os\nclass Own:\n def act(_, o): return int(os.environ['MCS'])"
+    )
+    run = (*RUN[:4], "own.py:Own", *RUN[5:], "--no-baselines", "--set=episode_slots=3")
+    monkeypatch.setenv("MCS", "3")
+    linkadapt(*run, "--episodes", 500)
+    if left:  # as if only the second block had finished
+        for path in Path("results/.blocks").glob("*-0-250.npz"):
+            path.unlink()
+    monkeypatch.setenv("MCS", "5")
+    assert ("no longer plays as" in linkadapt(*run, "--episodes", 250).stderr) != left
+    linkadapt(*run, "--episodes", 500)
+    assert load_run("results").results["LinkAdapt-VehB-v0"]["own.py:Own"].mcs_counts[5] == 1500
+
+
+def test_fresh_plays_everything_again(linkadapt, project, played):
+    linkadapt(*RUN)
+    linkadapt(*RUN, "--fresh")
+    assert len(played) == 8
 
 
 def test_saved_work_is_not_reused_by_another_version_of_the_package(
@@ -164,7 +189,7 @@ def test_another_runs_results_stay_unless_replace_moves_them(linkadapt, project,
     before = scores("out")
     assert linkadapt(*RUN, "--out", "out").returncode == 0
     refused = linkadapt(*RUN, "--out", "out", "--seed", 1)
-    assert (refused.returncode, scores("out"), len(played)) == (2, before, 4)
+    assert (refused.returncode, scores("out"), len(played)) == (2, before, 4 + 1)
     assert "--replace" in refused.stderr
     linkadapt(*RUN, "--out", "out", "--seed", 1, "--replace")
     assert scores("out") != scores("out/earlier-1") == before

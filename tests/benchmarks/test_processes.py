@@ -1,0 +1,83 @@
+"""Scores do not depend on where the harness is called, or on what its workers did before."""
+
+import importlib
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import joblib
+import numpy as np
+import pytest
+
+from gym_linkadapt.benchmarks import evaluate
+from gym_linkadapt.benchmarks.loading import function_copies
+
+VEHB = "LinkAdapt-VehB-v0"
+
+
+def bits(agent, workers=1, episodes=3):
+    return evaluate(agent, VEHB, episodes, 0, workers, episode_slots=20).episode_bits.tolist()
+
+
+def drawing(observation):
+    return np.random.randint(29)  # noqa: NPY002
+
+
+def test_another_threads_draws_do_not_reach_the_agent():
+    expected = bits(drawing)
+    with ThreadPoolExecutor(1) as pool:
+        scored = pool.submit(bits, drawing)
+        while not threading.Event().wait(1e-3) and not scored.done():
+            drawing(None)
+    assert scored.result() == expected
+
+
+def test_workers_are_processes_inside_a_users_parallel():
+    with joblib.parallel_config(backend="threading"):  # what a `Parallel` within another gets
+        assert bits(drawing, 2, 260) == bits(drawing, 1, 260)
+
+
+def counting_in_two_megabytes():
+    table = np.zeros(2**18)
+
+    def policy(observation):
+        table[0] += 1
+        return int(table[0]) % 29
+
+    return policy
+
+
+def test_a_closure_that_updates_a_large_array_is_fresh_in_each_episode(literal):
+    expected = literal(counting_in_two_megabytes, VEHB, 3, episode_slots=20)
+    policy = counting_in_two_megabytes()
+    assert bits(policy, 1) == bits(policy, 2) == expected
+
+
+def test_one_too_large_to_copy_is_warned_of_and_left_as_it_was(monkeypatch):
+    monkeypatch.setattr(function_copies, "_MAX_BLOCK_BYTES", 2**22)
+    policy = counting_in_two_megabytes()
+    with pytest.warns(UserWarning, match="too large for 3 copies"):
+        bits(policy)
+    assert policy(None) == 1
+
+
+def test_a_worker_sees_the_users_module_and_variables_as_they_are_now(tmp_path, monkeypatch):
+    code = "import os\nMCS = 1\nclass Own:\n def act(_, o): return MCS + int(os.environ['MORE'])"
+    (tmp_path / "edited.py").write_text(code)
+    monkeypatch.syspath_prepend(tmp_path)
+    module = importlib.import_module("edited")
+    for module.MCS in (2, 5):
+        monkeypatch.setenv("MORE", str(module.MCS))
+        assert bits(module.Own, 2) == bits(f"fixed(mcs={2 * module.MCS})")
+    del sys.modules["edited"]
+
+
+def test_a_workers_warning_is_shown_here():
+    class Deaf:
+        def act(self, observation):
+            return 1
+
+        def update(self, batch): ...
+
+    with pytest.warns(UserWarning, match="Agent 'Deaf'.*never called"):
+        bits(Deaf, 2)
