@@ -115,10 +115,10 @@ def run_suite(
         raise InputError("There is no agent to run. Give agents, or keep baselines=True.")
     if not isinstance(suite, str | PathLike):
         raise InputTypeError(f"suite must be a name such as 'paper' or a path, got {suite!r:.80}.")
-    ids = env if isinstance(env, list | tuple) else [env]
+    ids: Sequence[Any] = env if isinstance(env, list | tuple) else [env]
     if not all(isinstance(each, str) for each in ids):
         raise InputTypeError("env must be an id or a list of ids. Give fields as keywords.")
-    chosen = load_suite(fspath(suite)).changed(ids, settings)
+    chosen = load_suite(fspath(suite), seed).changed(ids, settings)
     wrappers = wrapper if isinstance(wrapper, Mapping) else dict.fromkeys(named, wrapper)
     plan = (chosen if baselines else chosen.without_agents()).plan(named, episodes, seed, wrappers)
     if out is not None:

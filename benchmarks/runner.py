@@ -130,9 +130,24 @@ def _differs(played: Tally, saved: Tally | None) -> bool:
 
 def _balanced(tasks: list[Task], processes: int) -> list[Task]:
     """Longest first, and cut up where cores would otherwise idle."""
-    if len(tasks) < processes:  # idle cores cost more than making a channel again
-        tasks = [(block, {name: e}) for block, named in tasks for name, e in named.items()]
-    return sorted(tasks, key=lambda task: -task[0].episodes * task[0].scenario.episode_slots)
+    tasks = sorted(tasks, key=_cost, reverse=True)
+    whole = len(tasks) - len(tasks) % processes
+    if whole == len(tasks):
+        return tasks
+    # Idle cores cost more than making a channel again.
+    parts = processes // (len(tasks) - whole) if whole else max(len(named) for _, named in tasks)
+    return tasks[:whole] + [
+        (block, dict(list(named.items())[part::parts]))
+        for block, named in tasks[whole:]
+        for part in range(min(parts, len(named)))
+    ]
+
+
+def _cost(task: Task) -> float:
+    """Roughly, in decisions of a light agent. The channel grows with its width and antennas."""
+    (block, named), scenario = task, task[0].scenario
+    channel = scenario.num_prb * scenario.num_tx * scenario.num_rx / 10
+    return block.episodes * scenario.episode_slots * (len(named) + channel)
 
 
 def _pass_on_warnings(name: str, outcome: Tally | Failure, said: set[str]) -> None:

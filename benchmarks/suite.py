@@ -11,11 +11,13 @@ from gym_linkadapt._errors import InputError, suggest
 from gym_linkadapt.benchmarks.loading.specs import Entrant, entrant, split_name
 from gym_linkadapt.benchmarks.plan import MAX_EPISODES, Plan, episode_seed
 from gym_linkadapt.benchmarks.results import REFERENCES
+from gym_linkadapt.benchmarks.suites import drawn
 from gym_linkadapt.readers.formats.documents import parse_toml, read_text
 from gym_linkadapt.readers.tabular.advice import spelled_for
 from gym_linkadapt.scenario import Scenario, resolve
 
 BUILT_IN_FOLDER = Path(__file__).parent / "suites"
+_DRAWN = "random"
 _TOP_KEYS = ("description", "episodes", "seed", "agents", "defaults", "scenarios")
 _FIELDS = tuple(Scenario.__dataclass_fields__)
 
@@ -114,15 +116,21 @@ def named_specs(texts: Sequence[str]) -> dict[str, str]:
     return named
 
 
-def built_in_suites() -> dict[str, Path]:
-    """The shipped files by name."""
-    return {path.stem: path for path in sorted(BUILT_IN_FOLDER.glob("*.toml"))}
+def built_in_suites() -> list[str]:
+    """The names of the shipped files, and of the suite that is drawn."""
+    return [*sorted(path.stem for path in BUILT_IN_FOLDER.glob("*.toml")), _DRAWN]
 
 
-def load_suite(name_or_path: str) -> Suite:
-    """Read a built-in suite or a file. Errors name the key, and its line or table."""
-    built_in = built_in_suites()
-    path = built_in.get(name_or_path.lower(), Path(name_or_path))
+def load_suite(name_or_path: str, seed: int | None = None) -> Suite:
+    """Read a built-in suite or a file. Errors name the key, and its line or table.
+
+    `seed` draws the scenarios of `random`, and changes no other suite.
+    """
+    built_in, name = built_in_suites(), name_or_path.lower()
+    if name == _DRAWN:
+        episode_seed(0, seed := 0 if seed is None else seed)
+        return _suite(drawn.suite_document(int(seed)), BUILT_IN_FOLDER / _DRAWN)
+    path = BUILT_IN_FOLDER / f"{name}.toml" if name in built_in else Path(name_or_path)
     if not path.exists():
         hint = "Check the path." if path.suffix else suggest(name_or_path, [*built_in, "FILE.toml"])
         raise InputError(f"There is no suite {name_or_path!r}. {hint}")

@@ -119,7 +119,7 @@ def _connect(ray: Any, address: str) -> None:
     except (ConnectionError, ValueError, RuntimeError, ImportError) as error:
         if "ray[client]" in str(error) or isinstance(error, ImportError):
             raise MissingDependencyError(
-                f'--ray {address} needs Ray\'s client ({error}). Run: pip install "ray[client]"'
+                f'--ray {address} needs Ray\'s client. Run: pip install "ray[client]"'
             ) from None
         if "version" in str(error).lower():
             raise InputError(

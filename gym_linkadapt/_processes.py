@@ -4,6 +4,7 @@ The pools are joblib's own kind, used directly: `joblib.Parallel` falls back to 
 another `Parallel`, and hands large arrays over read-only.
 """
 
+import gc
 import multiprocessing
 import os
 import pickle
@@ -20,6 +21,7 @@ from gym_linkadapt import _checks
 from gym_linkadapt._errors import InputError
 
 _IDLE_S = 300  # after this, a worker without work ends
+_FEW_OBJECTS = 10_000  # Python itself freezes some
 _THREAD_COUNTS = [
     *(f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")),
     "VECLIB_MAXIMUM_THREADS",
@@ -91,7 +93,12 @@ def _call(
     for name in os.environ.keys() - variables.keys() - {*_THREAD_COUNTS}:
         del os.environ[name]
     os.environ.update({k: v for k, v in variables.items() if k not in _THREAD_COUNTS})
-    return key, call()
+    value = call()
+    if gc.get_freeze_count() < _FEW_OBJECTS:
+        # The pool collects garbage every second, and Numba's objects would make that 7 % of it.
+        gc.collect()
+        gc.freeze()
+    return key, value
 
 
 def _exit_with(parent: int) -> None:

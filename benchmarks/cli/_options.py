@@ -20,7 +20,10 @@ Settings = Annotated[
     Option("--set", metavar="FIELD=VALUE", help="Change a scenario field. Repeatable."),
 ]
 Episodes = Annotated[int | None, Option(help="Episodes a scenario.", show_default="the suite's")]
-Seed = Annotated[int | None, Option(help="Picks the set of episodes.", show_default="the suite's")]
+Seed = Annotated[
+    int | None,
+    Option(help="Picks the episodes, and the scenarios of random.", show_default="the suite's"),
+]
 Workers = Annotated[int | None, Option(help="Processes.", show_default="one a core")]
 Replace = Annotated[
     bool, Option("--replace", help="Move another run's results in --out to a subfolder.")

@@ -47,7 +47,7 @@ def leaderboard(
     fresh: _options.Fresh = False,
 ) -> None:
     """Rank agents on a suite. After an interruption, the same command goes on."""
-    chosen = load_suite(suite).changed(env or [], _options.parse_settings(settings))
+    chosen = load_suite(suite, seed).changed(env or [], _options.parse_settings(settings))
     named = named_specs(agent or [])
     wrappers = _wrappers(wrapper or [], list(named))
     plan = (chosen if baselines else chosen.without_agents()).plan(named, episodes, seed, wrappers)

@@ -184,7 +184,7 @@ def chosen(outputs: Any, action_space: Any, rows: int) -> Array:
     count = getattr(action_space, "n", None)
     if count is None:  # a wrapper takes other actions
         return arrays[0].reshape(rows, *action_space.shape)
-    found = []
+    found: list[Array] = []
     for array in arrays:
         if array.shape[-1:] == (count,) and array.size == rows * count and count > 1:
             if np.isnan(array).any():

@@ -91,7 +91,7 @@ def _sources(opened: Iterable[str]) -> Iterator[Path]:
 def _foreign_folders() -> list[Path]:
     ours = ("gym_linkadapt", "gym_linkadapt.agents", "gym_linkadapt.benchmarks")
     packages = [importlib.import_module(name).__path__[0] for name in ours]
-    python = [*map(sysconfig.get_path, ("stdlib", "platstdlib")), Path(sys.base_prefix, "DLLs")]
+    python = [*map(sysconfig.get_path, ("stdlib", "platstdlib")), f"{sys.base_prefix}/DLLs"]
     # On Windows this list holds the environment's own folder too, which may be the user's project.
     libraries = [
         f for f in (*site.getsitepackages(), site.getusersitepackages()) if f != sys.prefix

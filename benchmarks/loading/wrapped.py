@@ -57,7 +57,8 @@ class WrappedEpisodes:
         if given and own and (lacking := [name for name in own.names if name not in names]):
             warn(f"The model was trained behind {', '.join(lacking)}, which wrapper= lacks.")
         normalises = any(vars(layer).get("norm_obs") for layer in chain)
-        self.behind = Behind(*self._groups[0].spaces, normalises, given is not None)
+        observation_space, action_space = self._groups[0].spaces
+        self.behind = Behind(observation_space, action_space, normalises, given is not None)
 
     def next_actions(self, decide: Callable[[list[Any]], Any]) -> Ints:
         """What the episodes send in the coming slot. A wrapper may make one step of many slots."""
@@ -215,7 +216,7 @@ def _sb3_vector(envs: list[Any]) -> Any:
 
 
 def _gymnasium_vector(envs: list[Any]) -> Any:
-    return gym.vector.SyncVectorEnv([lambda env=env: env for env in envs])  # type: ignore[misc]
+    return gym.vector.SyncVectorEnv([lambda env=env: env for env in envs])
 
 
 def _whole_chain(env: Any) -> list[Any]:

@@ -8,9 +8,13 @@ from concurrent.futures import ThreadPoolExecutor
 import joblib
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
-from gym_linkadapt.benchmarks import evaluate
+from gym_linkadapt import Scenario
+from gym_linkadapt.benchmarks import evaluate, runner
 from gym_linkadapt.benchmarks.loading import function_copies
+from gym_linkadapt.benchmarks.plan import Block
 
 VEHB = "LinkAdapt-VehB-v0"
 
@@ -81,3 +85,13 @@ def test_a_workers_warning_is_shown_here():
 
     with pytest.warns(UserWarning, match="Agent 'Deaf'.*never called"):
         bits(Deaf, 2)
+
+
+@given(scenarios=st.integers(1, 5), agents=st.integers(1, 4), processes=st.integers(1, 9))
+def test_cutting_up_the_last_tasks_keeps_each_agents_block_once(scenarios, agents, processes):
+    blocks = [Block(str(n), Scenario(episode_slots=n + 1), 0, 0, 1) for n in range(scenarios)]
+    tasks = runner._balanced([(block, dict.fromkeys(range(agents))) for block in blocks], processes)
+    played = sorted((block.scenario_name, name) for block, named in tasks for name in named)
+    assert played == [(str(n), name) for n in range(scenarios) for name in range(agents)]
+    assert len(tasks) >= min(processes, scenarios * agents)
+    assert tasks[0][0] is blocks[-1]

@@ -15,11 +15,19 @@ def load(tmp_path):
     return write_and_load
 
 
-@pytest.mark.parametrize("name", built_in_suites())
+@pytest.mark.parametrize("name", sorted({*built_in_suites()} - {"random"}))
 def test_built_in_suites_have_a_tuned_olla_for_each_scenario(name):
     plan = load_suite(name).plan([], None, None)
     assert all(entrants["olla-tuned"].tuned for entrants in plan.entrants.values())
     assert name != "robust" or {s.snr_db for s in plan.scenarios.values()} == {(0, 20)}
+
+
+def test_the_seed_draws_the_random_suite():
+    unseeded, first, second = (load_suite("random", seed) for seed in (None, 0, 1))
+    assert unseeded == first
+    assert set(first.scenarios.values()).isdisjoint(second.scenarios.values())
+    with pytest.raises(InputError, match="seed must be"):
+        load_suite("random", -1)
 
 
 def test_tuned_agents_follow_only_the_scenarios_that_they_were_tuned_for():
@@ -61,6 +69,7 @@ def test_a_legacy_code_page_is_refused_and_not_guessed(load):
         ("episode = 3\n" + ONE, "top level.*Did you mean 'episodes'"),
         ("episodes = -3\n" + ONE, "episodes must be"),
         ('seed = "x"\n' + ONE, "seed must be"),
+        pytest.param("a = " + "[" * 1000 + "]" * 1000, "nest", id="deep"),
         ("episodes = 3", r"add a \[\[scenarios\]\]"),
         ("[scenarios]\nenv = 1", r"like \[\[scenarios\]\]"),
         ('agents = "lts"\n' + ONE, "agents must be written like"),
