@@ -93,6 +93,8 @@ class Plan:
         for scenario, entrants in self.entrants.items():
             for name, entrant in entrants.items():
                 fresh = {"tuned_per_scenario": entrant.tuned, "scenarios": {}}
+                if entrant.is_added:
+                    fresh["is_added"] = True
                 described.setdefault(name, fresh)["scenarios"][scenario] = entrant.description()
         return {
             "protocol": {

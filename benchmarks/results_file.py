@@ -1,4 +1,4 @@
-"""`results.json`: writing it, reading it, and merging runs."""
+"""`results.json`: writing it and reading it."""
 
 import json
 import math
@@ -11,10 +11,18 @@ from typing import Any
 import numpy as np
 
 from gym_linkadapt._errors import InputError
-from gym_linkadapt.benchmarks.results import ORACLE, REFERENCES, Failure, Result, Run
+from gym_linkadapt.benchmarks.results import (
+    HARQ_SUMMARIES,
+    ORACLE,
+    REFERENCES,
+    Failure,
+    Result,
+    Run,
+    time_bin_widths,
+)
 from gym_linkadapt.benchmarks.stats import Estimate
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FILE_NAME = "results.json"
 _DESCRIPTION = ("protocol", "versions", "scenarios", "agents")
 _ARRAYS = (
@@ -24,6 +32,8 @@ _ARRAYS = (
     "throughput_curve_mbps",
     "regret_curve_mbps",
 )
+_OPTIONAL_ARRAYS = ("episode_blocks", "episode_drops")
+_ADDED_IN_2 = ("bler_limit", *_OPTIONAL_ARRAYS, "delay_counts", "rank_counts")
 
 
 def description(run: Run) -> dict[str, Any]:
@@ -37,9 +47,15 @@ def to_json(run: Run) -> str:
         {"agent": agent, "rank": rank, "oracle_fraction": share.mean, "interval": _interval(share)}
         for agent, (rank, share) in run.overall().items()
     ]
-    results = {s: {a: _stored(r) for a, r in rows.items()} for s, rows in run.results.items()}
+    results = {
+        s: {a: _stored(r, run._has_harq(s)) for a, r in rows.items()}
+        for s, rows in run.results.items()
+    }
+    # A reader of format 1 would get the BLER or the ranks wrong only where the additions are used.
+    every_result = (result for rows in run.results.values() for result in rows.values())
+    needs_2 = any(getattr(r, name) is not None for r in every_result for name in _ADDED_IN_2)
     document = {
-        "format_version": FORMAT_VERSION,
+        "format_version": 2 if needs_2 else 1,
         **description(run),
         "overall": overall,
         "failures": [asdict(failure) for failure in run.failures],
@@ -52,13 +68,24 @@ def _interval(value: Estimate) -> list[float] | None:
     return [value.low, value.high] if math.isfinite(value.low) else None
 
 
-def _stored(result: Result) -> dict[str, Any]:
+def _stored(result: Result, has_harq: bool) -> dict[str, Any]:
     summaries = ("throughput_mbps", "oracle_fraction", "bler", "regret_mbps", "decision_time_s")
-    return {
+    stored = {
         **{name: getattr(result, name) for name in (*summaries, "slot_s")},
         "throughput_interval_mbps": _interval(result.throughput_estimate_mbps),
         **{name: getattr(result, name).tolist() for name in ("mcs_counts", *_ARRAYS)},
     }
+    for name in (*_OPTIONAL_ARRAYS, "rank_counts"):
+        if (values := getattr(result, name)) is not None:
+            stored[name] = values.tolist()
+    if result.bler_limit is not None:
+        stored |= {"bler_limit": result.bler_limit, "keeps_limit": result.keeps_limit}
+    if has_harq:
+        for name in HARQ_SUMMARIES:
+            stored[name] = None if math.isnan(value := getattr(result, name)) else value
+    if result.delay_counts is not None:
+        stored["delay_counts"] = sorted(result.delay_counts.items())
+    return stored
 
 
 def load_run(path: str | PathLike[str]) -> Run:
@@ -71,15 +98,22 @@ def load_run(path: str | PathLike[str]) -> Run:
         )
     try:
         document = json.loads(file.read_bytes())
-        if (version := document["format_version"]) != FORMAT_VERSION:
+        if (version := document["format_version"]) not in range(1, FORMAT_VERSION + 1):
             raise InputError(
                 f"{file} has format_version {version!r}, and this gym-linkadapt reads "
-                f"{FORMAT_VERSION}. Upgrade it."
+                f"1 to {FORMAT_VERSION}. Upgrade it."
             )
         return _run(document)
     except InputError:
         raise
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+    except (
+        ValueError,
+        KeyError,
+        TypeError,
+        AttributeError,
+        OverflowError,
+        RecursionError,
+    ) as error:
         problem = f"{error} is missing" if isinstance(error, KeyError) else error
         raise InputError(f"{file} is damaged or not a run's results: {problem}.") from None
 
@@ -98,23 +132,41 @@ def _run(document: dict[str, Any]) -> Run:
         for name in dict.fromkeys([*rows, *REFERENCES]):
             if name not in REFERENCES and scenario not in described["agents"][name]["scenarios"]:
                 raise ValueError(f"{name!r} is not among the agents of {scenario!r}")
-            result = Result(
-                first_episode_seed=int(described["protocol"]["first_episode_seed"]),
-                episode_slots=int(fields["episode_slots"]),
-                slot_s=float(rows[name]["slot_s"]),
-                episode_oracle_bits=np.array(rows[ORACLE]["episode_bits"], float),
-                mcs_counts=np.array(rows[name]["mcs_counts"], np.int64),
-                decision_time_s=float(rows[name]["decision_time_s"]),
-                **{key: np.array(rows[name][key], float) for key in _ARRAYS},
-            )
-            for key in _ARRAYS:
-                by_episode = key.startswith("episode_")
-                size = described["protocol"]["episodes"] if by_episode else result.curve_slots.size
-                if (
-                    getattr(result, key).shape != (size,)
-                    or not np.isfinite(getattr(result, key)).all()
-                ):
-                    raise ValueError(f"{key} of {name!r} on {scenario!r} must be {size} numbers")
+            try:
+                result = _result(name, rows, described["protocol"], fields)
+            except ValueError as error:
+                raise ValueError(f"for {name!r} on {scenario!r}, {error}") from None
             results[scenario][name] = result
     failures = tuple(Failure(**failure) for failure in document["failures"])
     return Run(**described, results=results, failures=failures)
+
+
+def _result(
+    name: str, rows: dict[str, Any], protocol: dict[str, Any], fields: dict[str, Any]
+) -> Result:
+    row, oracle, is_agent = rows[name], rows[ORACLE], name not in REFERENCES
+    slots = int(fields["episode_slots"])
+    found: dict[str, Any] = {}
+    optional = ["episode_blocks"] * ("episode_blocks" in oracle)
+    if is_agent and int(fields.get("max_transmissions", 1)) > 1:
+        optional.append("episode_drops")
+        found["delay_counts"] = {int(delay): int(count) for delay, count in row["delay_counts"]}
+    for key in (*_ARRAYS, *optional):
+        found[key] = values = np.array(row[key], float)
+        size = protocol["episodes"] if key.startswith("episode_") else time_bin_widths(slots).size
+        if values.shape != (size,) or not np.isfinite(values).all():
+            raise ValueError(f"{key} must be {size} numbers")
+    for key in ("mcs_counts", *["rank_counts"] * ("rank_counts" in oracle)):
+        found[key] = values = np.array(row[key], np.int64)
+        if values.shape != (len(oracle[key]),) or not values.size or (values < 0).any():
+            raise ValueError(f"{key} must be as many counts as the oracle has")
+    limit = fields.get("bler_limit")
+    return Result(
+        first_episode_seed=int(protocol["first_episode_seed"]),
+        episode_slots=slots,
+        slot_s=float(row["slot_s"]),
+        episode_oracle_bits=np.array(oracle["episode_bits"], float),
+        decision_time_s=float(row["decision_time_s"]),
+        bler_limit=None if limit is None else float(limit),
+        **found,
+    )

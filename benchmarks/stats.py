@@ -58,18 +58,20 @@ def ratio(numerators: Array, denominators: Array) -> Estimate:
     return estimate(linearised_ratio(numerators, denominators))
 
 
-def ranks(scores: Mapping[str, Array]) -> dict[str, int]:
+def ranks(scores: Mapping[str, Array], tiers: Mapping[str, int] | None = None) -> dict[str, int]:
     """Competition ranks (1, 2, 2, 4) from paired per-episode scores, best first.
 
     A line is drawn only where every agent above it beats every agent below it, with a paired
-    interval above zero. So two agents that the data cannot part always share a rank.
+    interval above zero. So two agents that are statistically tied always share a rank. An agent
+    in a higher one of `tiers` beats all in lower ones, whatever their scores.
     """
+    tier = tiers or dict.fromkeys(scores, 0)
 
     @cache
     def beats(above: str, below: str) -> bool:
-        return estimate(scores[above] - scores[below]).low > 0
+        return tier[above] > tier[below] or estimate(scores[above] - scores[below]).low > 0
 
-    order = sorted(scores, key=lambda name: -scores[name].mean())
+    order = sorted(scores, key=lambda name: (-tier[name], -scores[name].mean()))
     ranked: dict[str, int] = {}
     rank = 1
     for position, name in enumerate(order):

@@ -1,6 +1,7 @@
 """Sums over one block of episodes, and their joining into results."""
 
 import itertools
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
 
@@ -15,67 +16,111 @@ from gym_linkadapt.benchmarks.results import (
     time_bin_widths,
 )
 from gym_linkadapt.envs.simulator import Simulator
+from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.scenario import Scenario, link_info
 
-# Arrays named episode_* have a row an episode. The others are sums over the block's episodes.
+# Arrays named episode_* have a row an episode, and `_DELAYS` has rows of (delay in slots, blocks).
+# The others are sums over the block's episodes.
 Tally: TypeAlias = dict[str, Array]
-# Not a sum: rows of (path, digest), for the files that a user's agent first read during the block.
-LATE_FILES = "late_files"
+_DELAYS = "delays"
 
 _BATCH_LINK_SLOTS = 2**13  # summed at once: small enough to stay in the processor's cache
 
 
 class _Sums:
-    """Adds stretches of consecutive slots up by episode and by time bin."""
+    """Adds stretches of consecutive slots up. Each array is (slots, links, ...)."""
 
     def __init__(self, simulator: Simulator) -> None:
-        self.tally: dict[str, Any] = {"mcs_counts": 0}
+        self.tally: dict[str, Any] = {}
         self.batch_slots = min(max(_BATCH_LINK_SLOTS // simulator.num_links, 1), 1024)
-        self._num_mcs = simulator.link.table.num_mcs
+        self._link = simulator.link
         self._episode_slots = simulator.scenario.episode_slots
         self._num_bins = time_bin_widths(self._episode_slots).size
         self._slot = 0
 
-    def add(self, mcs: Array, nacks: Array, **curves: Array) -> None:
-        """Each array is (slots, links, ...); `curves` are summed over time bins too."""
-        bins = (self._slot + np.arange(len(mcs))) // time_bin_slots(self._episode_slots)
-        self._slot += len(mcs)
-        self.tally["mcs_counts"] += np.bincount(mcs.ravel(), minlength=self._num_mcs)
-        for name, values in (curves | {"nacks": nacks}).items():
-            key = f"episode_{name}"
-            self.tally[key] = self.tally.get(key, 0) + values.sum(axis=0)
+    def add_by_episode(self, **arrays: Array) -> None:
+        for name, values in arrays.items():
+            self._add(f"episode_{name}", values.sum(axis=0, dtype=float))
+
+    def add_curves(self, **curves: Array) -> None:
+        """By episode and by time bin. Call it once a stretch."""
+        slots = np.arange(self._slot, self._slot + len(curves["bits"]))
+        self._slot += slots.size
+        bins = slots // time_bin_slots(self._episode_slots)
+        self.add_by_episode(**curves)
         for name, values in curves.items():
             if name not in self.tally:
                 self.tally[name] = np.zeros((self._num_bins, *values.shape[2:]))
             np.add.at(self.tally[name], bins, np.einsum("sl...->s...", values))
 
+    def count_sent(self, mcs: Array, rank: Array | None = None) -> None:
+        """Whole numbers, of the slots in which something was sent."""
+        self._add("mcs_counts", np.bincount(mcs.ravel(), minlength=self._link.table.num_mcs))
+        if rank is not None and self._link.ranks != (1,):
+            self._add("rank_counts", np.bincount(rank - 1, minlength=self._link.ranks[-1]))
+
+    def _add(self, name: str, values: Array) -> None:
+        self.tally[name] = self.tally.get(name, 0) + values
+
+
+def _skips_slots(link: LinkInfo) -> bool:
+    """Some slots may carry no new block."""
+    return link.has_idle_slots or link.max_transmissions > 1
+
 
 def agent_tally(simulator: Simulator, steps: Iterator[tuple[Array, float]]) -> Tally:
     """Sum an agent's steps, each of which yields its actions and the seconds that it took."""
-    sums, total_s = _Sums(simulator), 0.0
+    sums, total_s, link = _Sums(simulator), 0.0, simulator.link
     outcomes = np.empty((sums.batch_slots, *simulator.outcome.shape))
     actions = np.empty((sums.batch_slots, simulator.num_links), np.int64)
+    delays: Counter[int] = Counter()
     first_s = None
     while not simulator.any_ended:
         count = 0
-        for mcs, seconds in itertools.islice(steps, sums.batch_slots):
-            actions[count], outcomes[count] = mcs, simulator.outcome
+        for action, seconds in itertools.islice(steps, sums.batch_slots):
+            actions[count], outcomes[count] = action, simulator.outcome
             total_s, count = total_s + seconds, count + 1
             first_s = seconds if first_s is None else first_s
-        _, ack, bits, _, expected_bits, oracle_bits = outcomes[:count].swapaxes(0, 1)
-        sums.add(actions[:count], 1 - ack, bits=bits, regret_bits=oracle_bits - expected_bits)
+        got = dict(zip(simulator.outcome_fields, outcomes[:count].swapaxes(0, 1), strict=True))
+        sums.add_curves(bits=got["bits"], regret_bits=got["oracle_bits"] - got["expected_bits"])
+        if "transmission" not in got:  # every slot carried the action
+            sums.count_sent(actions[:count])
+            sums.add_by_episode(nacks=1 - got["ack"])
+            continue
+        is_sent, is_first = got["transmission"] > 0, got["transmission"] == 1
+        sums.count_sent(*(got[name][is_sent].astype(np.int64) for name in ("mcs", "rank")))
+        sums.add_by_episode(nacks=is_first & (got["ack"] == 0))
+        if _skips_slots(link):
+            sums.add_by_episode(blocks=is_first)
+        if link.max_transmissions > 1:
+            sums.add_by_episode(drops=got["dropped"])
+            delays[1] += int(np.count_nonzero(got["delay_slots"] == 1))
+            late_slots = got["delay_slots"][got["delay_slots"] > 1]
+            delays.update(late_slots.astype(np.int64).tolist())
+    if link.max_transmissions > 1:
+        sums.tally[_DELAYS] = np.array(sorted(delays.items()), np.int64)
     if (slots := simulator.scenario.episode_slots) > 1:  # the first call may compile
         total_s = (total_s - (first_s or 0)) * slots / (slots - 1)
     return sums.tally | {"seconds": np.array(total_s)}
 
 
 def oracle_tally(simulator: Simulator) -> Tally:
-    """Sum the expected bits of the best MCS in each slot, and of every MCS."""
-    sums, tbs_bits = _Sums(simulator), simulator.link.table.tbs_bits
+    """Sum the expected bits of the best action in each of the link's slots, and of every action."""
+    sums, link = _Sums(simulator), simulator.link
     while not simulator.any_ended:
-        by_mcs, _, best, _ = simulator.skip_ahead(sums.batch_slots)
-        bits = np.take_along_axis(by_mcs, best[..., None], axis=2)[..., 0]
-        sums.add(best, 1 - bits / tbs_bits[best], bits=bits, bits_by_mcs=by_mcs)
+        by_action, chances, best, rank = simulator.skip_ahead(sums.batch_slots)
+        is_ours = best >= 0  # elsewhere, every action has 0
+        bits, acks = (
+            np.take_along_axis(each, best[..., None], axis=2)[..., 0]
+            for each in (by_action, chances)
+        )
+        sums.add_curves(bits=bits, bits_by_action=by_action)
+        sums.add_by_episode(nacks=is_ours - acks)
+        sums.count_sent(best[is_ours] % link.table.num_mcs, rank[is_ours])
+        if _skips_slots(link):
+            sums.add_by_episode(blocks=is_ours)
+        if len(link.ranks) > 1:  # an action's block size may follow the reported rank
+            sums.add_by_episode(acks_by_action=chances)
     return sums.tally
 
 
@@ -83,38 +128,23 @@ def joined(tallies: Sequence[Tally]) -> Tally:
     """One tally from those of consecutive blocks."""
     return {
         name: np.concatenate([tally[name] for tally in tallies])
-        if name.startswith("episode_")
+        if name.startswith("episode_") or name == _DELAYS
         else np.asarray(sum(tally[name] for tally in tallies))
         for name in tallies[0]
-        if name != LATE_FILES
     }
 
 
 def results(scenario: Scenario, first_seed: int, tallies: dict[str, Tally]) -> dict[str, Result]:
     """Each agent's result, and those of the oracle and the best fixed MCS."""
-    oracle, slots = tallies[ORACLE], scenario.episode_slots
-    episodes, link = oracle["episode_bits"].size, link_info(scenario)
-    tbs_bits, slot_s = link.table.tbs_bits, link.slot_s
-    best = oracle["episode_bits_by_mcs"].sum(axis=0).argmax()
-    fixed = {
-        "episode_bits": oracle["episode_bits_by_mcs"][:, best],
-        "episode_nacks": slots - oracle["episode_bits_by_mcs"][:, best] / tbs_bits[best],
-        "bits": oracle["bits_by_mcs"][:, best],
-        "mcs_counts": (np.arange(tbs_bits.size) == best) * slots * episodes,
-    }
-    rows = {name: tally for name, tally in tallies.items() if name != ORACLE}
-    for name, row in ((ORACLE, oracle), (BEST_FIXED, fixed)):
-        rows[name] = row | {
-            "episode_regret_bits": oracle["episode_bits"] - row["episode_bits"],
-            "regret_bits": oracle["bits"] - row["bits"],
-            "seconds": np.array(0.0),
-        }
-    to_mbps = 1 / (episodes * time_bin_widths(slots) * slot_s * 1e6)
-    return {
-        name: Result(
+    oracle, slots, link = tallies[ORACLE], scenario.episode_slots, link_info(scenario)
+    episodes = oracle["episode_bits"].size
+    to_mbps = 1 / (episodes * time_bin_widths(slots) * link.slot_s * 1e6)
+
+    def result(row: Tally) -> Result:
+        return Result(
             first_episode_seed=first_seed,
             episode_slots=slots,
-            slot_s=slot_s,
+            slot_s=link.slot_s,
             episode_bits=row["episode_bits"],
             episode_nacks=row["episode_nacks"],
             episode_regret_bits=row["episode_regret_bits"],
@@ -123,6 +153,48 @@ def results(scenario: Scenario, first_seed: int, tallies: dict[str, Tally]) -> d
             regret_curve_mbps=row["regret_bits"] * to_mbps,
             mcs_counts=row["mcs_counts"],
             decision_time_s=float(row["seconds"]) / (episodes * slots),
+            bler_limit=scenario.bler_limit,
+            episode_blocks=row.get("episode_blocks"),
+            episode_drops=row.get("episode_drops"),
+            delay_counts=_delay_counts(row[_DELAYS]) if _DELAYS in row else None,
+            rank_counts=row.get("rank_counts"),
         )
-        for name, row in rows.items()
+
+    def reference(row: Tally) -> Result:
+        regrets = {
+            "episode_regret_bits": oracle["episode_bits"] - row["episode_bits"],
+            "regret_bits": oracle["bits"] - row["bits"],
+        }
+        return result(row | regrets | {"seconds": np.array(0.0)})
+
+    fixed = (reference(_fixed(oracle, link, slots, action)) for action in range(link.num_actions))
+    return {name: result(row) for name, row in tallies.items() if name != ORACLE} | {
+        ORACLE: reference(oracle),
+        BEST_FIXED: max(fixed, key=lambda each: (each.keeps_limit, each.episode_bits.sum())),
     }
+
+
+def _delay_counts(rows: Array) -> dict[int, int]:
+    counts: Counter[int] = Counter()
+    for delay_slots, blocks in rows.tolist():
+        counts[delay_slots] += blocks
+    return dict(sorted((+counts).items()))
+
+
+def _fixed(oracle: Tally, link: LinkInfo, slots: int, action: int) -> Tally:
+    """What to expect of one action, sent as a new block in each of the oracle's slots."""
+    rank_index, mcs = divmod(action, link.table.num_mcs)
+    bits, sent = oracle["episode_bits_by_action"][:, action], oracle["mcs_counts"].sum()
+    if len(link.ranks) > 1:
+        acks = oracle["episode_acks_by_action"][:, action]
+    else:
+        acks = bits / link.table.tbs_bits[mcs]
+    row = oracle | {
+        "episode_bits": bits,
+        "episode_nacks": oracle.get("episode_blocks", slots) - acks,
+        "bits": oracle["bits_by_action"][:, action],
+        "mcs_counts": (np.arange(link.table.num_mcs) == mcs) * sent,
+    }
+    if link.chooses_rank and len(link.ranks) > 1:
+        row["rank_counts"] = (np.arange(len(link.ranks)) == rank_index) * sent
+    return row

@@ -1,11 +1,9 @@
 """The terminal: messages, tables and progress, with users' text kept as text."""
 
 import contextlib
-import shutil
 import sys
 from collections.abc import Callable, Iterator, Sequence
 
-from rich import box
 from rich.console import Console
 from rich.progress import (
     BarColumn,
@@ -15,9 +13,9 @@ from rich.progress import (
     TimeElapsedColumn,
     TimeRemainingColumn,
 )
-from rich.table import Table
 from rich.text import Text
 
+from gym_linkadapt.benchmarks.reports import terminal
 from gym_linkadapt.benchmarks.reports.text import printable
 
 
@@ -27,16 +25,14 @@ def say(message: str, *, error: bool = False) -> None:
 
 
 def show_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    """Print a table. Columns of numbers align right, and no figure is cut to fit the window."""
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-    for column, name in enumerate(header):
-        is_text = any(row[column][:1].isalpha() and row[column] != "n/a" for row in rows)
-        table.add_column(Text(printable(name)), justify="left" if is_text else "right")
-    for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
-    needed = Console(width=10_000).measure(table).maximum
-    console = Console(width=max(needed, shutil.get_terminal_size().columns))
-    console.print(Text(printable(title), style="bold"), table, "", sep="\n")
+    """Print a table that fits the window; see `terminal.layout`."""
+    Console().print(Text(printable(title), style="bold"))
+    print(terminal.layout(header, rows), end="\n\n")
+
+
+def say_wrapped(lines: Sequence[str]) -> None:
+    """Print sentences, each broken between words to fit the window."""
+    print(terminal.wrapped(lines))
 
 
 @contextlib.contextmanager

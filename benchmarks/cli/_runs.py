@@ -1,12 +1,13 @@
 """Running a plan and showing a run, as several subcommands do."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import typer
 
-from gym_linkadapt.benchmarks.cli._console import progress_bar, say, show_table
+from gym_linkadapt.benchmarks.cli._console import progress_bar, say, say_wrapped, show_table
 from gym_linkadapt.benchmarks.plan import Plan
-from gym_linkadapt.benchmarks.reports import tables
+from gym_linkadapt.benchmarks.reports import tables, terminal
 from gym_linkadapt.benchmarks.results import Run
 from gym_linkadapt.benchmarks.runner import run_plan
 from gym_linkadapt.benchmarks.storage import out_folder
@@ -45,10 +46,23 @@ def write_and_say(out: Path, run: Run) -> None:
 
 
 def show_run(run: Run) -> None:
-    """Print each scenario's table, then the overall one."""
-    for table in (*(tables.scenario_table(run, s) for s in run.results), tables.overall_table(run)):
-        show_table(table.title, table.header, table.texts)
-    say("\n".join(tables.notes(run)))
+    """Print each scenario's table, and last the overall one, which so stays in view."""
+    left_out = show_tables([tables.scenario_table(run, name) for name in run.results])
+    show_tables([tables.overall_table(run)])
+    notes = tables.notes(run)
+    if left_out:
+        notes.append(f"Left out for room, but in the files: {', '.join(left_out)}.")
+    say_wrapped(notes)
+
+
+def show_tables(shown: Sequence[tables.Table]) -> list[str]:
+    """Print them, and return the names of the columns that had no room."""
+    left_out = []
+    for table in shown:
+        fitted = terminal.narrowed(table)
+        show_table(fitted.title, fitted.header, fitted.texts)
+        left_out += [name for name in table.header if name not in fitted.header]
+    return list(dict.fromkeys(left_out))
 
 
 def exit_on_failures(run: Run) -> None:

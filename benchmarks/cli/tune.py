@@ -7,11 +7,12 @@ from typer import Option
 
 from gym_linkadapt._errors import InputError
 from gym_linkadapt.benchmarks.cli import _options, _runs
-from gym_linkadapt.benchmarks.cli._console import say, show_table
+from gym_linkadapt.benchmarks.cli._console import say
 from gym_linkadapt.benchmarks.learning import tuning
 from gym_linkadapt.benchmarks.reports import tables
 from gym_linkadapt.benchmarks.results import REFERENCES
 from gym_linkadapt.benchmarks.storage import out_folder
+from gym_linkadapt.benchmarks.storage.saved_blocks import SavedBlocks
 from gym_linkadapt.benchmarks.suite import load_suite
 
 _SHOWN_ROWS = 5
@@ -33,26 +34,28 @@ def tune(
         Path | None, Option(metavar="DIR", help="Keep every point's results, and resume from them.")
     ] = None,
     replace: _options.Replace = False,
+    fresh: _options.Fresh = False,
 ) -> None:
-    """Find an agent's best parameters for each scenario, on validation episodes."""
+    """Find an agent's best parameters for each scenario, on validation episodes.
+
+    Where a scenario has a bler_limit, the best point is the best that keeps it.
+    """
     values = {n: _values(n, text) for n, text in _options.split_assignments("--grid", grid).items()}
     chosen = load_suite(suite).changed(env or [], _options.parse_settings(settings))
     plan = tuning.tuning_plan(chosen, tuning.grid_specs(agent, values), episodes, seed)
     if out:
         out_folder.check_free(out, plan.description(), replace)
+        if fresh:
+            SavedBlocks(out / ".blocks").discard(plan)
     run = _runs.run_with_progress(plan, workers, ray, out)
     if out:
         _runs.write_and_say(out, run)
-    best = []
-    for scenario in run.results:
-        table = tables.scenario_table(run, scenario)
-        rows = table.texts[: -len(REFERENCES)]
-        show_table(table.title, table.header, rows[:_SHOWN_ROWS])
-        best += [[scenario, row[1], row[2]] for row in rows[:1]]
-    show_table("Best for each scenario", ["scenario", "spec", "Mbit/s"], best)
-    for spec in list(run.overall())[:1]:
-        say(f"Best overall: {spec}")
-    say("These are validation episodes: report the chosen spec with linkadapt leaderboard.")
+    every_table = (tables.scenario_table(run, scenario) for scenario in run.results)
+    _runs.show_tables(
+        [t._replace(rows=t.rows[: -len(REFERENCES)][:_SHOWN_ROWS]) for t in every_table]
+    )
+    say("\n".join(tuning.verdicts(run)))  # not wrapped, so that a spec can be copied
+    say("These are validation episodes: report the choice with linkadapt leaderboard.")
     _runs.exit_on_failures(run)
 
 

@@ -7,8 +7,10 @@ from dataclasses import replace
 from typing import Any
 
 from gym_linkadapt._errors import InputError
+from gym_linkadapt.benchmarks import stats
 from gym_linkadapt.benchmarks.loading.specs import split_spec
 from gym_linkadapt.benchmarks.plan import Plan
+from gym_linkadapt.benchmarks.results import LIMIT_TOLERANCE, Run
 from gym_linkadapt.benchmarks.suite import Suite
 
 MAX_GRID_POINTS = 10_000
@@ -30,4 +32,30 @@ def grid_specs(spec: str, grid: Mapping[str, Sequence[Any]]) -> list[str]:
 
 def tuning_plan(suite: Suite, specs: Sequence[str], episodes: int, seed: int | None) -> Plan:
     """The suite's scenarios with only these agents, on episodes that no leaderboard uses."""
-    return replace(suite.without_agents().plan(specs, episodes, seed), split="validation")
+    named = {spec: spec for spec in specs}
+    return replace(suite.without_agents().plan(named, episodes, seed), split="validation")
+
+
+def verdicts(run: Run) -> list[str]:
+    """Lines that name the best point for each scenario and overall, with any doubt of a limit."""
+    lines = []
+    for scenario, rows in run.results.items():
+        if not (specs := list(run.ranks(scenario))):
+            continue
+        best = rows[specs[0]]
+        if not best.keeps_limit:
+            nearest = min(specs, key=lambda spec: rows[spec].bler)
+            lines.append(f"No point keeps the BLER limit of {scenario}. Widen the grid.")
+            lines.append(f"  The nearest, at {100 * rows[nearest].bler:.3g} %: {nearest}")
+            continue
+        lines.append(f"Best for {scenario}: {specs[0]}")
+        upper_bler = stats.ratio(best.episode_nacks, best._blocks()).high
+        if best.bler_limit and upper_bler > LIMIT_TOLERANCE * best.bler_limit:
+            lines.append(f"  Its BLER of {100 * best.bler:.3g} % may go over on other episodes.")
+    for spec in list(run.overall())[:1]:
+        if missed := [name for name, rows in run.results.items() if not rows[spec].keeps_limit]:
+            lines.append(f"No point keeps every limit. The best overall: {spec}")
+            lines.append(f"  It is over the limit on {', '.join(missed)}.")
+        else:
+            lines.append(f"Best overall: {spec}")
+    return lines

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 from gym_linkadapt.benchmarks.results import BEST_FIXED, ORACLE
 
-# Okabe and Ito's palette less its yellow, which is lost on white, and Paul Tol's wine.
+# Okabe and Ito's palette less its yellow, which is lost on white, and four of Paul Tol's.
 _BLUE, _VERMILION, _GREEN, _PINK = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
 _ORANGE, _SKY, _WINE = "#E69F00", "#56B4E9", "#882255"
+_INDIGO, _OLIVE, _TEAL = "#332288", "#999933", "#44AA99"
 _COLOURS = (_BLUE, _VERMILION, _GREEN, _PINK, _ORANGE, _SKY, _WINE)
 _DASHED, _DOTTED = (4, 2), (1, 1)
 _OTHER_DASHES = (
@@ -37,10 +38,15 @@ _KNOWN = {
     "olla-tuned": Style(_ORANGE),
     "olla(rule='threshold')": Style(_VERMILION, _DASHED),
     "salad": Style(_SKY),
+    "salad-tuned": Style(_SKY, _DASHED),
+    "illa": Style(_INDIGO),
+    "srsran": Style(_OLIVE),
+    "oai": Style(_TEAL),
     "uts": Style(_GREEN),
     "gors": Style(_GREEN, _DASHED),
     "mts": Style(_PINK),
     "fixed(mcs=10)": Style(_SKY, _DOTTED),
+    "top-mcs": Style(_INDIGO, _DOTTED),
     "random": Style(_ORANGE, _DOTTED),
     ORACLE: Style("#000000"),
     BEST_FIXED: Style("#777777", _DASHED),

@@ -1,41 +1,45 @@
 """`index.html`: a run's tables and figures in one file that needs no network."""
 
 import json
-import math
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from gym_linkadapt._types import Array, Floats
 from gym_linkadapt.benchmarks.plan import describe_scenario
-from gym_linkadapt.benchmarks.reports import colours, tables
+from gym_linkadapt.benchmarks.reports import colours, page_figures, standings, tables
 from gym_linkadapt.benchmarks.reports.text import printable
-from gym_linkadapt.benchmarks.results import REFERENCES, Result, Run, time_bin_widths
+from gym_linkadapt.benchmarks.results import REFERENCES, Run
 from gym_linkadapt.scenario import Scenario
 
 _MAX_DRAWN_AGENTS = 24
-_MAX_CURVE_POINTS = 200
-_BLER_BINS = 50
-_SIZE = 1000  # every figure is drawn in a square of this side, which the page stretches
-
-
-class _Tick(NamedTuple):
-    label: str
-    percent: float
-
-
-class _Figure(NamedTuple):
-    """SVG path data by agent, with what the axes show."""
-
-    title: str
-    paths: dict[str, str]
-    x_ticks: list[_Tick]
-    y_ticks: list[_Tick] | None = None
 
 
 def to_html(run: Run) -> str:
     """`index.html`."""
+    names = dict.fromkeys([*run.agents, *REFERENCES])
+    featured = standings.featured(run)
+    return _rendered(
+        "page.html",
+        run,
+        overall_gains=page_figures.gain_plot(run, None),
+        scenario_notes=tables.scenario_notes(run),
+        sections=[_section(run, scenario, featured) for scenario in run.results],
+        starts_open=len(run.results) <= tables.MAX_SCENARIO_COLUMNS,
+        numbers={name: number for number, name in enumerate(names)},
+        labels=standings.labels(run),
+        styles={name: colours.style(name) for name in names},
+        users=standings.users_agents(run),
+        featured=featured,
+        protocol=_protocol(run),
+        size=page_figures.SIZE,
+    )
+
+
+def notebook_summary(run: Run) -> str:
+    """The overall table, in the notebook's own style."""
+    return _rendered("notebook.html", run)
+
+
+def _rendered(template: str, run: Run, **values: Any) -> str:
     import jinja2
 
     def shown(value: Any) -> Any:
@@ -49,93 +53,33 @@ def to_html(run: Run) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    names = dict.fromkeys([*run.agents, *REFERENCES])
-    return environment.get_template("page.html").render(
+    return environment.get_template(template).render(
         run=run,
-        notes=tables.notes(run),
+        protocol_note=tables.protocol_note(run),
         overall=tables.overall_table(run),
-        sections=[_section(run, scenario) for scenario in run.results],
-        numbers={name: number for number, name in enumerate(names)},
-        styles={name: colours.style(name) for name in names},
-        protocol=_protocol(run),
-        size=_SIZE,
+        overall_notes=tables.overall_notes(run),
+        **values,
     )
 
 
-def _section(run: Run, scenario: str) -> dict[str, Any]:
-    results = run.results[scenario]
-    agents = sorted(
-        (a for a in results if a not in REFERENCES), key=lambda a: -results[a].throughput_mbps
-    )
-    drawn = {a: results[a] for a in (*agents[:_MAX_DRAWN_AGENTS], *REFERENCES)}
-    slots = results[REFERENCES[0]].episode_slots
-    throughputs = {a: r.throughput_curve_mbps for a, r in drawn.items()}
-    regrets = {a: r.regret_curve_mbps for a, r in drawn.items()}
+def _section(run: Run, scenario: str, featured: list[str]) -> dict[str, Any]:
+    results, ranks = run.results[scenario], run.ranks(scenario)
+    kept = sorted(ranks, key=lambda agent: agent not in featured)[:_MAX_DRAWN_AGENTS]
+    drawn = {a: results[a] for a in (*ranks, *REFERENCES) if a in kept or a in REFERENCES}
+    throughputs = {agent: result.throughput_curve_mbps for agent, result in drawn.items()}
+    regrets = {agent: result.regret_curve_mbps for agent, result in drawn.items()}
     return {
         "table": tables.scenario_table(run, scenario),
+        "ranks": ranks,
+        "gains": page_figures.gain_plot(run, scenario),
         "drawn": list(drawn),
         "num_left_out": len(results) - len(drawn),
         "curves": [
-            _curves("Throughput, Mbit/s", throughputs, slots),
-            _curves("Regret, Mbit/s", regrets, slots),
+            page_figures.over_time(run, scenario, "Throughput, Mbit/s", throughputs),
+            page_figures.over_time(run, scenario, "Regret, Mbit/s", regrets),
         ],
-        "histograms": [_bler_histograms(drawn), _mcs_histograms(drawn)],
+        "histograms": page_figures.histograms(drawn),
     }
-
-
-def _tick_step(span: float, least: float = 0.0) -> float:
-    """1, 2 or 5 times a power of ten, so that the span has at most six steps."""
-    rough = max(span / 6, least)
-    power = 10.0 ** math.floor(math.log10(rough))
-    return next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)
-
-
-def _ticks(step: float, span: float, shift: float = 0.0) -> list[_Tick]:
-    values = step * np.arange(int((span - shift) / step + 1e-9) + 1)
-    return [_Tick(f"{v:,.10g}", round(100 * (v + shift) / span, 2)) for v in values.tolist()]
-
-
-def _curves(title: str, curves: dict[str, Floats], slots: int) -> _Figure:
-    widths = time_bin_widths(slots)
-    starts = np.arange(0, widths.size, -(-widths.size // _MAX_CURVE_POINTS))
-    merged_widths = np.add.reduceat(widths, starts)
-    means = {a: np.add.reduceat(c * widths, starts) / merged_widths for a, c in curves.items()}
-    highest = max(1e-3, *(mean.max() for mean in means.values()))
-    step = _tick_step(highest)
-    top = step * math.ceil(1.01 * highest / step)
-    # A line runs on to both edges, so that a single point shows too.
-    centres = np.r_[0, merged_widths.cumsum() - merged_widths / 2, slots]
-    xs = np.rint(_SIZE * centres / slots).astype(int).tolist()
-    paths = {}
-    for agent, mean in means.items():
-        ys = np.rint(_SIZE * (1 - np.r_[mean[0], mean, mean[-1]] / top)).astype(int).tolist()
-        paths[agent] = "M" + " ".join(map("{},{}".format, xs, ys))
-    return _Figure(title, paths, _ticks(_tick_step(slots, least=1), slots), _ticks(step, top))
-
-
-def _bars(counts: Array) -> str:
-    """Bars side by side, the tallest at full height."""
-    width = _SIZE / counts.size
-    heights = np.ceil(_SIZE * counts / counts.max()).astype(int).tolist()
-    return "".join(
-        f"M{(i + 0.05) * width:.5g},{_SIZE}v-{height}h{0.9 * width:.3g}v{height}z"
-        for i, height in enumerate(heights)
-        if height
-    )
-
-
-def _bler_histograms(results: dict[str, Result]) -> _Figure:
-    paths = {}
-    for agent, result in results.items():
-        bins = (result.episode_nacks * _BLER_BINS / result.episode_slots).astype(int)
-        paths[agent] = _bars(np.bincount(bins.clip(0, _BLER_BINS - 1), minlength=_BLER_BINS))
-    return _Figure("Episodes by their BLER, %", paths, _ticks(10, 100))
-
-
-def _mcs_histograms(results: dict[str, Result]) -> _Figure:
-    num_mcs = results[REFERENCES[0]].mcs_counts.size
-    paths = {agent: _bars(result.mcs_counts) for agent, result in results.items()}
-    return _Figure("Slots by their MCS", paths, _ticks(_tick_step(num_mcs, 1), num_mcs, shift=0.5))
 
 
 def _protocol(run: Run) -> dict[str, list[tuple[str, str]]]:

@@ -1,31 +1,41 @@
-"""A run as tables, which the terminal, Markdown, CSV and the page all show."""
+"""A run as tables, which the terminal, Markdown and the page all show."""
 
 import math
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections import defaultdict
+from typing import NamedTuple
 
-from gym_linkadapt.benchmarks import stats
-from gym_linkadapt.benchmarks.reports.text import csv_table, markdown, markdown_table
-from gym_linkadapt.benchmarks.results import BEST_FIXED, REFERENCES, Result, Run
+from gym_linkadapt.benchmarks.reports import standings
+from gym_linkadapt.benchmarks.reports.standings import OVER_LIMIT_MARK, TUNED_MARK, USERS_MARK
+from gym_linkadapt.benchmarks.reports.text import markdown, markdown_table, plus_minus
+from gym_linkadapt.benchmarks.results import (
+    BEST_FIXED,
+    LIMIT_TOLERANCE,
+    ORACLE,
+    REFERENCES,
+    Result,
+    Run,
+)
 from gym_linkadapt.benchmarks.stats import Estimate
 
-BASELINES = ("olla", "olla-tuned")
-TUNED_MARK = "†"
+MAX_SCENARIO_COLUMNS = 6
+_REGRET, _TIME = "regret Mbit/s", "µs per decision"
 
 
 class Cell(NamedTuple):
-    """What a table shows, and the number to sort by, if any."""
+    """What a table shows, the number to sort by, if any, and a class for the page."""
 
     text: str
     value: float | None = None
+    kind: str = ""
 
 
 class Table(NamedTuple):
-    """A title, column names and rows of cells."""
+    """A title, column names and rows of cells. `optional` columns go, in order, to make room."""
 
     title: str
     header: list[str]
     rows: list[list[Cell]]
+    optional: tuple[str, ...] = ()
 
     @property
     def texts(self) -> list[list[str]]:
@@ -33,140 +43,150 @@ class Table(NamedTuple):
         return [[cell.text for cell in row] for row in self.rows]
 
 
-@dataclass(frozen=True)
-class _Row:
-    agent: str
-    rank: int | None  # None for the oracle and the best fixed MCS
-    result: Result
-    differences_mbps: dict[str, Estimate]
-
-
-def _rows(run: Run, scenario: str) -> list[_Row]:
-    results = run.results[scenario]
-    ranks = stats.ranks({a: r.episode_bits for a, r in results.items() if a not in REFERENCES})
-    baselines = [name for name in BASELINES if name in results]
-    return [
-        _Row(
-            a,
-            ranks.get(a),
-            results[a],
-            {b: results[a].difference_mbps(results[b]) for b in baselines},
-        )
-        for a in (*ranks, *REFERENCES)
-    ]
-
-
-def _label(run: Run, agent: str) -> str:
-    is_tuned = run.agents.get(agent, {}).get("tuned_per_scenario")
-    return f"{agent} {TUNED_MARK}" if is_tuned else agent
-
-
 def _number(value: float | None, form: str) -> Cell:
-    return Cell("") if value is None else Cell(format(value, form), value)
+    if value is None:
+        return Cell("")
+    return Cell("n/a") if math.isnan(value) else Cell(format(value, form), value)
 
 
 def _with_interval(value: Estimate, digits: int, scale: float = 1, sign: str = "") -> Cell:
-    width = f"{scale * value.half_width:.{digits}f}" if math.isfinite(value.low) else "n/a"
-    return Cell(f"{scale * value.mean:{sign}.{digits}f} ± {width}", scale * value.mean)
+    return Cell(plus_minus(value, digits, scale, sign), scale * value.mean)
+
+
+def _marked(cell: Cell, keeps_limit: bool) -> Cell:
+    return cell if keeps_limit else Cell(f"{OVER_LIMIT_MARK} {cell.text}", cell.value, "over")
+
+
+def _names(run: Run) -> dict[str, Cell]:
+    users = set(standings.users_agents(run))
+    return {a: Cell(text, kind="users" * (a in users)) for a, text in standings.labels(run).items()}
+
+
+def _fixed_label(run: Run, scenario: str) -> str:
+    result = run.results[scenario][BEST_FIXED]
+    rank = ""
+    if result.rank_counts is not None and run.scenarios[scenario]["rank"] == "agent":
+        rank = f", rank {result.rank_counts.argmax() + 1}"
+    return f"{BEST_FIXED} ({result.mcs_counts.argmax()}{rank})"
+
+
+def _link_columns(result: Result, has_harq: bool) -> dict[str, Cell]:
+    """Those that only HARQ and antennas bring."""
+    columns = {}
+    if has_harq:
+        columns["residual BLER %"] = _number(100 * result.residual_bler, ".3f")
+        columns["mean delay ms"] = _number(result.mean_delay_ms, ".2f")
+        columns["p99 delay ms"] = _number(result.p99_delay_ms, ".2f")
+    if (counts := result.rank_counts) is not None:
+        for rank, count in enumerate(counts.tolist(), 1):
+            columns[f"rank {rank} %"] = _number(100 * count / max(counts.sum(), 1), ".0f")
+    return columns
 
 
 def scenario_table(run: Run, scenario: str) -> Table:
     """Each agent's figures on one scenario, best first, then the two references."""
-    rows = _rows(run, scenario)
-    header = ["rank", "agent", "Mbit/s", "% of oracle", "BLER %", "regret Mbit/s"]
-    header += [f"vs {name}" for name in rows[0].differences_mbps] + ["µs/decision"]
-    cells = []
-    for row in rows:
-        result, label = row.result, _label(run, row.agent)
-        if row.agent == BEST_FIXED:
-            label += f" ({result.mcs_counts.argmax()})"
-        differences = row.differences_mbps.items()
-        cells.append(
-            [
-                _number(row.rank, "d"),
-                Cell(label),
-                _with_interval(result.throughput_estimate_mbps, 3),
-                _number(100 * result.oracle_fraction, ".1f"),
-                _number(100 * result.bler, ".1f"),
-                _number(result.regret_mbps, ".3f"),
-                *(
-                    Cell("") if b == row.agent else _with_interval(d, 3, sign="+")
-                    for b, d in differences
-                ),
-                _number(row.rank and 1e6 * result.decision_time_s, ".2f"),
-            ]
-        )
-    return Table(scenario, header, cells)
+    results, ranks = run.results[scenario], run.ranks(scenario)
+    names = _names(run) | {BEST_FIXED: Cell(_fixed_label(run, scenario))}
+    baselines = [name for name in standings.BASELINES if name in results]
+    top_mbps, limit = results[ORACLE].throughput_mbps, results[ORACLE].bler_limit
+    digits = 3 if top_mbps < 10 else 2 if top_mbps < 100 else 1
+    bler_form = f".{max(1, math.ceil(-math.log10(limit or 1)))}f"  # resolves a tenth of the limit
+    rows = []
+    for agent in (*ranks, *REFERENCES):
+        result, rank = results[agent], ranks.get(agent)
+        row = {
+            "rank": _number(rank, "d"),
+            "agent": names[agent],
+            "Mbit/s": _with_interval(result.throughput_estimate_mbps, digits),
+            "% of oracle": _number(100 * result.oracle_fraction, ".1f"),
+            "BLER %": _marked(_number(100 * result.bler, bler_form), result.keeps_limit),
+            _REGRET: _number(result.regret_mbps, f".{digits}f"),
+        }
+        for name in baselines:
+            difference = _with_interval(result.difference_mbps(results[name]), digits, sign="+")
+            row[f"vs {name}"] = Cell("") if name == agent else difference
+        row |= _link_columns(result, run._has_harq(scenario))
+        rows.append(row | {_TIME: _number(rank and 1e6 * result.decision_time_s, ".2f")})
+    title = f"{scenario} (BLER limit {100 * limit:g} %)" if limit else scenario
+    optional = (*(f"vs {name}" for name in baselines[:-1]), _REGRET, _TIME)
+    return Table(title, list(rows[0]), [list(row.values()) for row in rows], optional)
 
 
-def overall_table(run: Run, max_scenario_columns: int = 6) -> Table:
+def _limited(run: Run) -> list[dict[str, Result]]:
+    return [rows for rows in run.results.values() if rows[ORACLE].bler_limit is not None]
+
+
+def overall_table(run: Run) -> Table:
     """The overall rank, with each scenario's share of the oracle where there are few."""
-    shown = list(run.results) if 1 < len(run.results) <= max_scenario_columns else []
-    rows = [
-        [
-            _number(rank, "d"),
-            Cell(_label(run, agent)),
-            _with_interval(share, 1, scale=100),
-            *(_number(100 * run.results[s][agent].oracle_fraction, ".1f") for s in shown),
-        ]
-        for agent, (rank, share) in run.overall().items()
-    ]
-    return Table(
-        "Overall, in % of the oracle's throughput", ["rank", "agent", "mean", *shown], rows
+    shown = list(run.results) if 1 < len(run.results) <= MAX_SCENARIO_COLUMNS else []
+    names, limited = _names(run), _limited(run)
+    rows = []
+    for agent, (rank, share) in run.overall().items():
+        row = [_number(rank, "d"), names[agent], _with_interval(share, 1, scale=100)]
+        if limited:
+            kept = sum(results[agent].keeps_limit for results in limited)
+            row.append(_marked(Cell(f"{kept}/{len(limited)}", kept), kept == len(limited)))
+        for result in (run.results[scenario][agent] for scenario in shown):
+            row.append(_marked(_number(100 * result.oracle_fraction, ".1f"), result.keeps_limit))
+        rows.append(row)
+    header = ["rank", "agent", "mean", *["limits kept"] * bool(limited), *shown]
+    return Table("Overall, in % of the oracle's throughput", header, rows)
+
+
+def protocol_note(run: Run) -> str:
+    """What was run, in a sentence."""
+    protocol = run.protocol
+    return (
+        f"Suite {protocol['suite']}: {protocol['episodes']} {protocol['split']} episodes a "
+        f"scenario, seed {protocol['seed']}, gym-linkadapt {run.versions['gym-linkadapt']}."
     )
 
 
-def notes(run: Run) -> list[str]:
-    """What a reader needs to know of the tables."""
-    protocol = run.protocol
-    lines = [
-        f"Suite {protocol['suite']}: {protocol['episodes']} {protocol['split']} episodes a "
-        f"scenario, seed {protocol['seed']}, gym-linkadapt {run.versions['gym-linkadapt']}.",
-        "± is a 95 % interval over episodes; differences (vs) are paired, in Mbit/s.",
-        "Agents that the data cannot part share a rank.",
-    ]
+def overall_notes(run: Run) -> list[str]:
+    """What a reader needs to know of the overall table."""
+    lines = ["± is a 95 % interval over episodes. Statistically tied agents share a rank."]
+    marks = [f"{USERS_MARK} Your agent."] * bool(standings.users_agents(run))
     if any(agent["tuned_per_scenario"] for agent in run.agents.values()):
-        lines.append(f"{TUNED_MARK} Tuned per scenario.")
-    lines += [f"{f.agent} failed on {f.scenario}, so it has no overall rank." for f in run.failures]
+        marks.append(f"{TUNED_MARK} Tuned per scenario.")
+    lines += [" ".join(marks)] * bool(marks)
+    if _limited(run):
+        lines.append(
+            f"{OVER_LIMIT_MARK} Over the limit: a BLER above {LIMIT_TOLERANCE} × bler_limit. "
+            "Agents rank first by how many limits they keep."
+        )
+    failed = defaultdict(list)
+    for failure in run.failures:
+        failed[failure.agent].append(failure.scenario)
+    for agent, scenarios in failed.items():
+        where = ", ".join(scenarios) if len(scenarios) < 4 else f"{len(scenarios)} scenarios"
+        lines.append(f"{agent} failed on {where}, so it has no overall rank.")
     return lines
+
+
+def scenario_notes(run: Run) -> list[str]:
+    """The same for the scenarios' tables."""
+    lines = []
+    if any(name in run.agents for name in standings.BASELINES):
+        lines.append("Differences (vs) are paired by episode, in Mbit/s.")
+    if any(map(run._has_harq, run.results)):
+        lines.append(
+            "BLER is that of first transmissions; residual BLER is the share of blocks dropped. "
+            "The oracle and the best fixed MCS never retransmit."
+        )
+    if any(rows[ORACLE].rank_counts is not None for rows in run.results.values()):
+        lines.append("Rank n % is the share of transmissions that had n layers.")
+    return lines
+
+
+def notes(run: Run) -> list[str]:
+    """All the notes."""
+    return [protocol_note(run), *overall_notes(run), *scenario_notes(run)]
 
 
 def to_markdown(run: Run) -> str:
     """`leaderboard.md`."""
-    parts = ["# Leaderboard\n", "".join(f"- {markdown(line)}\n" for line in notes(run))]
+    parts = ["# Leaderboard\n"]
     for table in (overall_table(run), *(scenario_table(run, name) for name in run.results)):
         parts += [f"## {markdown(table.title)}\n", markdown_table(table.header, table.texts)]
+    parts.insert(3, "".join(f"- {markdown(line)}\n" for line in notes(run)))
     return "\n".join(parts)
-
-
-def to_csv(run: Run) -> str:
-    """`leaderboard.csv`: a row for each scenario and agent, with the same columns in every run."""
-    overall = run.overall()
-    records = []
-    for scenario in run.results:
-        for row in _rows(run, scenario):
-            result = row.result
-            record: dict[str, Any] = {
-                "scenario": scenario,
-                "agent": row.agent,
-                "rank": row.rank,
-                "overall_rank": overall[row.agent][0] if row.agent in overall else None,
-                "tuned_per_scenario": run.agents.get(row.agent, {}).get(
-                    "tuned_per_scenario", False
-                ),
-                **_interval_columns("throughput", result.throughput_estimate_mbps),
-                "oracle_fraction": result.oracle_fraction,
-                "bler": result.bler,
-                "regret_mbps": result.regret_mbps,
-            }
-            for name in BASELINES:
-                column = f"vs_{name.replace('-', '_')}"
-                record |= _interval_columns(column, row.differences_mbps.get(name))
-            records.append(record | {"decision_time_s": row.rank and result.decision_time_s})
-    return csv_table(list(records[0]), [list(record.values()) for record in records])
-
-
-def _interval_columns(name: str, value_mbps: Estimate | None) -> dict[str, float | None]:
-    names = (f"{name}_mbps", f"{name}_low_mbps", f"{name}_high_mbps")
-    values = value_mbps or (math.nan,) * 3
-    return {n: v if math.isfinite(v) else None for n, v in zip(names, values, strict=True)}

@@ -1,10 +1,23 @@
-"""Keeping users' text as text in terminals, Markdown and spreadsheets."""
+"""Figures as text, and users' text kept as text in terminals, Markdown and spreadsheets."""
 
 import csv
 import io
+import math
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any
+
+from gym_linkadapt.benchmarks.stats import Estimate
+
+
+def plus_minus(value: Estimate, digits: int, scale: float = 1, sign: str = "") -> str:
+    """A mean with its interval.
+
+    >>> plus_minus(Estimate(0.5, 0.48, 0.52), digits=1, scale=100, sign="+")
+    '+50.0 ± 2.0'
+    """
+    width = f"{scale * value.half_width:.{digits}f}" if math.isfinite(value.low) else "n/a"
+    return f"{scale * value.mean:{sign}.{digits}f} ± {width}"
 
 
 def printable(text: str) -> str:

@@ -6,19 +6,22 @@ from typing import Any
 
 import numpy as np
 
+from gym_linkadapt.benchmarks.plan import describe_scenario
 from gym_linkadapt.benchmarks.results import ORACLE, REFERENCES, Run
+from gym_linkadapt.scenario import Scenario
 
 _PAIRING = ("episodes", "seed", "split", "block_episodes")
 
 
 def differences(first: Run, second: Run) -> list[str]:
     """How the two protocols differ; empty where the runs can be merged."""
-    found = _differing("", {k: first.protocol.get(k) for k in _PAIRING}, second.protocol)
+    found = _differing("", *({k: run.protocol.get(k) for k in _PAIRING} for run in (first, second)))
     if first.scenarios.keys() != second.scenarios.keys():
         found.append(f"scenarios: {list(first.scenarios)} against {list(second.scenarios)}")
     for name in first.scenarios:
         if name in second.scenarios:
-            found += _differing(f"{name}: ", first.scenarios[name], second.scenarios[name])
+            fields = (_comparable(run.scenarios[name]) for run in (first, second))
+            found += _differing(f"{name}: ", *fields)
     if found:
         return found
     # The oracle depends on nothing but the simulator, so it shows whether that changed.
@@ -30,11 +33,22 @@ def differences(first: Run, second: Run) -> list[str]:
     return found
 
 
+def _comparable(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """A field that an older version lacked has its default, which is that version's behaviour.
+
+    A table or a trace counts by its content, and not by the words that sum it up.
+    """
+    return describe_scenario(Scenario()) | {
+        name: value.get("digest", value) if isinstance(value, dict) else value
+        for name, value in fields.items()
+    }
+
+
 def _differing(prefix: str, ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> list[str]:
     return [
-        f"{prefix}{key}: {value!r} against {theirs.get(key)!r}"
-        for key, value in ours.items()
-        if value != theirs.get(key)
+        f"{prefix}{key}: {ours.get(key)!r} against {theirs.get(key)!r}"
+        for key in {**ours, **theirs}
+        if ours.get(key) != theirs.get(key)
     ]
 
 
@@ -44,6 +58,7 @@ def merged(first: Run, second: Run, label: str) -> Run:
     results = {scenario: dict(rows) for scenario, rows in first.results.items()}
     for name, description in second.agents.items():
         if name in first.agents and _same_agent(first, second, name):
+            agents[name] = description | agents[name]  # keeps `is_added` from either
             continue
         new_name = name
         while new_name in agents or new_name in REFERENCES:
@@ -63,9 +78,14 @@ def merged(first: Run, second: Run, label: str) -> Run:
 
 
 def _same_agent(first: Run, second: Run, name: str) -> bool:
+    """With the same scores, the spec is enough: versions list a built-in's parameters otherwise."""
+
+    def specs(run: Run) -> dict[str, str]:
+        return {s: told["spec"] for s, told in run.agents[name]["scenarios"].items()}
+
     def bits(run: Run) -> dict[str, list[float]]:
         return {
             s: rows[name].episode_bits.tolist() for s, rows in run.results.items() if name in rows
         }
 
-    return first.agents[name] == second.agents[name] and bits(first) == bits(second)
+    return specs(first) == specs(second) and bits(first) == bits(second)

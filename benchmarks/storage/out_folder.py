@@ -12,7 +12,7 @@ import numpy as np
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._files import write_atomically
 from gym_linkadapt.benchmarks import results_file
-from gym_linkadapt.benchmarks.reports import tables
+from gym_linkadapt.benchmarks.reports import records, tables
 from gym_linkadapt.benchmarks.results import Run
 
 RUN_FILES = (results_file.FILE_NAME, "leaderboard.csv", "leaderboard.md", "index.html")
@@ -69,7 +69,7 @@ def write_run(folder: Path, run: Run) -> Path | None:
     moved_to = set_aside(folder, results_file.description(run), RUN_FILES)
     if _holds_other_scores(folder, run):
         moved_to = _moved_aside(folder, _existing(folder, RUN_FILES))
-    writers = (results_file.to_json, tables.to_csv, tables.to_markdown, to_html)
+    writers = (results_file.to_json, records.to_csv, tables.to_markdown, to_html)
     for name, write in zip(RUN_FILES, writers, strict=True):
         write_atomically(folder / name, write(run))
     return moved_to

@@ -33,7 +33,7 @@ for (const header of document.querySelectorAll("th")) {
   header.addEventListener("click", () => sortBy(header));
 }
 for (const legend of document.querySelectorAll(".legend")) {
-  const section = legend.closest("section");
+  const section = legend.closest("details");
   const labels = legend.querySelectorAll("label");
   for (const label of labels) {
     label.addEventListener("change", (event) => show(label.dataset.agent, event.target.checked));

@@ -1,0 +1,76 @@
+"""A run for programs: a record for each scenario and agent, as CSV or a data frame."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from gym_linkadapt.benchmarks.reports.standings import BASELINES
+from gym_linkadapt.benchmarks.reports.text import csv_table
+from gym_linkadapt.benchmarks.results import HARQ_SUMMARIES, ORACLE, REFERENCES, Result, Run
+from gym_linkadapt.benchmarks.stats import Estimate
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+def to_csv(run: Run) -> str:
+    """`leaderboard.csv`."""
+    records = _records(run)
+    return csv_table(list(records[0]), [list(record.values()) for record in records])
+
+
+def to_dataframe(run: Run) -> "DataFrame":
+    """The same columns. What is blank there is missing here."""
+    import pandas as pd
+
+    frame = pd.DataFrame(_records(run))
+    blank = {name: float for name in frame.columns if frame[name].isna().all()}
+    return frame.astype(blank | {"rank": "Int64", "overall_rank": "Int64"})
+
+
+def _records(run: Run) -> list[dict[str, Any]]:
+    """All have the same keys. Those for limits, HARQ and rank come last, if the run has any."""
+    overall, oracles = run.overall(), [rows[ORACLE] for rows in run.results.values()]
+    has_limits = any(oracle.bler_limit is not None for oracle in oracles)
+    has_harq = any(map(run._has_harq, run.results))
+    top_rank = max((o.rank_counts.size for o in oracles if o.rank_counts is not None), default=0)
+    records = []
+    for scenario, results in run.results.items():
+        ranks = run.ranks(scenario)
+        for agent in (*ranks, *REFERENCES):
+            result = results[agent]
+            record: dict[str, Any] = {
+                "scenario": scenario,
+                "agent": agent,
+                "rank": ranks.get(agent),
+                "overall_rank": overall[agent][0] if agent in overall else None,
+                "tuned_per_scenario": run.agents.get(agent, {}).get("tuned_per_scenario", False),
+                **_interval_columns("throughput", result.throughput_estimate_mbps),
+                "oracle_fraction": result.oracle_fraction,
+                "bler": result.bler,
+                "regret_mbps": result.regret_mbps,
+            }
+            for name in BASELINES:
+                difference = result.difference_mbps(results[name]) if name in results else None
+                record |= _interval_columns(f"vs_{name.replace('-', '_')}", difference)
+            record["decision_time_s"] = ranks.get(agent) and result.decision_time_s
+            if has_limits:
+                record |= {"bler_limit": result.bler_limit, "keeps_limit": result.keeps_limit}
+            if has_harq:
+                record |= {name: _finite(getattr(result, name)) for name in HARQ_SUMMARIES}
+            records.append(record | _rank_columns(result, top_rank))
+    return records
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def _interval_columns(name: str, value_mbps: Estimate | None) -> dict[str, float | None]:
+    names = (f"{name}_mbps", f"{name}_low_mbps", f"{name}_high_mbps")
+    return dict(zip(names, map(_finite, value_mbps or (math.nan,) * 3), strict=True))
+
+
+def _rank_columns(result: Result, top_rank: int) -> dict[str, float]:
+    counts = [result.mcs_counts.sum()] if result.rank_counts is None else list(result.rank_counts)
+    counts += [0] * top_rank
+    return {f"rank_{i + 1}_share": float(counts[i] / max(sum(counts), 1)) for i in range(top_rank)}

@@ -1,0 +1,107 @@
+"""Tables as plain text that fits the window, with no figure cut or wrapped."""
+
+import io
+import shutil
+import textwrap
+from collections.abc import Sequence
+
+import rich.table
+from rich import box
+from rich.cells import cell_len
+from rich.console import Console
+from rich.text import Text
+
+from gym_linkadapt.benchmarks.reports import tables
+from gym_linkadapt.benchmarks.reports.text import printable
+from gym_linkadapt.benchmarks.results import Run
+
+_Rows = Sequence[Sequence[str]]
+_Block = dict[int, int]  # the width of each of its columns
+_GAP = 2
+_HEADER_RULE = box.Box("    \n    \n -- \n" + "    \n" * 5, ascii=True)  # for any code page
+_LEAST_TEXT_WIDTH = 22
+
+
+def _window_width() -> int:
+    return shutil.get_terminal_size().columns
+
+
+def wrapped(lines: Sequence[str]) -> str:
+    """Sentences, broken between words."""
+    wrapper = textwrap.TextWrapper(_window_width(), subsequent_indent="  ", break_on_hyphens=False)
+    return "\n".join(wrapper.fill(printable(line)) for line in lines)
+
+
+def _is_text(rows: _Rows, column: int) -> bool:
+    def is_number(cell: str) -> bool:
+        return cell == "n/a" or (not cell[:1].isalpha() and len(cell) <= _LEAST_TEXT_WIDTH)
+
+    return not all(is_number(row[column]) for row in rows)
+
+
+def _blocks(header: Sequence[str], rows: _Rows) -> list[_Block]:
+    """The columns in as few groups as fit. Each group repeats the first column of text."""
+    window = _window_width()
+    texts = [column for column in range(len(header)) if _is_text(rows, column)]
+    widths = [
+        max(1, *(cell_len(printable(text)) for text in (*name.split(), *(r[i] for r in rows))))
+        for i, name in enumerate(header)
+    ]
+    least = [w if i not in texts else min(w, _LEAST_TEXT_WIDTH) for i, w in enumerate(widths)]
+    key = texts[0] if texts else 0
+
+    def room(block: _Block) -> int:
+        return window - sum(block.values()) - _GAP * (len(block) - 1)
+
+    blocks: list[_Block] = [{}]
+    for column, width in enumerate(least):
+        if column > key + 1 and room(blocks[-1] | {column: width}) < 0:
+            blocks.append({key: least[key]})
+        blocks[-1][column] = width
+    # What room is left goes to text first, and then to names of columns.
+    whole = [max(w, cell_len(printable(name))) for w, name in zip(widths, header, strict=True)]
+    for block in blocks:
+        while room(block) > 0 and (short := [i for i in block if block[i] < widths[i]]):
+            block[min(short, key=block.__getitem__)] += 1
+        for column in sorted(block, key=lambda i: whole[i] - block[i]):
+            if whole[column] - block[column] <= room(block):
+                block[column] = whole[column]
+    return blocks
+
+
+def layout(header: Sequence[str], rows: _Rows) -> str:
+    """Numbers align right. Names and long texts wrap, and columns with no room follow below."""
+    parts = []
+    for block in _blocks(header, rows):
+        table = rich.table.Table(box=_HEADER_RULE, padding=(0, 1, 0, 0), show_edge=False)
+        for column, width in block.items():
+            name, is_text = Text(printable(header[column])), _is_text(rows, column)
+            table.add_column(
+                name, justify="left" if is_text else "right", width=width, overflow="fold"
+            )
+        for row in rows:
+            table.add_row(*(Text(printable(row[column])) for column in block))
+        content = io.StringIO()
+        Console(file=content, width=10_000, color_system=None, force_jupyter=False).print(table)
+        lines = content.getvalue().splitlines()
+        parts.append("\n".join(line[:-1].rstrip() for line in lines))  # less the last padding
+    return "\n\n".join(parts)
+
+
+def narrowed(table: tables.Table) -> tables.Table:
+    """Less as few of its optional columns as make it fit in one piece, or else less all."""
+
+    def without(count: int) -> tables.Table:
+        kept = [i for i, name in enumerate(table.header) if name not in table.optional[:count]]
+        rows = [[row[i] for i in kept] for row in table.rows]
+        return tables.Table(table.title, [table.header[i] for i in kept], rows)
+
+    choices = [without(count) for count in range(len(table.optional) + 1)]
+    return next((c for c in choices if len(_blocks(c.header, c.texts)) == 1), choices[-1])
+
+
+def summary(run: Run) -> str:
+    """The overall table with its notes."""
+    table = tables.overall_table(run)
+    notes = wrapped([tables.protocol_note(run), *tables.overall_notes(run)])
+    return f"{table.title}\n{layout(table.header, table.texts)}\n\n{notes}"
