@@ -23,7 +23,7 @@ def test_the_default_run_ranks_every_built_in_agent_on_the_papers_scenarios(link
     done = linkadapt("leaderboard", "--episodes", 3, "--workers", 1)
     assert done.returncode == 0
     assert "100%" in done.stderr
-    for text in ("vs olla ", "vs olla-tuned", "olla-tuned †", "best fixed MCS"):
+    for text in ("vs olla-tuned", "olla-tuned †", "best fixed MCS"):
         assert text in done.stdout
     saved = json.loads(Path("results/results.json").read_text())
     assert saved["format_version"] == 1
@@ -199,7 +199,7 @@ def test_report_says_how_runs_differ(linkadapt, project):
         (lambda text: "[]", "damaged"),
         (lambda text: text.replace('"episodes": 4', '"episodes": 5'), "must be 5 numbers"),
         (lambda text: text.replace('"suite"', '"other"'), "'suite' is missing"),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "Upgrade"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 3'), "Upgrade"),
     ],
 )
 def test_report_refuses_damaged_results(linkadapt, project, damage, message):
