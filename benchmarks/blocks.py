@@ -1,7 +1,6 @@
 """The run loop: agents play one block of episodes on a channel that is made once."""
 
 import contextlib
-import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -10,7 +9,7 @@ import numpy as np
 from gym_linkadapt._arguments import checked_actions
 from gym_linkadapt._errors import collected_warnings
 from gym_linkadapt._types import Array
-from gym_linkadapt.benchmarks.loading.generators import seeded_globals
+from gym_linkadapt.benchmarks.loading.generators import one_at_a_time, seeded_globals
 from gym_linkadapt.benchmarks.loading.networks import warning_of_training_mode
 from gym_linkadapt.benchmarks.loading.players import Player, current_link
 from gym_linkadapt.benchmarks.loading.specs import Entrant
@@ -23,7 +22,6 @@ from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.scenario import Scenario
 
 WARNINGS = "warnings"  # travels in a tally, and is taken out before that is saved or summed
-_one_at_a_time = threading.RLock()  # threads share the generators, sys.path and the folder
 
 
 class AgentError(RuntimeError):
@@ -53,7 +51,7 @@ def started(
     """The agent, ready for the episodes with these seeds, with the global generators seeded."""
     with contextlib.ExitStack() as stack:
         if not entrant.is_built_in:
-            stack.enter_context(_one_at_a_time)
+            stack.enter_context(one_at_a_time)
             stack.enter_context(seeded_globals(agent_seed))
         start = stack.enter_context(entrant.loaded())
         if not entrant.is_built_in:  # loading it may have drawn numbers, or imported torch

@@ -54,7 +54,12 @@ class Predictor:
         (normalisation, wrappers, clues), behind = self._training, self._behind
         is_replaced = behind and behind.is_given and behind.normalises
         self._normalisation = None if is_replaced else normalisation
-        if wrappers and not behind:
+        if wrappers and wrappers.problem and not behind:
+            warn(
+                f"The model was trained behind {', '.join(wrappers.names)}, and {wrappers.problem}. "
+                "If they change observations or actions, this score is wrong: give wrapper=."
+            )
+        elif wrappers and not behind:
             warn(
                 f"The model was trained behind {', '.join(wrappers.names)}. act() needs the "
                 "observations of an environment with those wrappers; evaluate() applies them."

@@ -84,7 +84,7 @@ def model_of(policy: Any) -> Any:
     """The live model that this policy or Q-network belongs to, or None."""
     from stable_baselines3.common.base_class import BaseAlgorithm
 
-    models = [each for each in gc.get_objects() if issubclass(type(each), BaseAlgorithm)]
+    models = [each for each in gc.get_objects() if BaseAlgorithm in type(each).__mro__]
     owners = [m for m in models if "policy" in vars(m) and policy in m.policy.modules()]
     return max(owners, key=lambda model: model.env is not None, default=None)
 

@@ -153,6 +153,8 @@ def freeze_statistics(env: Any) -> None:
             layer.training = False
         elif not is_blank:
             layer.update_running_mean = False
+    for member in vars(layer).get("envs", ()):
+        freeze_statistics(member)
 
 
 def _sizes(env: Any) -> str:
@@ -166,7 +168,8 @@ def _looks_on(layer: Any) -> bool:
 
 
 def _changes_only_rewards(layer: Any) -> bool:
-    return type(layer).__name__ in _OF_REWARDS or vars(layer).get("norm_obs") is False
+    is_plain = type(layer).step is gym.RewardWrapper.step if isinstance(layer, gym.Env) else False
+    return is_plain or type(layer).__name__ in _OF_REWARDS or vars(layer).get("norm_obs") is False
 
 
 def _in_subprocesses(venv: Any) -> list[str]:

@@ -5,7 +5,7 @@ import copy
 import inspect
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -58,10 +58,14 @@ def start_player(
     if hasattr(agent, "predict") and not (
         hasattr(agent, "act") or learners.learns_and_predicts(agent)
     ):
+        learners.update_of(agent)  # for its warning
         agent = sb3.Predictor(agent)
+    if inspect.ismethod(source) and learners.update_of(source.__self__):
+        warn("It is a method of an online learner, which is never updated. Give the object itself.")
 
     own = sb3.own_wrappers(agent) if isinstance(agent, sb3.Predictor) else None
-    wrapped = WrappedEpisodes(scenario, episode_seeds, wrapper, own) if wrapper or own else None
+    is_wrapped = wrapper or (own and not own.problem)
+    wrapped = WrappedEpisodes(scenario, episode_seeds, wrapper, own) if is_wrapped else None
     faced = wrapped.behind[:2] if wrapped else spaces(link)
     if isinstance(agent, sb3.Predictor):
         sb3.place_behind(agent, wrapped.behind if wrapped else None)
@@ -166,6 +170,8 @@ def _maker(source: Any, arguments: Mapping[str, Any], copies: int) -> Callable[.
     """A function from `link` and `seed` to an agent with state of its own."""
     if inspect.isclass(source) or _is_factory(source, arguments):
         named = _parameters(source)
+        first: list[Any] = []
+        copy_of_first = cache(lambda: copier(first[0], copies))
 
         def build(**offered: Any) -> Any:
             agent = source(**{k: v for k, v in offered.items() if k in named} | dict(arguments))
@@ -173,6 +179,9 @@ def _maker(source: Any, arguments: Mapping[str, Any], copies: int) -> Callable[.
                 return copier(agent, copies)()
             if inspect.isfunction(source) and networks.is_module(agent) and not is_sb3(agent):
                 agent = _copy(agent)  # it may be the user's own, whose mode must stay
+            elif first and agent is first[0]:  # the function returns one object again and again
+                agent = copy_of_first()()
+            first[:] = first or [agent]
             return _in_evaluation_mode(with_training_environment(agent))
 
         return build

@@ -3,10 +3,14 @@
 import contextlib
 import random
 import sys
+import threading
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+
+# Held while a user's code runs: threads share the generators, sys.path and the working folder.
+one_at_a_time = threading.RLock()
 
 
 @contextlib.contextmanager

@@ -14,6 +14,7 @@ from pathlib import Path
 from types import ModuleType
 
 from gym_linkadapt._errors import InputError, MissingDependencyError
+from gym_linkadapt.benchmarks.loading.generators import one_at_a_time
 from gym_linkadapt.benchmarks.loading.used_files import (
     file_of,
     is_users,
@@ -68,7 +69,7 @@ class UserCode:
     @contextlib.contextmanager
     def watching(self) -> Iterator[ModuleType]:
         """Import it, and note each source and data file that it uses within the block."""
-        with contextlib.ExitStack() as stack:
+        with one_at_a_time, contextlib.ExitStack() as stack:
             with opened_files() as opened:
                 yield (module := stack.enter_context(self.imported()))
             # An installed package counts whole: its version number need not have changed.

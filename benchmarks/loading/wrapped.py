@@ -37,11 +37,6 @@ class WrappedEpisodes:
     def __init__(
         self, scenario: Scenario, seeds: Sequence[int], given: Wrapper | None, own: Wrappers | None
     ) -> None:
-        if own and own.problem and not given:
-            raise InputError(
-                f"The model was trained behind {', '.join(own.names)}, and {own.problem}. Give "
-                "them as wrapper=, a function from an environment to the wrapped one."
-            )
         single, batched, width = _layout(scenario, given, own or Wrappers(()))
         self._episodes = [_Episode(scenario, seed) for seed in seeds]
         self._groups, self.seen = [], []

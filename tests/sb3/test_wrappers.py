@@ -130,15 +130,16 @@ def test_statistics_keep_their_place_among_other_wrappers(train, single, vector)
     assert (model.get_vec_normalize_env().obs_rms.mean == before).all()
 
 
-def test_a_live_models_gymnasium_statistics_are_frozen(train):
-    model = train(gym.wrappers.NormalizeObservation)
+@pytest.mark.parametrize("vector", [same, stack])
+def test_a_live_models_gymnasium_statistics_are_frozen(train, vector):
+    model = train(gym.wrappers.NormalizeObservation, vector)
 
     def frozen(env):
         env = gym.wrappers.NormalizeObservation(env)
         env.obs_rms, env.update_running_mean = model.env.envs[0].obs_rms, False
         return env
 
-    assert bits(model) == truly(model, frozen)
+    assert bits(model) == truly(model, frozen, vector)
 
 
 @pytest.mark.parametrize(("name", "keywords"), [("A2C", {}), ("DQN", {"buffer_size": 50})])
@@ -192,8 +193,12 @@ def test_wrappers_that_are_not_applied_are_named(train, link_of):
     with pytest.raises(AgentError, match=r"wrappers were made for.*\(34,\)"):
         bits(model, history_slots=4)
     model.env.envs[0].unpicklable = (each for each in ())
-    with pytest.raises(AgentError, match="behind Halved, and they cannot be copied"):
+    with pytest.raises(AgentError, match="changed observations"):
         bits(model)
+    model = train(gym.Wrapper)
+    model.env.envs[0].unpicklable = (each for each in ())
+    with pytest.warns(UserWarning, match="behind Wrapper, and they cannot be copied"):
+        assert bits(model) == truly(model)
 
 
 @pytest.mark.parametrize("frames", [0, 2])

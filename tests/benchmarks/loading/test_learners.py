@@ -99,6 +99,16 @@ def test_a_learner_scores_as_in_the_textbook_loop(agent):
     assert bits(agent) == taught(Greedy, Greedy.act, plain_update) != bits(lambda _: 13)
 
 
+def test_a_function_that_returns_one_learner_does_not_share_it():
+    learner = Greedy()
+    assert bits(lambda: learner) == bits(Greedy)
+
+
+def test_a_learners_method_is_warned_of():
+    with pytest.warns(UserWarning, match="Give the object itself"):
+        bits(Greedy().act)
+
+
 def test_a_learner_behind_an_action_wrapper_hears_of_its_own_actions():
     def wrapper(env):
         return gym.wrappers.TransformAction(env, lambda a: 2 * a, gym.spaces.Discrete(14))
@@ -179,6 +189,8 @@ def test_lost_feedback_gives_no_reward():
 def test_a_way_to_learn_that_is_not_called_is_warned_of(name, method):
     with pytest.warns(UserWarning, match=rf"{name}\(.*is never called"):
         bits(type("Learner", (), {"act": lambda self, observation: 3, name: method}))
+    with pytest.warns(UserWarning, match=rf"{name}\(.*is never called"):
+        bits(type("Learner", (), {"predict": lambda self, batch: [3, 3], name: method}))
 
 
 def test_a_river_policy_learns():
