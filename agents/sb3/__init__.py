@@ -56,8 +56,9 @@ class Predictor:
         self._normalisation = None if is_replaced else normalisation
         if wrappers and wrappers.problem and not behind:
             warn(
-                f"The model was trained behind {', '.join(wrappers.names)}, and {wrappers.problem}. "
-                "If they change observations or actions, this score is wrong: give wrapper=."
+                f"The model was trained behind {', '.join(wrappers.names)}, and "
+                f"{wrappers.problem}. If they change observations or actions, this score is wrong: "
+                "give them as wrapper=."
             )
         elif wrappers and not behind:
             warn(

@@ -5,7 +5,6 @@ import contextlib
 import importlib
 import importlib.util
 import os
-import site
 import sys
 import sysconfig
 from collections.abc import Iterable, Iterator
@@ -14,6 +13,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+_FOREIGN_NAMES = {"__pycache__", "site-packages", "dist-packages"}  # of any environment
 _opened_names: list[set[str]] = []  # one set for each `opened_files` that is under way
 
 
@@ -43,8 +43,9 @@ def with_imports(paths: Iterable[Path]) -> set[Path]:
 
 def is_users(path: Path) -> bool:
     """Not Python's, an installed library's, ours or the system's, and not a cache."""
-    is_cache = "__pycache__" in path.parts or path.suffix in (".nbi", ".nbc")
-    return not is_cache and not any(path.is_relative_to(folder) for folder in _foreign_folders())
+    if path.suffix in (".nbi", ".nbc") or not _FOREIGN_NAMES.isdisjoint(path.parts):
+        return False
+    return not any(path.is_relative_to(folder) for folder in _foreign_folders())
 
 
 def is_users_module(module: ModuleType) -> bool:
@@ -92,12 +93,8 @@ def _foreign_folders() -> list[Path]:
     ours = ("gym_linkadapt", "gym_linkadapt.agents", "gym_linkadapt.benchmarks")
     packages = [importlib.import_module(name).__path__[0] for name in ours]
     python = [*map(sysconfig.get_path, ("stdlib", "platstdlib")), f"{sys.base_prefix}/DLLs"]
-    # On Windows this list holds the environment's own folder too, which may be the user's project.
-    libraries = [
-        f for f in (*site.getsitepackages(), site.getusersitepackages()) if f != sys.prefix
-    ]
     system = ["/etc", "/proc", "/sys"] if os.name == "posix" else []
-    return [Path(folder).resolve() for folder in (*packages, *python, *libraries, *system)]
+    return [Path(folder).resolve() for folder in (*packages, *python, *system)]
 
 
 @cache

@@ -51,4 +51,5 @@ def test_pythons_own_modules_are_not_the_users_on_any_system(monkeypatch):
     monkeypatch.setattr("os.devnull", "nul")  # as on Windows, where it lies in the working folder
     assert not is_users_module(sys)
     assert not is_users(Path(sys.base_prefix, "DLLs", "_ctypes.pyd").resolve())
+    assert not is_users(Path("/another/environment/site-packages/numpy/__init__.py"))
     assert is_users(Path("/dev/shm/project/helper.py"))
