@@ -15,12 +15,11 @@ from gym_linkadapt._types import Floats
 from gym_linkadapt.benchmarks import stats
 from gym_linkadapt.benchmarks.learning.credit import Sent
 from gym_linkadapt.benchmarks.learning.networks import output_layer
-from gym_linkadapt.benchmarks.results import Result
+from gym_linkadapt.benchmarks.results import LIMIT_TOLERANCE, Result
 from gym_linkadapt.link.info import LinkInfo
 
 _PROBE_SLOTS, _GAIN = 32, 0.08
 _FREE_BLER = 0.1  # a low guess at what the best policy loses without a penalty
-_TOLERANCE = 1.1  # of the ranking rule
 _LEAST_TILT, _MOST_TILT, _HALVINGS = 1e-3, 1e3, 8
 
 
@@ -84,7 +83,7 @@ def tilt_to_limit(model: Any, link: LinkInfo, limit: float, score: Callable[[], 
     try:
         if excess(0) <= 1:
             return
-        if (least := excess(_MOST_TILT)) > _TOLERANCE:
+        if (least := excess(_MOST_TILT)) > LIMIT_TOLERANCE:
             warnings.warn(
                 f"No policy is sure to keep bler_limit={limit:g} here: the smallest block has a "
                 f"BLER of up to {least * limit:.3g}. Raise the limit or the SNR.",
@@ -102,8 +101,12 @@ def tilt_to_limit(model: Any, link: LinkInfo, limit: float, score: Callable[[], 
 
 def _safe_bler(result: Result) -> float:
     """The BLER, or more where other episodes could take it beyond the ranking's tolerance."""
-    nacks = stats.estimate(result.episode_nacks)
-    return result.bler * max(1, nacks.high / nacks.mean / _TOLERANCE) if nacks.mean else 0.0
+    if not result.bler:
+        return 0.0
+    blocks = result.episode_blocks
+    if blocks is None:
+        blocks = np.full_like(result.episode_nacks, result.episode_slots)
+    return max(result.bler, stats.ratio(result.episode_nacks, blocks).high / LIMIT_TOLERANCE)
 
 
 def _sizes_bits(link: LinkInfo) -> Floats:

@@ -10,6 +10,7 @@ from gym_linkadapt.benchmarks import evaluate
 from gym_linkadapt.benchmarks.learning import limit, networks
 from gym_linkadapt.benchmarks.learning.recipes import RECIPES
 from gym_linkadapt.benchmarks.learning.training import Training
+from gym_linkadapt.scenario import link_info
 
 pytestmark = pytest.mark.usefixtures("sb3")
 
@@ -104,3 +105,14 @@ def test_magnifying_the_cqi_equals_learning_from_a_scaled_input(algo):
             losses.append(loss.item())
     assert losses[:3] == pytest.approx(losses[3:], abs=0.01)
     assert losses[2] < losses[0] - 1
+
+
+def test_ppo_learns_to_send_several_layers_within_the_limit():
+    env, fields = "LinkAdapt-NR-MIMO-v0", {"num_prb": 4, "episode_slots": 40}
+    training = Training("ppo", env, 24_000, 0, fields)
+    training.run(lambda *_: None)
+    result = evaluate(training.model(), env, 100, **fields)
+    assert result.bler <= 0.11
+    one_layer = Scenario.from_id(env, rank=1, **fields)
+    most_bits = link_info(one_layer).table.tbs_bits.max() * 24  # in the 24 downlink slots
+    assert result.episode_bits.mean() > most_bits
