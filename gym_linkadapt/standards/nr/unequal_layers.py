@@ -2,7 +2,7 @@
 
 Symbols are dealt to the layers in turn, so a weak layer takes every second, third or fourth bit of
 the circular buffer. Where the number of layers divides the lifting size, that pattern lines up with
-the code's cyclic shifts. Most lifting sets do not mind; some then need a fifth more information.
+the code's cyclic shifts. Most lifting sets do not mind; some then need far more information.
 """
 
 import json
