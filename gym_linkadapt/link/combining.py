@@ -5,7 +5,6 @@ from functools import cache, lru_cache
 import numpy as np
 
 from gym_linkadapt._types import Floats
-from gym_linkadapt.link.chase import LOSS_GRID_DB, chase_loss_db
 from gym_linkadapt.link.information import information_deficit
 from gym_linkadapt.link.table import GRID_STEP_DB, MAX_SINR_DB, LinkTable
 
@@ -20,6 +19,8 @@ _GRID_DB = np.linspace(-2 * MAX_SINR_DB, MAX_SINR_DB, 3001)
 @lru_cache(maxsize=64)
 def chase_combined(table: LinkTable, transmissions: int, exact_llrs: bool = True) -> LinkTable:
     """The same bits again, at the same SINR: SINRs add, less `chase_loss_db`."""
+    from gym_linkadapt.link.chase import LOSS_GRID_DB, chase_loss_db  # it loads Numba
+
     if transmissions == 1:
         return table
     gains_db = []
