@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from gym_linkadapt import _checks
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Ints
+from gym_linkadapt.agents._shared.raw_observations import SLOTS_TO_CHECK, check_raw
 from gym_linkadapt.link.feedback import Feedback
 from gym_linkadapt.link.info import LinkInfo
 
@@ -21,7 +22,7 @@ class Agent(Protocol):
         """Forget everything, and get ready for one episode on each of `num_envs` links."""
 
     def act(self, observation: ArrayLike) -> Any:
-        """MCS indices for a batch of observations, or an `int` for one. Call it once a slot."""
+        """Actions for a batch of observations, or an `int` for one. Call it once a slot."""
 
 
 class Bandit(ABC):
@@ -36,6 +37,7 @@ class Bandit(ABC):
     link: LinkInfo
     num_envs: int
     rng: np.random.Generator
+    _slots_to_check = SLOTS_TO_CHECK
 
     @abstractmethod
     def start(self) -> None:
@@ -47,7 +49,10 @@ class Bandit(ABC):
 
     @abstractmethod
     def select(self) -> Ints:
-        """An MCS for each link."""
+        """An action for each link: the MCS, and with `link.chooses_rank` also the rank.
+
+        It is called in every slot, but sent only where the latest feedback has `decides`.
+        """
 
     def reset(self, link: LinkInfo, num_envs: int = 1, seed: int | None = None) -> None:
         """Forget everything, and get ready for one episode on each of `num_envs` links."""
@@ -56,10 +61,11 @@ class Bandit(ABC):
         self.num_envs = _checks.whole("num_envs", num_envs, 1, 10**6)
         self.link = link
         self.rng = np.random.default_rng(seed)
+        self._slots_to_check = SLOTS_TO_CHECK
         self.start()
 
     def act(self, observation: ArrayLike) -> Any:
-        """MCS indices for a batch of observations, or an `int` for one. Call it once a slot."""
+        """Actions for a batch of observations, or an `int` for one. Call it once a slot."""
         if not hasattr(self, "link"):
             raise InputError("Call reset(env.unwrapped.link, num_envs, seed) before act().")
         given = np.asarray(observation)
@@ -69,6 +75,8 @@ class Bandit(ABC):
                 f"The agent was reset for num_envs={self.num_envs}, but the observation has shape "
                 f"{given.shape}. Reset it with the number of links."
             )
+        if self._slots_to_check:
+            self._slots_to_check -= check_raw(batch, self.link)
         self.learn(Feedback.from_observation(batch, self.link))
-        mcs = self.select()
-        return int(mcs[0]) if given.ndim == 1 else mcs
+        actions = self.select()
+        return int(actions[0]) if given.ndim == 1 else actions

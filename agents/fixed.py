@@ -1,4 +1,4 @@
-"""A floor: always the same MCS."""
+"""Two floors that never change their MCS."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from gym_linkadapt import _checks
 from gym_linkadapt._types import Ints
+from gym_linkadapt.agents._shared.ranks import Ranks
 from gym_linkadapt.agents.base import Bandit
 from gym_linkadapt.link.feedback import Feedback
 from gym_linkadapt.link.table import MAX_MCS_COUNT
@@ -13,7 +14,7 @@ from gym_linkadapt.link.table import MAX_MCS_COUNT
 
 @dataclass
 class Fixed(Bandit):
-    """Always the same MCS."""
+    """Always the same MCS. Where the action holds the rank, that is 1."""
 
     mcs: int = 0
 
@@ -28,3 +29,18 @@ class Fixed(Bandit):
 
     def select(self) -> Ints:
         return np.full(self.num_envs, self.mcs)
+
+
+@dataclass
+class TopMCS(Bandit):
+    """Always the MCS with the largest block, at the reported rank."""
+
+    def start(self) -> None:
+        self._ranks = Ranks(self.link)
+        self._top_mcs = self._ranks.tbs_bits.argsort(axis=1, kind="stable")[:, -1]
+
+    def learn(self, feedback: Feedback) -> None:
+        self._rows = self._ranks.reported(feedback)
+
+    def select(self) -> Ints:
+        return self._ranks.action(self._rows, self._top_mcs[self._rows])

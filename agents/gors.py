@@ -14,7 +14,7 @@ from gym_linkadapt.agents._shared.counting_kernels import kl_ucb
 class GORS(UnimodalBandit):
     """Graphical optimal rate sampling: KL-UCB among the empirical leader and its neighbours.
 
-    An MCS's index is its block size × the largest q with
+    An arm's index is its block size × the largest q with
     tries × KL(ACK rate, q) ≤ ln l + c ln ln l, where l counts the leader's leads in the window.
 
     Args:
@@ -33,7 +33,7 @@ class GORS(UnimodalBandit):
         self._leads = WindowedCounts(self.num_envs, self._bits.size, self._window_slots)
 
     def _explore(self, leader: Ints, candidates: Ints) -> Ints:
-        self._leads.add(leader)
-        log_leads = np.log(self._leads.counts[np.arange(self.num_envs), leader])
+        self._leads.add(leader, self._decides)
+        log_leads = np.log(np.maximum(self._leads.of(leader), 1))
         budgets = log_leads + self.exploration * np.log(np.maximum(log_leads, 1))
         return kl_ucb(self._counts, self._bits, candidates, budgets)

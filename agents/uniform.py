@@ -1,4 +1,4 @@
-"""A floor: any MCS with equal chance."""
+"""A floor: any action with equal chance."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from gym_linkadapt.link.feedback import Feedback
 
 @dataclass
 class Random(Bandit):
-    """Any MCS with equal chance."""
+    """Any action with equal chance."""
 
     def start(self) -> None:
         pass
@@ -18,4 +18,4 @@ class Random(Bandit):
         pass
 
     def select(self) -> Ints:
-        return self.rng.integers(self.link.table.num_mcs, size=self.num_envs)
+        return self.rng.integers(self.link.num_actions, size=self.num_envs)

@@ -1,4 +1,4 @@
-"""Base classes of the bandits that treat each MCS as an arm and count its outcomes."""
+"""Base classes of the bandits that take each (rank, MCS) as an arm and count its outcomes."""
 
 import math
 from abc import abstractmethod
@@ -7,52 +7,60 @@ from dataclasses import dataclass
 import numpy as np
 
 from gym_linkadapt import _checks
-from gym_linkadapt._types import Ints
-from gym_linkadapt.agents._shared.common import outcome_index
-from gym_linkadapt.agents._shared.counting_kernels import count, leaders
+from gym_linkadapt._types import Bools, Ints
+from gym_linkadapt.agents._shared.common import CONSTANT_SLOTS
+from gym_linkadapt.agents._shared.counting_kernels import count, forget_outdated, leaders
+from gym_linkadapt.agents._shared.ranks import Ranks
 from gym_linkadapt.agents.base import Bandit
 from gym_linkadapt.link.feedback import Feedback
 from gym_linkadapt.link.info import LinkInfo
 
 _MAX_WINDOW_SLOTS = 100_000
 _WALKING_CYCLES_PER_SLOT = 5.56e-3  # 3 km/h at 2 GHz, in slots of 1 ms
+_PAPERS_ARMS = 29
+_RETRY_ACKS, _RETRY_ACKS_A_SLOT_OF_DELAY = 128, 32  # late feedback makes each retry dearer
 
 
 def window_for(link: LinkInfo) -> int | None:
-    """The power law through the paper's windows: 100 slots at 3 km/h and 30 at 30 km/h."""
+    """The power law through the paper's windows: 100 slots at 3 km/h and 30 at 30 km/h.
+
+    With more arms than the paper's it grows alike, or it would end before each has been tried.
+    """
     if link.doppler_hz == 0:
         return None
     relative_doppler = link.doppler_hz * link.slot_s / _WALKING_CYCLES_PER_SLOT
-    slots: int = round(100 * relative_doppler ** math.log10(30 / 100))
+    growth = max(len(link.ranks) * link.table.num_mcs / _PAPERS_ARMS, 1)
+    slots: int = round(100 * growth * relative_doppler ** math.log10(30 / 100))
     return max(slots, 1) if slots <= _MAX_WINDOW_SLOTS else None
 
 
 class WindowedCounts:
-    """`counts[link, event]` over the last `window_slots` calls of `add`, or over all."""
+    """`counts[link, event]` over each link's last `window` events, or over all."""
 
-    def __init__(self, num_links: int, num_events: int, window_slots: int | None) -> None:
+    def __init__(self, num_links: int, num_events: int, window: int | None) -> None:
         self.counts = np.zeros((num_links, num_events), np.int64)
-        self._window_slots = window_slots
-        self._ring: list[Ints] = []
-        self._added = 0
+        self._window = window or 0
+        self._ring = np.zeros((1, num_links), np.int32)
+        self._added = np.zeros(num_links, np.int64)
+        self._calls = 0
 
-    def add(self, events: Ints) -> None:
-        """Count one event for each link."""
-        count(self.counts, events, 1)
-        if self._window_slots is None:
-            return
-        if len(self._ring) < self._window_slots:
-            self._ring.append(events)
-        else:
-            oldest = self._added % self._window_slots
-            count(self.counts, self._ring[oldest], -1)
-            self._ring[oldest] = events
-        self._added += 1
+    def add(self, events: Ints, counted: Bools) -> None:
+        """Count one event for each of these links."""
+        self._calls += 1
+        if len(self._ring) < min(
+            self._calls, self._window
+        ):  # long windows take memory only if used
+            self._ring = np.vstack([self._ring, self._ring])[: self._window]
+        count(self.counts, events, counted, self._ring, self._added, self._window)
+
+    def of(self, events: Ints) -> Ints:
+        """Each link's count of its event."""
+        return np.asarray(self.counts[np.arange(len(events)), events])
 
 
 @dataclass
 class CountingBandit(Bandit):
-    """Counts each MCS's ACKs and NACKs over a sliding window."""
+    """Counts each arm's ACKs and NACKs over a sliding window of first transmissions."""
 
     window_slots: int | str | None = "auto"
 
@@ -65,23 +73,44 @@ class CountingBandit(Bandit):
             )
 
     def start(self) -> None:
-        given = self.window_slots
-        self._window_slots = window_for(self.link) if isinstance(given, str) else given
-        self._bits = self.link.table.tbs_bits.astype(float)
+        given, link = self.window_slots, self.link
+        self._window_slots = window_for(link) if isinstance(given, str) else given
+        self._ranks = Ranks(link)
+        self._bits = self._ranks.tbs_bits.ravel().astype(float)
         self._outcomes = WindowedCounts(self.num_envs, 3 * self._bits.size, self._window_slots)
+        self._neighbourhoods = neighbourhoods(self._ranks.tbs_bits, link.chooses_rank)
+        # A link's choice is among `link.num_actions` arms: all, or those of the reported rank.
+        self._follows_reports = self._bits.size > link.num_actions
+        self._first_arms = np.zeros(self.num_envs, np.int64)
+        self._skips_slots = link.has_idle_slots or link.max_transmissions > 1
+        self._decides = np.ones(self.num_envs, bool)
+
+        self._expects_changes = given == "auto" and self._window_slots is None
+        self._surprises = np.zeros((self.num_envs, self._bits.size))
+        self._retry_acks = _RETRY_ACKS + _RETRY_ACKS_A_SLOT_OF_DELAY * link.feedback_delay_slots
+        self._slots = 0
 
     def learn(self, feedback: Feedback) -> None:
-        self._outcomes.add(outcome_index(feedback))
+        events, self._decides = self._ranks.outcome_index(feedback), feedback.decides
+        self._outcomes.add(
+            events, feedback.transmission == 1 if self._skips_slots else self._decides
+        )
+        if self._follows_reports:
+            self._first_arms = self._ranks.reported(feedback) * self._ranks.num_mcs
+        self._slots += 1
+        if self._expects_changes and self._slots > CONSTANT_SLOTS:
+            arms = self._neighbourhoods, self._bits
+            forget_outdated(self._counts, events, self._surprises, *arms, self._retry_acks)
 
     @property
     def _counts(self) -> Ints:
-        """(links, MCS, 3): slots without feedback, ACKs and NACKs."""
+        """(links, arms, 3): blocks without feedback, ACKs and NACKs."""
         return self._outcomes.counts.reshape(self.num_envs, -1, 3)
 
 
 @dataclass
 class UnimodalBandit(CountingBandit):
-    """Explores only next to the leader, the MCS with the best empirical throughput."""
+    """Explores only next to the leader, the arm with the best empirical throughput."""
 
     leader_period: int = 3
 
@@ -91,31 +120,42 @@ class UnimodalBandit(CountingBandit):
 
     def start(self) -> None:
         super().start()
-        self._neighbourhoods = neighbourhoods(self.link.table.tbs_bits)
-        self._times_led = np.zeros((self.num_envs, self._bits.size), np.int64)
+        self._times_led = WindowedCounts(self.num_envs, self._bits.size, None)
 
     def select(self) -> Ints:
-        leader = leaders(self._counts, self._bits)
-        times_led = count(self._times_led, leader, 1)
+        leader = leaders(self._counts, self._bits, self._first_arms, self.link.num_actions)
+        self._times_led.add(leader, self._decides)
         explored = self._explore(leader, self._neighbourhoods.take(leader, axis=0))
-        return np.where(times_led % self.leader_period == 0, leader, explored)
+        is_leaders_turn = self._times_led.of(leader) % self.leader_period == 0
+        return np.where(is_leaders_turn, leader, explored) - self._first_arms
 
     @abstractmethod
     def _explore(self, leader: Ints, candidates: Ints) -> Ints:
         """Choose one of each link's candidates."""
 
 
-def neighbourhoods(tbs_bits: Ints) -> Ints:
-    """Each MCS with those of the same and the adjacent block sizes: largest first, padded with −1.
+def neighbourhoods(tbs_bits: Ints, across_ranks: bool) -> Ints:
+    """Each arm with those of the same and the adjacent block sizes: largest first, padded with −1.
 
     By index, MCS 9's upper neighbour would be MCS 10, which carries no more and so never takes the
-    lead. A leader there could never reach MCS 11.
+    lead. A leader there could never reach MCS 11. `tbs_bits` is (ranks, MCS), and `across_ranks`
+    adds the next sizes on the two adjacent ranks.
 
-    >>> neighbourhoods(np.array([10, 20, 20, 30, 40])).tolist()[1]
+    >>> neighbourhoods(np.array([[10, 20, 20, 30, 40]]), False).tolist()[1]
     [3, 1, 2, 0]
+    >>> neighbourhoods(np.array([[10, 20, 30], [15, 40, 60]]), True).tolist()[1]
+    [4, 2, 1, 3, 0]
     """
-    _, size_rank = np.unique(tbs_bits, return_inverse=True)
-    largest_first = np.argsort(-tbs_bits, kind="stable")
-    rows = [largest_first[abs(size_rank[largest_first] - rank) <= 1] for rank in size_rank]
-    width = max(map(len, rows))
-    return np.array([np.pad(row, (0, width - len(row)), constant_values=-1) for row in rows])
+    bits, rows = tbs_bits.ravel(), np.arange(tbs_bits.size) // tbs_bits.shape[1]
+    largest_first = np.argsort(-bits, kind="stable")
+    found = []
+    for size, own_row in zip(bits, rows, strict=True):
+        is_near = np.zeros(bits.size, bool)
+        for row, sizes in enumerate(tbs_bits):
+            if abs(row - own_row) <= across_ranks:
+                below = sizes[sizes < size].max(initial=0)
+                above = sizes[sizes > size].min(initial=bits.max())
+                is_near |= (rows == row) & (below <= bits) & (bits <= above)
+        found.append(largest_first[is_near[largest_first]])
+    width = max(map(len, found))
+    return np.array([np.pad(arms, (0, width - len(arms)), constant_values=-1) for arms in found])

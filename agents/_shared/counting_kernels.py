@@ -1,6 +1,6 @@
 """Compiled inner loops of the counting bandits.
 
-`counts` is (links, MCS, 3) with ACKs at [..., 1] and NACKs at [..., 2]. `candidates` has a row a
+`counts` is (links, arms, 3) with ACKs at [..., 1] and NACKs at [..., 2]. `candidates` has a row a
 link, or one row for all, sorted by falling block size and padded with −1.
 """
 
@@ -9,32 +9,69 @@ import math
 import numpy as np
 
 from gym_linkadapt._compiled import inline, kernel
-from gym_linkadapt._types import Floats, Ints
+from gym_linkadapt._types import Bools, Floats, Ints
+
+_FALL_SURPRISE = 14.0  # a run of NACKs that an arm's counts give one chance in a million
 
 
 @kernel
-def count(totals: Ints, events: Ints, step: int) -> Ints:
-    """Add `step` to each link's `totals[link, event]`, and return those totals."""
-    reached = np.empty(len(events), np.int64)
+def count(totals: Ints, events: Ints, counted: Bools, ring: Ints, added: Ints, window: int) -> None:
+    """Add each counted link's event to `totals[link]`, and take out the one `window` before.
+
+    `ring[added[link] % window, link]` holds that one. A window of 0 keeps all.
+    """
     for link, event in enumerate(events):
         if not 0 <= event < totals.shape[1]:
             raise IndexError("The observation holds an MCS that the link does not have.")
-        totals[link, event] += step
-        reached[link] = totals[link, event]
-    return reached
+        if not counted[link]:
+            continue
+        totals[link, event] += 1
+        if window:
+            oldest = added[link] % window
+            if added[link] >= window:
+                totals[link, ring[oldest, link]] -= 1
+            ring[oldest, link] = event
+            added[link] += 1
 
 
 @kernel
-def leaders(counts: Ints, bits: Floats) -> Ints:
-    """The MCS with the best empirical throughput; an untried one counts as always succeeding."""
+def forget_outdated(
+    counts: Ints, events: Ints, surprises: Floats, neighbours: Ints, bits: Floats, period: int
+) -> None:
+    """Follow a link that changes without notice. `events`, 3 × arm + outcome, are counted already.
+
+    After an unlikely run of NACKs on one arm, all counts go. At an arm's first ACK and at every
+    `period`-th after it, those of its larger neighbours go, so that they are tried again.
+    """
+    for link, event in enumerate(events):
+        arm, outcome = divmod(event, 3)
+        acks, nacks = counts[link, arm, 1], counts[link, arm, 2]
+        if outcome == 2:
+            surprises[link, arm] += math.log((acks + nacks + 1) / nacks)
+            if surprises[link, arm] > _FALL_SURPRISE:
+                counts[link], surprises[link] = 0, 0
+        elif outcome == 1:
+            surprises[link, arm] = 0
+            if acks % period == 1:
+                for other in neighbours[arm]:
+                    if other >= 0 and bits[other] > bits[arm]:
+                        counts[link, other], surprises[link, other] = 0, 0
+
+
+@kernel
+def leaders(counts: Ints, bits: Floats, first_arms: Ints, num_arms: int) -> Ints:
+    """The best empirical throughput among `num_arms` from each link's first.
+
+    An untried arm counts as always succeeding.
+    """
     chosen = np.zeros(len(counts), np.int64)
     for link in range(len(counts)):
         best = -1.0
-        for mcs in range(bits.size):
-            acks, tries = counts[link, mcs, 1], counts[link, mcs, 1] + counts[link, mcs, 2]
-            throughput = bits[mcs] * acks / tries if tries else bits[mcs]
+        for arm in range(first_arms[link], first_arms[link] + num_arms):
+            acks, tries = counts[link, arm, 1], counts[link, arm, 1] + counts[link, arm, 2]
+            throughput = bits[arm] * acks / tries if tries else bits[arm]
             if throughput > best:
-                best, chosen[link] = throughput, mcs
+                best, chosen[link] = throughput, arm
     return chosen
 
 
@@ -46,14 +83,14 @@ def thompson(rng: np.random.Generator, counts: Ints, bits: Floats, candidates: I
         best = -1.0
         row = link % len(candidates)
         for place in range(candidates.shape[1]):
-            mcs = candidates[row, place]
-            if mcs < 0 or bits[mcs] <= best:  # no sample could win from here on
+            arm = candidates[row, place]
+            if arm < 0 or bits[arm] <= best:  # no sample could win from here on
                 break
-            acks, nacks = counts[link, mcs, 1], counts[link, mcs, 2]
+            acks, nacks = counts[link, arm, 1], counts[link, arm, 2]
             # NumPy's method for Beta(1, 1) is slow, and that is the commonest case.
             sample = rng.beta(1.0 + acks, 1.0 + nacks) if acks + nacks else rng.random()
-            if sample * bits[mcs] > best:
-                best, chosen[link] = sample * bits[mcs], mcs
+            if sample * bits[arm] > best:
+                best, chosen[link] = sample * bits[arm], arm
     return chosen
 
 
@@ -81,11 +118,11 @@ def kl_ucb(counts: Ints, bits: Floats, candidates: Ints, budgets: Floats) -> Int
     chosen = np.zeros(len(counts), np.int64)
     for link in range(len(counts)):
         best = -1.0
-        for mcs in candidates[link]:
-            if mcs < 0 or bits[mcs] <= best:
+        for arm in candidates[link]:
+            if arm < 0 or bits[arm] <= best:
                 break
-            acks, tries = counts[link, mcs, 1], counts[link, mcs, 1] + counts[link, mcs, 2]
+            acks, tries = counts[link, arm, 1], counts[link, arm, 1] + counts[link, arm, 2]
             bound = _upper_confidence(acks / tries, budgets[link] / tries) if tries else 1.0
-            if bound * bits[mcs] > best:
-                best, chosen[link] = bound * bits[mcs], mcs
+            if bound * bits[arm] > best:
+                best, chosen[link] = bound * bits[arm], arm
     return chosen

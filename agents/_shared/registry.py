@@ -12,6 +12,10 @@ BUILT_IN = {
     "salad": "gym_linkadapt.agents.salad:SALAD",
     "gors": "gym_linkadapt.agents.gors:GORS",
     "particle": "gym_linkadapt.agents.particle:Particle",
+    "illa": "gym_linkadapt.agents.illa:ILLA",
+    "srsran": "gym_linkadapt.agents.srsran:SrsRAN",
+    "oai": "gym_linkadapt.agents.oai:OAI",
+    "top-mcs": "gym_linkadapt.agents.fixed:TopMCS",
     "fixed": "gym_linkadapt.agents.fixed:Fixed",
     "random": "gym_linkadapt.agents.uniform:Random",
 }

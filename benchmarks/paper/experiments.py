@@ -31,8 +31,14 @@ VARIANCES_DB2 = (0.03, 0.05, 0.1, 0.2, 0.3, 0.5, 1, 2, 3, 5, 10)
 CQI_PERIODS_SLOTS = (5, 10, 20, 40, 80)
 CQI_OLLAS = ("olla", "olla(keep_offset=False)", "olla(step_up_db=0.5)")
 HORIZONS_SLOTS = (500, 5000)
-REGRET_AGENTS = ("lts", "lts(pessimistic=False)", "lts(pessimistic=False, bin_db=0.25)")
 PRIOR_SNR_DB = (-10, 20)
+# The bound on the regret is for an LTS that takes the SINR to be constant, in any episode.
+_REGRET_SPECS = {
+    "lts": "lts(variance_db2=0)",
+    "lts(pessimistic=False)": "lts(variance_db2=0, pessimistic=False)",
+    "lts(pessimistic=False, bin_db=0.25)": "lts(variance_db2=0, pessimistic=False, bin_db=0.25)",
+}
+REGRET_AGENTS = tuple(_REGRET_SPECS)
 
 _Experiments: TypeAlias = Mapping[str, tuple[Scenario, Sequence[str]]]
 
@@ -110,7 +116,7 @@ def measure(
     }
     for slots in HORIZONS_SLOTS:
         prior = Scenario(snr_db=PRIOR_SNR_DB, episode_slots=slots)
-        studies[f"regret {slots}"] = prior, REGRET_AGENTS
+        studies[f"regret {slots}"] = prior, list(_REGRET_SPECS.values())
     for slots in CQI_PERIODS_SLOTS:
         studies[f"CQI {slots}"] = fading_scenario("PedA-CQI", cqi_period_slots=slots), CQI_OLLAS
     results = run(_plan("the studies (3 of 3)", studies, episodes, seed)).results
@@ -130,7 +136,10 @@ def measure(
     return Measurements(
         recordings=recordings,
         sweep=sweep,
-        regret={slots: results[f"regret {slots}"] for slots in HORIZONS_SLOTS},
+        regret={
+            slots: {name: results[f"regret {slots}"][spec] for name, spec in _REGRET_SPECS.items()}
+            for slots in HORIZONS_SLOTS
+        },
         cqi={slots: results[f"CQI {slots}"] for slots in CQI_PERIODS_SLOTS},
     )
 

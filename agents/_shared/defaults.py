@@ -1,0 +1,85 @@
+"""Defaults that give way to the link: the BLER target, the SINR range and the first estimate."""
+
+import math
+
+import numpy as np
+
+from gym_linkadapt import _checks
+from gym_linkadapt._errors import InputError
+from gym_linkadapt._types import Floats
+from gym_linkadapt.link.info import LinkInfo
+from gym_linkadapt.link.table import MAX_SINR_DB, LinkTable
+
+# Where MCS 0, 26, 27 and 28 have 50 % BLER on the shipped LTE tables of all six bandwidths.
+_LTE_MCS_COUNT, _LTE_LANDMARKS = 29, [0, 26, 27, 28]
+_LTE_LOWEST_DB, _LTE_HIGHEST_DB = (-6.6, 15.5, 16.1, 19.1), (-6.2, 16.3, 16.8, 21.6)
+_FAILING, _WORKING = 0.9, 0.01  # shares of a curve's whole fall
+
+
+class SoftDefault(float):
+    """A default that holds unless the link calls for another. A number that was given always holds.
+
+    It is a number and not None, so that code which reads an agent's attribute gets one.
+    """
+
+
+def given_or(value: float, links_own: float | None) -> float:
+    """`value`, unless that is only a default and the link has its own.
+
+    >>> given_or(SoftDefault(0.1), 0.01), given_or(0.1, 0.01), given_or(SoftDefault(0.1), None)
+    (0.01, 0.1, 0.1)
+    """
+    return links_own if isinstance(value, SoftDefault) and links_own is not None else float(value)
+
+
+def check_sinr_range(min_sinr_db: float, max_sinr_db: float) -> None:
+    """The range that an SINR estimate stays in."""
+    _checks.real("min_sinr_db", min_sinr_db, -MAX_SINR_DB, MAX_SINR_DB)
+    _checks.real("max_sinr_db", max_sinr_db, -MAX_SINR_DB, MAX_SINR_DB)
+    if min_sinr_db >= max_sinr_db:
+        raise InputError(f"min_sinr_db={min_sinr_db} must lie below max_sinr_db={max_sinr_db}.")
+
+
+def sinr_range_db(
+    link: LinkInfo, min_sinr_db: float, max_sinr_db: float, below_db: float, above_db: float
+) -> tuple[float, float]:
+    """The range, with each default end moved out to this far beyond the link's waterfalls.
+
+    The shipped LTE tables keep the defaults, which are the paper's.
+    """
+    if _is_shipped_lte(link.table):
+        return float(min_sinr_db), float(max_sinr_db)
+    points_db = np.concatenate([_waterfalls_db(table) for table in link.tables.values()])
+    low_db = min(min_sinr_db, math.floor(points_db.min(initial=MAX_SINR_DB) - below_db))
+    high_db = max(max_sinr_db, math.ceil(points_db.max(initial=-MAX_SINR_DB) + above_db))
+    return given_or(min_sinr_db, low_db), given_or(max_sinr_db, high_db)
+
+
+def checked_start(start_sinr_db: float | str) -> float | str:
+    """An SINR, `"uniform"` or `"middle"`."""
+    if isinstance(start_sinr_db, str):
+        return _checks.choice("start_sinr_db", start_sinr_db, ("uniform", "middle"))
+    return _checks.real("start_sinr_db", start_sinr_db, -MAX_SINR_DB, MAX_SINR_DB)
+
+
+def first_estimates_db(
+    start_sinr_db: float | str, range_db: tuple[float, float], rng: np.random.Generator, count: int
+) -> Floats:
+    """(count,) that SINR, draws from the range, or its middle."""
+    if start_sinr_db == "uniform":
+        return rng.uniform(*range_db, count)
+    return np.full(count, sum(range_db) / 2 if start_sinr_db == "middle" else start_sinr_db, float)
+
+
+def _is_shipped_lte(table: LinkTable) -> bool:
+    if table.num_mcs != _LTE_MCS_COUNT:
+        return False
+    medians_db = table.threshold_db(0.5)[_LTE_LANDMARKS]
+    return bool(((medians_db >= _LTE_LOWEST_DB) & (medians_db <= _LTE_HIGHEST_DB)).all())
+
+
+def _waterfalls_db(table: LinkTable) -> Floats:
+    """Where each curve passes from failing to working, even to an error floor."""
+    fall = table.bler[0] - table.bler[-1]
+    left = (table.bler - table.bler[-1])[:, fall > 0] / fall[fall > 0]
+    return table.sinr_db[np.append((left <= _FAILING).argmax(0), (left <= _WORKING).argmax(0))]

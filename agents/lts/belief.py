@@ -1,0 +1,120 @@
+"""The posterior over the SINR at each rank, and how feedback and time change it."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from gym_linkadapt._types import Bools, Floats, Ints
+from gym_linkadapt.agents._shared.ranks import Ranks
+from gym_linkadapt.agents.lts.reports import ReportError, report_likelihoods
+from gym_linkadapt.agents.lts.smoothing import smoothing_matrix, times
+from gym_linkadapt.link.feedback import Feedback
+from gym_linkadapt.link.info import LinkInfo
+
+_POINTS_PER_BIN = 16
+_LEAST_MASS = 1e-100  # no bin underflows for good, and no subnormal number slows the products
+
+
+class _Report(NamedTuple):
+    due_slot: int
+    links: Bools | slice
+    rows: Ints
+    cqi: Ints
+
+
+class Belief:
+    """Masses of shape (links, ranks, errors that reports may have, bins).
+
+    They are about the slot whose feedback comes next. A report about a later slot waits until then,
+    and meanwhile only sharpens the prediction.
+    """
+
+    def __init__(
+        self,
+        link: LinkInfo,
+        num_links: int,
+        bins_db: Floats,
+        bin_db: float,
+        variance_db2: float,
+        errors: tuple[ReportError, ...],
+        likelihood_floor: float,
+    ) -> None:
+        self._link, self._ranks, self._bins = link, Ranks(link), bins_db.size
+        self._variance_bins = variance_db2 / bin_db**2
+        self._spreads: dict[int, Floats] = {}
+        self._one_slot = self._spread(1)
+        self._slot = 0
+        self._waiting: deque[_Report] = deque()
+        self._wait_slots = max(link.feedback_delay_slots - link.cqi_delay_slots, 0)
+
+        # A waterfall is narrower than a bin, so a bin's likelihood is the mean over its width.
+        offsets = (np.arange(_POINTS_PER_BIN) + 0.5) / _POINTS_PER_BIN - 0.5
+        points_db = bins_db[:, None] + bin_db * offsets
+        self._by_outcome = np.maximum(self._outcome_likelihoods(points_db), likelihood_floor)
+        if link.cqi_period_slots:
+            drift_db2 = variance_db2 * max(link.cqi_delay_slots - link.feedback_delay_slots, 0)
+            by_error = [
+                report_likelihoods(
+                    link, self._ranks, points_db, bias_db, (drift_db2 + noise_db2) / bin_db**2
+                )
+                for bias_db, noise_db2, _ in errors
+            ]
+            self._by_report = np.maximum(np.stack(by_error, axis=3), likelihood_floor)
+
+        weights = np.array([[error.weight] for error in errors])
+        prior = weights / weights.sum() / self._bins
+        self._masses = np.tile(prior, (num_links, self._ranks.count, 1, self._bins))
+
+    def allow_jumps(self, chance: float) -> None:
+        """From now on, the SINR goes to any bin with this chance a slot."""
+        self._one_slot = self._one_slot + chance * (1 / self._bins - self._one_slot)
+
+    def learn(self, feedback: Feedback) -> None:
+        """Bayes' rule for the outcome, one slot of drift, and Bayes' rule for a report."""
+        self._slot += 1
+        self._masses *= self._by_outcome.take(self._ranks.outcome_index(feedback), axis=0)
+        masses = times(self._masses, self._one_slot)
+        masses += _LEAST_MASS
+        if self._link.cqi_period_slots and (new := feedback.cqi_is_new).any():
+            links = slice(None) if new.all() else new
+            told = self._ranks.reported(feedback)[links], feedback.cqi[links]
+            self._waiting.append(_Report(self._slot + self._wait_slots, links, *told))
+        if self._waiting and self._waiting[0].due_slot == self._slot:
+            self._weigh(masses, self._waiting.popleft())
+        self._masses = _normalised(masses)
+
+    def predicted(self) -> Floats:
+        """(links, ranks, bins) for the coming slot."""
+        masses, ahead_slots = self._masses, self._link.feedback_delay_slots
+        if self._waiting:
+            newest = self._waiting[-1]
+            masses = times(masses, self._spread(newest.due_slot - self._slot))
+            self._weigh(masses, newest)
+            masses, ahead_slots = _normalised(masses), ahead_slots - (newest.due_slot - self._slot)
+        errors = masses.shape[2]
+        summed = np.ones(errors) @ masses if errors > 1 else masses[:, :, 0].copy()
+        return times(summed, self._spread(ahead_slots)) if ahead_slots else summed
+
+    def _weigh(self, masses: Floats, report: _Report) -> None:
+        masses[report.links] *= self._by_report[report.rows, report.cqi]
+
+    def _spread(self, slots: int) -> Floats:
+        if slots not in self._spreads:
+            self._spreads[slots] = smoothing_matrix(self._bins, self._variance_bins * slots)
+        return self._spreads[slots]
+
+    def _outcome_likelihoods(self, points_db: Floats) -> Floats:
+        """(`Ranks.outcome_index`, ranks, 1, bins). An outcome tells of its own rank alone."""
+        ranks = self._ranks
+        likelihoods = np.ones((ranks.count, ranks.num_mcs, 3, ranks.count, 1, self._bins))
+        for row, table in enumerate(ranks.tables):
+            ack = table.ack_probability(points_db).mean(axis=1).T
+            likelihoods[row, :, 1, row, 0], likelihoods[row, :, 2, row, 0] = ack, 1 - ack
+        return likelihoods.reshape(-1, *likelihoods.shape[3:])
+
+
+def _normalised(masses: Floats) -> Floats:
+    each_rank = masses.reshape(-1, masses[0, 0].size)
+    each_rank *= 1 / (each_rank @ np.ones((each_rank.shape[1], 1)))
+    return masses
