@@ -13,6 +13,7 @@ from gym_linkadapt.link.feedback import Feedback
 from gym_linkadapt.link.info import LinkInfo
 
 _POINTS_PER_BIN = 16
+_ROOM_DB = 6
 _LEAST_MASS = 1e-100  # no bin underflows for good, and no subnormal number slows the products
 
 
@@ -40,6 +41,11 @@ class Belief:
         errors: tuple[ReportError, ...],
         likelihood_floor: float,
     ) -> None:
+        self._shown_bins = bins_db.size
+        if len(errors) > 1:
+            # Without room above the top CQI, a strong link would look like optimistic reports.
+            room_db = min(link.cqi_thresholds_db[-1] + _ROOM_DB - bins_db[-1], _ROOM_DB)
+            bins_db = np.append(bins_db, bins_db[-1] + np.arange(bin_db, room_db, bin_db))
         self._link, self._ranks, self._bins = link, Ranks(link), bins_db.size
         self._variance_bins = variance_db2 / bin_db**2
         self._spreads: dict[int, Floats] = {}
@@ -85,7 +91,7 @@ class Belief:
         self._masses = _normalised(masses)
 
     def predicted(self) -> Floats:
-        """(links, ranks, bins) for the coming slot."""
+        """(links, ranks, bins) for the coming slot. The top bin holds all above it."""
         masses, ahead_slots = self._masses, self._link.feedback_delay_slots
         if self._waiting:
             newest = self._waiting[-1]
@@ -94,7 +100,11 @@ class Belief:
             masses, ahead_slots = _normalised(masses), ahead_slots - (newest.due_slot - self._slot)
         errors = masses.shape[2]
         summed = np.ones(errors) @ masses if errors > 1 else masses[:, :, 0].copy()
-        return times(summed, self._spread(ahead_slots)) if ahead_slots else summed
+        if ahead_slots:
+            summed = times(summed, self._spread(ahead_slots))
+        if self._bins > (shown := self._shown_bins):
+            summed[..., shown - 1] += summed[..., shown:].sum(axis=2)
+        return summed[..., : self._shown_bins]
 
     def _weigh(self, masses: Floats, report: _Report) -> None:
         masses[report.links] *= self._by_report[report.rows, report.cqi]

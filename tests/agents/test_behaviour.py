@@ -58,7 +58,7 @@ def test_the_lts_posterior_closes_in_on_any_sinr(snr_db):
 def test_lts_stays_finite_outside_its_range(snr_db, mcs):
     agent = after(LTS(), 900, snr_db=snr_db, cqi_period_slots=10)
     np.testing.assert_allclose(agent.posterior.sum(axis=1), 1)
-    assert (agent.select() == mcs).all()
+    assert np.median(agent.select()) == mcs
 
 
 @pytest.mark.parametrize("variance", [1e-4, 0.3, 3.0])

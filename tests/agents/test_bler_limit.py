@@ -41,9 +41,9 @@ def test_the_account_steers_any_agent_that_fails_less_with_caution():
     assert all((nacks / 10_000 > 0.095) & (nacks / 10_000 <= 0.1))
 
 
-def test_a_long_calm_does_not_excuse_a_long_run_of_failures():
+def test_a_long_calm_does_not_excuse_many_failures():
     limit = BlerLimit(0.1, 1)
-    for nack in [0] * 5000 + [1] * 100:  # the calm alone would allow for 500
+    for nack in [0] * 5000 + [1, 1, 0] * 50:  # the calm alone would allow for 500
         limit.learn(outcomes([1 - nack], [nack]))
     assert limit.caution[0] > 1
 

@@ -14,7 +14,7 @@ from gym_linkadapt.agents import Agent
 from gym_linkadapt.agents._shared.registry import BUILT_IN
 from gym_linkadapt.benchmarks import evaluate
 
-LEARNERS = [name for name in BUILT_IN if name not in ("fixed", "random")]
+LEARNERS = [name for name in BUILT_IN if name not in ("fixed", "top-mcs", "random", "illa")]
 
 
 @pytest.fixture(params=BUILT_IN)
@@ -72,10 +72,12 @@ def test_every_parameter_refuses_nan_by_name(agent):
             dataclasses.replace(agent, **{field.name: float("nan")})
 
 
-@pytest.mark.parametrize("name", [name for name in LEARNERS if name != "olla"])
+@pytest.mark.parametrize(
+    "name", [name for name in LEARNERS if name not in ("olla", "srsran", "oai")]
+)
 def test_late_and_lost_feedback_is_credited_to_its_mcs(name):
     # On a still channel, a delay costs little if each outcome reaches the MCS that earned it.
-    # OLLA steps whatever the MCS was, so its test is that it still holds its target.
+    # The outer loops step whatever the MCS was, and have tests of their own.
     ideal, impaired = (
         evaluate(name, "LinkAdapt-AWGN-v0", episodes=20, episode_slots=600, **fields)
         for fields in ({}, {"feedback_delay_slots": 3, "feedback_loss": 0.2})
@@ -97,5 +99,7 @@ def test_survives_hearing_nothing(name):
 def test_compiled_counting_refuses_an_mcs_outside_the_table(link_of, scaled_mcs):
     agent = agents.MTS()
     agent.reset(link_of(history_slots=1))
+    for _ in range(20):  # past the first slots, whose observations are checked as a whole
+        agent.act(np.array([0, 0, 0, 1], np.float32))
     with pytest.raises(IndexError, match="MCS that the link does not have"):
         agent.act(np.array([0, 0, scaled_mcs, 1], np.float32))

@@ -73,14 +73,16 @@ def smoothed(masses, variance):
     "fields", [{}, {"speed_kmh": 0}, IMPAIRED, {"cqi_period_slots": 20, **IMPAIRED}]
 )
 def test_lts(fields):
-    agent, rng, bins_db = LTS(), np.random.default_rng(0), np.arange(-10, 21)
+    agent, rng, bins_db = LTS(doubt_cqi=False), np.random.default_rng(0), np.arange(-10, 21)
     belief, points_db = np.ones(31), bins_db[:, None] + (np.arange(16) - 7.5) / 16
-    for link, feedback, actions in follow(agent, **fields):
+    for slot, (link, feedback, actions) in enumerate(follow(agent, **fields)):
         variance, delay = 54 * link.doppler_hz * 1e-3, link.feedback_delay_slots
         if feedback.heard:
             ack = link.table.ack_probability(points_db)[..., feedback.mcs].mean(axis=1)
             belief = belief * np.maximum(ack if feedback.ack else 1 - ack, 1e-4)
         belief = smoothed(belief, variance)
+        if variance == 0 and slot >= 100:
+            belief = 0.997 * belief + 0.003 * belief.mean()
         if feedback.cqi_is_new:
             inside = (np.searchsorted(link.cqi_thresholds_db, points_db) == feedback.cqi).mean(
                 axis=1
