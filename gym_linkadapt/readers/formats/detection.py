@@ -140,8 +140,8 @@ def _read_text(path: Path, transpose: bool | None) -> Source:
         return records.from_json(records.read_json(path))
     if omnet.VEC_START.match(start):
         return omnet.read_vec(path)
-    if export := omnet.EXPORT_START.match(start):
-        return omnet.read_export(path, export[1])
+    if omnet.EXPORT_HEADER.search(start):
+        return omnet.read_export(path)
     if path.suffix.lower() == ".fad":  # ns-3's fading, in dB: a line for each resource block
         return replace(read_delimited(path, transpose is not False), is_gain=True)
     return omnet.side_by_side(read_delimited(path, bool(transpose)))

@@ -50,11 +50,14 @@ def sniff(lines: Sequence[str]) -> Dialect:
         if values and (header := find_header(all_rows, is_comment)):
             digits = sum(character.isdigit() for cell in values for character in cell)
             fits = header.row is not None and len(header.names) >= len(_trimmed(rows[-1]))
+            is_known = any(map(column_names.is_known, header.names))
+            fits = fits and (is_known or separator != ONE_COLUMN or "," not in header.names[0])
             is_european = separator == ";" or (separator != "," and "." not in "".join(values))
             default = "," if is_european and "," in "".join(values) else "."
             dialect = Dialect(separator, cell_values.decimal_mark(values, default), header)
-            is_ours = fits and width > 1 and any(map(column_names.is_known, header.names))
-            scored.append(((is_ours, digits * (2 if fits else 1), fits), dialect))
+            scored.append(
+                ((fits and width > 1 and is_known, digits * (2 if fits else 1), fits), dialect)
+            )
     if not scored:
         shown = next((f" It begins {line[:60]!r}." for line in lines if line.strip()), "")
         raise InputError(

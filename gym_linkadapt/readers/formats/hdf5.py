@@ -43,6 +43,8 @@ def read_hdf5(file: Any, where: Where) -> Table | list[Variable]:
 
 def _variables(name: str, node: Any, is_matlab: bool) -> list[Variable]:
     def read(field: str | None = None) -> Array:
+        if node.size > _MAX_CELLS and not node.id.get_storage_size():
+            raise InputError(f"{name!r} has shape {node.shape}, but nothing was written to it.")
         array = np.asarray(node[field] if field else node[()])
         array = array["real"] + 1j * array["imag"] if is_complex else array
         return array.T if is_matlab else array

@@ -13,6 +13,7 @@ from scipy.io import loadmat, whosmat
 
 from gym_linkadapt._errors import InputError
 from gym_linkadapt.readers.formats.arrays import Variable, unpack
+from gym_linkadapt.readers.tabular.advice import note
 
 MAX_NEST_BYTES = 4 * 10**8  # of structs and cells, which are read whole
 _MAX_NESTED_ARRAYS = 10**6
@@ -48,7 +49,7 @@ def mat_variables(path: Path) -> list[Variable]:
                     f"{MAX_NEST_BYTES // 10**6} MB and hold {_MAX_NESTED_ARRAYS:,} arrays each. "
                     "Save the arrays by themselves, or with -v7.3."
                 )
-            found += unpack("", _without_objects(load()))
+            found += unpack("", _plain(load()))
         elif flags & 0xFF in _NUMBERS:
             name, shape, _ = whosmat(io.BytesIO(header + start))[0]  # type: ignore[arg-type]
             dtype = np.dtype(complex if flags & _COMPLEX else float)
@@ -59,11 +60,14 @@ def mat_variables(path: Path) -> list[Variable]:
 
 def usable(found: list[Variable], objects: list[str]) -> list[Variable]:
     """`found`, unless the file's data lie only in MATLAB's `objects`."""
+    message = (
+        f"Only MATLAB can read its objects {', '.join(objects[:12])}. Export a table with "
+        "writetable or writetimetable, or save plain arrays."
+    )
     if objects and not any(variable.axes for variable in found):
-        raise InputError(
-            f"Only MATLAB can read its objects {', '.join(objects[:12])}. Export a table with "
-            "writetable or writetimetable, or save plain arrays."
-        )
+        raise InputError(message)
+    if any(text.endswith("table)") for text in objects):
+        note(message)
     return found
 
 
@@ -92,7 +96,12 @@ def _item(load: partial[dict[str, Any]], name: str) -> Any:
     return load()[name]
 
 
-def _without_objects(value: Any) -> Any:
+def _plain(value: Any) -> Any:
+    """With None for objects, and for the empty arrays that stand for no value."""
     if isinstance(value, dict):
-        return {k: _without_objects(v) for k, v in value.items() if not k.startswith("__")}
-    return None if type(value).__name__.startswith("Matlab") else value
+        return {key: _plain(item) for key, item in value.items() if not key.startswith("__")}
+    if isinstance(value, list):
+        return [*map(_plain, value)]
+    if type(value).__name__.startswith("Matlab") or getattr(value, "size", 1) == 0:
+        return None
+    return np.frompyfunc(_plain, 1, 1)(value) if getattr(value, "dtype", "") == "O" else value

@@ -21,7 +21,9 @@ from gym_linkadapt.readers.tabular.header import VECTOR
 from gym_linkadapt.readers.tabular.table import Table, in_memory
 
 VEC_START = re.compile(r"(#.*\n|\s)*(version \d+\s+(run|vector) |run \S+\s+attr |vector \d+ )")
-EXPORT_START = re.compile(r'"?run"?([,;\t]).*(?:vectime.+vecvalue|name.+rowtype.+data\.\.\.)')
+EXPORT_HEADER = re.compile(
+    r"^(?=.*\bmodule\b)(?=.*(?:vecvalue|rowtype.+data\.\.\.))[^,;\t\n]*([,;\t])", re.I | re.M
+)
 
 
 class _Vector(NamedTuple):
@@ -49,7 +51,7 @@ def read_vec(path: Path) -> Tables:
     return _tables(vectors)
 
 
-def read_export(path: Path, separator: str) -> Tables:
+def read_export(path: Path) -> Tables:
     """The vectors of an export with a row for each (CSV-R), or two (horizontal CSV-S)."""
 
     def arrays(*parts: str | list[str]) -> Iterable[Array]:
@@ -58,7 +60,8 @@ def read_export(path: Path, separator: str) -> Tables:
 
     found: list[tuple[Any, ...]]
     with open_text(path) as stream:
-        names = split(stream.readline().strip(), separator)
+        header = next(filter(None, map(EXPORT_HEADER.match, stream)))
+        separator, names = header[1], split(header.string.strip().lower(), header[1])
         if "rowtype" in names:
             at = names.index("rowtype")
             rows = [split(line.strip(), separator) for line in stream if line.strip()]
@@ -66,8 +69,11 @@ def read_export(path: Path, separator: str) -> Tables:
             found = [(t[0], *t[at - 2 : at], t[at + 1 :], v[at + 1 :]) for t, v in pairs]
         else:
             wanted = ["run", "module", "name", "vectime", "vecvalue"]
-            frame = pd.read_csv(stream, sep=separator, names=names, usecols=wanted, dtype=str)
-            found = [*frame[wanted].dropna().itertuples(index=False)]
+            frame = pd.read_csv(
+                stream, sep=separator, names=names, usecols=wanted, dtype=str, skipinitialspace=True
+            )
+            filled = frame[wanted].apply(lambda cells: cells.str.strip()).replace("", None).dropna()
+            found = [*filled.itertuples(index=False)]
     return _tables([_Vector(r, m, n, partial(arrays, t, v)) for r, m, n, t, v in found])
 
 

@@ -18,13 +18,14 @@ from gym_linkadapt.readers.formats.arrays import Variable, unpack
 from gym_linkadapt.readers.tabular import column_names
 from gym_linkadapt.readers.tabular.advice import note
 from gym_linkadapt.readers.tabular.files import existing_file, open_text
-from gym_linkadapt.readers.tabular.table import MAX_CELLS, Table, in_memory
+from gym_linkadapt.readers.tabular.table import Table, in_memory
 
 # For a source with several tables: the function that reads each column's table.
 Tables: TypeAlias = dict[str, Callable[[], Table]]
 
-JSON_START = re.compile(r"\s*(\{|\[\s*([\[{]|-?\d[\d.eE+-]*\s*,))")
-_MAX_JSON_BYTES = 2 * 10**8
+_COMMENTS = re.compile(r"^[ \t]*(?:#|//|```).*", re.M)
+JSON_START = re.compile(r"(?:\s*+(?:#|//|```).*+)*+\s*(\{|\[\s*([\[{]|-?\d[\d.eE+-]*\s*,))")
+_MAX_JSON_BYTES, _MAX_JSON_VALUES = 2 * 10**8, 10**7
 _DECODER = json.JSONDecoder()
 _BETWEEN_RECORDS = re.compile(r"[\s,\0\ufeff]*")
 
@@ -79,16 +80,16 @@ def read_parquet(path: Path) -> Table:
 def read_json(path: Path) -> Any:
     """The one document in a file, or a list of several that follow each other."""
     with open_text(existing_file(path, _MAX_JSON_BYTES)) as stream:
-        text = stream.read().rstrip("\0\x1a \t\n")
-    if sum(map(text.count, ",[{")) > MAX_CELLS:
-        raise InputError(f"There are over {MAX_CELLS:,} values, the limit for JSON. Cut the file.")
+        text = _COMMENTS.sub("", stream.read()).rstrip("\0\x1a \t\n")
+    if sum(map(text.count, ",[{")) > _MAX_JSON_VALUES:
+        raise InputError(f"There are over {_MAX_JSON_VALUES:,} values, the limit for JSON.")
     documents: list[Any] = []
     at = text.index("[") + 1 if re.match(r"\s*\[", text) and not text.endswith("]") else 0
     while (at := _BETWEEN_RECORDS.match(text, at).end()) < len(text):  # type: ignore[union-attr]
         try:
             document, at = _DECODER.raw_decode(text, at)
         except json.JSONDecodeError as error:
-            if not documents or re.search(r"[\n{]", text[error.pos :]):
+            if not documents or re.search(r"[\n{}]", text[error.pos :]):
                 raise InputError(f"This is not valid JSON: {error}. Mend that line.") from None
             note(f"Skipped the last record, which is cut short in line {error.lineno}.")
             break

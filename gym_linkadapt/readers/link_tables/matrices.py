@@ -82,6 +82,7 @@ def _melted(table: Table, field: str, labels: dict[int, float], first: str = "")
     ]
     values, is_junk = cell_values.numbers(cells[-1], table.decimal)
     kept = is_junk | ~np.isnan(values)
+    kept[:: rows.size] |= ~kept.reshape(-1, rows.size).any(axis=1)  # an empty curve is reported
     return in_memory(
         [*names, field, "bler (%)" if is_percent else "bler"],
         [column[kept] for column in cells],

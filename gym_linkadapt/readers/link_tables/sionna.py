@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from gym_linkadapt._errors import InputError
+from gym_linkadapt._types import Floats
 from gym_linkadapt.link.table import LinkTable
+from gym_linkadapt.readers.tabular import cell_values
 from gym_linkadapt.readers.tabular.advice import note, option
 from gym_linkadapt.readers.tabular.table import Table, in_memory
 from gym_linkadapt.standards.base import Allocation, Format
@@ -36,8 +38,8 @@ def from_sionna(document: dict[str, Any], like: Allocation | LinkTable | None) -
     frames, step_db = [], 0.0
     for number, entry in sets[key].items():
         mcs, scheme = int(number), _SCHEMES[key][int(number)]
-        curves = {int(size): curve["BLER"] for size, curve in entry["CBS"].items()}
-        sizes = sorted(curves)
+        curves = {int(size): _numbers(curve["BLER"]) for size, curve in entry["CBS"].items()}
+        sizes, snr_db = sorted(curves), _numbers(entry["SNR_db"])
         if like is None and len(sizes) > 1:
             raise InputError(
                 f"It has curves for code blocks of {sizes} bits, and which apply depends on the "
@@ -45,18 +47,22 @@ def from_sionna(document: dict[str, Any], like: Allocation | LinkTable | None) -
             )
         bits, block_bits, count = _blocks(mcs, scheme, like) if like else (sizes[0], sizes[0], 1)
         weights = [np.interp(np.log(block_bits), np.log(sizes), row) for row in np.eye(len(sizes))]
-        bler = np.dot(weights, [curves[size] for size in sizes]).round(12)
+        bler = np.round(sum(w * curves[s] for w, s in zip(weights, sizes, strict=True) if w), 12)
         columns = {"mcs": mcs, "modulation_order": scheme.modulation_order, "tbs_bits": bits}
         columns |= {
-            "snr_db": entry["SNR_db"],
+            "snr_db": snr_db,
             "bler": bler if count == 1 else 1 - (1 - bler) ** count,
         }
         frames.append(pd.DataFrame(columns))
-        step_db = max(step_db, np.diff(entry["SNR_db"]).max(initial=0))
+        step_db = max(step_db, np.diff(snr_db).max(initial=0))
     if step_db > 1:
         note(f"Its SNRs lie {step_db:.1f} dB apart, so a curve may be off by most of that.")
     points = pd.concat(frames)
     return in_memory([*points.columns], list(points.to_numpy(float).T), row_word="point")
+
+
+def _numbers(values: list[Any]) -> Floats:
+    return cell_values.numbers(np.array(values, object))[0]
 
 
 def _blocks(mcs: int, scheme: Scheme, like: Allocation | LinkTable) -> tuple[int, int, int]:

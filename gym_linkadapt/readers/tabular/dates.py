@@ -60,7 +60,7 @@ def seconds(texts: list[str], form: Form) -> Floats:
     readings = []
     for order in (r"\2/\1/\3", r"\1/\2/\3")[: 1 + any(swapping)]:
         month_first = [m.expand(order) if m else d for m, d in zip(swapping, uniques, strict=True)]
-        valid = ["" if re.match(r"(1[3-9]|[2-9]\d)/", day) else day for day in month_first]
+        valid = ["" if re.match(r"(1[3-9]|[2-9]\d)/\d", day) else day for day in month_first]
         readings.append(_parsed(valid, format="mixed")[codes] + clock_s)
     return np.stack(readings, axis=1)
 

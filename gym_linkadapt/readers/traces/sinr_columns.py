@@ -144,7 +144,8 @@ def _note_subbands(table: Table, columns: list[int]) -> None:
 
 
 def _may_be_level(name: str) -> bool:
-    is_time = "/" in name and {*column_names.words(column_names.leaf(name))} & column_names.TIME
+    own = set(column_names.words(column_names.leaf(name))) - column_names.UNITS
+    is_time = bool(own) and own <= column_names.CLOCK  # as "snr_log/time" is
     return not is_time and _NOT_A_LEVEL.isdisjoint(column_names.words(name))
 
 

@@ -73,7 +73,8 @@ class Level:
     def to_db(self, values: Floats) -> tuple[Floats, CqiLevels | None]:
         """The SINR, and the CQI if it came from those. `values` are overwritten."""
         is_given = self.known_by == "as given"
-        if not is_given and scales.is_step(self.name) and (_some(values) % 1).any():
+        may_be_resolution = scales.is_step(self.name) and np.abs(_some(values)).max() <= 100
+        if not is_given and may_be_resolution and (_some(values) % 1).any():
             raise InputError(
                 f"Column {self.title} is named as if it counted steps of {self.scale:g}, but holds "
                 f"fractions. If its values need no scaling, give {option('unit', self.unit)}; "

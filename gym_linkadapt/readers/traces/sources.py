@@ -104,6 +104,11 @@ def _from_arrays(variables: list[Variable], options: Options) -> tuple[Table, Op
             f"{main.name!r} is named like the paths of an impulse response, which are no subbands. "
             "Save the frequency response."
         )
+    if main.dtype.kind == "c" and len(main.shape) > 4 and main.shape[0] == main.shape[-2] == 1:
+        raise InputError(  # Sionna's axes: receivers, antennas, …, time, frequency
+            f"The response has shape {main.shape}, which is one time step. Save one pair of "
+            "antennas as (samples, subcarriers)."
+        )
     lengths = {v.axes for v in arrays if _has(v, column_names.CLOCK)}
     if (main.axes[:1] not in lengths and main.axes[1:] in lengths) or options.transpose:
         load = main.load

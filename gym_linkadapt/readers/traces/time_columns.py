@@ -34,7 +34,7 @@ def find_clock(table: Table, options: Options, taken: set[int]) -> Clock | None:
     ranks = [_rank(clock) for clock in clocks]
     if not (highest := max(ranks, default=0)):
         return _first_if_it_rises(table, clocks, options)
-    best = [clock for clock, rank in zip(clocks, ranks, strict=True) if rank == highest]
+    best = [clock for clock, rank in zip(clocks, ranks, strict=True) if rank >= max(highest - 1, 1)]
     return _finest_if_agreed(best, options) if best[1:] and not options.period_ms else best[0]
 
 
@@ -49,16 +49,15 @@ def _rises(values: Floats) -> bool:
 
 
 def _rank(clock: Clock) -> int:
-    """2 for a column that is surely a time, 1 for a likely one, else 0."""
+    """3 for surely a time, 2 for a bare unit, 1 for a likely time, else 0. Neighbours compete."""
     name = column_names.leaf(clock.name)
     words = set(column_names.words(name))
     if clock.form or clock.is_dated:
-        return 2 if usual_step(clock.first_times()) > 0 or words & column_names.TIME else 0
+        return 3 if usual_step(clock.first_times()) > 0 or words & column_names.TIME else 0
     if words & _UNITS and scales.of_time(name) != 1:
         words = {word for word in words if not word.isdecimal()}
     if words - _VAGUE and words <= column_names.CLOCK | _UNITS:
-        is_only_unit = words <= _UNITS  # "MS" may count phones, and "second" go with "minute"
-        return 0 if is_only_unit and not usual_step(clock.first_times()) > 0 else 2
+        return 2 * (usual_step(clock.first_times()) > 0) if words <= _UNITS else 3  # "MS": MS1
     is_named = words & column_names.TIME and not words & _DURATIONS
     return int(bool(is_named) and _rises(clock.first_times()))
 

@@ -32,6 +32,11 @@ def test_a_slash_may_part_the_time_from_its_unit_or_group(save, name):
     assert load_trace(save(f"{name},snr\n0,7\n1,4\n2,9\n")) == EXPECTED
 
 
+def test_a_bare_unit_does_not_win_over_a_named_time():
+    with pytest.raises(InputError, match="Several columns could be the time"):
+        load_trace({"day": [1, 1, 9], "Logging time (s)": [0, 1, 2], "snr": [7, 4, 9]})
+
+
 def test_a_name_over_two_columns_is_not_taken_for_the_first(save):
     path = save("SINR of UE 3,\n0.1,7\n0.2,4\n0.3,9\n")
     with pytest.raises(InputError, match="column=1 and time_column=0"):
@@ -123,8 +128,17 @@ def test_complex_values_are_gains_of_one_link_over_frequency():
         load_trace(h, period_ms=1)
     with pytest.raises(InputError, match="impulse response"):
         load_trace({"a": h, "tau": np.ones(2)}, "a", period_ms=1, offset_db=110)
+    with pytest.raises(InputError, match="one time step"):
+        load_trace(h.reshape(1, 4, 1, 1, 1, 2), period_ms=1, offset_db=110)
     with pytest.raises(InputError, match="one link's slice"):
         load_trace(np.stack([h, h]), period_ms=1, offset_db=110)
+
+
+def test_an_empty_field_in_a_struct_for_each_sample_is_a_missing_value(tmp_path):
+    log = np.array([(0, 7), (0.5, np.empty(0)), (1, 4), (2, 9)], [("t_s", "O"), ("snr", "O")])
+    savemat(tmp_path / "a.mat", {"log": log})
+    with pytest.warns(UserWarning, match="Skipped 1 of 4"):
+        assert load_trace(tmp_path / "a.mat") == EXPECTED
 
 
 def matlab_object(name, kind):
@@ -146,6 +160,9 @@ def test_matlab_objects_are_passed_over_or_named(tmp_path):
     header, arrays = path.read_bytes()[:128], path.read_bytes()[128:]
     path.write_bytes(header + matlab_object(b"day", b"datetime") + arrays)
     assert load_trace(path) == EXPECTED
+    path.write_bytes(header + arrays + matlab_object(b"log", b"table"))
+    with pytest.warns(UserWarning, match="Only MATLAB"):
+        load_trace(path)
     path.write_bytes(header + matlab_object(b"log", b"timetable"))
     with pytest.raises(InputError, match=r"'log' \(timetable\).*writetable"):
         load_trace(path)
