@@ -4,6 +4,7 @@ import inspect
 import weakref
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -25,7 +26,10 @@ def _load_once(path: Any, settings: object, load: Callable[[], Any]) -> Any:
     if not (isinstance(path, str | PathLike) and Path(path).exists()):
         return load()
     files = [Path(path).resolve(), *(sorted(Path(path).iterdir()) if Path(path).is_dir() else ())]
-    key = *((f, f.lstat().st_ctime_ns, f.lstat().st_size) for f in files), repr(settings)
+    key = (
+        *((f, f.stat().st_ctime_ns, f.stat().st_size) for f in files if f.exists()),
+        repr(settings),
+    )
     content = _loaded.get(key)
     if content is None:
         content = _loaded[key] = load()
@@ -57,10 +61,9 @@ def _trace(value: Any, allocation: Allocation) -> Trace:
     path = options["path"]
     given = {key: option for key, option in options.items() if option is not None}
     given["path"] = str(path) if isinstance(path, str | PathLike) else "..."
+    read = partial(_load_once, path, given, partial(load_trace, **options))
     with in_trace_setting(given):
-        trace: Trace = _load_once(
-            path, (given, allocation), lambda: replayed(load_trace(**options))
-        )
+        trace: Trace = _load_once(path, (given, allocation), lambda: replayed(read()))
     return trace
 
 

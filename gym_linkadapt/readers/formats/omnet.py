@@ -86,9 +86,10 @@ def side_by_side(table: Table) -> Table | Tables:
         return times[pd.notna(values)], values[pd.notna(values)]
 
     vectors = []
-    is_joined = table.names[0] == "t"
+    is_joined = table.names[0] in ("t", "time")
     for i, title in enumerate(table.names):
-        if VECTOR.search(title) and (is_joined or table.names[i + 1 : i + 2] == [""]):
+        is_pair = table.names[i + 1 : i + 2] in ([""], [f"{title.removesuffix('X')}Y"])
+        if VECTOR.search(title) and (is_joined or is_pair):
             name, module, run = [*re.split(r" ?\(| ", title.rstrip(")"), maxsplit=2), "", ""][:3]
             columns = (0, i) if is_joined else (i, i + 1)
             vectors.append(_Vector(run.rpartition(" ")[2], module, name, partial(read, *columns)))

@@ -3,7 +3,7 @@
 import json
 import re
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -49,11 +49,10 @@ def _array(column: "pd.Series[Any]") -> Array:
     if column.dtype != object or not {list, np.ndarray, dict} & set(map(type, cells)):
         return cells
     lengths = np.array([len(c) if isinstance(c, list | np.ndarray) else 0 for c in cells])
-    is_full = lengths == lengths.max()
     try:
         check_size((lengths.size, lengths.max()))
         matrix = np.full((lengths.size, lengths.max()), np.nan)
-        matrix[is_full] = cells[is_full].tolist()
+        matrix[np.arange(lengths.max()) < lengths[:, None]] = np.concatenate(cells[lengths > 0])
     except (ValueError, TypeError):  # not lists of numbers, so of no use here
         return np.full(lengths.size, np.nan)
     return matrix
@@ -115,7 +114,7 @@ def from_json(data: Any) -> Table | list[Variable] | Tables:
     tables: Tables = {}
     for rows in levels.values():  # outer levels come first, and own the fields that inner repeat
         names = dict.fromkeys(name for row in rows for name in row)
-        tables = dict.fromkeys(names, partial(_table, rows, len(names))) | tables
+        tables |= dict.fromkeys([n for n in names if n not in tables], partial(_table, rows, names))
     return tables
 
 
@@ -144,7 +143,7 @@ def _add_rows(levels: dict[str, list[Any]], path: str, record: Any, outer: dict[
             _add_rows(levels, f"{name}/", entry, row)
 
 
-def _table(rows: list[dict[str, Any]], width: int) -> Table:
-    if len(rows) * width > MAX_VALUES:
-        raise InputError(f"{len(rows):,} records with {width:,} different fields are too many.")
+def _table(rows: list[dict[str, Any]], names: Sized) -> Table:
+    if len(rows) * len(names) > MAX_VALUES:
+        raise InputError(f"{len(rows):,} records with {len(names):,} fields are too many.")
     return from_frame(pd.DataFrame(rows))

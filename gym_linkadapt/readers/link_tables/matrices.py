@@ -2,19 +2,24 @@
 
 import math
 import re
+from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Array, Floats
-from gym_linkadapt.readers.formats.arrays import Variable
+from gym_linkadapt.readers.formats.arrays import Variable, unpack
 from gym_linkadapt.readers.formats.detection import Source
 from gym_linkadapt.readers.link_tables.points import MAX_ROWS, locate, whole, without_words
 from gym_linkadapt.readers.tabular import cell_values, column_names
 from gym_linkadapt.readers.tabular.advice import listed, note
 from gym_linkadapt.readers.tabular.table import Table, in_memory
 
-_CURVE = re.compile(r"(?:bler)?(?:i?mcs|(?<=bler))(?:index)?(\d+)(?:bler|percent|pct)*")
+_CURVE = re.compile(
+    r"(?:bler ?)?(?:i?mcs|bler) (?:index )?(\d+)(?: (?:bler|percent|pct|qpsk|[\d ]*qam[\d ]*))*"
+)
 _CORNER = column_names.word_set("snr sinr mcs db index bler vs")
 
 
@@ -23,11 +28,13 @@ def one_row_a_point(source: Source, usual_count: int) -> Table:
     if isinstance(source, dict):
         located = locate(names := list(source))
         source = source[names[located.get("bler", located.get("errors", 0))]]()
+    if isinstance(source, Table) and any(head.ndim > 1 for head in source.head.values()):
+        source = unpack("", dict(zip(source.names, whole(source)[1], strict=True)))
     table = _from_arrays(source, usual_count) if isinstance(source, list) else source
     located = locate(table.names)
     if "bler" in located or "errors" in located:
         return table
-    keys = ("".join(column_names.words(re.sub(r"[(\[].*", "", name))) for name in table.names)
+    keys = (" ".join(column_names.words(re.sub(r"[(\[].*", "", name))) for name in table.names)
     curves = {i: float(found[1]) for i, key in enumerate(keys) if (found := _CURVE.fullmatch(key))}
     if curves and "mcs" not in located:
         return _melted(table, "mcs", curves)
@@ -93,8 +100,12 @@ def _melted(table: Table, field: str, labels: dict[int, float], first: str = "")
 
 
 def _from_arrays(variables: list[Variable], usual_count: int) -> Table:
+    variables = _cells_as_matrices(variables)
     found = {field: variables[i] for field, i in locate([v.name for v in variables]).items()}
     arrays = [variable for variable in variables if variable.axes]
+    named = [v for v in arrays if len(v.axes) == 2 and "bler" in column_names.words(v.name)]
+    if len(named) == 1 and "bler" not in found:  # as in "snr_vs_bler_dl"
+        found["bler"] = replace(named[0], name="bler")
     main = found.get("bler") or found.get("errors") or found.get("snr_db")
     if len(arrays) == 1 and len(arrays[0].axes) == 2:
         return in_memory([""] * arrays[0].axes[1], list(_load(arrays[0]).T))
@@ -123,7 +134,18 @@ def _from_arrays(variables: list[Variable], usual_count: int) -> Table:
         columns["mcs"] = _spread(np.arange(curves), 1 - snr_axis, main.axes)
         if usual_count not in (0, curves):
             note(f"Took its {curves} curves as the first of the link's {usual_count} MCS.")
-    return in_memory(list(columns), list(columns.values()), row_word="point")
+    kept = pd.notna(columns[found["snr_db"].name])  # curves of several lengths are padded
+    return in_memory(list(columns), [cells[kept] for cells in columns.values()], row_word="point")
+
+
+def _cells_as_matrices(variables: list[Variable]) -> list[Variable]:
+    """With a row for each of the cells in which MATLAB keeps curves of several lengths."""
+    cells = defaultdict(list)
+    for v in variables:
+        cells[re.sub(r"/cell\d+$", "", v.name) if len(v.axes) == 1 else v.name].append(v)
+    joined = {name: [pd.Series(_load(v)) for v in own] for name, own in cells.items() if own[1:]}
+    alone = [replace(own[0], name=name) for name, own in cells.items() if name not in joined]
+    return alone + unpack("", {name: pd.DataFrame(rows) for name, rows in joined.items()})
 
 
 def _snr_axis(bler: Array, snr_db: Array) -> int:

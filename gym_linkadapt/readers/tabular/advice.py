@@ -6,12 +6,12 @@ import re
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from contextvars import ContextVar
+from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 _T = TypeVar("_T")
 _BLANKS = {"period_ms": "MS", "offset_db": "DB", "missing": "VALUE", "like": "ID", "unit": "UNIT"}
 _BLANKS |= {"time_unit": "UNIT", "where": "NAME=VALUE"}
-_BARE_KEY = re.compile(r"\w+", re.A)
 _caller = ContextVar("caller", default="python")
 _trace_setting: ContextVar[Mapping[str, Any] | None] = ContextVar("trace_setting", default=None)
 _notes: ContextVar[list[str]] = ContextVar("notes")
@@ -52,9 +52,9 @@ def option(name: str, value: Any = ...) -> str:
     >>> with spelled_for("flags"):
     ...     print(option("period_ms"), option("where", {"IMSI": 2}))
     --period-ms MS --where IMSI=2
-    >>> with spelled_for("suite"), in_trace_setting({"path": "a.csv"}):
+    >>> with spelled_for("set"), in_trace_setting({"path": "a.csv"}):
     ...     print(option("unit", "cqi"))
-    trace = {path="a.csv", unit="cqi"}
+    --set 'trace={path="a.csv", unit="cqi"}'
     """
     caller, given = _caller.get(), _trace_setting.get()
     blank = _BLANKS.get(name, "NAME")
@@ -64,12 +64,12 @@ def option(name: str, value: Any = ...) -> str:
         return f"--{name.replace('_', '-')}" + f" {argument}" * (value is not True)
     sign = ": " if caller == "python" or given is None else "="
 
+    def key(text: str) -> str:
+        return text if sign == "=" and re.fullmatch(r"\w+", text, re.A) else written(text)
+
     def written(value: Any) -> str:
         if isinstance(value, Mapping):
-            keys = [
-                k if sign == "=" and _BARE_KEY.fullmatch(k) else written(k) for k in map(str, value)
-            ]
-            cells = map(sign.join, zip(keys, map(written, value.values()), strict=True))
+            cells = (f"{key(str(k))}{sign}{written(cell)}" for k, cell in value.items())
             return f"{{{', '.join(cells)}}}"
         if value is ...:
             return f"{{NAME{sign}VALUE}}" if "=" in blank else blank
@@ -79,6 +79,8 @@ def option(name: str, value: Any = ...) -> str:
     if given is None:
         return f"{name}={written(value)}"
     merged = {**given.get(name, {}), **value} if isinstance(value, dict) else value
+    if caller == "suite":  # its own paths start from its folder
+        given = {**given, "path": Path(given["path"]).absolute().as_posix()}
     table = written({**given, name: merged})
     forms = {"python": f"trace={table}", "suite": f"trace = {table}"}
     return forms.get(caller, f"--set {shlex.quote(f'trace={table}')}")

@@ -24,6 +24,7 @@ from gym_linkadapt.readers.traces import sinr_columns
 from gym_linkadapt.readers.traces.options import Options
 
 _PERIOD_WORDS = column_names.word_set("period interval dt duration")
+_FREQUENCY = column_names.word_set("cfr ctf freq frequency")
 _RESPONSES = column_names.word_set("h cfr ctf csi channel response gain gains")
 _PATHS = column_names.word_set("a cir impulse tap taps path paths rays tau delay delays")
 
@@ -38,9 +39,8 @@ def opened(data: Any, options: Options) -> Iterator[tuple[Table, Options]]:
         files = detection.unpacked(data, stack)
         is_archive = [*files.values()] != [data]
         file = files[one_part("file", list(files), options.where)] if is_archive else data
-        yield _to_table(
-            detection.read_source(file, stack, options.where, options.transpose), options
-        )
+        source = detection.read_source(file, stack, options.where, options.transpose)
+        yield _to_table(source, options)
 
 
 def _from_memory(data: Any, options: Options) -> detection.Source:
@@ -57,12 +57,12 @@ def _from_memory(data: Any, options: Options) -> detection.Source:
 
 
 def _to_table(source: detection.Source, options: Options) -> tuple[Table, Options]:
-    if isinstance(source, Table):
-        is_named = source.is_gain and source.names[0] and not options.column
-        return source, replace(options, column=(0,)) if is_named else options
-    return (
-        _from_tables(source, options) if isinstance(source, dict) else _from_arrays(source, options)
-    )
+    if isinstance(source, dict):
+        return _from_tables(source, options)
+    if isinstance(source, list):
+        return _from_arrays(source, options)
+    is_named_gain = source.is_gain and source.names[0] and not options.column
+    return source, replace(options, column=(0,)) if is_named_gain else options
 
 
 def _from_tables(tables: Tables, options: Options) -> tuple[Table, Options]:
@@ -92,23 +92,15 @@ def _from_arrays(variables: list[Variable], options: Options) -> tuple[Table, Op
     if len(named) == 1 and len(arrays[named[0]].axes) > 1:
         raise not_a_vector("time_column", among[named[0]])
     groups = sinr_columns.candidates(among, options.unit)
-    groups = groups or [
-        [i] for i, v in enumerate(arrays) if v.dtype.kind == "c" and _has(v, _RESPONSES)
-    ]
+    responses = [i for i, v in enumerate(arrays) if v.dtype.kind == "c" and _has(v, _RESPONSES)]
+    groups = groups or [[index] for index in responses]
     is_named = any(isinstance(c, str) and column_names.matching(c, among) for c in options.column)
     is_lone = len(arrays) == 1 and not is_named and bool(options.column or not groups)
     chosen = [0] if is_lone else _chosen(groups, among, options)
     main = arrays[chosen[0]]
-    if main.dtype.kind == "c" and _has(main, _PATHS):
-        raise InputError(
-            f"{main.name!r} is named like the paths of an impulse response, which are no subbands. "
-            "Save the frequency response."
-        )
-    if main.dtype.kind == "c" and len(main.shape) > 4 and main.shape[0] == main.shape[-2] == 1:
-        raise InputError(  # Sionna's axes: receivers, antennas, …, time, frequency
-            f"The response has shape {main.shape}, which is one time step. Save one pair of "
-            "antennas as (samples, subcarriers)."
-        )
+    if main.dtype.kind == "c":
+        _check_response(main)
+        options = options if is_lone else replace(options, column=tuple(among[i] for i in chosen))
     lengths = {v.axes for v in arrays if _has(v, column_names.CLOCK)}
     if (main.axes[:1] not in lengths and main.axes[1:] in lengths) or options.transpose:
         load = main.load
@@ -127,16 +119,27 @@ def _from_arrays(variables: list[Variable], options: Options) -> tuple[Table, Op
     if is_lone or (len(kept) == 1 and len(main.axes) == 2):  # its first column may be the time
         columns = list(_load(main).reshape(main.axes[0], -1).T)
         table = in_memory([""] * len(columns), columns, matrix_name=main.name, **fields)
-        is_whole = not is_lone and (len(arrays) > 1 or is_named)
+        is_whole = not is_lone and (arrays[1:] or options.column)
         return table, replace(options, column=("*",)) if is_whole else options
     check_size(main.axes[:2])
     if len(kept) > 1 and sum(variable.size_bytes for variable in kept.values()) > 16 * MAX_VALUES:
         raise InputError("The arrays are too large together. Keep fewer in the file.")
-    table = in_memory([among[i] for i in kept], [*map(_load, kept.values())], **fields)
-    is_response = main.dtype.kind == "c" and not options.column
-    return table, replace(
-        options, column=tuple(among[i] for i in chosen)
-    ) if is_response else options
+    return in_memory([among[i] for i in kept], [*map(_load, kept.values())], **fields), options
+
+
+def _check_response(response: Variable) -> None:
+    """Refuse complex values whose axes are not time and frequency."""
+    if _has(response, _PATHS) and not _has(response, _FREQUENCY):
+        raise InputError(
+            f"{response.name!r} is named like the paths of an impulse response, which are no "
+            "subbands. Save the frequency response."
+        )
+    shape = response.shape  # Sionna's axes: receivers, antennas, …, time, frequency
+    if len(shape) > 4 and shape[0] == shape[-2] == 1:
+        raise InputError(
+            f"The response has shape {shape}, which is one time step. Save one pair of antennas "
+            "as (samples, subcarriers)."
+        )
 
 
 def _has(variable: Variable, words: frozenset[str]) -> bool:

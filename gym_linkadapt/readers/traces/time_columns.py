@@ -1,6 +1,7 @@
 """Finding the column that holds the time. Only positive evidence counts."""
 
 import contextlib
+import re
 
 import numpy as np
 
@@ -14,10 +15,11 @@ from gym_linkadapt.readers.traces.clocks import Clock, example_of, pair_unit, us
 from gym_linkadapt.readers.traces.options import Options
 
 _UNITS = frozenset(column_names.TIME_UNITS)
+_PER_TIME = re.compile(rf"([a-z]+) ?/ ?(?:{'|'.join(_UNITS)})\b")
 _VAGUE = column_names.word_set("in local sim simulation h min")  # also a height, or a minimum
-_DURATIONS = column_names.word_set(
+_OTHER_QUANTITIES = column_names.word_set(
     "trip rtt ping delay latency response processing queueing queuing waiting advance offset per "
-    "remaining left transfer download upload interruption coherence"
+    "remaining left transfer download upload interruption coherence speed velocity rate throughput"
 )
 
 
@@ -58,7 +60,8 @@ def _rank(clock: Clock) -> int:
         words = {word for word in words if not word.isdecimal()}
     if words - _VAGUE and words <= column_names.CLOCK | _UNITS:
         return 2 * (usual_step(clock.first_times()) > 0) if words <= _UNITS else 3  # "MS": MS1
-    is_named = words & column_names.TIME and not words & _DURATIONS
+    is_rate = any(w not in column_names.CLOCK for w in _PER_TIME.findall(name.casefold()))
+    is_named = words & column_names.TIME and not (is_rate or words & _OTHER_QUANTITIES)
     return int(bool(is_named) and _rises(clock.first_times()))
 
 

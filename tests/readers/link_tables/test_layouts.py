@@ -60,14 +60,25 @@ def hdf5(path, snr_db, bler):
         file["awgn/snr_list"], file["awgn/bler_array"] = snr_db, bler.T
 
 
+def ragged(snr_db, bler):
+    """A record for each MCS, the first of which has one more point."""
+    records = [{"mcs": m, "snr": [*snr_db], "bler": [*curve]} for m, curve in enumerate(bler.T)]
+    records[0]["snr"].insert(1, snr_db[:2].mean())
+    records[0]["bler"].insert(1, bler[:2, 0].mean())
+    return pd.DataFrame(records)
+
+
 WRITERS = {
+    "lists.json": lambda path, s, b: ragged(s, b).to_json(path, orient="records"),
+    "structs.mat": lambda path, s, b: savemat(path, {"r": ragged(s, b).to_records(index=False)}),
+    "loose.npz": lambda path, s, b: np.savez(path, snr_range_dB=s, snr_vs_bler_dl=b),
     "rows.csv": lambda path, s, b: rows(s, b).to_csv(path, index=False),
     "rows.csv.gz": lambda path, s, b: rows(s, b).to_csv(path, index=False),
     "rows.json": lambda path, s, b: rows(s, b).to_json(path, orient="records"),
     "rows.npz": lambda path, s, b: np.savez(path, **rows(s, b)),
     "rows.parquet": lambda path, s, b: rows(s, b).to_parquet(path),
     "counts.csv": lambda path, s, b: counts(s, b).to_csv(path, index=False),
-    "named.csv": lambda path, s, b: wide(s, b, "MCS {}", "SNR (dB)").to_csv(path),
+    "named.csv": lambda path, s, b: wide(s, b, "MCS {} 16QAM", "SNR (dB)").to_csv(path),
     "percent.csv": lambda path, s, b: wide(s, b * 100, "bler_mcs{} (%)", "sinr").to_csv(path),
     "numbered.csv": lambda path, s, b: wide(s, b, corner="snr").to_csv(path, sep=";", decimal=","),
     "corner.csv": lambda path, s, b: wide(s, b, corner="SNR\\MCS").to_csv(path),

@@ -16,6 +16,7 @@ EXPECTED = Trace([0, 1, 2], [7, 4, 9])
 NO_TIMES = [
     *("Speed (km/h)", "v [m/s]", "Velocity km/h", "Rate Mbit/s", "packets/min", "bytes/10ms"),
     *("Round trip time (ms)", "Airtime (ms/s)", "h", "min", "imu/accel (m/s/s)"),
+    *("Real-time load (Mbit/s)", "speed_over_time_km_h"),
 ]
 
 
@@ -33,8 +34,9 @@ def test_a_slash_may_part_the_time_from_its_unit_or_group(save, name):
 
 
 def test_a_bare_unit_does_not_win_over_a_named_time():
-    with pytest.raises(InputError, match="Several columns could be the time"):
-        load_trace({"day": [1, 1, 9], "Logging time (s)": [0, 1, 2], "snr": [7, 4, 9]})
+    assert (
+        load_trace({"day": [1, 1, 9], "Logging time (s)": [0, 1, 2], "snr": [7, 4, 9]}) == EXPECTED
+    )
 
 
 def test_a_name_over_two_columns_is_not_taken_for_the_first(save):

@@ -119,10 +119,13 @@ CONTENTS = {
     "etv.vec": lambda t, v: vec(t, v, "ETV"),
     "tv.vec.gz": lambda t, v: gzip.compress(vec(t, v, "TV").encode()),
     "records.csv": records_export,
-    "titled.csv": lambda t, v: "Run 3\n" + records_export(t, v).upper().replace(",", ", "),
+    "titled.csv": lambda t, v: (
+        "Run 3\n" + records_export(t, v).replace("vec", "VEC").replace(",", ", ")
+    ),
     "noted.jsonl": lambda t, v: "// run 3\n" + frame(t, v).to_json(orient="records", lines=True),
     "vertical.csv": lambda t, v: spreadsheet_export(t, v).to_csv(index=False),
     "european.csv": lambda t, v: spreadsheet_export(t, v).to_csv(index=False, sep=";", decimal=","),
+    "xy.csv": lambda t, v: csv(t, v).replace(b"time_s,sinr_db", b"snr:vector/X,snr:vector/Y"),
     "joined.csv": joined_export,
     "horizontal.csv": horizontal_export,
 }
