@@ -134,8 +134,8 @@ def _from_arrays(variables: list[Variable], usual_count: int) -> Table:
         columns["mcs"] = _spread(np.arange(curves), 1 - snr_axis, main.axes)
         if usual_count not in (0, curves):
             note(f"Took its {curves} curves as the first of the link's {usual_count} MCS.")
-    kept = pd.notna(columns[found["snr_db"].name])  # curves of several lengths are padded
-    return in_memory(list(columns), [cells[kept] for cells in columns.values()], row_word="point")
+    given = pd.notna(columns[found["snr_db"].name])  # curves of several lengths are padded
+    return in_memory(list(columns), [cells[given] for cells in columns.values()], row_word="point")
 
 
 def _cells_as_matrices(variables: list[Variable]) -> list[Variable]:

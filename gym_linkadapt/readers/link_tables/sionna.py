@@ -48,12 +48,9 @@ def from_sionna(document: dict[str, Any], like: Allocation | LinkTable | None) -
         bits, block_bits, count = _blocks(mcs, scheme, like) if like else (sizes[0], sizes[0], 1)
         weights = [np.interp(np.log(block_bits), np.log(sizes), row) for row in np.eye(len(sizes))]
         bler = np.round(sum(w * curves[s] for w, s in zip(weights, sizes, strict=True) if w), 12)
-        columns = {"mcs": mcs, "modulation_order": scheme.modulation_order, "tbs_bits": bits}
-        columns |= {
-            "snr_db": snr_db,
-            "bler": bler if count == 1 else 1 - (1 - bler) ** count,
-        }
-        frames.append(pd.DataFrame(columns))
+        bler = bler if count == 1 else 1 - (1 - bler) ** count
+        row = {"mcs": mcs, "modulation_order": scheme.modulation_order, "tbs_bits": bits}
+        frames.append(pd.DataFrame({"snr_db": snr_db, "bler": bler}).assign(**row))
         step_db = max(step_db, np.diff(snr_db).max(initial=0))
     if step_db > 1:
         note(f"Its SNRs lie {step_db:.1f} dB apart, so a curve may be off by most of that.")
