@@ -6,7 +6,7 @@ import numpy as np
 
 from gym_linkadapt import _checks
 from gym_linkadapt._types import Floats, Ints
-from gym_linkadapt.agents._shared.common import check_bler_target, largest_allowed
+from gym_linkadapt.agents._shared.common import check_bler_target, is_strict, largest_allowed
 from gym_linkadapt.agents._shared.defaults import (
     SoftDefault,
     check_sinr_range,
@@ -21,6 +21,7 @@ from gym_linkadapt.link.feedback import CQI_LEVELS, Feedback
 
 _USUAL_UP_DB, _USUAL_UP_WITH_CQI_DB, _LARGEST_USUAL_DOWN_DB = 0.5, 0.1, 4.5
 _BELOW_TABLE_DB, _ABOVE_TABLE_DB = 1, 1
+_MOST_OWED_STEPS = 20
 
 
 @dataclass
@@ -30,6 +31,9 @@ class OLLA(Bandit):
     The step down is `step_up_db` × (1 − η) / η, so the estimate is at rest when the BLER is η.
     With CQI, the estimate is the latest report's SINR plus the sum of the steps. It follows the
     reported rank.
+
+    Steps down are lost where the estimate meets the bottom of its range, which raises the BLER.
+    Under a `bler_limit`, or for a target under 0.05, they are owed instead, and taken later.
 
     Args:
         step_up_db: Δ. None takes the paper's 0.5, or its 0.1 on a link with CQI reports; at low
@@ -78,7 +82,10 @@ class OLLA(Bandit):
         self._ranks = Ranks(link)
         self._rows = np.zeros(self.num_envs, np.int64)
         self._thresholds_db = self._ranks.thresholds_db(target)
-        self._cqi_db = self._in_range(link.cqi_interval_db(np.arange(CQI_LEVELS))[0])
+        self._cqi_db = link.cqi_interval_db(np.arange(CQI_LEVELS))[0].clip(*self._range_db)
+        most_owed_db = _MOST_OWED_STEPS * self._down_db * is_strict(link, target)
+        self._floor_db = self._range_db[0] - most_owed_db
+        self._owed_db = np.zeros(self.num_envs)
         self._report_db = np.full(self.num_envs, np.nan)
         self.sinr_estimate_db = first_estimates_db(
             self.start_sinr_db, self._range_db, self.rng, self.num_envs
@@ -86,15 +93,16 @@ class OLLA(Bandit):
 
     def learn(self, feedback: Feedback) -> None:
         step_db = self._up_db * feedback.ack - self._down_db * feedback.nack
-        estimate_db = self._in_range(self.sinr_estimate_db + step_db)
+        estimate_db = self._bounded(self.sinr_estimate_db - self._owed_db + step_db)
         if self.link.cqi_period_slots and (new := feedback.cqi_is_new).any():
             report_db = self._cqi_db[feedback.cqi]
             offset_db = np.where(np.isnan(self._report_db), 0, estimate_db - self._report_db)
-            followed_db = self._in_range(report_db + self.keep_offset * offset_db)
+            followed_db = self._bounded(report_db + self.keep_offset * offset_db)
             estimate_db = np.where(new, followed_db, estimate_db)
             self._report_db = np.where(new, report_db, self._report_db)
             self._rows = self._ranks.reported(feedback)
-        self.sinr_estimate_db = estimate_db
+        self.sinr_estimate_db = np.maximum(estimate_db, self._range_db[0])
+        self._owed_db = self.sinr_estimate_db - estimate_db
 
     def select(self) -> Ints:
         ranks, rows = self._ranks, self._rows
@@ -103,6 +111,5 @@ class OLLA(Bandit):
         meets = self.sinr_estimate_db[:, None] >= self._thresholds_db.take(rows, axis=0)
         return ranks.action(rows, largest_allowed(meets, ranks.tbs_bits.take(rows, axis=0)))
 
-    def _in_range(self, sinr_db: Floats) -> Floats:
-        low_db, high_db = self._range_db
-        return np.asarray(np.minimum(np.maximum(sinr_db, low_db), high_db))
+    def _bounded(self, sinr_db: Floats) -> Floats:
+        return np.asarray(np.minimum(np.maximum(sinr_db, self._floor_db), self._range_db[1]))

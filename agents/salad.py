@@ -6,7 +6,7 @@ import numpy as np
 
 from gym_linkadapt import _checks
 from gym_linkadapt._types import Floats, Ints
-from gym_linkadapt.agents._shared.common import check_bler_target, largest_allowed
+from gym_linkadapt.agents._shared.common import check_bler_target, is_strict, largest_allowed
 from gym_linkadapt.agents._shared.defaults import (
     SoftDefault,
     checked_start,
@@ -70,7 +70,7 @@ class SALAD(Bandit):
         self._ranks = ranks = Ranks(self.link)
         self._rows = np.zeros(self.num_envs, np.int64)
         self._target = given_or(self.bler_target, self.link.bler_limit)
-        self._is_strict = self.link.bler_limit is not None or self._target < _LEAST_PREDICTED
+        self._is_strict = is_strict(self.link, self._target)
         self._least_predicted = min(_LEAST_PREDICTED, self._target / 2 if self._is_strict else 1)
         # The logistic with the table's median, and its width from 90 % to 10 %.
         ends_db = np.array([table.sinr_db[[0, -1]] for table in ranks.tables])

@@ -14,6 +14,7 @@ from gym_linkadapt.agents.base import Bandit
 from gym_linkadapt.link.feedback import Feedback
 
 _TOP_CQI, _MIDDLE_CQI = 15, 8
+_USUAL_DOWN_CQI = 0.099
 
 
 @dataclass
@@ -25,7 +26,8 @@ class SrsRAN(Bandit):
     between those of the two nearest CQIs, and rounded down. It takes thousands of slots to settle.
 
     Args:
-        step_up_cqi: In CQI steps.
+        step_up_cqi: In CQI steps. Under a `bler_limit`, the default is the one that leaves the
+            step down at srsRAN's 0.099; a smaller would take too long to reach the limit.
         bler_target: η. By default the link's `bler_limit`, if it has one.
         max_offset_cqi: The offset stays within ± this.
         start_cqi: Stands in for a report until the first. A link that has no reports gets the
@@ -35,7 +37,7 @@ class SrsRAN(Bandit):
         offset_cqi: (links,) the offset behind the latest choice.
     """
 
-    step_up_cqi: float = 0.001
+    step_up_cqi: float = SoftDefault(0.001)
     bler_target: float = SoftDefault(0.01)
     max_offset_cqi: float = SoftDefault(4)
     start_cqi: float = SoftDefault(3)
@@ -48,7 +50,9 @@ class SrsRAN(Bandit):
 
     def start(self) -> None:
         target = given_or(self.bler_target, self.link.bler_limit)
-        self._down_cqi = self.step_up_cqi * (1 - target) / target
+        for_limit_cqi = self.link.bler_limit and _USUAL_DOWN_CQI * target / (1 - target)
+        self._up_cqi = given_or(self.step_up_cqi, for_limit_cqi)
+        self._down_cqi = self._up_cqi * (1 - target) / target
         has_reports = self.link.cqi_period_slots is not None
         self._start_cqi = given_or(self.start_cqi, None if has_reports else _MIDDLE_CQI)
         self._most_cqi = given_or(self.max_offset_cqi, None if has_reports else _MIDDLE_CQI - 1)
@@ -59,7 +63,7 @@ class SrsRAN(Bandit):
     def learn(self, feedback: Feedback) -> None:
         rises = feedback.ack & (feedback.mcs != self._ladder.mcs[-1])
         falls = feedback.nack & (feedback.mcs != self._ladder.mcs[0])
-        offset_cqi = self.offset_cqi + self.step_up_cqi * rises - self._down_cqi * falls
+        offset_cqi = self.offset_cqi + self._up_cqi * rises - self._down_cqi * falls
         self.offset_cqi = np.minimum(np.maximum(offset_cqi, -self._most_cqi), self._most_cqi)
         self._rows, self._cqi = self._ranks.reported(feedback), feedback.cqi
 
