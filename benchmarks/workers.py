@@ -23,7 +23,6 @@ Entrants: TypeAlias = Mapping[str, Entrant | None]
 Task: TypeAlias = tuple[Block, Entrants]
 Finished: TypeAlias = tuple[int, dict[str, Tally | Failure]]  # the task's index, and its outcomes
 
-_RAY_RETRIES = 3  # of a task whose node or process is lost
 _WORKER_DIED = "A worker died: its process crashed or exited, or memory ran out."
 
 
@@ -80,24 +79,27 @@ def run_on_ray(tasks: Sequence[Task], address: str) -> Generator[Finished, None,
         # Traces and models can be large, so each travels once.
         parts = {id(p): p for block, named in tasks for p in (block.scenario, *named.values())}
         stored = {key: ray.put(part) for key, part in parts.items()}
-        remote = ray.remote(max_retries=_RAY_RETRIES)(_on_node)
+        remote = ray.remote(_on_node)
         pending: dict[Any, tuple[int, Entrants]] = {}
 
         def submit(index: int, entrants: Entrants) -> None:
             block = tasks[index][0]
             references = [stored[id(part)] for part in (block.scenario, *entrants.values())]
             bare = replace(block, scenario=None)  # type: ignore[arg-type]
-            call = remote.remote(index, package_digest(), bare, list(entrants), *references)
+            retrying = remote.options(max_retries=1 if len(entrants) > 1 else 2)
+            call = retrying.remote(index, package_digest(), bare, list(entrants), *references)
             pending[call] = index, entrants
 
         for index, (_, entrants) in enumerate(tasks):
             submit(index, entrants)
+        kinds = ray.exceptions
+        lost = kinds.WorkerCrashedError, kinds.NodeDiedError, kinds.OutOfMemoryError
         while pending:
             (done,), _ = ray.wait(list(pending))
             index, entrants = pending.pop(done)
             try:
                 yield ray.get(done)
-            except (ray.exceptions.WorkerCrashedError, ray.exceptions.OutOfMemoryError):
+            except lost:
                 # Each agent now plays alone, which shows whose doing it was.
                 for name, entrant in entrants.items():
                     if len(entrants) > 1:

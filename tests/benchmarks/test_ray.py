@@ -24,7 +24,13 @@ ISOLATED = [
     "--mount-proc",
 ]
 OFFLINE = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_AUTH_MODE": "disabled", "PYTHONUNBUFFERED": "1"}
-RUN = ("leaderboard", "--suite", "small.toml", "--agent", "code/mine.py:Mine", "--episodes", "1000")
+RUN = ("leaderboard", "--suite", "small.toml", "--agent", "code/mine.py:Mine", "--episodes", "760")
+CRASHING = """
+import os
+class Bad:
+    def reset(self, num_envs):
+        self.act = lambda _: os._exit(1) if num_envs == 10 else [0] * num_envs  # in the last block
+"""
 HOLD = """
 import os, time
 if Path(__file__).parent != Path({folder!r}, "code"):  # a node, running the copy that it was sent
@@ -62,15 +68,15 @@ def test_a_cluster_that_lacks_the_agent_and_loses_a_node_gives_the_same_scores(
         pytest.skip("needs Linux namespaces")
     with Path("code/mine.py").open("a") as file:
         file.write(HOLD.format(folder=str(project.resolve())))
-    Path("bad.py").write_text("import os\ndef act(observation): os._exit(1)")
+    Path("bad.py").write_text(CRASHING)
     Path("playing").mkdir()
     Path("hold").touch()
     cluster = [*ISOLATED, sys.executable, Path(__file__).with_name("ray_cluster.py")]
     with tempfile.TemporaryDirectory() as short:  # Ray's sockets need a short path
-        arguments = [*cluster, short, *command, *RUN, "--agent", "bad.py:act", "--out", "ray"]
+        arguments = [*cluster, short, *command, *RUN, "--agent", "bad.py:Bad", "--out", "ray"]
         assert subprocess.run(arguments, env=os.environ | OFFLINE, timeout=240).returncode == 1
     assert [(f.agent, f.message[:13]) for f in load_run("ray").failures] == [
-        ("bad.py:act", "A worker died")
+        ("bad.py:Bad", "A worker died")
     ]
     assert linkadapt(*RUN, "--workers", 1, "--out", "local").returncode == 0
     assert scores("ray") == scores("local")
