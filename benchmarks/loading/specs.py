@@ -27,6 +27,7 @@ from gym_linkadapt import _checks
 from gym_linkadapt._errors import InputError, InputTypeError, collected_warnings, suggest
 from gym_linkadapt._processes import in_workers
 from gym_linkadapt.agents import sb3
+from gym_linkadapt.agents._shared.defaults import SoftDefault
 from gym_linkadapt.agents._shared.registry import BUILT_IN, registered
 from gym_linkadapt.benchmarks.loading.adapters import (
     check_form,
@@ -58,6 +59,7 @@ class Entrant:
         source: A class, object or function; or, with `code`, its name there.
         arguments: The keywords in the spec.
         parameters: The same with the defaults, for the record.
+        link_may_change: Those of the defaults that give way to what the link calls for.
         digest: Changes with the agent's own code or model.
         tuned: Its parameters were chosen for one scenario.
         is_built_in: No code or data of the user's takes part.
@@ -70,6 +72,7 @@ class Entrant:
     code: UserCode | None = None
     arguments: dict[str, Any] = field(default_factory=dict)
     parameters: dict[str, Any] = field(default_factory=dict)
+    link_may_change: list[str] = field(default_factory=list)
     digest: str = ""
     tuned: bool = False
     is_built_in: bool = False
@@ -106,7 +109,9 @@ class Entrant:
     def description(self) -> dict[str, Any]:
         """Plain JSON values that tell this agent from any other."""
         told = {"spec": self.spec, "parameters": self.parameters, "digest": self.digest}
-        return told | ({"wrapper": self.wrapper.description()} if self.wrapper else {})
+        wrapper = self.wrapper and self.wrapper.description()
+        more = {"link_may_change": self.link_may_change, "wrapper": wrapper}
+        return told | {key: value for key, value in more.items() if value}
 
     def _source(self, stack: contextlib.ExitStack) -> Any:
         if self.code is None:
@@ -162,14 +167,17 @@ def entrant(agent: Any, folder: Path | None = None, scenarios: Sequence[Scenario
     source = pkgutil.resolve_name(head)
     _check_arguments(f"Agent {spec!r}", source, arguments)
     try:
-        parameters = _plain(dataclasses.asdict(source(**arguments)))
+        built = source(**arguments)
     except InputError as error:
         raise InputError(f"Agent {spec!r}: {error}") from None
+    parameters = _plain(dataclasses.asdict(built))
+    soft = [name for name in parameters if isinstance(getattr(built, name), SoftDefault)]
     return Entrant(
         spec=spec,
         source=source,
         arguments=arguments,
         parameters=parameters,
+        link_may_change=soft,
         digest=head,
         is_built_in=True,
     )

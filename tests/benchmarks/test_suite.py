@@ -1,6 +1,7 @@
 import pytest
 
 from gym_linkadapt import DelayProfile, InputError
+from gym_linkadapt.benchmarks.loading.specs import entrant
 from gym_linkadapt.benchmarks.suite import built_in_suites, load_suite
 
 ONE = '[[scenarios]]\nenv = "LinkAdapt-PedA-v0"\n'
@@ -28,6 +29,12 @@ def test_the_seed_draws_the_random_suite():
     assert set(first.scenarios.values()).isdisjoint(second.scenarios.values())
     with pytest.raises(InputError, match="seed must be"):
         load_suite("random", -1)
+
+
+def test_the_record_tells_a_default_that_gives_way_from_a_given_number():
+    soft, given = (entrant(spec).description() for spec in ("olla", "olla(bler_target=0.1)"))
+    assert soft["parameters"] == given["parameters"]
+    assert {*soft["link_may_change"]} - {*given["link_may_change"]} == {"bler_target"}
 
 
 def test_tuned_agents_follow_only_the_scenarios_that_they_were_tuned_for():

@@ -172,7 +172,8 @@ def test_an_overwritten_file_that_only_a_c_library_reads_is_scored_anew(
     run = ("leaderboard", "--suite=small.toml", "--workers=1", "--no-baselines", "--episodes=3")
     for weights in (WEIGHTS, -WEIGHTS):
         export(weights=weights)
-        linkadapt(*run, "--agent=own.py:Own", "--agent=policy.onnx")
+        done = linkadapt(*run, "--agent=own.py:Own", "--agent=policy.onnx")
+        assert done.returncode == 0, done.stderr
         true = literal(lambda w=weights: lambda o: best(o, w), VEHB, 3, episode_slots=30)
         for name in ("own.py:Own", "policy.onnx"):
             assert load_run("results").results[VEHB][name].episode_bits.tolist() == true
