@@ -18,7 +18,10 @@ _AS_CP1252 = "gym_linkadapt.cp1252"
 
 
 def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
-    """Digits and separators are the same in all code pages, so this cannot change a number."""
+    """Digits and separators are the same in all code pages, so this cannot change a number.
+
+    A detector can: on a file of mostly digits, it may take "µs" for one Chinese character.
+    """
     if not isinstance(error, UnicodeDecodeError):
         raise error
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
