@@ -1,0 +1,97 @@
+"""Ranking under BLER limits, and `tune` under them."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from gym_linkadapt.benchmarks import Result, Run
+from gym_linkadapt.benchmarks.learning import tuning
+
+
+def result(bits, nacks, limit=0.1):
+    """Four episodes of 1000 slots."""
+    arrays = {"episode_bits": bits, "episode_nacks": nacks, "episode_oracle_bits": 1000}
+    arrays |= dict.fromkeys(
+        ("episode_regret_bits", "throughput_curve_mbps", "regret_curve_mbps"), 0
+    )
+    return Result(
+        **{name: np.zeros(4) + value for name, value in arrays.items()},
+        first_episode_seed=0,
+        episode_slots=1000,
+        slot_s=1e-3,
+        mcs_counts=np.array([4000]),
+        decision_time_s=0,
+        bler_limit=limit,
+    )
+
+
+def run_of(**results):
+    agents = {agent: {} for rows in results.values() for agent in rows}
+    scenarios = {name: {} for name in results}
+    return Run(
+        protocol={}, versions={}, scenarios=scenarios, agents=agents, results=results, failures=()
+    )
+
+
+@pytest.mark.parametrize("limit", [0.01, 0.07, 0.1, 0.3, 0.7])
+def test_the_limit_has_a_tenth_of_room_and_no_more(limit):
+    most_nacks = round(1100 * limit)
+    assert result(1, most_nacks, limit).keeps_limit
+    assert not result(1, most_nacks + np.array([0, 0, 0, 1]), limit).keeps_limit
+
+
+def test_overall_agents_rank_first_by_the_limits_that_they_keep():
+    def rows(limit, *nacks):
+        bits = {"bold": 900, "half": 800, "safe": 500, "twin": 500, "timid": 100}
+        return {a: result(b, n, limit) for (a, b), n in zip(bits.items(), nacks, strict=True)}
+
+    run = run_of(
+        a=rows(0.1, 200, 200, 100, 0, 0), b=rows(0.1, 200, 0, 0, 0, 0), free=rows(None, *[900] * 5)
+    )
+    assert run.ranks("a") == {"safe": 1, "twin": 1, "timid": 3, "bold": 4, "half": 5}
+    assert run.ranks("free") == {"bold": 1, "half": 2, "safe": 3, "twin": 3, "timid": 5}
+    overall = {agent: rank for agent, (rank, _) in run.overall().items()}
+    assert overall == {"safe": 1, "twin": 1, "timid": 3, "half": 4, "bold": 5}
+
+
+@given(st.lists(st.tuples(st.lists(st.integers(0, 9), min_size=4, max_size=4), st.booleans())))
+def test_no_agent_over_the_limit_reaches_the_rank_of_one_that_keeps_it(agents):
+    rows = {str(i): result(np.array(bits), 500 * over) for i, (bits, over) in enumerate(agents)}
+    ranks = run_of(only=rows).ranks("only")
+    keepers = {agent: row for agent, row in rows.items() if row.keeps_limit}
+    assert all(ranks[agent] > len(keepers) for agent in rows.keys() - keepers.keys())
+    assert run_of(only=keepers).ranks("only") == {agent: ranks[agent] for agent in keepers}
+
+
+def test_the_99th_percentile_is_a_delay_that_occurred():
+    def p99_ms(counts):
+        return dataclasses.replace(result(1, 0), slot_s=125e-6, delay_counts=counts).p99_delay_ms
+
+    assert p99_ms({9: 1, 1: 99}) == 0.125
+    assert p99_ms({9: 2, 1: 99}) == 1.125
+
+
+def test_tune_picks_the_best_point_that_keeps_the_limit(linkadapt):
+    def tuned(grid, *more):
+        scenario = ("--env", "LinkAdapt-VehB-v0", "--set", "episode_slots=200", *more)
+        options = ("--agent", "fixed", "--grid", grid, "--episodes", 10, "--workers", 1)
+        return linkadapt("tune", *scenario, *options).stdout
+
+    assert "Best overall: fixed(mcs=14)" in tuned("mcs=0,4,14")
+    assert "VehB-v0: fixed(mcs=4)\nBest overall: fixed(mcs=4)" in tuned(
+        "mcs=0,4,14", "--set", "bler_limit=0.1"
+    )
+    hopeless = tuned("mcs=14,20", "--set", "bler_limit=0.1")
+    assert "No point keeps the BLER limit" in hopeless
+    assert "Best" not in hopeless
+
+
+def test_tune_warns_of_a_point_that_keeps_the_limit_by_luck():
+    def says(nacks):
+        return "\n".join(tuning.verdicts(run_of(only={"it": result(1, np.array(nacks))})))
+
+    assert "may go over" in says([80, 130, 100, 110])
+    assert "may go over" not in says([104, 106, 105, 105])
