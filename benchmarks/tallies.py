@@ -57,7 +57,7 @@ class _Sums:
         """Whole numbers, of the slots in which something was sent."""
         self._add("mcs_counts", np.bincount(mcs.ravel(), minlength=self._link.table.num_mcs))
         if rank is not None and self._link.ranks != (1,):
-            self._add("rank_counts", np.bincount(rank - 1, minlength=self._link.ranks[-1]))
+            self._add("rank_counts", np.bincount(rank.ravel() - 1, minlength=self._link.ranks[-1]))
 
     def _add(self, name: str, values: Array) -> None:
         self.tally[name] = self.tally.get(name, 0) + values
@@ -110,13 +110,13 @@ def oracle_tally(simulator: Simulator) -> Tally:
     while not simulator.any_ended:
         by_action, chances, best, rank = simulator.skip_ahead(sums.batch_slots)
         is_ours = best >= 0  # elsewhere, every action has 0
-        bits, acks = (
-            np.take_along_axis(each, best[..., None], axis=2)[..., 0]
-            for each in (by_action, chances)
-        )
+        places = np.arange(0, by_action.size, link.num_actions).reshape(best.shape) + best * is_ours
+        bits, acks = by_action.take(places), chances.take(places)
         sums.add_curves(bits=bits, bits_by_action=by_action)
         sums.add_by_episode(nacks=is_ours - acks)
-        sums.count_sent(best[is_ours] % link.table.num_mcs, rank[is_ours])
+        if link.has_idle_slots:
+            best, rank = best[is_ours], rank[is_ours]
+        sums.count_sent(best % link.table.num_mcs if link.chooses_rank else best, rank)
         if _skips_slots(link):
             sums.add_by_episode(blocks=is_ours)
         if len(link.ranks) > 1:  # an action's block size may follow the reported rank

@@ -41,7 +41,7 @@ def tune(
     Where a scenario has a bler_limit, the best point is the best that keeps it.
     """
     values = {n: _values(n, text) for n, text in _options.split_assignments("--grid", grid).items()}
-    chosen = load_suite(suite).changed(env or [], _options.parse_settings(settings))
+    chosen = load_suite(suite, seed).changed(env or [], _options.parse_settings(settings))
     plan = tuning.tuning_plan(chosen, tuning.grid_specs(agent, values), episodes, seed)
     if out:
         out_folder.check_free(out, plan.description(), replace)
