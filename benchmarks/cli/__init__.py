@@ -25,6 +25,7 @@ _COMMANDS = {
     "trace": "trace",
     "table": "table",
     "paper": "paper",
+    "harq-study": "harq_study",
     "verify": "verify",
     "calibrate": "calibrate",
     "speed": "speed",

@@ -48,7 +48,8 @@ def rows(run: Run) -> list[list[str]]:
 def figure(run: Run) -> Figure:
     """Throughput against mean delay: a panel for each link, and a line for each combining."""
     drawn = Figure(figsize=(9, 7.5), layout="constrained")
-    for axes, link in zip(drawn.subplots(2, 2).flat, LINKS, strict=True):
+    for number, link in enumerate(LINKS, 1):
+        axes = drawn.add_subplot(2, 2, number)
         without = run.results[experiment.scenario_name(link, experiment.NO_HARQ)]["olla-tuned"]
         axes.axhline(100 * without.oracle_fraction, color="0.5", linestyle=":")
         for mode in COMBININGS:

@@ -1,6 +1,7 @@
 """Each agent's colour and dashes, the same in every figure of every run."""
 
 import hashlib
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from gym_linkadapt.benchmarks.results import BEST_FIXED, ORACLE
@@ -10,6 +11,7 @@ _BLUE, _VERMILION, _GREEN, _PINK = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
 _ORANGE, _SKY, _WINE = "#E69F00", "#56B4E9", "#882255"
 _INDIGO, _OLIVE, _TEAL = "#332288", "#999933", "#44AA99"
 _COLOURS = (_BLUE, _VERMILION, _GREEN, _PINK, _ORANGE, _SKY, _WINE)
+_USERS_COLOURS = ("#E6007E", "#7B3FE4", "#8B5A2B", "#1B5E20", "#455A64")
 _DASHED, _DOTTED = (4, 2), (1, 1)
 _OTHER_DASHES = (
     (2, 1),
@@ -53,10 +55,15 @@ _KNOWN = {
 }
 
 
-def style(agent: str) -> Style:
-    """The style of a name, whatever else is drawn. No other name gets a built-in one's."""
+def style(agent: str, users: Sequence[str] = ()) -> Style:
+    """The style of a name, whatever else is drawn. No other name gets a built-in one's.
+
+    The first few of the user's agents stand out instead: solid, in colours kept for them.
+    """
     if agent in _KNOWN:
         return _KNOWN[agent]
+    if agent in users[: len(_USERS_COLOURS)]:
+        return Style(_USERS_COLOURS[users.index(agent)])
     number = int.from_bytes(hashlib.sha256(ascii(agent).encode()).digest())
     rest, colour = divmod(number, len(_COLOURS))
     return Style(_COLOURS[colour], _OTHER_DASHES[rest % len(_OTHER_DASHES)])

@@ -16,7 +16,7 @@ _MAX_DRAWN_AGENTS = 24
 def to_html(run: Run) -> str:
     """`index.html`."""
     names = dict.fromkeys([*run.agents, *REFERENCES])
-    featured = standings.featured(run)
+    featured, users = standings.featured(run), standings.users_agents(run)
     return _rendered(
         "page.html",
         run,
@@ -26,8 +26,8 @@ def to_html(run: Run) -> str:
         starts_open=len(run.results) <= tables.MAX_SCENARIO_COLUMNS,
         numbers={name: number for number, name in enumerate(names)},
         labels=standings.labels(run),
-        styles={name: colours.style(name) for name in names},
-        users=standings.users_agents(run),
+        styles={name: colours.style(name, users) for name in names},
+        users=users,
         featured=featured,
         protocol=_protocol(run),
         size=page_figures.SIZE,

@@ -48,12 +48,6 @@ def plot_run(run: Run, scenario: str | None, agents: Sequence[str] | None) -> Fi
     return figure
 
 
-def line_look(agent: str) -> dict[str, Any]:
-    """The keywords of `plot` for this agent's line."""
-    colour, dashes = colours.style(agent)
-    return {"color": colour, "linestyle": (0, dashes) if dashes else "-"}
-
-
 def _plain(text: str) -> str:
     """Never read as mathematics, nor so long that it leaves the axes no room."""
     shown = printable(text)
@@ -67,9 +61,11 @@ def _draw_gains(axes: Axes, run: Run, gains: standings.Gains, rows: list[str]) -
     for place, agent in enumerate(rows):
         gain, colour = gains.percent[agent], _USERS_BAR if agent in users else _BAR
         is_over = agent in gains.over_limit
-        look = {"fill": not is_over, "hatch": "////" * is_over, "color": colour, "linewidth": 0}
+        look: dict[str, Any] = {"fill": not is_over, "hatch": "////" * is_over, "linewidth": 0}
         interval = gain.half_width if np.isfinite(gain.low) else None
-        axes.barh(place, gain.mean, 0.65, xerr=interval, capsize=2, **look)
+        axes.barh(
+            place, gain.mean, 0.65, xerr=interval, capsize=2, color=colour, edgecolor=colour, **look
+        )
     axes.axvline(0, color="0.4", linewidth=0.8)
     axes.set(xlim=gains.span_percent, ylim=(len(rows) - 0.4, -0.6), xlabel=gains.title)
     axes.set_yticks(range(len(rows)), [_plain(labels[agent]) for agent in rows])
@@ -91,8 +87,10 @@ def _draw_curves(axes: Axes, run: Run, scenario: str, agents: Sequence[str]) -> 
     drawn = [agent for agent in agents if agent in results]
     for agent in drawn:
         slots, means = averaged(run, scenario, results[agent].throughput_curve_mbps)
-        look = line_look(agent) | {"marker": "o" * (slots.size == 1)}
-        axes.plot(slots, means, linewidth=2.4 if agent in users else 1.3, **look)
+        colour, dashes = colours.style(agent, users)
+        look: dict[str, Any] = {"color": colour, "linestyle": (0, dashes) if dashes else "-"}
+        width, marker = 2.4 if agent in users else 1.3, "o" * (slots.size == 1)
+        axes.plot(slots, means, linewidth=width, marker=marker, **look)
     axes.set(xlabel="slot", ylabel="Throughput, Mbit/s", ylim=(0, None))
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(axis="y", color="0.9")

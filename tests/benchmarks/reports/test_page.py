@@ -6,6 +6,7 @@ import shutil
 import signal
 import socket
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gym_linkadapt import LinkTable, Scenario
+from gym_linkadapt.benchmarks import load_run
 from gym_linkadapt.benchmarks.loading.specs import entrant
 from gym_linkadapt.benchmarks.plan import Plan
 from gym_linkadapt.benchmarks.reports import colours
@@ -28,7 +30,8 @@ MARKUP = [
 ]
 BUILT_IN = [
     *("particle", "lts", "olla", "olla-tuned", "olla(rule='threshold')", "salad", "uts", "gors"),
-    *("mts", "fixed(mcs=10)", "random", *REFERENCES),
+    *("mts", "fixed(mcs=10)", "random", "illa", "srsran", "oai", "top-mcs", "salad-tuned"),
+    *REFERENCES,
 ]
 OFFLINE_FLAGS = [
     *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
@@ -163,7 +166,14 @@ def test_a_click_sorts_by_number_both_ways_with_blanks_last(show, run):
 
 def test_names_stay_text_and_nothing_is_requested(show, run):
     page = show(run)
-    for place in ("#scenario-1 td", ".legend label", "g title", ".histograms span", "dt"):
+    for place in (
+        "#scenario-1 td",
+        ".legend label",
+        "g title",
+        ".histograms span",
+        ".gains span",
+        "dt",
+    ):
         assert set(MARKUP) <= set(page.each(place))
     assert MARKUP[0] in page.each("h2")
     assert f"{MARKUP[0]}\nsecond line" in page.each("#failures pre")[0]
@@ -183,6 +193,7 @@ def test_the_legend_hides_an_agent_in_every_figure(show, run):
             "g, .histograms [data-agent]", "e.getClientRects().length && e.textContent.trim()"
         )
 
+    page.click("#scenario-1 button[value=all]")
     assert visible().count("lts") == 6
     page.click("#scenario-2 label[data-agent='0'] input")
     assert (visible().count("lts"), visible().count("olla")) == (0, 6)
@@ -190,6 +201,62 @@ def test_the_legend_hides_an_agent_in_every_figure(show, run):
     assert not any(visible())
     page.click("#scenario-1 button[value=all]")
     assert all(visible())
+
+
+def test_the_users_agent_is_marked_and_starts_shown_with_a_few_rivals(show):
+    agents = {f"mcs {mcs}": f"fixed(mcs={mcs})" for mcs in range(8)}
+    page = show(make_run(agents | {"olla": "olla", "mine": lambda observation: 28}))
+    assert (
+        page.each("#overall td.users")
+        == page.each("#overall .gains .users > :first-child")
+        == ["mine *"]
+    )
+    shown = page.each(
+        ".curves > :first-child g", "e.getClientRects().length && e.textContent.trim()"
+    )
+    assert set(filter(None, shown)) == {"mine", "mcs 7", "mcs 6", "olla", "oracle"}
+    assert page.each(".legend :checked", "e.type") == ["checkbox"] * 5
+
+
+@pytest.mark.parametrize("width", [1366, 390])
+def test_nothing_that_matters_is_cut_off(show, browser, width):
+    run = load_run(Path(__file__).parents[2] / "data" / "results-2.json")
+    names = {
+        "olla": "olla",
+        "olla-tuned": "olla",
+        "olla(rule='threshold', step_up_db=0.25)": "bold",
+    }
+    results = {
+        s: {new: rows[old] for new, old in (names | {r: r for r in REFERENCES}).items()}
+        for s, rows in run.results.items()
+    }
+    results["layers"] = {
+        agent: dataclasses.replace(result, rank_counts=np.full(4, 25))
+        for agent, result in results["layers"].items()
+    }
+    agents = {new: run.agents[old] for new, old in names.items()}
+    size = {"width": width, "height": 768, "deviceScaleFactor": 1, "mobile": False}
+    browser.call("Emulation.setDeviceMetricsOverride", **size)
+    try:
+        page = show(dataclasses.replace(run, agents=agents, results=results))
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        cells = "th" if width > 1000 else "th:nth-child(-n + 3)"
+        beyond = "e.getBoundingClientRect().right - e.closest('div').getBoundingClientRect().right"
+        assert max(page.each(cells, beyond)) < 1
+    finally:
+        browser.call("Emulation.clearDeviceMetricsOverride")
+
+
+def test_gains_stand_at_their_values_on_the_axis(show, run):
+    page, results = show(run), run.results[MARKUP[0]]
+    ticks, box = "#scenario-2 .gains .x-axis span", "e.getBoundingClientRect()"
+    middles = page.each(ticks, f"{box}.x + {box}.width / 2")
+    axis = np.polyfit(middles, [float(text) for text in page.each(ticks)], 1)
+    row = page.each("#scenario-2 .gains > div > :first-child").index("lts") + 1
+    [ends] = page.each(f"#scenario-2 .gains > div:nth-of-type({row}) .interval", f"{box}.toJSON()")
+    _, low, high = results["lts"].ratio(results["olla"])
+    found = np.polyval(axis, [ends["left"], ends["right"]])
+    assert found == pytest.approx([100 * (low - 1), 100 * (high - 1)], abs=2 * axis[0])
 
 
 def test_lines_and_bars_stand_at_their_values_on_the_axes(show):
@@ -202,7 +269,7 @@ def test_lines_and_bars_stand_at_their_values_on_the_axes(show):
             np.polyfit(page.each(ticks, middle), labels, 1), page.each(shapes, middle)
         )
 
-    plot = "figure:first-child"
+    plot = ".curves figure:first-child"
     mbps = on_axis(f"{plot} g[data-agent='0']", f"{plot} .y-tick span", ("y", "height"))
     assert mbps == pytest.approx([0.936], abs=0.01)  # 936 bits a slot
     rows = ".histograms :is([data-agent='0'], [data-agent='1'])"
@@ -239,7 +306,7 @@ def test_a_large_grid_lists_every_agent_and_draws_the_best():
     assert set(re.findall(r"<td>(mcs \d+)</td>", html)) == set(run.agents)
     assert len(drawn) == 24
     assert {f"mcs {mcs}" for mcs in range(19)} <= drawn
-    assert "leave out the last 5" in html
+    assert "leave out 5 " in html
 
 
 def test_an_agents_style_does_not_depend_on_who_else_ran(run):
