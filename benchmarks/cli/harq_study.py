@@ -48,9 +48,8 @@ def harq_study(
     if moved_to := out_folder.set_aside(out, protocol, every_file):
         say(f"Moved the earlier run's files to {moved_to}.", error=True)
     table = f"{findings.TITLE}\n\n{markdown_table(findings.HEADER, rows)}"
-    for name, content in zip(
-        _FILES, (json.dumps(protocol), table, picture.getvalue()), strict=True
-    ):
+    contents: list[bytes | str] = [json.dumps(protocol), table, picture.getvalue()]
+    for name, content in zip(_FILES, contents, strict=True):
         write_atomically(out / name, content)
     _runs.write_and_say(out, run)
     say(f"Wrote {', '.join(_FILES)} there too.", error=True)
