@@ -5,18 +5,18 @@ from importlib.metadata import entry_points
 ENTRY_POINT_GROUP = "gym_linkadapt.agents"
 
 BUILT_IN = {
+    "particle": "gym_linkadapt.agents.particle:Particle",
     "lts": "gym_linkadapt.agents.lts:LTS",
     "olla": "gym_linkadapt.agents.olla:OLLA",
-    "mts": "gym_linkadapt.agents.mts:MTS",
-    "uts": "gym_linkadapt.agents.uts:UTS",
     "salad": "gym_linkadapt.agents.salad:SALAD",
-    "gors": "gym_linkadapt.agents.gors:GORS",
-    "particle": "gym_linkadapt.agents.particle:Particle",
     "illa": "gym_linkadapt.agents.illa:ILLA",
     "srsran": "gym_linkadapt.agents.srsran:SrsRAN",
     "oai": "gym_linkadapt.agents.oai:OAI",
-    "top-mcs": "gym_linkadapt.agents.fixed:TopMCS",
+    "uts": "gym_linkadapt.agents.uts:UTS",
+    "gors": "gym_linkadapt.agents.gors:GORS",
+    "mts": "gym_linkadapt.agents.mts:MTS",
     "fixed": "gym_linkadapt.agents.fixed:Fixed",
+    "top-mcs": "gym_linkadapt.agents.fixed:TopMCS",
     "random": "gym_linkadapt.agents.uniform:Random",
 }
 PAPERS_AGENTS = ("lts", "olla", "mts", "uts")

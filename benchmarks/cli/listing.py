@@ -3,28 +3,69 @@
 import dataclasses
 import inspect
 import pkgutil
+import shutil
+import textwrap
+from collections.abc import Iterator
+from typing import Any
 
+from gym_linkadapt.agents._shared.defaults import SoftDefault
 from gym_linkadapt.agents._shared.registry import BUILT_IN, registered
 from gym_linkadapt.benchmarks.cli._console import say
 from gym_linkadapt.benchmarks.suite import built_in_suites, load_suite
 from gym_linkadapt.scenario import PRESETS
 
+_MOST_SCENARIO_NAMES = 20
+_LEAST_COLUMNS, _MOST_COLUMNS = 60, 110
+_Entry = tuple[str, list[str]]  # a name, and its paragraphs
+
 
 def listing() -> None:
     """List the environments, agents and suites."""
-    say("Environments")
+    _show("Environments, for --env", list(_environments()))
+    _show("\nAgents, for --agent (* marks a default that adapts to the link)", list(_agents()))
+    _show("\nSuites, for --suite", list(_suites()))
+
+
+def _show(title: str, entries: list[_Entry]) -> None:
+    columns = min(max(shutil.get_terminal_size().columns, _LEAST_COLUMNS), _MOST_COLUMNS)
+    margin = min(max(len(name) for name, _ in entries) + 4, columns // 2)
+    say(title)
+    for name, paragraphs in entries:
+        width = columns - margin
+        lines = [x for p in paragraphs for x in textwrap.wrap(p, width, break_on_hyphens=False)]
+        say(f"  {name}  ".ljust(margin) + f"\n{'':<{margin}}".join(lines))
+
+
+def _environments() -> Iterator[_Entry]:
+    """Each id by how it differs from the one before, where that is shorter."""
+    before_id, before = "", dict[str, Any]()
     for env_id, preset in PRESETS.items():
-        fields = ", ".join(f"{name}={value!r}" for name, value in preset.items())
-        say(f"  {env_id:<23}{fields or 'replays the file given as trace'}")
-    say("\nAgents")
+        changed = {name: value for name, value in preset.items() if before.get(name) != value}
+        builds_on = before.keys() <= preset.keys() and len(changed) + 1 < len(preset)
+        text = f"{before_id} with {_fields(changed)}" if builds_on else _fields(preset)
+        yield env_id, [text or "replays the file given as trace"]
+        before_id, before = env_id, preset
+
+
+def _agents() -> Iterator[_Entry]:
     for name, target in registered().items():
         if name not in BUILT_IN:  # only named: importing it would run its author's code
-            say(f"  {name:<9} {target}, from another package")
+            yield name, [f"{target}, from another package"]
             continue
         source = pkgutil.resolve_name(target)
-        say(f"  {name:<9} {inspect.cleandoc(source.__doc__).splitlines()[0]}")
-        if defaults := [f"{f.name}={f.default!r}" for f in dataclasses.fields(source)]:
-            say(f"{'':<12}{', '.join(defaults)}")
-    say("\nSuites")
+        defaults = {field.name: field.default for field in dataclasses.fields(source)}
+        yield name, [inspect.cleandoc(source.__doc__).splitlines()[0], _fields(defaults)]
+
+
+def _suites() -> Iterator[_Entry]:
     for suite in map(load_suite, built_in_suites()):
-        say(f"  {suite.name:<9} {suite.description}\n{'':<12}{', '.join(suite.scenarios)}")
+        names = ", ".join(suite.scenarios) if len(suite.scenarios) <= _MOST_SCENARIO_NAMES else ""
+        yield suite.name, [suite.description, names]
+
+
+def _fields(values: dict[str, Any]) -> str:
+    def shown(value: Any) -> str:
+        mark = "*" if isinstance(value, SoftDefault) else ""
+        return f"{value:g}{mark}" if isinstance(value, float) else repr(value).replace(" ", "")
+
+    return ", ".join(f"{name}={shown(value)}" for name, value in values.items())

@@ -12,6 +12,7 @@ import pytest
 from scipy import optimize, special
 
 from gym_linkadapt.agents import GORS, LTS, MTS, OLLA, SALAD, UTS, Feedback
+from gym_linkadapt.agents.lts.reports import DOUBTED_REPORTS
 
 IMPAIRED = {"feedback_delay_slots": 2, "feedback_loss": 0.2}
 
@@ -95,6 +96,36 @@ def test_lts(fields):
         estimate_db = min(sample_db, coming @ bins_db)
         assert agent.sinr_estimate_db[0] == pytest.approx(estimate_db, abs=1e-6)
         assert actions[0] == most_bits(link.table, estimate_db)
+
+
+def test_lts_with_doubted_reports_that_are_fresher_than_acks():
+    agent, points_db = LTS(), np.arange(-10, 26)[:, None] + (np.arange(16) - 7.5) / 16
+    belief, reports = np.array([[error.weight] * 36 for error in DOUBTED_REPORTS]), {}
+    fields = {"cqi_period_slots": 5, "cqi_delay_slots": 1, "feedback_delay_slots": 4}
+
+    def spread(rows, variance):
+        return np.array([smoothed(row, variance) for row in rows])
+
+    def likelihood(cqi, bias_db, noise_db2):
+        inside = (np.searchsorted(link.cqi_thresholds_db, points_db + bias_db) == cqi).mean(axis=1)
+        return (
+            np.full(36, 1 / 16) if np.isinf(noise_db2) else smoothed(inside, noise_db2).clip(1e-4)
+        )
+
+    for slot, (link, feedback, _) in enumerate(follow(agent, 40, speed_kmh=5, **fields)):
+        variance = 54 * link.doppler_hz * 1e-3
+        if feedback.cqi_is_new:
+            reports[slot - 1] = np.array(
+                [likelihood(feedback.cqi, *e[:2]) for e in DOUBTED_REPORTS]
+            )
+        if feedback.heard:
+            ack = link.table.ack_probability(points_db)[..., feedback.mcs].mean(axis=1)
+            belief = belief * np.maximum(ack if feedback.ack else 1 - ack, 1e-4)
+        coming = belief = spread(belief, variance) * reports.get(slot - 4, 1)
+        for later in range(slot - 3, slot + 1):
+            coming = spread(coming, variance) * reports.get(later, 1)
+        coming = coming.sum(axis=0) / coming.sum()
+        np.testing.assert_allclose(agent.posterior[0], [*coming[:30], sum(coming[30:])], atol=1e-8)
 
 
 def counts(history, window):
