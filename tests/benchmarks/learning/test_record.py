@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -89,3 +90,11 @@ def test_bad_options_name_the_mend(linkadapt, monkeypatch, arguments, message):
     done = linkadapt(*RECORD, "--agent", "lts", *arguments)
     assert done.returncode == 2
     assert message in done.stderr
+
+
+def test_the_first_steps_of_the_manual_work(linkadapt, minari, capsys):
+    page = (Path(__file__).parents[3] / "docs/offline-rl.md").read_text(encoding="utf-8")
+    command, code = re.findall(r"^```\w+\n(.*?)^```", page, re.M | re.S)[:2]
+    linkadapt(*command.split()[1:], "--episodes", 1)
+    exec(code, {})
+    assert f"# {capsys.readouterr().out}" in code
