@@ -12,7 +12,7 @@ from gym_linkadapt.scenario import Scenario
 
 _FIRST_RATE, _LAST_SHARE_OF_RATE = 3e-3, 0.02  # the learning rate falls linearly
 # An MCS changes the future only by what its ACK reveals, so the horizon is short.
-_DISCOUNT, _DISCOUNT_WITH_CQI = 0.7, 0.3
+_DISCOUNT, _DISCOUNT_WITH_CQI = 0.7, 0.5
 
 
 @dataclass(frozen=True)

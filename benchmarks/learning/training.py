@@ -83,9 +83,12 @@ class Training:
 
         model, link = self._model, self._model.env.link
         period = max(self.steps // _SCORES, _LEAST_STEPS_A_SCORE)
+        first_entropy_bonus = getattr(model, "ent_coef", 0)
 
         def on_step(*_: Any) -> bool:
             done = model.num_timesteps
+            if first_entropy_bonus:  # the saved policy will not explore, so wean it halfway
+                model.ent_coef = first_entropy_bonus * max(1 - 2 * done / self.steps, 0)
             if self._start and hasattr(model, "replay_buffer"):  # which no file keeps: refill it
                 model.gradient_steps = int(done - self._start > model.learning_starts)
             report(done, self.steps)
