@@ -26,7 +26,9 @@ def opened_files() -> Iterator[set[Path]]:
     try:
         yield paths
     finally:
-        paths.update(p for p in _sources(_opened_names.pop()) if is_users(p) and p.is_file())
+        # Asked twice, as a link in /etc may lead elsewhere.
+        named = (path.resolve() for path in _sources(_opened_names.pop()) if is_users(path))
+        paths.update(path for path in named if is_users(path) and path.is_file())
 
 
 def with_imports(paths: Iterable[Path]) -> set[Path]:
@@ -85,7 +87,7 @@ def _sources(opened: Iterable[str]) -> Iterator[Path]:
     for name in opened:
         with contextlib.suppress(ValueError):
             is_bytecode = name.endswith(".pyc")
-            yield Path(importlib.util.source_from_cache(name) if is_bytecode else name).resolve()
+            yield Path(importlib.util.source_from_cache(name) if is_bytecode else name)
 
 
 @cache

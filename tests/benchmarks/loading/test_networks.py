@@ -1,5 +1,6 @@
 """Torch modules and ONNX files, against plain loops."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -161,7 +162,6 @@ def test_an_onnx_file_that_does_not_fit_is_named(export):
         bits("policy.onnx")
 
 
-@pytest.mark.filterwarnings("default::UserWarning")
 def test_an_overwritten_file_that_only_a_c_library_reads_is_scored_anew(
     export, linkadapt, project, literal
 ):
@@ -172,8 +172,9 @@ def test_an_overwritten_file_that_only_a_c_library_reads_is_scored_anew(
     run = ("leaderboard", "--suite=small.toml", "--workers=1", "--no-baselines", "--episodes=3")
     for weights in (WEIGHTS, -WEIGHTS):
         export(weights=weights)
-        done = linkadapt(*run, "--agent=own.py:Own", "--agent=policy.onnx")
-        assert done.returncode == 0, done.stderr
+        with warnings.catch_warnings(action="default"):
+            done = linkadapt(*run, "--agent=own.py:Own", "--agent=policy.onnx")
+        assert ("'own.py:Own' no longer plays as" in done.stderr) == (weights is not WEIGHTS)
         true = literal(lambda w=weights: lambda o: best(o, w), VEHB, 3, episode_slots=30)
         for name in ("own.py:Own", "policy.onnx"):
             assert load_run("results").results[VEHB][name].episode_bits.tolist() == true
