@@ -1,137 +1,183 @@
-"""`Particle`'s belief: a weight and a Gaussian for each hypothesis, on each link."""
+"""`Particle`'s belief, and the order in time in which it takes in feedback."""
 
-from dataclasses import replace
+import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from gym_linkadapt._compiled.lanes import LANES, padded
-from gym_linkadapt._types import Array, Floats, Ints
+from gym_linkadapt._compiled.lanes import WIDE_LANES, aligned
+from gym_linkadapt._types import Array, Ints
 from gym_linkadapt.agents.particle import kernels
-from gym_linkadapt.agents.particle.hypotheses import PER_DB, Hypothesis
+from gym_linkadapt.agents.particle.hypotheses import Bank
+from gym_linkadapt.agents.particle.kernels import PER_DB
 from gym_linkadapt.agents.particle.readings import Readings
+from gym_linkadapt.link.feedback import Feedback
 from gym_linkadapt.link.info import LinkInfo
 
-_RENEWAL = 2e-3  # of the weight returns to the prior each slot, so no hypothesis dies
-_STEP_CHANCE, _STEP_DB = 2e-4, 3.0  # of a lasting step in the level
-_START_BELOW_DB = 6  # under the highest threshold: from much lower, that one would never be tried
-_NEGLIGIBLE = 0.1  # × the mean weight
-_WILD = 5  # × the highest level
-_LOSS_LIMITS_DB, _BIAS_LIMITS_DB = (3, 40), (-15, 15)
-_LEVEL_BELOW_DB, _LEVEL_ABOVE_DB = 8, 20  # how far the level may leave the table's thresholds
+_LEVEL_BELOW_DB, _LEVEL_ABOVE_DB = 10, 20  # how far the level may leave the table's thresholds
+_FADE_LIMITS = (-1.3, 4), (-9, 9), (-20, 20)
+_LOSS_DB, _BIAS_DB, _AGEING_DB, _RANK_STEP_DB = (2, 45), (-20, 20), (-1, 10), (1, 35)
+_LEAST_NOISE_RATE = 0.02
+_REPLAYS_A_SLOT = 3  # on average, at most
+_SLOTS_BETWEEN_CHECKS = 64
 
 
-class Forecast(NamedTuple):
-    """About the coming slot."""
+class _Evidence(NamedTuple):
+    rows: Ints  # each link's reading
+    stale: float
+    noise_rate: float
 
-    ack_probability: Floats  # (links, MCS)
-    doubt: Floats  # (links, MCS) the variance of the outcome that is due to the unknown SINR
-    worth: Floats  # (links,) grows with the SINR's uncertainty, and with how long news of it lasts
-    sinr_db: Floats  # (links,)
+
+@dataclass
+class _Belief:
+    values: Array  # (links, blocks, rows, 16)
+    slot: int = 0
 
 
 class Filter:
-    """The belief is about the slot whose feedback comes next; without delay, the coming one.
+    """A weight and a Gaussian for each particle, on each link.
 
-    The particles are the hypotheses while the link is clear, those that jump first, and then a twin
-    of each that jumps, for while it is blocked.
+    ACKs and reports arrive with different delays, but a Kalman filter needs them in the order of
+    their slots. So the settled belief waits for the slower kind. A copy runs ahead with what has
+    come early, and is made again when the settled one has learnt something that it lacks.
+
+    Attributes:
+        chances: (links, ranks, 2, padded MCS) from the latest `forecast`; see `kernels.forecast`.
+        summary: (links, `kernels.SUMMARY_ROWS`) likewise.
+        stale: How far the precoder of the coming slot has aged, from 0 to 1.
+        outcomes: (links,) the latest feedback's rows in `readings.table`.
+        has_new_report: (links,) one came with it.
     """
 
-    def __init__(
-        self, link: LinkInfo, num_links: int, jumping: list[Hypothesis], steady: list[Hypothesis]
-    ) -> None:
-        # The kernels work on whole blocks of eight, so fill up with particles of no weight.
-        clear = jumping + steady
-        clear += [replace(clear[-1], prior=1e-9)] * (padded(len(clear)) - len(clear))
-        self._twins = padded(len(jumping))
-        particles = [(h, False) for h in clear] + [(h, True) for h in clear[: self._twins]]
+    def __init__(self, link: LinkInfo, num_links: int, bank: Bank) -> None:
+        self._link, self._bank = link, bank
+        self.readings = readings = Readings(link, bank.states)
+        edge_db = readings.span_db / 2
+        level_db = -edge_db - _LEVEL_BELOW_DB, edge_db + _LEVEL_ABOVE_DB + 6 * (len(link.ranks) - 1)
+        limits_db = level_db, _LOSS_DB, _BIAS_DB, _AGEING_DB, *[_RANK_STEP_DB] * 3
+        self._limits = np.vstack([_FADE_LIMITS, PER_DB * np.array(limits_db)], dtype=np.float32)
 
-        # Feedback is exact only about the belief's own slot, so follow the fresher kind.
-        delay = link.feedback_delay_slots
-        if link.cqi_period_slots and link.cqi_delay_slots + link.cqi_period_slots / 2 < delay:
-            delay = link.cqi_delay_slots
-        self._motion = in_lanes([h.motion() for h, _ in particles])
-        self._heard, self._coming, self._reported = (
-            in_lanes([h.view(delay - age_slots, blocked) for h, blocked in particles])
-            for age_slots in (link.feedback_delay_slots, 0, link.cqi_delay_slots)
+        self._first = bank.first_belief(edge_db / 2, max(0.6 * edge_db, 7))
+        self._settled = _Belief(
+            aligned(np.broadcast_to(self._first, (num_links, *self._first.shape)))
         )
-        prior, enter, leave = np.array([(h.prior, h.enter, h.leave) for h, _ in particles]).T
-        prior *= np.where([blocked for _, blocked in particles], enter, leave) / (enter + leave)
-        self._prior = (prior / prior.sum()).astype(np.float32)
-        settled = (1 - (1 - enter - leave) ** delay) / (enter + leave)
-        self._switches_in_delay = (settled * [enter, leave])[:, : self._twins].astype(np.float32)
-
-        self._readings = Readings(link)
-        self._acks = self._readings.outcomes[0]
-        self._curves = in_lanes(self._acks)
-        edge_db = self._readings.span_db / 2
-        level_limits_db = -edge_db - _LEVEL_BELOW_DB, edge_db + _LEVEL_ABOVE_DB
-        limits_db = np.array([level_limits_db, _LOSS_LIMITS_DB, _BIAS_LIMITS_DB])
-        self._limits = np.exp(PER_DB * limits_db)
-
-        self._first = in_lanes([h.first_belief(edge_db - _START_BELOW_DB) for h, _ in particles])
-        self._belief = np.tile(self._first, (num_links, 1, 1, 1))
-        self._weights = np.tile(self._prior, (num_links, 1))
-        self._heard_since_report = np.zeros(num_links, bool)
-        self._outlooks = np.empty_like(self._belief[:, :, : kernels.OUTLOOK_ROWS])
-
-    def observe_outcomes(self, links: Ints, mcs: Ints, nack: Array) -> None:
-        """Take in an ACK or a NACK on each of these links."""
-        readings = self._readings.outcomes[nack.astype(np.intp), mcs]
-        self._heard_since_report[links] = True
-        self._observe(self._heard, links, readings, biased=False)
-
-    def observe_reports(self, links: Ints, cqi: Ints) -> None:
-        """Take in a CQI report on each of these links."""
-        # Only ACKs and NACKs can show a bias. Without any, its estimate would run away.
-        readings = self._readings.reports[cqi]
-        readings[:, kernels.CALIBRATES] = self._heard_since_report[links]
-        self._heard_since_report[links] = False
-        self._observe(self._reported, links, readings, biased=True)
-
-    def advance(self) -> None:
-        """Move one slot on."""
-        self._weights += _RENEWAL * (self._prior - self._weights)
-        kernels.switch(self._belief, self._weights, self._motion, self._twins // LANES)
-        kernels.advance(self._belief, self._motion)
-
-    def forecast(self) -> Forecast:
-        """Look across the feedback delay, to the coming slot."""
-        weights = self._weights
-        if self._switches_in_delay.any():
-            weights, (enter, leave) = weights.copy(), self._switches_in_delay
-            clear, blocked = weights[:, : self._twins], weights[:, -self._twins :]
-            moved = clear * enter - blocked * leave
-            clear -= moved
-            blocked += moved
-        self._look()
-        least = _NEGLIGIBLE / weights.shape[1]
-        chances, doubts, worth, x = kernels.forecast(
-            self._outlooks, weights, self._coming, self._curves, least
+        self._early = _Belief(
+            aligned(self._settled.values[: num_links * bool(link.cqi_period_slots)])
         )
-        floor, rise = self._acks[:, kernels.STRAY], self._acks[:, kernels.TRUST]
-        sinr_db = self._readings.middle_db + np.log(np.maximum(x, self._limits[0, 0])) / PER_DB
-        count = rise.size
-        return Forecast(floor + rise * chances[:, :count], rise * doubts[:, :count], worth, sinr_db)
+        self._early_is_current, self._early_lacks, self._next_replay_slot = False, False, 0
+        self._waiting: dict[int, list[_Evidence]] = {}
+        self._slot, self._reports, self._awaited_report_slot = -1, 0, 0
 
-    def _look(self) -> None:
-        """Fill the outlooks. A particle that a long misfit has driven wild starts afresh."""
-        kernels.look(self._belief, self._coming, self._outlooks)
-        sizes, most = self._outlooks[:, :, kernels.SIZE], (_WILD * self._limits[0, 1]) ** 2
-        if not sizes.max() < most:  # written so that NaN counts
-            links, blocks, lanes = np.nonzero(~(sizes < most))
-            self._belief[links, blocks, :, lanes] = self._first[blocks, :, lanes]
-            kernels.look(self._belief, self._coming, self._outlooks)
+        rows = kernels.WORK_ROWS + len(self._first) * kernels.OUTLOOK_ROWS + kernels.SUMMARY_ROWS
+        self._work = aligned(np.zeros((rows, WIDE_LANES)))
+        self.chances = aligned(np.zeros((num_links, len(link.ranks), 2, readings.curves.shape[2])))
+        self.summary = np.zeros((num_links, kernels.SUMMARY_ROWS), np.float32)
+        self.stale = 0.0
+        self.outcomes, self.has_new_report = (
+            np.full(num_links, -1, np.int64),
+            np.zeros(num_links, bool),
+        )
 
-    def _observe(self, view: Array, links: Ints, readings: Array, biased: bool) -> None:
-        settings = _STEP_CHANCE, (PER_DB * _STEP_DB) ** 2, self._limits
-        kernels.observe(self._belief, self._weights, view, links, readings, biased, *settings)
-        self._weights /= self._weights.sum(axis=1, keepdims=True)
+    @property
+    def report_age_slots(self) -> int:
+        """Since the latest report was measured; 0 without any."""
+        period_slots = self._link.cqi_period_slots or 0
+        return self._slot - self._awaited_report_slot + period_slots if self._reports else 0
 
+    def learn(self, feedback: Feedback) -> None:
+        """Take in the feedback that precedes the next slot."""
+        link = self._link
+        self._slot += 1
+        heard_slot = complete_slot = self._slot - 1 - link.feedback_delay_slots
+        arrived = []
+        if heard_slot >= 0:
+            self.outcomes = self.readings.of_outcomes(feedback)
+            arrived.append((heard_slot, _Evidence(self.outcomes, self._staleness(heard_slot), 0.0)))
+        if link.cqi_period_slots:
+            measured_slot = self._slot - link.cqi_delay_slots
+            self.has_new_report = feedback.cqi_is_new
+            if np.count_nonzero(self.has_new_report):
+                self._reports += 1
+                self._awaited_report_slot = measured_slot + link.cqi_period_slots
+                rate = max(2 / (self._reports + 9), _LEAST_NOISE_RATE)
+                reports = self.readings.of_reports(feedback)
+                arrived += [(measured_slot, _Evidence(rows, 0.0, rate)) for rows in reports]
+            complete_slot = min(heard_slot, max(measured_slot, self._awaited_report_slot - 1))
+        self._take_in(arrived, complete_slot)
+        if self._slot % _SLOTS_BETWEEN_CHECKS == 0:
+            self.restart_wild_particles()
 
-def in_lanes(rows: ArrayLike) -> Array:
-    """From (items, values) to the kernels' (blocks, values, 8). The last item fills the block."""
-    table = np.asarray(rows, np.float32)
-    table = np.pad(table, ((0, padded(len(table)) - len(table)), (0, 0)), "edge")
-    return np.ascontiguousarray(table.reshape(-1, LANES, table.shape[1]).transpose(0, 2, 1))
+    def forecast(self) -> None:
+        """Look to the coming slot."""
+        belief, bank = self._early if self._waiting else self._settled, self._bank
+        self.stale = self._staleness(self._slot)
+        motion = bank.motion(max(self._slot - belief.slot, 0))
+        model = bank.traits, motion, bank.pairs, self.readings.factors, self.stale
+        kernels.forecast(
+            belief.values, *model, self.readings.curves, self.chances, self.summary, self._work
+        )
+
+    def restart_wild_particles(self) -> None:
+        """Rounding can break a covariance after a long misfit."""
+        values = self._settled.values
+        states = np.arange(self._bank.states)
+        variances = values[:, :, 3 + states * (states + 5) // 2]
+        links, blocks, lanes = np.nonzero(~((variances > -1e-4) & (variances < 1e3)).all(axis=2))
+        values[links, blocks, 1:, lanes] = self._first[blocks, 1:, lanes]
+
+    def _take_in(self, arrived: list[tuple[int, _Evidence]], complete_slot: int) -> None:
+        """All feedback about the slots up to `complete_slot` is here."""
+        for slot, evidence in arrived:
+            self._waiting.setdefault(max(slot, self._settled.slot), []).append(evidence)
+        for slot in range(self._settled.slot, complete_slot + 1):
+            for evidence in self._waiting.pop(slot, ()):
+                self._observe(self._settled, slot, evidence)
+        self._advance(self._settled, complete_slot + 1)
+        if not self._waiting:
+            self._early_is_current = False
+            return
+
+        early = self._early
+        in_order = sorted(
+            (item for item in arrived if item[0] >= early.slot), key=lambda item: item[0]
+        )
+        self._early_lacks |= len(in_order) < len(arrived)
+        if not self._early_is_current or (
+            self._early_lacks and self._slot >= self._next_replay_slot
+        ):
+            early.values[:], early.slot = self._settled.values, self._settled.slot
+            in_order = [
+                (s, evidence) for s in sorted(self._waiting) for evidence in self._waiting[s]
+            ]
+            self._early_is_current, self._early_lacks = True, False
+            self._next_replay_slot = self._slot + len(in_order) // _REPLAYS_A_SLOT
+        for slot, evidence in in_order:
+            self._observe(early, slot, evidence)
+        freshest_slots = min(self._link.feedback_delay_slots + 1, self._link.cqi_delay_slots)
+        self._advance(early, self._slot + 1 - max(freshest_slots, 1))
+
+    def _observe(self, belief: _Belief, slot: int, evidence: _Evidence) -> None:
+        self._advance(belief, slot)
+        model = self._bank.traits, self.readings.table
+        kernels.observe(belief.values, *model, *evidence, self._limits, self._work)
+
+    def _advance(self, belief: _Belief, slot: int) -> None:
+        if slot > belief.slot:
+            motion = self._bank.motion(slot - belief.slot)
+            kernels.advance(belief.values, motion, self._bank.pairs, self._work)
+            belief.slot = slot
+
+    def _staleness(self, slot: int) -> float:
+        link = self._link
+        if not link.cqi_period_slots:
+            return 0.0
+        if slot < link.cqi_delay_slots:
+            return 1.0
+        since_arrival = (
+            slot - self._awaited_report_slot - link.cqi_delay_slots
+        ) % link.cqi_period_slots
+        radians = (
+            2 * math.pi * link.doppler_hz * link.slot_s * (link.cqi_delay_slots + since_arrival)
+        )
+        return 1 - math.exp(-(radians**2) / 2)  # 1 − J₀², over its main lobe

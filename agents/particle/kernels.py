@@ -1,46 +1,52 @@
-"""The Kalman algebra of `Particle`, compiled, on eight particles at once.
+"""The Kalman algebra of `Particle`, compiled, on sixteen particles at once.
 
-Arrays end in (blocks, rows, 8): a lane is a particle, and the constants below name the rows.
-`weights` is (links, particles). Everything is float32.
+Arrays end in (blocks, rows, 16): a lane is a particle, and the constants below name the rows.
+Everything is float32. `work` is scratch space of `WORK_ROWS` rows and `OUTLOOK_ROWS` a block.
 """
 
-from typing import Any, TypeVar, cast
+import math
+from typing import Any
 
-import numpy as np
 from numba.extending import register_jitable
 
-from gym_linkadapt._compiled import kernel
-from gym_linkadapt._compiled.lanes import LANES, clip, load, splat, sqrt, store
+from gym_linkadapt._compiled import borrowing_kernel
+from gym_linkadapt._compiled.lanes import WIDE_LANES, clip, larger, load_wide, sqrt, store
+from gym_linkadapt._compiled.lanes import splat_wide as splat
 from gym_linkadapt._types import Array, Ints
 
-# A belief: the means of the six states, then the lower triangle of their covariance.
-FADE, LEVEL, LOSS, BIAS, STATES = 0, 3, 4, 5, 6  # the fade is a value, a slope and a curvature
-# A motion: the fade's 3 × 3 transition, then noises for a level of 1 (the fade's is a triangle).
-FADE_NOISE, DRIFT, ENTER, LEAVE = 9, 15, 18, 19
-# A view gives the SINR of some slot from the state: three weights on the fade, and what they miss.
-UNSEEN, BLOCKED, SELECTIVE, WORTH = 3, 4, 5, 6
-# A reading says that SINR / threshold − 1 lay between two bounds; see `readings`.
-THRESHOLD, PENALTY, BLUR, LOW, HIGH, STRAY, TRUST, CALIBRATES = range(8)
-# An outlook: the moments of the SINR and of the loss that divides it, and the worth of news.
-SINR, DIVISOR, VARIANCE, CROSS, DIVISOR_VARIANCE, NEWS, SIZE, OUTLOOK_ROWS = range(8)
+PER_DB = 0.4 * math.log(10) / 10  # the change of log x for 1 dB
+# The states. The fade is a value, a slope and a curvature; the others are offsets of log x.
+FADE, LEVEL, LOSS, BIAS, AGEING, RANK_STEPS, MAX_STATES = 0, 3, 4, 5, 6, 7, 10
+# A belief: these, then for each state its mean and its covariances with the states up to it.
+WEIGHT, CQI_NOISE = 0, 1
+# A motion: the fade's 3 × 3 transition and noise, these, and a drift for each offset.
+FADE_NOISE, KEPT, RENEWED, FLIP, DRIFT = 9, 18, 19, 20, 21
+# A particle's traits. `SIDE` is 1 while it is blocked, and −1 while it has risen.
+SIDE, SELECTIVE, WORTH, DEPTH, PACE, PERSISTENCE, BURSTY = range(7)
+# A reading (see `readings`): these, then the factor of each state in the log of the x it needs.
+THRESHOLD, PENALTY, BLUR, LOW, HIGH, STRAY, TRUST, IS_REPORT, FACTORS = range(9)
+# A summary: the weighted mean of each trait, of these, and of log x and its square for each rank.
+MEAN_FADE, MEAN_SLOPE, MEAN_BIAS, MEAN_NOISE, MOMENTS, SUMMARY_ROWS = 7, 8, 9, 10, 11, 19
+WORK_ROWS, OUTLOOK_ROWS = 2 * MAX_STATES, 6
+
+_STEP_CHANCE, _STEP_DB = 2e-4, 3.0  # of a lasting step in the level
+_WIDEST = (12 * PER_DB) ** 2  # no offset drifts to a larger variance
+_LEAST_NOISE, _MOST_NOISE = (0.2 * PER_DB) ** 2, (12 * PER_DB) ** 2
+_DEEPEST = 0.15  # the least 1 + u at which slopes are taken
+_NEGLIGIBLE = 1e-3  # a weight
 
 _Lanes = Any
-_Function = TypeVar("_Function")
-
-
-def _helper(function: _Function) -> _Function:
-    """Compile once. `inline` would compile anew for each constant row, and take twice as long."""
-    return cast(_Function, register_jitable(forceinline=True, error_model="numpy")(function))
+_helper: Any = register_jitable(forceinline=True, error_model="numpy", _nrt=False)
 
 
 @_helper
 def _get(array: Array, block: int, row: int) -> _Lanes:
-    return load(array, (block * array.shape[-2] + row) * LANES)
+    return load_wide(array, (block * array.shape[-2] + row) * WIDE_LANES)
 
 
 @_helper
 def _put(array: Array, block: int, row: int, value: _Lanes) -> None:
-    store(array, (block * array.shape[-2] + row) * LANES, value)
+    store(array, (block * array.shape[-2] + row) * WIDE_LANES, value)
 
 
 @_helper
@@ -49,9 +55,14 @@ def _add(array: Array, block: int, row: int, value: _Lanes) -> None:
 
 
 @_helper
+def _mean(i: int) -> int:
+    return 2 + (i * (i + 3) >> 1)
+
+
+@_helper
 def _pair(i: int, j: int) -> int:
     """The row of the covariance of states i and j."""
-    return STATES + max(i, j) * (max(i, j) + 1) // 2 + min(i, j)
+    return _mean(max(i, j)) + 1 + min(i, j)
 
 
 @_helper
@@ -60,10 +71,15 @@ def _three(array: Array, block: int, row: int) -> _Lanes:
 
 
 @_helper
-def _column(belief: Array, at: int, first: int, j: int) -> _Lanes:
-    """The covariances of state j with three states from `first` on."""
-    rows = _pair(first, j), _pair(first + 1, j), _pair(first + 2, j)
+def _with_fade(belief: Array, at: int, j: int) -> _Lanes:
+    """The covariances of state j with the fade's three."""
+    rows = _pair(0, j), _pair(1, j), _pair(2, j)
     return _get(belief, at, rows[0]), _get(belief, at, rows[1]), _get(belief, at, rows[2])
+
+
+@_helper
+def _fade(belief: Array, at: int) -> _Lanes:
+    return _get(belief, at, _mean(0)), _get(belief, at, _mean(1)), _get(belief, at, _mean(2))
 
 
 @_helper
@@ -72,220 +88,275 @@ def _dot(a: _Lanes, b: _Lanes) -> _Lanes:
 
 
 @_helper
-def _project(belief: Array, at: int, fade: _Lanes, rest: _Lanes, first: int) -> _Lanes:
-    """Three entries of covariance × (fade, rest), from `first` on."""
-    i, j, k = first, first + 1, first + 2
-    return (
-        _dot(fade, _column(belief, at, FADE, i)) + _dot(rest, _column(belief, at, LEVEL, i)),
-        _dot(fade, _column(belief, at, FADE, j)) + _dot(rest, _column(belief, at, LEVEL, j)),
-        _dot(fade, _column(belief, at, FADE, k)) + _dot(rest, _column(belief, at, LEVEL, k)),
-    )
+def _within(value: _Lanes, low: float, high: float) -> _Lanes:
+    return clip(value, splat(low), splat(high))
 
 
 @_helper
-def _positive(value: _Lanes) -> _Lanes:
-    return clip(value, splat(1e-9), splat(1e30))
+def _exp(value: _Lanes) -> _Lanes:
+    small = _within(value, -12.0, 12.0) * splat(1 / 64)
+    power = splat(1.0) + small * (splat(1.0) + small * (splat(0.5) + small * splat(1 / 6)))
+    for _ in range(6):
+        power = power * power
+    return power
+
+
+@_helper
+def _log(value: _Lanes) -> _Lanes:
+    """Good to 1 % from 0.15 to 7."""
+    root = sqrt(sqrt(sqrt(value)))
+    return splat(4.0) * (root - splat(1.0) / root)
 
 
 @_helper
 def _normal(z: _Lanes) -> tuple[_Lanes, _Lanes]:
     """Φ(z) and its derivative, by formula 26.2.19 of Abramowitz and Stegun."""
-    sign = clip(z * splat(1e20), splat(-1), splat(1))
-    size = clip(z * sign, splat(0), splat(6))
-    value, slope = splat(5.383e-6), splat(0)
+    sign = _within(z * splat(1e20), -1.0, 1.0)
+    size = _within(z * sign, 0.0, 6.0)
+    value, slope = splat(5.383e-6), splat(0.0)
     for term in (4.88906e-5, 3.80036e-5, 3.2776263e-3, 2.11410061e-2, 4.9867347e-2, 1.0):
         value, slope = value * size + splat(term), slope * size + value
-    power = inverse = splat(1) / value
+    power = inverse = splat(1.0) / value
     for _ in range(4):
         power = power * power
-    return splat(0.5) * (splat(1) + sign - sign * power), splat(8) * slope * power * inverse
+    return splat(0.5) * (splat(1.0) + sign - sign * power), splat(8.0) * slope * power * inverse
 
 
-@kernel
+@_helper
+def _project(
+    belief: Array, at: int, factors: Array, side: _Lanes, stale: float, work: Array
+) -> Any:
+    """The mean and variance of the offsets' sum. `work` gets its covariance with each state."""
+    mean = variance = splat(0.0)
+    for i in range(factors.size):
+        _put(work, 0, i, side * _get(belief, at, _pair(i, LOSS)))
+    for j in range(LEVEL, factors.size):
+        if factors[j]:
+            factor = splat(factors[j] * stale if j == AGEING else factors[j])
+            mean = mean + factor * _get(belief, at, _mean(j))
+            for i in range(factors.size):
+                _add(work, 0, i, factor * _get(belief, at, _pair(i, j)))
+    for j in range(LEVEL, factors.size):
+        factor = splat(factors[j] * stale if j == AGEING else factors[j])
+        variance = variance + factor * _get(work, 0, j)
+    return mean + side * _get(belief, at, _mean(LOSS)), variance + side * _get(work, 0, LOSS)
+
+
+@borrowing_kernel
 def observe(
     belief: Array,
-    weights: Array,
-    view: Array,
-    links: Ints,
+    traits: Array,
     readings: Array,
-    biased: bool,
-    step_chance: float,
-    step_variance: float,
+    chosen: Ints,
+    stale: float,
+    noise_rate: float,
     limits: Array,
+    work: Array,
 ) -> None:
-    """Bayes' rule for one reading on each of `links`, matching the mean and covariance.
+    """Bayes' rule for `readings[chosen[link]]`, matching the mean and covariance; −1 is none.
 
-    `limits` bounds the means of level, loss and bias.
+    `stale` is how far the precoder has aged, from 0 to 1. `limits` bounds each state's mean.
     """
-    blocks, zero, one = len(view), splat(0), splat(1)
-    for n in range(links.size):
+    blocks, one = len(traits), splat(1.0)
+    for link in range(chosen.size):
+        if chosen[link] < 0:
+            continue
+        reading, total = readings[chosen[link]], 0.0
+        factors = reading[FACTORS:]
+        fades = splat(-factors[LEVEL])  # a reading of the ranks' steps alone has neither
         for block in range(blocks):
-            at = links[n] * blocks + block
-            level, blocked = _get(belief, at, LEVEL), _get(view, block, BLOCKED)
-            loss = one + blocked * (_get(belief, at, LOSS) - one)
-            bias = _get(belief, at, BIAS) if biased else one
-            penalty = one + _get(view, block, SELECTIVE) * splat(readings[n, PENALTY])
-            threshold = splat(readings[n, THRESHOLD]) * penalty
-            needed = threshold * loss * bias
-
-            # The margin, SINR − needed, has these slopes in the state. That of the bias is taken
-            # at the predicted SINR: at the reported one, noise would shrink both towards zero.
-            fade = _three(view, block, FADE)
-            sinr = _dot(fade, _three(belief, at, FADE)) + level
-            by_bias = splat(readings[n, CALIBRATES]) * sinr / bias
-            rest = one, zero - threshold * blocked * bias, zero - by_bias
-            margin = sinr - needed
-            gain = _project(belief, at, fade, rest, FADE) + _project(belief, at, fade, rest, LEVEL)
-            variance = _positive(_dot(fade, gain[:3]) + _dot(rest, gain[3:]))
-            variance = variance + level * level * _get(view, block, UNSEEN)
-            scale = one / sqrt(variance + needed * needed * splat(readings[n, BLUR]))
+            at, side = link * blocks + block, fades * _get(traits, block, SIDE)
+            offset, variance = _project(belief, at, factors, side, stale, work)
+            fade = one + fades * _get(belief, at, _mean(FADE))
+            floored, own = larger(fade, splat(_DEEPEST)), fades * _get(belief, at, _pair(0, 0))
+            penalty = _get(traits, block, SELECTIVE) * splat(reading[PENALTY])
+            gap = splat(reading[THRESHOLD]) + offset + penalty - _log(floored)
+            noise = splat(reading[IS_REPORT]) * _get(belief, at, CQI_NOISE)
+            # The fade is linear and the rest logarithmic. They meet at a pivot, halfway to where
+            # the reading will leave the fade: an exact one at its threshold, a noisy one in place.
+            trust = one - noise / (
+                noise + larger(variance + own / (floored * floored), splat(1e-9))
+            )
+            pivot = floored * _exp(splat(0.5) * trust * gap)
+            short = pivot * gap * (one + trust * gap * gap * splat(1 / 24)) + floored - fade
+            variance = pivot * (pivot * variance - splat(2.0) * fades * _get(work, 0, FADE)) + own
+            noise, blur = noise * pivot * pivot, splat(reading[BLUR]) * pivot * pivot
+            scale = one / sqrt(larger(variance, splat(1e-9)) + noise + blur)
 
             # Moments of a truncated normal. The inner bounds keep float32 away from 0 / 0.
-            low = clip((splat(readings[n, LOW]) * needed - margin) * scale, splat(-6), splat(3.5))
-            high = clip((splat(readings[n, HIGH]) * needed - margin) * scale, splat(-3.5), splat(6))
+            low = _within((short + splat(reading[LOW]) * pivot) * scale, -6.0, 3.5)
+            high = _within((short + splat(reading[HIGH]) * pivot) * scale, -3.5, 6.0)
             (below, at_low), (up_to, at_high) = _normal(low), _normal(high)
-            chance = splat(readings[n, STRAY]) + splat(readings[n, TRUST]) * (up_to - below)
-            share = splat(readings[n, TRUST]) / chance * scale
+            chance = splat(reading[STRAY]) + splat(reading[TRUST]) * (up_to - below)
+            share = splat(reading[TRUST]) / chance * scale
             shift = share * (at_low - at_high)
-            shrink = share * scale * (low * at_low - high * at_high) - shift * shift
+            bend = share * scale * (low * at_low - high * at_high)
+            # A step up the likelihood, in the log of the reports' noise.
+            growth = one + splat(noise_rate) * _within(noise * bend, -1.0, 4.0)
+            noise = _within(_get(belief, at, CQI_NOISE) * growth, _LEAST_NOISE, _MOST_NOISE)
+            _put(belief, at, CQI_NOISE, noise)
             # Outcomes that were all but certain would, slot by slot, shave off both tails of a
             # Gaussian, although they speak against one only. So they move it and leave its width.
             certainty = chance
             for _ in range(5):
                 certainty = certainty * certainty
-            shrink = shrink * (one - certainty)
-            for i in range(STATES):
-                _add(belief, at, i, shift * gain[i])
-                for j in range(STATES):
-                    if j <= i:
-                        _add(belief, at, _pair(i, j), shrink * gain[i] * gain[j])
-            for i in range(3):
-                mean = clip(_get(belief, at, LEVEL + i), splat(limits[i, 0]), splat(limits[i, 1]))
-                _put(belief, at, LEVEL + i, mean)
-            store(weights, at * LANES, load(weights, at * LANES) * chance)
+            shrink = (bend - shift * shift) * (one - certainty)
+            for i in range(factors.size):
+                gain = fades * _get(belief, at, _pair(i, FADE)) - pivot * _get(work, 0, i)
+                _put(work, 0, i, gain)
+            for i in range(factors.size):
+                gain, row = _get(work, 0, i), _mean(i)
+                mean = _get(belief, at, row) + shift * gain
+                _put(belief, at, row, clip(mean, splat(limits[i, 0]), splat(limits[i, 1])))
+                for j in range(i + 1):
+                    _add(belief, at, row + 1 + j, shrink * gain * _get(work, 0, j))
+            _put(belief, at, WEIGHT, _get(belief, at, WEIGHT) * _within(chance, 1e-6, 2.0))
 
             # A surprise may mean that the level has stepped. This lets a lost particle return.
-            step = level * splat(step_chance) / (splat(step_chance) + chance)
-            _add(belief, at, _pair(LEVEL, LEVEL), step * step * splat(step_variance))
+            step = fades * splat(_STEP_CHANCE * _STEP_DB * PER_DB) / (splat(_STEP_CHANCE) + chance)
+            _add(belief, at, _pair(LEVEL, LEVEL), step * step)
+            for lane in range(WIDE_LANES):
+                total += belief[link, block, WEIGHT, lane]
+        for at in range(link * blocks, (link + 1) * blocks):
+            _put(belief, at, WEIGHT, _get(belief, at, WEIGHT) * splat(1 / total))
 
 
-@kernel
-def switch(belief: Array, weights: Array, motion: Array, pairs: int) -> None:
-    """Let blockage start and end. The last `pairs` blocks are blocked twins of the first."""
-    blocks, one = len(motion), splat(1)
+@borrowing_kernel
+def advance(belief: Array, motion: Array, pairs: int, work: Array) -> None:
+    """Move on in time. The last `pairs` blocks are blocked twins of the first, and they mix."""
+    blocks, states, one = len(motion), motion.shape[1] - DRIFT + LEVEL, splat(1.0)
     for link in range(len(belief)):
-        for block in range(pairs):
-            a, b = link * blocks + block, (link + 1) * blocks - pairs + block
-            clear, blocked = load(weights, a * LANES), load(weights, b * LANES)
-            enter, leave = clear * _get(motion, block, ENTER), blocked * _get(motion, block, LEAVE)
-            clear, blocked = clear - enter + leave, blocked + enter - leave
-            store(weights, a * LANES, clear)
-            store(weights, b * LANES, blocked)
-            from_b, from_a = leave / clear, enter / blocked
-            for i in range(STATES):
-                for j in range(STATES):
-                    if j <= i:
-                        apart = _get(belief, b, i) - _get(belief, a, i)
-                        apart = apart * (_get(belief, b, j) - _get(belief, a, j))
-                        wider = _get(belief, b, _pair(i, j)) - _get(belief, a, _pair(i, j))
-                        _add(belief, a, _pair(i, j), from_b * ((one - from_b) * apart + wider))
-                        _add(belief, b, _pair(i, j), from_a * ((one - from_a) * apart - wider))
-            for i in range(STATES):
-                apart = _get(belief, b, i) - _get(belief, a, i)
-                _add(belief, a, i, from_b * apart)
-                _put(belief, b, i, _get(belief, b, i) - from_a * apart)
-
-
-@kernel
-def advance(belief: Array, motion: Array) -> None:
-    """One slot on. The fade moves, and level, loss and bias wander."""
-    for link in range(len(belief)):
-        for block in range(len(motion)):
-            at = link * len(motion) + block
-            for i in range(3):
-                mean = _get(belief, at, LEVEL + i)
-                drift = mean * mean * _get(motion, block, DRIFT + i)
-                _add(belief, at, _pair(LEVEL + i, LEVEL + i), drift)
-
+        for block in range(blocks):
+            at = link * blocks + block
+            weight = _get(belief, at, WEIGHT) * _get(motion, block, KEPT)
+            _put(belief, at, WEIGHT, weight + _get(motion, block, RENEWED))
             rows = _three(motion, block, 0), _three(motion, block, 3), _three(motion, block, 6)
-            level, fade = _get(belief, at, LEVEL), _three(belief, at, FADE)
-            own = _column(belief, at, 0, 0), _column(belief, at, 0, 1), _column(belief, at, 0, 2)
-            others = _column(belief, at, 0, 3), _column(belief, at, 0, 4), _column(belief, at, 0, 5)
-            tiny = splat(1e-15)  # what decays never turns subnormal, which is slow
+            fade, tiny = _fade(belief, at), splat(1e-15)  # subnormal numbers would be slow
+            own = _with_fade(belief, at, 0), _with_fade(belief, at, 1), _with_fade(belief, at, 2)
             for i in range(3):
-                _put(belief, at, i, _dot(rows[i], fade) + tiny)
+                _put(belief, at, _mean(i), _dot(rows[i], fade) + tiny)
                 moved = _dot(rows[i], own[0]), _dot(rows[i], own[1]), _dot(rows[i], own[2])
-                for j in range(3):
-                    _put(belief, at, _pair(i, LEVEL + j), _dot(rows[i], others[j]) + tiny)
-                    if j <= i:
-                        noise = _get(motion, block, FADE_NOISE + _pair(i, j) - STATES)
-                        _put(belief, at, _pair(i, j), _dot(moved, rows[j]) + level * level * noise)
+                for j in range(i + 1):
+                    noise = _get(motion, block, FADE_NOISE + 3 * i + j)
+                    _put(belief, at, _pair(i, j), _dot(moved, rows[j]) + noise)
+            for j in range(LEVEL, states):
+                shared = _three(belief, at, _mean(j) + 1)
+                for i in range(3):
+                    _put(belief, at, _mean(j) + 1 + i, _dot(rows[i], shared) + tiny)
+                room = larger(splat(_WIDEST) - _get(belief, at, _pair(j, j)), splat(0.0))
+                drift = clip(_get(motion, block, DRIFT + j - LEVEL), splat(0.0), room)
+                _add(belief, at, _pair(j, j), drift)
+
+        for block in range(pairs):
+            twin = blocks - pairs + block
+            a, b = link * blocks + block, link * blocks + twin
+            clear, blocked = _get(belief, a, WEIGHT), _get(belief, b, WEIGHT)
+            enter, leave = clear * _get(motion, block, FLIP), blocked * _get(motion, twin, FLIP)
+            clear, blocked = clear - enter + leave, blocked + enter - leave
+            _put(belief, a, WEIGHT, clear)
+            _put(belief, b, WEIGHT, blocked)
+            from_b, from_a = leave / clear, enter / blocked
+            for i in range(-1, states):  # row `_mean(-1)` is the reports' noise
+                row = _mean(i)
+                apart = _get(belief, b, row) - _get(belief, a, row)
+                _add(belief, a, row, from_b * apart)
+                _put(belief, b, row, _get(belief, b, row) - from_a * apart)
+                _put(work, 0, i + 1, apart)
+                for j in range(i + 1):
+                    both = apart * _get(work, 0, j + 1)
+                    wider = _get(belief, b, row + 1 + j) - _get(belief, a, row + 1 + j)
+                    _add(belief, a, row + 1 + j, from_b * ((one - from_b) * both + wider))
+                    _add(belief, b, row + 1 + j, from_a * ((one - from_a) * both - wider))
 
 
-@kernel
-def look(belief: Array, view: Array, result: Array) -> None:
-    """What each particle expects of the slot in view, in the rows of an outlook."""
-    zero, one = splat(0), splat(1)
-    for link in range(len(belief)):
-        for block in range(len(view)):
-            at = link * len(view) + block
-            level, blocked = _get(belief, at, LEVEL), _get(view, block, BLOCKED)
-            fade, rest = _three(view, block, FADE), (one, zero, zero)
-            sinr = _dot(fade, _three(belief, at, FADE)) + level
-            with_rest = _project(belief, at, fade, rest, LEVEL)
-            variance = _dot(fade, _project(belief, at, fade, rest, FADE)) + with_rest[0]
-            variance = _positive(variance + level * level * _get(view, block, UNSEEN))
-            doubt = clip(variance / (sinr * sinr), zero, one)
-            _put(result, at, SINR, sinr)
-            _put(result, at, DIVISOR, one + blocked * (_get(belief, at, LOSS) - one))
-            _put(result, at, VARIANCE, variance)
-            _put(result, at, CROSS, blocked * with_rest[1])
-            _put(result, at, DIVISOR_VARIANCE, blocked * _get(belief, at, _pair(LOSS, LOSS)))
-            _put(result, at, NEWS, _get(view, block, WORTH) * sqrt(sqrt(doubt)))
-            _put(result, at, SIZE, sinr * sinr + variance + _get(belief, at, _pair(LOSS, LOSS)))
-
-
-@kernel
+@borrowing_kernel
 def forecast(
-    outlooks: Array, weights: Array, view: Array, curves: Array, least: float
-) -> tuple[Array, Array, Array, Array]:
-    """Average the outlooks over the particles whose weight is at least `least`.
+    belief: Array,
+    traits: Array,
+    motion: Array,
+    pairs: int,
+    factors: Array,
+    stale: float,
+    curves: Array,
+    chances: Array,
+    summary: Array,
+    work: Array,
+) -> None:
+    """Look across `motion`, for each rank's `factors`, and average over the particles.
 
-    Here a lane is an MCS, and `curves` holds their readings. Returns each MCS's chance to clear its
-    threshold and the doubt about that, and each link's worth of news and SINR.
+    `curves` is (ranks, `THRESHOLD` to `BLUR`, padded MCS). `chances` is (links, ranks, 2, padded
+    MCS): the chance to clear each threshold, and the part of the outcome's variance that is luck.
     """
-    links, one = len(weights), splat(1)
-    chances = np.zeros((links, len(curves) * LANES), np.float32)
-    doubts, worths, sinrs = np.zeros_like(chances), np.empty(links, np.float32), np.empty(links)
-    for link in range(links):
-        total = worth = mean = 0.0
-        for particle in range(weights.shape[1]):
-            weight, block, lane = weights[link, particle], particle // LANES, particle % LANES
-            if weight < least:
+    blocks, width, one = len(traits), curves.shape[2], splat(1.0)
+    sums = WORK_ROWS + blocks * OUTLOOK_ROWS
+    chances[:] = 0
+    for link in range(len(belief)):
+        for row in range(SUMMARY_ROWS):
+            _put(work, 0, sums + row, splat(0.0))
+        for rank in range(len(factors)):
+            for block in range(blocks):
+                at, twin = link * blocks + block, block
+                if block < pairs or block >= blocks - pairs:
+                    twin += blocks - pairs if block < pairs else pairs - blocks
+                weight = _get(belief, at, WEIGHT) * (one - _get(motion, block, FLIP))
+                weight = weight + _get(belief, at + twin - block, WEIGHT) * _get(motion, twin, FLIP)
+                side, ahead = _get(traits, block, SIDE), _three(motion, block, 0)
+                offset, variance = _project(belief, at, factors[rank], side, stale, work)
+                variance = variance + _get(motion, block, DRIFT)
+                fade, own = one + _dot(ahead, _fade(belief, at)), _get(motion, block, FADE_NOISE)
+                for i in range(3):
+                    own = own + ahead[i] * _dot(ahead, _with_fade(belief, at, i))
+                cross = splat(2.0) * _dot(ahead, _three(work, 0, 0))
+                outlook = weight, fade, _exp(offset), own, cross, variance
+                for row in range(OUTLOOK_ROWS):
+                    _put(work, 0, WORK_ROWS + block * OUTLOOK_ROWS + row, outlook[row])
+
+                floored = larger(fade, splat(2 * _DEEPEST))
+                spread = _within((own / floored - cross) / floored + variance, 1e-9, 1.0)
+                log_x = _log(larger(fade, splat(_DEEPEST))) - offset
+                _add(work, 0, sums + MOMENTS + 2 * rank, weight * log_x)
+                _add(work, 0, sums + MOMENTS + 2 * rank + 1, weight * (log_x * log_x + spread))
+                if rank == 0:
+                    for row in range(MEAN_FADE):
+                        by = sqrt(sqrt(spread)) if row == WORTH else one
+                        _add(work, 0, sums + row, weight * by * _get(traits, block, row))
+                    bias = _get(belief, at, _mean(BIAS)) if factors.shape[1] > BIAS else splat(0.0)
+                    more = fade - one, _get(belief, at, _mean(1)), bias, _get(belief, at, CQI_NOISE)
+                    for row in range(4):
+                        _add(work, 0, sums + MEAN_FADE + row, weight * more[row])
+            _average(work, traits, curves[rank], chances[link, rank], width)
+        for row in range(SUMMARY_ROWS):
+            total = 0.0
+            for lane in range(WIDE_LANES):
+                total += work[sums + row, lane]
+            summary[link, row] = total
+
+
+@_helper
+def _average(outlooks: Array, traits: Array, curves: Array, chances: Array, width: int) -> None:
+    """Here a lane is an MCS."""
+    one, total = splat(1.0), 0.0
+    least = _NEGLIGIBLE * 4 / len(traits)
+    for block in range(len(traits)):
+        row = WORK_ROWS + block * OUTLOOK_ROWS
+        for lane in range(WIDE_LANES):
+            if outlooks[row, lane] < least:
                 continue
-            own, selective = outlooks[link, block, :, lane], view[block, SELECTIVE, lane]
-            sinr, loss, loss_variance = own[SINR], own[DIVISOR], own[DIVISOR_VARIANCE]
-            variance, cross = own[VARIANCE], own[CROSS]
-            total += weight
-            worth += weight * own[NEWS]
-            mean += weight * sinr / loss
-            for k in range(len(curves)):
-                penalty = one + splat(selective) * _get(curves, k, PENALTY)
-                threshold = _get(curves, k, THRESHOLD) * penalty
-                needed = threshold * splat(loss)
-                blur = needed * needed * _get(curves, k, BLUR)
-                by_loss = threshold * (threshold * splat(loss_variance) - splat(2 * cross))
-                scale = one / sqrt(_positive(splat(variance) + by_loss) + blur)
-                chance = _normal((splat(sinr) - needed) * scale)[0]
+            total += outlooks[row, lane]
+            weight, fade = splat(outlooks[row, lane]), splat(outlooks[row + 1, lane])
+            own, cross = splat(outlooks[row + 3, lane]), splat(outlooks[row + 4, lane])
+            for k in range(0, width, WIDE_LANES):
+                penalty = splat(traits[block, SELECTIVE, lane]) * load_wide(
+                    curves, PENALTY * width + k
+                )
+                needed = load_wide(curves, k) * splat(outlooks[row + 2, lane]) * (one + penalty)
+                halfway = sqrt(larger(fade, splat(_DEEPEST)) * needed)
+                variance = own + halfway * (halfway * splat(outlooks[row + 5, lane]) - cross)
+                blur = needed * needed * load_wide(curves, BLUR * width + k)
+                scale = one / sqrt(larger(variance, splat(0.0)) + blur)
+                chance = _normal((fade - needed) * scale)[0]
                 luck = chance * (one - chance) * blur * scale * scale
-                at = (link * len(curves) + k) * LANES
-                store(chances, at, load(chances, at) + splat(weight) * chance)
-                store(doubts, at, load(doubts, at) + splat(weight) * luck)
-        # An outcome teaches as much as it is in doubt, less the doubt that is mere luck.
-        share = splat(1 / total)
-        for at in range(link * chances.shape[1], (link + 1) * chances.shape[1], LANES):
-            chance, luck = load(chances, at) * share, load(doubts, at) * share
-            store(chances, at, chance)
-            store(doubts, at, chance * (one - chance) - luck)
-        worths[link], sinrs[link] = worth / total, mean / total
-    return chances, doubts, worths, sinrs
+                store(chances, k, load_wide(chances, k) + weight * chance)
+                store(chances, width + k, load_wide(chances, width + k) + weight * luck)
+    for k in range(0, 2 * width, WIDE_LANES):
+        store(chances, k, load_wide(chances, k) * splat(1 / total))
