@@ -80,7 +80,7 @@ class OLLA(Bandit):
             link, self.min_sinr_db, self.max_sinr_db, _BELOW_TABLE_DB, _ABOVE_TABLE_DB
         )
         self._ranks = Ranks(link)
-        self._rows = np.zeros(self.num_envs, np.int64)
+        self._rows: Ints = np.zeros(self.num_envs, np.int64)
         self._thresholds_db = self._ranks.thresholds_db(target)
         self._cqi_db = link.cqi_interval_db(np.arange(CQI_LEVELS))[0].clip(*self._range_db)
         most_owed_db = _MOST_OWED_STEPS * self._down_db * is_strict(link, target)

@@ -68,7 +68,7 @@ class SALAD(Bandit):
 
     def start(self) -> None:
         self._ranks = ranks = Ranks(self.link)
-        self._rows = np.zeros(self.num_envs, np.int64)
+        self._rows: Ints = np.zeros(self.num_envs, np.int64)
         self._target = given_or(self.bler_target, self.link.bler_limit)
         self._is_strict = is_strict(self.link, self._target)
         self._least_predicted = min(_LEAST_PREDICTED, self._target / 2 if self._is_strict else 1)

@@ -82,4 +82,5 @@ def _waterfalls_db(table: LinkTable) -> Floats:
     """Where each curve passes from failing to working, even to an error floor."""
     fall = table.bler[0] - table.bler[-1]
     left = (table.bler - table.bler[-1])[:, fall > 0] / fall[fall > 0]
-    return table.sinr_db[np.append((left <= _FAILING).argmax(0), (left <= _WORKING).argmax(0))]
+    points = np.append((left <= _FAILING).argmax(axis=0), (left <= _WORKING).argmax(axis=0))
+    return np.asarray(table.sinr_db[points])

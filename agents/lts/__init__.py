@@ -92,7 +92,8 @@ class LTS(Bandit):
         self._belief = Belief(
             link, self.num_envs, *bins, variance_db2, errors, self.likelihood_floor
         )
-        self._links, self._rows = np.arange(self.num_envs), np.zeros(self.num_envs, np.int64)
+        self._links = np.arange(self.num_envs)
+        self._rows: Ints = np.zeros(self.num_envs, np.int64)
         self._predict()
         self.sinr_estimate_db = self.posterior @ self.bins_db
 
