@@ -2,6 +2,9 @@
 site_name: gym-linkadapt
 site_description: Gymnasium environments, baselines and a leaderboard for link adaptation
 strict: true
+exclude_docs: |
+  *.py
+  __pycache__/
 
 theme:
   name: material
@@ -39,6 +42,7 @@ plugins:
             docstring_style: google
             docstring_options: { warn_missing_types: false, warn_unknown_params: false }
             docstring_section_style: list
+            extensions: [docs/_fence_doctests.py]
             filters: ["!^_"]
             heading_level: 2
             members_order: source
