@@ -27,13 +27,14 @@ class StoppedModel:
             raise InputError(f"--resume: there is no file {path}. Check the path.")
         saved = SavedModel.read(path)
         told, names = saved.description, {recipe.name: key for key, recipe in RECIPES.items()}
-        if told["scenario"] is None or told["algorithm"] not in names:
+        with zipfile.ZipFile(io.BytesIO(saved.content)) as archive:
+            fields = json.loads(archive.read("data"))
+            is_plain = told["scenario"] is not None and not _has_wrappers(archive)
+        if not is_plain or told["algorithm"] not in names:
             raise InputError(
                 f"--resume takes a model that linkadapt train wrote, and {path} is another. Go on "
                 "with it by its own algorithm's load() and learn()."
             )
-        with zipfile.ZipFile(io.BytesIO(saved.content)) as archive:
-            fields = json.loads(archive.read("data"))
         self._path, self._content, self._scenario = path, saved.content, told["scenario"]
         self.algorithm: str = names[told["algorithm"]]
         self.seed: int = told["seed"] or 0
@@ -61,3 +62,8 @@ class StoppedModel:
             ) from None
         if changes:
             warnings.warn(f"{self._path} goes on in another scenario: {changes}.", stacklevel=1)
+
+
+def _has_wrappers(archive: zipfile.ZipFile) -> bool:
+    normalisation = json.loads(archive.read("linkadapt.json"))["normalisation"]
+    return normalisation is not None or "wrappers.pkl" in archive.namelist()

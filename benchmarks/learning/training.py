@@ -18,7 +18,7 @@ from gym_linkadapt.scenario import resolve
 
 _USUAL_STEPS, _MAX_STEPS = 10**6, 10**12
 _SCORES, _LEAST_STEPS_A_SCORE = 10, 50_000
-_SCORED_SLOTS, _SCORED_EPISODES = 200_000, (20, 200)
+_SCORED_SLOTS, _SCORED_EPISODES = 1000, {"table": 200, "bit": 20}  # decoding is slow
 _PROBE_LINKS = 64
 
 
@@ -113,9 +113,10 @@ class Training:
         return self._penalty.value if self._penalty else None
 
     def score(self) -> Result:
-        """The deterministic policy's result, always on the same validation episodes."""
-        episodes = int(np.clip(_SCORED_SLOTS // self._scenario.episode_slots, *_SCORED_EPISODES))
-        return evaluate(self.model(), self._scenario, episodes, split="validation")
+        """The deterministic policy's result on the start of some fixed validation episodes."""
+        scenario = self._scenario
+        episodes, slots = _SCORED_EPISODES[scenario.phy], min(scenario.episode_slots, _SCORED_SLOTS)
+        return evaluate(self.model(), scenario, episodes, split="validation", episode_slots=slots)
 
     def model(self) -> SavedModel:
         """The model as it is now, also after an interrupted `run`."""

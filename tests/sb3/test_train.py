@@ -2,7 +2,6 @@ import base64
 import json
 import shlex
 import zipfile
-from functools import partial
 from pathlib import Path
 
 import pytest
@@ -20,8 +19,7 @@ TRAIN = ("train", "--env", AWGN, "--steps", 1)
 
 @pytest.fixture(autouse=True)
 def _short_scores(monkeypatch):
-    """Scores take their number of episodes from the real rule, but are cut to 30 slots."""
-    monkeypatch.setattr(training, "evaluate", partial(evaluate, episode_slots=30))
+    monkeypatch.setattr(training, "_SCORED_SLOTS", 30)
 
 
 def member(path, name):
@@ -189,3 +187,8 @@ def test_resume_says_what_does_not_fit(linkadapt):
     assert not Path("m.zip").exists()
     assert "snr_db from 5.0 to 10.0" in linkadapt(*again).stderr
     assert Path("m.zip").exists()
+
+
+def test_resume_refuses_a_model_that_was_trained_on_other_observations(linkadapt, tiny_model):
+    SavedModel.from_model(tiny_model("PPO", normalised=True), AWGN, {"snr_db": 10}).write("old.zip")
+    assert "own algorithm" in linkadapt(*TRAIN, "--resume", "old.zip", "--out", "m.zip").stderr
