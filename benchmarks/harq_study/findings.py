@@ -5,6 +5,7 @@ import itertools
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator
 
 from gym_linkadapt.benchmarks.harq_study import experiment
 from gym_linkadapt.benchmarks.harq_study.experiment import COMBININGS, LIMIT, LINKS, TARGETS, TOP
@@ -17,13 +18,19 @@ TITLE = "LTS's gain in throughput over OLLA, %"
 HEADER = (
     "link",
     "HARQ",
-    "over default OLLA",
-    "over tuned OLLA",
-    "its BLER %",
-    f"both under a {100 * LIMIT:g} % limit",
+    "neither tuned",
+    "OLLA tuned",
+    "both tuned",
+    f"both tuned, BLER limit {100 * LIMIT:g} %",
 )
 _COLOURS = dict(zip(COMBININGS, ("#D55E00", "#009E73", "#0072B2"), strict=True))
-_LOOKS = {"olla": ("OLLA", "o", "-"), "lts": ("LTS", "s", "--"), TOP: ("top MCS", "^", "none")}
+_LOOKS = {
+    "olla": ("OLLA, by BLER target", "o", "-"),
+    "lts": ("LTS, by BLER target", "s", "--"),
+    "olla-tuned": ("tuned OLLA", "*", "none"),
+    TOP: ("top MCS", "^", "none"),
+}
+_LABELLED_TARGETS = (0.03, 0.1, 0.3, 0.5, 0.9)
 _MOST_DROPPED = 0.01
 _LOWEST_PERCENT = 40
 
@@ -37,10 +44,10 @@ def rows(run: Run) -> list[list[str]]:
     found = []
     for link, mode in itertools.product(LINKS, experiment.MODES):
         results = run.results[experiment.scenario_name(link, mode)]
-        lts, tuned = results["lts"], results["olla-tuned"]
-        limited = results[f"lts {LIMIT}"], results["olla-limited"]
+        pairs = (("lts", "olla"), ("lts", "olla-tuned"), ("lts-tuned", "olla-tuned"))
+        limited = results["lts-limited"], results["olla-limited"]
         is_over = any(each.bler > LIMIT_TOLERANCE * LIMIT for each in limited)
-        free = gain(lts, results["olla"]), gain(lts, tuned), f"{100 * tuned.bler:.0f}"
+        free = [gain(results[lts], results[olla]) for lts, olla in pairs]
         found.append([link, mode, *free, f"{OVER_LIMIT_MARK} " * is_over + gain(*limited)])
     return found
 
@@ -54,30 +61,41 @@ def figure(run: Run) -> Figure:
         axes.axhline(100 * without.oracle_fraction, color="0.5", linestyle=":")
         for mode in COMBININGS:
             _draw(axes, mode, run.results[experiment.scenario_name(link, mode)])
-        axes.set(title=link, ylim=(max(axes.get_ylim()[0], _LOWEST_PERCENT), None))
+        axes.set(title=link, xscale="log", ylim=(_LOWEST_PERCENT, None))
+        axes.xaxis.set(major_locator=LogLocator(subs=(1, 1.5, 2, 3, 5, 7)), major_formatter="{x:g}")
+        axes.minorticks_off()
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(color="0.92")
         axes.set(xlabel="mean delay, ms", ylabel="throughput, % of the oracle")
     keys = [Line2D([], [], color=colour, lw=3, label=mode) for mode, colour in _COLOURS.items()]
-    keys.append(Line2D([], [], color="0.5", ls=":", label="tuned OLLA, no HARQ"))
     keys += [Line2D([], [], color="k", marker=m, ls=ls, label=n) for n, m, ls in _LOOKS.values()]
+    keys.append(Line2D([], [], color="0.5", ls=":", label="tuned OLLA without HARQ"))
     drops = f"drops over {100 * _MOST_DROPPED:g} % of blocks"
     keys.append(Line2D([], [], color="k", marker="o", mfc="white", ls="none", label=drops))
-    drawn.legend(handles=keys, loc="outside lower center", ncols=4, frameon=False)
+    drawn.legend(handles=keys, loc="outside lower center", ncols=3, frameon=False)
     return drawn
 
 
 def _draw(axes: Axes, mode: str, results: dict[str, Result]) -> None:
     colour = _COLOURS[mode]
     for agent, (_, marker, dashes) in _LOOKS.items():
-        points = [results[name] for name in ([TOP] if agent == TOP else experiment.curve(agent))]
+        points = [
+            results[name] for name in ([agent] if dashes == "none" else experiment.curve(agent))
+        ]
         places = [(each.mean_delay_ms, 100 * each.oracle_fraction) for each in points]
         axes.plot(*zip(*places, strict=True), color=colour, linestyle=dashes, linewidth=1.2)
         for place, each in zip(places, points, strict=True):
             face = "white" if each.residual_bler > _MOST_DROPPED else colour
-            axes.plot(*place, marker=marker, markersize=5, color=colour, markerfacecolor=face)
+            axes.plot(
+                *place,
+                marker=marker,
+                markersize=10 if marker == "*" else 5,
+                color=colour,
+                markerfacecolor=face,
+            )
         if (agent, mode) == ("olla", "IR"):
             for place, target in zip(places, TARGETS, strict=True):
-                axes.annotate(
-                    f"{target}", place, (0, 5), textcoords="offset points", ha="center", size=8
-                )
+                if target in _LABELLED_TARGETS:
+                    axes.annotate(
+                        f"{target}", place, (-4, 5), textcoords="offset points", ha="right", size=8
+                    )

@@ -11,12 +11,13 @@ def test_the_study_tunes_on_other_episodes_and_reports_paired_gains(linkadapt, m
     for module in (experiment, findings):
         monkeypatch.setattr(module, "LINKS", {"short": short})
         monkeypatch.setattr(module, "TARGETS", (0.1, 0.5))
+    monkeypatch.setattr(experiment, "_MORE_TARGETS", ())
     arguments = ("harq-study", "--out", "study", "--episodes", 8, "--workers", 1)
     done = linkadapt(*arguments)
     assert done.returncode == 0, done.stderr
 
     harq = dataclasses.replace(short, max_transmissions=4)
-    grid = [spec for specs in experiment._olla_grid(harq).values() for spec in specs]
+    grid = experiment._grids(harq)["olla-tuned"]
     best = max(grid, key=lambda spec: evaluate(spec, harq, 2, split="validation").throughput_mbps)
     assert load_run("study").agents["olla-tuned"]["scenarios"]["short, IR"]["spec"] == best
     gain = evaluate("lts", harq, 8).throughput_mbps / evaluate(best, harq, 8).throughput_mbps - 1
