@@ -124,6 +124,8 @@ def _run(document: dict[str, Any]) -> Run:
     itemgetter("suite", "episodes", "seed", "split")(described["protocol"])
     for agent in described["agents"].values():
         itemgetter("tuned_per_scenario", "scenarios")(agent)
+        for told in agent["scenarios"].values():
+            itemgetter("spec", "parameters", "digest")(told)
     if not described["scenarios"] or "gym-linkadapt" not in described["versions"]:
         raise ValueError("scenarios or versions is empty")
     results: dict[str, dict[str, Result]] = {}

@@ -7,7 +7,7 @@ from typer import Option
 
 from gym_linkadapt._errors import InputError
 from gym_linkadapt.benchmarks.cli import _options, _runs
-from gym_linkadapt.benchmarks.cli._console import say
+from gym_linkadapt.benchmarks.cli._console import say, say_wrapped
 from gym_linkadapt.benchmarks.learning import tuning
 from gym_linkadapt.benchmarks.reports import tables
 from gym_linkadapt.benchmarks.results import REFERENCES
@@ -54,6 +54,7 @@ def tune(
     _runs.show_tables(
         [t._replace(rows=t.rows[: -len(REFERENCES)][:_SHOWN_ROWS]) for t in every_table]
     )
+    say_wrapped(tables.overall_notes(run))
     say("\n".join(tuning.verdicts(run)))  # not wrapped, so that a spec can be copied
     say("These are validation episodes: report the choice with linkadapt leaderboard.")
     _runs.exit_on_failures(run)

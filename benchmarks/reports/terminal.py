@@ -19,7 +19,8 @@ _Rows = Sequence[Sequence[str]]
 _Block = dict[int, int]  # the width of each of its columns
 _GAP = 2
 _HEADER_RULE = box.Box("    \n    \n -- \n" + "    \n" * 5, ascii=True)  # for any code page
-_LEAST_TEXT_WIDTH = 22
+_LONGEST_FIGURE = 26
+_LEAST_NAME_WIDTH, _LEAST_PROSE_WIDTH = 22, 12  # of a lone column of text, and of one of several
 
 
 def _window_width() -> int:
@@ -34,7 +35,7 @@ def wrapped(lines: Sequence[str]) -> str:
 
 def _is_text(rows: _Rows, column: int) -> bool:
     def is_number(cell: str) -> bool:
-        return cell == "n/a" or (not cell[:1].isalpha() and len(cell) <= _LEAST_TEXT_WIDTH)
+        return cell == "n/a" or (not cell[:1].isalpha() and len(cell) <= _LONGEST_FIGURE)
 
     return not all(is_number(row[column]) for row in rows)
 
@@ -47,7 +48,8 @@ def _blocks(header: Sequence[str], rows: _Rows) -> list[_Block]:
         max(1, *(cell_len(printable(text)) for text in (*name.split(), *(r[i] for r in rows))))
         for i, name in enumerate(header)
     ]
-    least = [w if i not in texts else min(w, _LEAST_TEXT_WIDTH) for i, w in enumerate(widths)]
+    least_text = _LEAST_NAME_WIDTH if len(texts) == 1 else _LEAST_PROSE_WIDTH
+    least = [w if i not in texts else min(w, least_text) for i, w in enumerate(widths)]
     key = texts[0] if texts else 0
 
     def room(block: _Block) -> int:
