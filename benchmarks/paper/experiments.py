@@ -133,11 +133,12 @@ def measure(
         )
         for name, scenario in moving.items()
     ]
+    names = {spec: name for name, spec in _REGRET_SPECS.items()}
     return Measurements(
         recordings=recordings,
         sweep=sweep,
         regret={
-            slots: {name: results[f"regret {slots}"][spec] for name, spec in _REGRET_SPECS.items()}
+            slots: {names.get(spec, spec): row for spec, row in results[f"regret {slots}"].items()}
             for slots in HORIZONS_SLOTS
         },
         cqi={slots: results[f"CQI {slots}"] for slots in CQI_PERIODS_SLOTS},
