@@ -1,5 +1,6 @@
 """Measuring what NR's codes lose on unequal layers, and the file that holds it."""
 
+import itertools
 import math
 import shutil
 from collections.abc import Callable
@@ -34,13 +35,16 @@ _RATES = {
     (2, 6): (0.43, 0.5, 0.58, 0.67),
 }
 _LIFTING_SIZES = {2: 256, 3: 192, 5: 320, 7: 224, 9: 288, 11: 352, 13: 208, 15: 240}  # by set
-NUM_JOBS = len(_LIFTING_SIZES) * sum(map(len, _RATES.values()))
+NUM_JOBS = len(_LIFTING_SIZES) * len(_RATES)
+_REFINEMENTS, _LEAP = 2, 0.08
 
 _FAMILY = 1001  # of the jobs' random numbers
-# Steps in log odds: a bisection, then a staircase whose places are averaged.
+# Steps in log odds: a bisection, then a staircase whose places are averaged. It settles at the
+# BLER at which agents work, because unequal layers also make a waterfall steeper.
+_BLER = 0.15
 _BISECTION = (0.8, 0.4, 0.2, 0.1, 0.05)
-_STAIRCASE = (0.03,) * 4 + (0.015,) * 6
-_STAIRCASES, _AT_MAX_BLOCKS = 6, 131_072  # they go with the root of `max_blocks`
+_STAIRCASE = (0.08,) * 6 + (0.05,) * 16
+_STAIRCASES, _AT_MAX_BLOCKS = 5, 131_072  # they go with the root of `max_blocks`
 _GRID_DB = np.linspace(-40, 45, 1701)
 
 
@@ -64,21 +68,33 @@ def calibrate(
     saved.mkdir(parents=True, exist_ok=True)
     results = run_jobs(jobs(staircases), settings["seed"], _FAMILY, saved, processes, on_job)
     header = {"format_version": unequal_layers.FORMAT_VERSION, **settings, "imbalances": IMBALANCES}
-    write_atomically(path, as_json(header, {"codes": list(results.values())}))
+    write_atomically(path, as_json(header, {"codes": list(itertools.chain(*results.values()))}))
     shutil.rmtree(saved)
     return path
 
 
 def jobs(staircases: int = _STAIRCASES) -> Jobs:
-    """One for each base graph, lifting set, modulation and rate."""
+    """One for each base graph, lifting set and modulation."""
     return {
-        f"bg{graph}-set{lifting_set}-q{order}-{rate}": partial(
-            _measure, graph, lifting_set, order, rate, staircases
-        )
-        for (graph, order), rates in _RATES.items()
-        for lifting_set in _LIFTING_SIZES
-        for rate in rates
+        f"bg{graph}-set{own}-q{order}": partial(_measure_rates, graph, own, order, staircases)
+        for graph, order in _RATES
+        for own in _LIFTING_SIZES
     }
+
+
+def _measure_rates(
+    graph: int, lifting_set: int, order: int, staircases: int, rng: np.random.Generator
+) -> list[dict[str, Any]]:
+    """One parity column more can change the loss by a leap, so rates are added around leaps."""
+    measure = partial(_measure, graph, lifting_set, order, staircases=staircases, rng=rng)
+    found = {rate: measure(rate) for rate in _RATES[graph, order]}
+    for _ in range(_REFINEMENTS):
+        for low, high in itertools.pairwise(sorted(found)):
+            ends = [list(found[rate]["losses"].values()) for rate in (low, high)]
+            if abs(np.diff(ends, axis=0)).max() > _LEAP:
+                middle = round((low + high) / 2, 4)
+                found[middle] = measure(middle)
+    return [found[rate] for rate in sorted(found)]
 
 
 def _measure(
@@ -115,19 +131,22 @@ def _needed_log_odds(
     places: Ints,
     start: float,
 ) -> Floats:
-    """At each imbalance, the log odds of the layers' mean information at which half decode."""
+    """At each imbalance, the log odds of the layers' mean information that a block needs."""
     information = 1 - information_deficit(form.modulation_order, _GRID_DB)
     spread = np.sqrt(np.repeat(imbalances, staircases))[:, None]
     log_odds, visited = np.full(len(spread), start), []
     identity = np.tile(np.eye(form.layers), (len(spread), 1, 1))
-    for step in _BISECTION + _STAIRCASE:
+    for number, step in enumerate(_BISECTION + _STAIRCASE):
         mean = special.expit(log_odds)[:, None]
         layers = mean + spread * ((form.layers * mean - places).clip(0, 1) - mean)
         gains = 10 ** (np.interp(layers.clip(1e-3, 1 - 1e-4), information, _GRID_DB) / 20)
         keys = rng.bit_generator.random_raw(len(spread))
         channels = (gains[:, None] * identity)[:, None]
         sent = Transmissions(channels, identity, keys, keys, np.zeros(len(spread), np.int64))
-        log_odds = log_odds + step * (1 - 2 * send("nr", form, sent))
+        failed = ~send("nr", form, sent)
+        log_odds = log_odds + step * (
+            2 * failed - 1 if number < len(_BISECTION) else failed - _BLER
+        )
         visited.append(log_odds)
-    settled = np.mean(visited[len(_BISECTION) + 1 :], axis=0)
+    settled = np.mean(visited[len(_BISECTION) + 6 :], axis=0)
     return np.asarray(settled.reshape(-1, staircases).mean(axis=1))

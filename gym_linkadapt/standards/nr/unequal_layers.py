@@ -29,7 +29,8 @@ def layer_loss(form: Format) -> Floats:
     order = min(form.modulation_order, HIGHEST_ORDER)
     family = blocks.base_graph, lifting_set, order
     measured = _shipped().get(family) or _shipped()[1, lifting_set, order]  # a tiny block of 256QAM
-    rate = blocks.block_bits / np.mean(blocks.sent_bits)
+    # That of a block without filler which reaches as far into the parity bits.
+    rate = (blocks.block_bits + blocks.filler_bits) / (blocks.sent_bits[0] + blocks.filler_bits)
     weights = [np.interp(rate, list(measured), unit) for unit in np.eye(len(measured))]
     return np.tensordot(weights, [by_name[case_name(form)] for by_name in measured.values()], 1)
 

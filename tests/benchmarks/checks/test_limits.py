@@ -9,6 +9,7 @@ from gym_linkadapt import DelayProfile, Scenario
 from gym_linkadapt.benchmarks.checks import (
     fidelity,
     itpp_comparison,
+    nr_chain,
     nr_fading,
     published,
     requirements,
@@ -87,9 +88,20 @@ def lte(name, blocks, episodes=0, slots=1):
 )
 def test_a_check_holds_until_the_link_is_wrong(monkeypatch, check, job, loss_db):
     limits, jobs = check()
-    assert outcomes(limits, jobs[job]())[-1] == "holds"
+    sound = outcomes(limits, jobs[job]())
+    assert (sound[-1], "MISSED" in sound) == ("holds", False)
     weaken(monkeypatch, loss_db)
-    assert outcomes(limits, jobs[job]())[-1] == "MISSED"
+    assert set(outcomes(limits, jobs[job]())) == {"MISSED"}
+
+
+@pytest.mark.parametrize(("loss_db", "outcome"), [(0, "holds"), (1, "MISSED")])
+def test_nr_on_awgn_holds_until_the_link_is_wrong(monkeypatch, loss_db, outcome):
+    case = 1, 13, 6, 1
+    monkeypatch.setattr(nr_chain, "REFERENCE_DB", {case: nr_chain.REFERENCE_DB[case]})
+    weaken(monkeypatch, loss_db)
+    own = nr_chain.allocation_row(Nr(7), 1, 9, 1, 100, np.random.default_rng(0))
+    for rows in (nr_chain.reference_rows(100), own):
+        assert outcomes([Limit("gap_db", "limit_db")], rows) == [outcome]
 
 
 def test_the_checks_without_a_link_fail_on_an_error_too(monkeypatch):
@@ -161,6 +173,18 @@ def test_slow_fading_may_pass_the_bare_limit_by_chance_but_not_by_a_wrong_power(
     assert "MISSED" not in outcomes(itpp_comparison.THEORY_LIMITS, row)
     louder = itpp_comparison.statistics(replace(slow, snr_db=2), 60, seed=1)
     assert outcomes(itpp_comparison.THEORY_LIMITS, louder) == ["MISSED"] * 3
+
+
+@pytest.mark.parametrize(("gain", "outcome"), [(1, "holds"), (0.8, "MISSED")])
+def test_agents_on_a_second_generator_find_a_wrong_power(monkeypatch, gain, outcome):
+    class Other(channel.JakesFading):
+        def taps(self, keys, *stretch):
+            return np.float32(gain) * super().taps(~keys, *stretch)
+
+    monkeypatch.setattr(channel, "ItppFading", Other)
+    monkeypatch.setattr(itpp_comparison, "import_itpp", lambda: None)
+    limits, jobs = itpp_comparison.checks("lte", 6, ["VehB"], 100, 200, 0)["itpp_throughput"]
+    assert outcomes(limits, jobs[1]()) == [outcome]
 
 
 @pytest.mark.parametrize(

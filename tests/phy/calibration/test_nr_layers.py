@@ -12,12 +12,13 @@ from gym_linkadapt.standards.nr.segmentation import segment
 
 
 def test_a_job_gives_its_shipped_entry_and_another_seed_overwrites_nothing(tmp_path, monkeypatch):
-    jobs, name = nr_layers.jobs(), "bg1-set13-q6-0.6"
+    jobs, name = nr_layers.jobs(), "bg1-set13-q8"
     shipped = json.loads(unequal_layers.SHIPPED_PATH.read_text())["codes"]
-    assert len(shipped) == len(jobs) == nr_layers.NUM_JOBS
+    assert len(jobs) == nr_layers.NUM_JOBS
     monkeypatch.setattr(nr_layers, "jobs", lambda _: {name: jobs[name]})
-    (ours,) = json.loads(nr_layers.calibrate(tmp_path).read_text())["codes"]
-    for case, losses in shipped[list(jobs).index(name)]["losses"].items():
+    ours = json.loads(nr_layers.calibrate(tmp_path).read_text())["codes"][0]
+    (theirs,) = (code for code in shipped if code | {"losses": ours["losses"]} == ours)
+    for case, losses in theirs["losses"].items():
         np.testing.assert_allclose(ours["losses"][case], losses, atol=0.02)  # rounding may differ
     with pytest.raises(InputError, match="choose another --out"):
         nr_layers.calibrate(tmp_path, seed=1)
