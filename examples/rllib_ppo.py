@@ -28,7 +28,7 @@ class Scores(nn.Module):
 
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--steps", type=int, default=100_000)
+parser.add_argument("--steps", type=int, default=60_000)
 parser.add_argument("--episodes", type=int, default=100)
 options = parser.parse_args()
 
