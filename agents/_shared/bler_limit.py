@@ -33,7 +33,7 @@ class BlerLimit:
     def __init__(
         self, bler_target: float, num_links: int, delay_slots: int = 0, starts_calm: bool = False
     ) -> None:
-        self.bler_target, self.slots = bler_target, 0
+        self.bler_target = bler_target
         self._unit_nacks = max(_UNIT_BLOCKS * bler_target, _LEAST_UNIT_NACKS)
         self._longest_run = 2 * (1 + delay_slots)
         self._debt_units, self._blocks, self._run = np.zeros((3, num_links))
@@ -41,7 +41,6 @@ class BlerLimit:
 
     def learn(self, feedback: Feedback) -> None:
         """Book one slot. The bounds keep an old calm or outage from ruling the link for ever."""
-        self.slots += 1
         self._blocks += feedback.decides
         allowed_nacks = self.bler_target * feedback.heard
         debt_units = self._debt_units + (feedback.nack - _AIM * allowed_nacks) / self._unit_nacks

@@ -1,4 +1,4 @@
-"""`bler_target` of LTS and `Particle`, and the account that they share."""
+"""`bler_target` of LTS and `Particle`, and the account that LTS keeps."""
 
 from functools import cache
 
