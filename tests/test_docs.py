@@ -76,7 +76,7 @@ def test_the_public_interface_is_listed(linkadapt):
     ]
     assert [name for name in names if f"`{name}`" not in listed] == []
     for command in _COMMANDS:
-        row = re.search(rf"^\| `{command}\b.*", listed, re.M)[0]
+        row = re.search(rf"^\| \**`{command}[` ].*", listed, re.M)[0]
         flags = set(
             re.findall(r"^  (?:--[\w-]+ / )?(--[\w-]+)", linkadapt(command, "--help").stdout, re.M)
         )
