@@ -99,7 +99,10 @@ def standard_error(estimate: stats.Estimate) -> float:
 
 def percent_gap(numerators: Array, denominators: Array, prefix: str = "") -> Row:
     """By how many percent one paired mean lies above the other, its 95 % interval and error."""
-    ratio = stats.ratio(numerators, denominators)
+    if denominators.any():
+        ratio = stats.ratio(numerators, denominators)
+    else:  # nothing against nothing is no gap, and anything else is one of 100 %
+        ratio = stats.estimate(1 + numerators / (numerators.mean() or 1))
     return {
         f"{prefix}gap_percent": 100 * (ratio.mean - 1),
         f"{prefix}interval_percent": 100 * ratio.half_width,

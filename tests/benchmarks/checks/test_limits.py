@@ -15,7 +15,7 @@ from gym_linkadapt.benchmarks.checks import (
     requirements,
     table_path,
 )
-from gym_linkadapt.benchmarks.checks.limits import Limit, rows_of
+from gym_linkadapt.benchmarks.checks.limits import Limit, percent_gap, rows_of
 from gym_linkadapt.envs.simulator import channel, soft_buffers
 from gym_linkadapt.phy import link
 from gym_linkadapt.standards.lte import Lte
@@ -60,6 +60,12 @@ def test_rows_right_on_the_limit_miss_once_in_a_hundred_runs(rows):
 def test_a_sample_too_small_to_tell_never_holds(gap, error, outcome):
     rows = [{"gap_db": 0, "error_db": 0, "own": 1}, {"gap_db": gap, "error_db": error, "own": 0.3}]
     assert Limit("gap_db", "own").verdict(rows).outcome == outcome
+
+
+@pytest.mark.parametrize(("decoded", "outcome"), [(0, "holds"), (5, "MISSED")])
+def test_a_table_path_that_delivers_nothing_is_right_only_if_nothing_decodes(decoded, outcome):
+    row = percent_gap(np.full(8, decoded), np.zeros(8))
+    assert outcomes(table_path.HARQ_LIMITS[:1], row) == [outcome]
 
 
 def lte(name, blocks, episodes=0, slots=1):
