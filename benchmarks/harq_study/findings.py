@@ -30,7 +30,7 @@ _LOOKS = {
     "olla-tuned": ("tuned OLLA", "*", "none"),
     TOP: ("top MCS", "^", "none"),
 }
-_LABELLED_TARGETS = (0.03, 0.1, 0.3, 0.5, 0.9)
+_LABEL_SHIFTS_POINTS = {0.1: (-11, 2), 0.3: (3, 6), 0.5: (3, 6), 0.7: (3, 6), 0.9: (3, 6)}
 _MOST_DROPPED = 0.01
 _LOWEST_PERCENT = 40
 
@@ -95,7 +95,7 @@ def _draw(axes: Axes, mode: str, results: dict[str, Result]) -> None:
             )
         if (agent, mode) == ("olla", "IR"):
             for place, target in zip(places, TARGETS, strict=True):
-                if target in _LABELLED_TARGETS:
+                if shift := _LABEL_SHIFTS_POINTS.get(target):
                     axes.annotate(
-                        f"{target}", place, (-4, 5), textcoords="offset points", ha="right", size=8
+                        f"{target}", place, shift, textcoords="offset points", ha="center", size=8
                     )
