@@ -68,7 +68,7 @@ def _code_rates(table: LinkTable) -> Floats:
     """A table does not say them, but its waterfalls do."""
     pairs = zip(table.modulation_order.tolist(), _middles_db(table) - _GAP_DB, strict=True)
     rates = [np.interp(limit_db, _GRID_DB, _information(order)) for order, limit_db in pairs]
-    return np.clip(rates, 1e-4, _HIGHEST_RATE)
+    return np.asarray(np.clip(rates, 1e-4, _HIGHEST_RATE))
 
 
 @cache
