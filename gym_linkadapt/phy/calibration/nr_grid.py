@@ -18,11 +18,11 @@ from gym_linkadapt.standards.nr.mcs import (
 )
 from gym_linkadapt.standards.nr.segmentation import Segmentation, segment
 
-# Payloads by base graph. Short blocks differ too much from their neighbours to be interpolated.
-_SHORT = tuple(bits for bits in SMALL_BLOCK_BITS if bits <= 1032)
+# Payloads by base graph. Short blocks differ too much from their neighbours to be interpolated,
+# and so do middling ones at the high rates and dense modulations that base graph 1 gets them at.
 _WATERFALL_SIZES = {
-    1: (*_SHORT[_SHORT.index(304) :], 1224, 1480, 2024, 2856, 3840, 5608, 8424),
-    2: (*_SHORT, 1416, 2024, 2856, 3824),
+    1: (*(bits for bits in SMALL_BLOCK_BITS if bits >= 304), 3840, 5608, 8424),
+    2: (*(bits for bits in SMALL_BLOCK_BITS if bits <= 1032), 1416, 2024, 2856, 3824),
 }
 _TAIL_SIZES = {1: (304, 1032, 3840, 8424), 2: (24, 72, 184, 456, 1032, 3824)}
 # The most that the redundancy grows from one cell to the next.
