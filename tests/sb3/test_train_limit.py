@@ -10,7 +10,6 @@ from gym_linkadapt.benchmarks import evaluate
 from gym_linkadapt.benchmarks.learning import limit, networks
 from gym_linkadapt.benchmarks.learning.recipes import RECIPES
 from gym_linkadapt.benchmarks.learning.training import Training
-from gym_linkadapt.scenario import link_info
 
 pytestmark = pytest.mark.usefixtures("sb3")
 
@@ -110,9 +109,10 @@ def test_magnifying_the_cqi_equals_learning_from_a_scaled_input(algo):
 def test_ppo_learns_to_send_several_layers_within_the_limit():
     env, fields = "LinkAdapt-NR-MIMO-v0", {"num_prb": 4, "episode_slots": 40}
     training = Training("ppo", env, 24_000, 0, fields)
+    untrained = evaluate(training.model(), env, 100, **fields)
     training.run(lambda *_: None)
     result = evaluate(training.model(), env, 100, **fields)
-    assert result.bler <= 0.11
-    one_layer = Scenario.from_id(env, rank=1, **fields)
-    most_bits = link_info(one_layer).table.tbs_bits.max() * 24  # in the 24 downlink slots
-    assert result.episode_bits.mean() > most_bits
+    assert (untrained.keeps_limit, result.keeps_limit) == (False, True)
+    one_layer = evaluate("illa", env, 100, rank=1, **fields)
+    for rival in (untrained, one_layer):
+        assert result.throughput_mbps > 1.15 * rival.throughput_mbps
