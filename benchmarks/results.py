@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 ORACLE, BEST_FIXED = "oracle", "best fixed MCS"
 REFERENCES = (ORACLE, BEST_FIXED)
 HARQ_SUMMARIES = ("residual_bler", "mean_delay_ms", "p99_delay_ms")
+_FAR_ABOVE_ORACLE = 1.05  # beyond what luck gives a good agent in a short run
 MAX_TIME_BINS = 1000
 LIMIT_TOLERANCE = 1.1  # × bler_limit: room for an agent that aims at the limit itself
 
@@ -266,14 +267,47 @@ class Run:
     def _has_harq(self, scenario: str) -> bool:
         return int(self.scenarios[scenario].get("max_transmissions", 1)) > 1
 
+    def _yardstick(self, scenario: str) -> Floats:
+        """The oracle's bits, or those of the best agent where combining lets it beat the oracle.
+
+        The oracle's can be next to nothing there, and shares of them would swamp any mean.
+        """
+        rows = self.results[scenario]
+        rivals = (r.episode_bits for r in rows.values()) if self._has_harq(scenario) else ()
+        return max((rows[ORACLE].episode_bits, *rivals), key=lambda bits: float(bits.mean()))
+
+    def _cautions(self) -> list[str]:
+        """Where a share of the oracle does not mean what it seems to."""
+        lines = []
+        for name, rows in self.results.items():
+            oracle_bits, blocks = rows[ORACLE].episode_bits, rows[ORACLE].episode_blocks
+            if blocks is not None and not blocks.any():
+                lines.append(
+                    f"On {name} the link never gets a slot, so its figures mean nothing. Raise "
+                    "activity or episode_slots."
+                )
+            elif self._yardstick(name).mean() > _FAR_ABOVE_ORACLE * oracle_bits.mean():
+                lines.append(
+                    f"On {name}, combining beats the oracle, which never retransmits. Compare "
+                    "Mbit/s there, not % of oracle; the overall mean takes the best agent as 100 %."
+                )
+        return lines
+
     def _overall_shares(self) -> dict[str, Floats]:
         """By episode, of the rows that every scenario has.
 
         Scenarios weigh alike. Episode i has the same seed in each, so shares are averaged by
         episode before an interval is taken.
         """
+        yardsticks = [(rows, self._yardstick(name)) for name, rows in self.results.items()]
         return {
-            agent: np.mean([rows[agent]._oracle_shares() for rows in self.results.values()], axis=0)
+            agent: np.mean(
+                [
+                    stats.linearised_ratio(rows[agent].episode_bits, bits)
+                    for rows, bits in yardsticks
+                ],
+                axis=0,
+            )
             for agent in (*self.agents, *REFERENCES)
             if all(agent in rows for rows in self.results.values())
         }

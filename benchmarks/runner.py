@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Generator, Sequence
 
@@ -174,4 +175,7 @@ def _joined(plan: Plan, outcomes: Outcomes) -> Run:
             else:
                 whole[name] = tallies.joined([b for b in blocks if not isinstance(b, Failure)])
         results[scenario_name] = tallies.results(scenario, first_seed, whole)
-    return Run(**plan.description(), results=results, failures=tuple(failures))
+    run = Run(**plan.description(), results=results, failures=tuple(failures))
+    for caution in run._cautions():
+        warnings.warn(caution, stacklevel=1)
+    return run

@@ -93,7 +93,9 @@ def _tdd_pattern(name: str, value: Any) -> str:
 
 def _rank(name: str, value: Any) -> int | str:
     if isinstance(value, str):
-        return _checks.choice(name, value, ("reported", "agent"))
+        if value.lower() not in ("reported", "agent"):
+            raise InputError(f"{name} must be 1 to 4, 'reported' or 'agent', got {value!r}.")
+        return value.lower()
     return _checks.whole(name, value, 1, 4)
 
 

@@ -134,6 +134,11 @@ class Scenario:
                 "delay_spread_ns scales only the channels TDL-A to TDL-E. Set one of them, or "
                 "drop delay_spread_ns."
             )
+        if all(form.payload_bits >= form.coded_bits for form in allocation(self).formats()):
+            raise InputError(
+                "The smallest block does not fit this allocation, so no MCS can be decoded. Raise "
+                "num_prb or data_symbols, or lower pilot_res_per_prb."
+            )
         burst_slots = self.activity_burst_slots
         if burst_slots and 0 < burst_slots * (1 - self.activity) < self.activity - 1e-9:
             raise InputError(

@@ -160,7 +160,7 @@ def overall_notes(run: Run) -> list[str]:
     for agent, scenarios in failed.items():
         where = ", ".join(scenarios) if len(scenarios) < 4 else f"{len(scenarios)} scenarios"
         lines.append(f"{agent} failed on {where}, so it has no overall rank.")
-    return lines
+    return lines + run._cautions()
 
 
 def scenario_notes(run: Run) -> list[str]:

@@ -45,7 +45,7 @@ def comparisons(linkgym_python: str | None, release_python: str | None) -> Itera
     peer = linkgym_python or (sys.executable if installed("linkgym") else None)
     linkgym, released = _peers_rate(peer, _LINKGYM), _peers_rate(release_python, VEHB, 1024)
     their_link = load_suite("nr").scenarios["linkgym"]
-    plain = {"max_transmissions": 1, "tdd_pattern": None}
+    plain: dict[str, Any] = {"max_transmissions": 1, "tdd_pattern": None}
     one, many = _rate(VEHB), _rate(VEHB, 1024)
     for what, ours, against, theirs, target in (
         ("VehB", one, CARTPOLE, _rate(CARTPOLE), 2.5),

@@ -108,7 +108,8 @@ class Feedback:
         if values.shape[-1:] != (at.size,):
             raise InputError(
                 f"observation must have {at.size} values a link, got shape "
-                f"{values.shape}. Pass it as the environment returned it."
+                f"{values.shape}. Pass it as the environment returned it, with that "
+                "environment's own link."
             )
         if not 0 <= slots_back < link.history_slots:
             raise InputError(f"slots_back must be from 0 to {link.history_slots - 1}.")

@@ -147,6 +147,7 @@ def test_the_points_across_the_band_stand_for_all_subcarriers(monkeypatch, field
         ("LinkAdapt-VehB-v0", {"activity": 0.9, "activity_burst_slots": 2}, "at least 9"),
         ("LinkAdapt-AWGN-v0", {"num_rx": 2, "antenna_correlation": "high"}, "needs fading"),
         (NR, {"data_symbols": 2, "pilot_res_per_prb": 24}, "no room for data"),
+        (NR, {"num_prb": 1, "data_symbols": 2, "pilot_res_per_prb": 23}, "no MCS can be decoded"),
         (NR, {"num_rx": 3}, "one of"),
         (NR, {"num_tx": 2, "cqi_period_slots": None}, "set cqi_period_slots"),
         (NR, {"num_tx": 4, "num_rx": 2, "rank": 3}, "lower rank"),

@@ -21,7 +21,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from gym_linkadapt._types import Floats
 from gym_linkadapt.link.information import information_deficit
@@ -76,6 +75,8 @@ class Measurements:
 
     def table(self, formats: Sequence[Format], transmissions: int = 1) -> LinkTable:
         """The share of transport blocks that still fail after so many transmissions."""
+        from scipy import special
+
         parts = [self._parts(form, transmissions) for form in formats]
         ends_db = [db for part in parts for _, all_db in part for db in all_db[[0, -1]]]
         ends_db = np.clip([db for db in ends_db if db < math.inf] or [0], -99, 99).tolist()
@@ -128,11 +129,15 @@ def limit_db(modulation_order: int, code_rate: float) -> float:
     >>> round(limit_db(2, 0.5), 2)
     0.19
     """
+    from scipy import special
+
     return float(np.interp(special.logit(code_rate), *_information_logits(modulation_order)))
 
 
 @cache
 def _information_logits(modulation_order: int) -> tuple[Floats, Floats]:
+    from scipy import special
+
     snr_db = np.arange(-40, 3 * modulation_order + 10, 0.05)
     return -special.logit(information_deficit(modulation_order, snr_db)), snr_db
 
@@ -154,6 +159,8 @@ def _gaps_and_widths_db(row: dict[str, Any]) -> Floats:
 
 def _shapes(row: dict[str, Any]) -> Floats:
     """(cells, logits) how many widths each BLER lies above the 10 % point."""
+    from scipy import special
+
     shapes = []
     for fields in row["curves"]:
         curve = Curve(**fields)

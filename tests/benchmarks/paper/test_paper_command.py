@@ -71,7 +71,11 @@ def test_figure_data_is_what_evaluate_measures(finished):
     assert curve_mbps == pytest.approx(one.throughput_curve_mbps, rel=1e-5)
     for slots in (50, 1200):
         prior = evaluate(
-            "lts", "LinkAdapt-AWGN-v0", EPISODES, snr_db=(-10, 20), episode_slots=slots
+            "lts(variance_db2=0)",
+            "LinkAdapt-AWGN-v0",
+            EPISODES,
+            snr_db=(-10, 20),
+            episode_slots=slots,
         )
         row = next(row for row in read(out / "regret.csv") if row["slots"] == str(slots))
         assert 1e6 * float(row["lts_mbit"]) == pytest.approx(prior.episode_regret_bits.mean(), 1e-5)

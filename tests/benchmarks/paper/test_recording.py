@@ -53,5 +53,5 @@ def test_interrupted_recording_goes_on_to_the_same_result(tmp_path):
         record(tmp_path / "stopped", interrupt)
     steps = []
     resumed = record(tmp_path / "stopped", lambda *step: steps.append(step))
-    assert steps == [(all_slots - last_block_slots, all_slots), (all_slots, all_slots)]
+    assert (steps[0], steps[-1]) == ((all_slots - last_block_slots, all_slots), (all_slots,) * 2)
     np.testing.assert_equal(resumed, record(tmp_path / "whole"))

@@ -143,7 +143,8 @@ WRITERS = {
     "cells.mat": lambda path, t, v: savemat(path, {"t_s": cells(*t), "snr": cells(np.array(v))}),
     "nest.mat": lambda path, t, v: savemat(path, {"runs": cells({"t_s": t, "snr": v, "n": "a"})}),
 }
-VALUES_DB = st.integers(-80, 280).map(lambda eighths: eighths / 8)
+# Never 0, of which many would be a hint of missing samples.
+VALUES_DB = st.integers(-80, 280).filter(bool).map(lambda eighths: eighths / 8)
 
 
 @pytest.mark.parametrize("name", CONTENTS | WRITERS)
