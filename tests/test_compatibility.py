@@ -11,6 +11,10 @@ from gym_linkadapt import load_link_table, load_trace
 from gym_linkadapt.benchmarks import evaluate, load_run
 from gym_linkadapt.benchmarks.suite import load_suite
 from gym_linkadapt.scenario import PRESETS
+from gym_linkadapt.standards.base import Format
+from gym_linkadapt.standards.lte import calibration_file
+from gym_linkadapt.standards.nr import unequal_layers
+from gym_linkadapt.standards.nr.measurements import Measurements
 
 DATA = Path(__file__).parent / "data"
 REFERENCES = json.loads((DATA / "episodes.json").read_text())
@@ -20,10 +24,11 @@ def episodes(env_id, settings):
     """Seed 2026's first two episodes under a fixed pattern of actions."""
     files = {"trace": DATA / "trace.csv"} if "Trace" in env_id else {}
     env, rows = gym.make(env_id, **settings, **files), []
+    actions = env.action_space.n
     for seed in (2026, None):
         env.reset(seed=seed)
         for slot in range(env.unwrapped.scenario.episode_slots):
-            observation, reward, _, _, info = env.step(slot * 7 % 29)
+            observation, reward, _, _, info = env.step(slot * 7 % actions)
             rows.append(
                 [info["ack"], info["sinr_db"], info["oracle_bits"], reward, *observation[:4]]
             )
@@ -81,3 +86,17 @@ def test_stored_link_tables_and_traces_open():
     wide = load_link_table(DATA / "calibration-1-profiles.json")
     assert wide.profile_beta_db["EPA"] == (-0.25, -4)
     assert load_trace(DATA / "trace.csv").sinr_db.tolist() == [12, 9.5, 3, -2, 7.25, 16, 21, 14]
+
+
+def test_stored_measurements_of_nr_and_harq_open(monkeypatch):
+    curves = Measurements(json.loads((DATA / "nr-1.json").read_text()))
+    half_rate = [Format(8424, 4, 4224, code_rate=0.5)]
+    needed_db = [curves.table(half_rate, count).threshold_db(0.1)[0] for count in (1, 4)]
+    assert needed_db == pytest.approx([6.116, -1.704], abs=1e-3)
+
+    after_three = calibration_file.read_document(DATA / "lte-harq-1.json")["after_3"][0]
+    table = calibration_file.build_table([after_three | {"miesm_beta_db": 0}])
+    assert table.threshold_db(0.1)[0] == pytest.approx(-10.339, abs=1e-3)
+
+    monkeypatch.setattr(unequal_layers, "SHIPPED_PATH", DATA / "nr-layers-1.json")
+    assert unequal_layers._shipped.__wrapped__()[1, 2, 2][0.25]["2"][0] == [0.023, 0.129, 0.369]

@@ -107,7 +107,7 @@ def test_magnifying_the_cqi_equals_learning_from_a_scaled_input(algo):
 
 
 def test_ppo_learns_to_send_several_layers_within_the_limit():
-    env, fields = "LinkAdapt-NR-MIMO-v0", {"num_prb": 4, "episode_slots": 40, "snr_db": 20}
+    env, fields = "LinkAdapt-NR-MIMO-v0", {"num_prb": 4, "episode_slots": 40}
     training = Training("ppo", env, 24_000, 0, fields)
     untrained = evaluate(training.model(), env, 100, **fields)
     training.run(lambda *_: None)
