@@ -21,12 +21,13 @@ _MAX_VALUES = 16
 
 @dataclass
 class Particle(Bandit):
-    """Predicts the SINR from the trend of the fading, and probes when the news is worth its cost.
+    """Predicts the SINR from the trend of the fading, and probes when that pays.
 
     Each particle is a Kalman filter for one hypothesis about the channel: how deep and how fast it
     fades, and whether it drifts or jumps. Feedback updates each and weighs them against each other.
-    The MCS sent has the most expected bits plus the value of what its outcome would teach. Nothing
-    is drawn at random. `docs/particle.md` has the equations.
+    A small network with shipped weights corrects their forecast. The action sent has the most
+    expected bits plus the value of what its outcome would teach. Nothing is drawn at random.
+    `docs/particle.md` has the equations.
 
     Args:
         bler_target: A limit on the long-run BLER. None takes the link's `bler_limit`, if any.
@@ -74,8 +75,10 @@ class Particle(Bandit):
         if not self.use_cqi:
             feedback = replace(feedback, cqi=np.full_like(feedback.cqi, -1))
         self._filter.learn(feedback)
-        self._filter.forecast()
-        self._actions = self._chooser.choose(feedback, *self._network.chances(feedback))
+        reported = feedback.reported_rank - self.link.ranks[0]
+        self._filter.forecast(feedback.decides, reported)
+        chances = self._network.chances(feedback.cqi, reported)
+        self._actions = self._chooser.choose(feedback, reported, *chances)
 
     def select(self) -> Ints:
         self.sinr_estimate_db = self._chooser.sinr_db

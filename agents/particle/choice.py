@@ -19,7 +19,9 @@ _LOST, _SLOTS, _DOUBT, _VALUE = range(4)
 
 _PER_DB, _MOMENTS = rows.PER_DB, rows.MOMENTS
 _LEAST_STAKE = 0.04  # × the largest block of one rank: information has a value in an outage too
-_USUAL_SLOTS = 200
+_USUAL_SLOTS, _AVERTED = 200, 3.0
+_OTHER_RANK_GAIN = 0.4  # the rank reports already tell of the ranks that they pass over
+_REPORTED, _FAST_CYCLE_SLOTS = 2.0, 30  # fresh reports tell of fast fading for nothing
 _AIM = 0.98  # × the limit
 _USUAL_PRICE = 0.15  # of a NACK, × the stake ÷ the limit
 _LADDER = (-3.5, -1.5, -0.5, 0.5, 1.5)  # logs of multiples of that
@@ -46,23 +48,34 @@ class Chooser:
         self._accounts = np.zeros((links, LADDER_BLER + len(_LADDER)))
         self._usual = np.zeros((links, *self._bits.shape))
         self._work = np.zeros((4, *self._bits.shape))
-        # Under delay, several probes leave before the first is answered, and they tell the same.
-        self.probing = np.full(links, probing / (1 + link.feedback_delay_slots) ** (1 / 3))
+        self._probing = probing * _novelty(link)
         self._limit = limit or 0.0
         self.sinr_db = np.full(links, readings.middle_db + readings.span_db / 4)
 
-    def choose(self, feedback: Feedback, own: Array, chances: Array, predicted: Array) -> Ints:
+    def choose(
+        self, feedback: Feedback, reported: Ints, own: Array, chances: Array, predicted: Array
+    ) -> Ints:
         """The actions, given what `Network.chances` returns."""
         link, filtered = self._link, self._filter
         actions, self.sinr_db = np.empty(len(own), np.int64), np.empty(len(own))
-        only_rank = feedback.reported_rank - (link.ranks[0] + len(link.ranks) * link.chooses_rank)
-        heard = feedback.ack, feedback.nack, feedback.decides, only_rank
+        heard = feedback.ack, feedback.nack, feedback.decides, reported, link.chooses_rank
         beliefs = filtered.summary, filtered.chances, own, chances
-        fixed = self._curves, self._bits, link.combining != "none", self.probing, self._limit
+        fixed = self._curves, self._bits, link.combining != "none", self._probing, self._limit
         state = self._accounts, self._usual, self._work
         choose(*heard, *beliefs, *fixed, *state, predicted, actions, self.sinr_db)
         self.sinr_db += filtered.readings.middle_db
         return actions
+
+
+def _novelty(link: LinkInfo) -> float:
+    """The share of an outcome's information that does not come another way."""
+    round_trip_slots = 1 + link.feedback_delay_slots
+    novelty: float = round_trip_slots ** (-1 / 3)  # probes that are under way tell the same
+    if link.cqi_period_slots:
+        report_slots = link.cqi_delay_slots + (link.cqi_period_slots + 1) / 2
+        fading = min(_FAST_CYCLE_SLOTS * link.doppler_hz * link.slot_s, 1)
+        novelty /= 1 + _REPORTED * fading * min(round_trip_slots / report_slots, 1)
+    return novelty
 
 
 @borrowing
@@ -89,32 +102,36 @@ def _resend(
     rank: int,
     combines: bool,
     now_db: float,
+    blocked: float,
     persistence: float,
     work: Array,
 ) -> None:
     """Follow each MCS's block through its retransmissions.
 
     Each meets the channel as it is now with the chance `persistence`, and else as it usually is.
+    With the chance `blocked`, the first leaves nothing to combine.
     """
     for mcs in range(len(usual)):
-        lost, slots, stayed, before = work[_LOST, rank, mcs], 1.0, 1.0, usual[mcs]
+        erased, slots, stayed, before = blocked, 1.0, 1.0, usual[mcs]
+        lost = max(work[_LOST, rank, mcs] - erased, 0.0)
         for n in range(1, len(curves)):
-            slots += lost
+            slots += lost + erased
             like = int(curves[n, rank, LIKE_MCS, mcs])
             if combines:
                 needed_db, share = curves[n, rank, THRESHOLD_DB, mcs], 1.0
                 if curves[0, rank, THRESHOLD_DB, like] > needed_db + 1:  # below every MCS
                     share = min(max(0.5 + (needed_db - now_db) / 6, 0.1), 1.0)
                 # Far too weak a start needs a better channel; a near miss, only no worse a one.
-                weak = min(lost, stayed * share * (1 - chances[like]))
+                weak = min(lost, stayed * share * max(1 - chances[like] - blocked, 0.0))
                 later = share * usual[like]
                 unsaved = weak * (before + later) + (lost - weak) * later
                 lost, before = persistence * weak + (1 - persistence) * unsaved / 2, later
-                stayed *= persistence
+                lost += erased * (1 - persistence) * usual[mcs]  # it starts from nothing
+                stayed, erased = stayed * persistence, erased * persistence
             else:
                 again = 1 - chances[mcs] * (1 - work[_DOUBT, rank, mcs])
                 lost *= usual[mcs] + persistence * (again - usual[mcs])
-        work[_LOST, rank, mcs], work[_SLOTS, rank, mcs] = lost, slots
+        work[_LOST, rank, mcs], work[_SLOTS, rank, mcs] = lost + erased, slots
 
 
 @borrowing_kernel
@@ -122,7 +139,7 @@ def _best(
     work: Array, chances: Array, first: int, last: int, gain: float, stake: float, price: float
 ) -> tuple[int, int]:
     """The rank's place and the MCS with the most value at this price of a NACK."""
-    gain *= math.sqrt(stake * (stake + price))  # information averts NACKs too
+    gain *= math.sqrt(stake * (stake + _AVERTED * price))  # information averts NACKs too
     best, best_rank, best_mcs = -math.inf, first, 0
     for rank in range(first, last):
         for mcs in range(work.shape[2]):
@@ -138,7 +155,8 @@ def choose(
     ack: Bools,
     nack: Bools,
     decides: Bools,
-    only_rank: Ints,
+    reported: Ints,
+    chooses_rank: bool,
     summary: Array,
     filtered: Array,
     own: Array,
@@ -146,7 +164,7 @@ def choose(
     curves: Array,
     bits: Array,
     combines: bool,
-    probing: Array,
+    probing: float,
     limit: float,
     accounts: Array,
     usual: Array,
@@ -155,7 +173,7 @@ def choose(
     actions: Ints,
     sinr_db: Array,
 ) -> None:
-    """`only_rank` is the place of the rank that will be sent, or negative where it is chosen.
+    """Fill `actions`, `sinr_db` and `predicted`. A rank is given as its place among those allowed.
 
     `usual` is each action's BLER on average over the recent slots.
     """
@@ -164,26 +182,28 @@ def choose(
     for link in range(len(actions)):
         account, persistence = accounts[link], summary[link, rows.PERSISTENCE]
         log_price = _log_price(account, ack[link], nack[link], limit) if limit else 0.0
-        first, last = (0, ranks) if only_rank[link] < 0 else (only_rank[link], only_rank[link] + 1)
+        first, last = (0, ranks) if chooses_rank else (reported[link], reported[link] + 1)
         if not decides[link]:
             actions[link], predicted[link, 0] = 0, -1
-            sinr_db[link] = summary[link, _MOMENTS + 2 * max(only_rank[link], 0)] / _PER_DB
+            sinr_db[link] = summary[link, _MOMENTS + 2 * reported[link]] / _PER_DB
             continue
         account[DECISIONS] += 1
         share, rate = max(2 / (account[DECISIONS] + 1), 1 / _USUAL_SLOTS), 0.0
         for rank in range(ranks):
+            told = 1.0 if rank == reported[link] else _OTHER_RANK_GAIN
             for mcs in range(num_mcs):
                 fails, chance = 1 - chances[link, rank, mcs], filtered[link, rank, 0, mcs]
                 usual[link, rank, mcs] += share * (fails - usual[link, rank, mcs])
                 work[_LOST, rank, mcs], work[_SLOTS, rank, mcs] = fails, 1
                 # An outcome teaches as much as it is in doubt, less the doubt that is mere luck.
                 luck = filtered[link, rank, 1, mcs] / (chance * (1 - chance) + 1e-6)
-                work[_DOUBT, rank, mcs] = max(1 - luck, 0.0)
+                work[_DOUBT, rank, mcs] = told * max(1 - luck, 0.0)
         for rank in range(first, last):
             if len(curves) > 1:
                 now_db = summary[link, _MOMENTS + 2 * rank] / _PER_DB
                 now, later = chances[link, rank], usual[link, rank]
-                _resend(now, later, curves, rank, combines, now_db, persistence, work)
+                blocked = max(min(summary[link, rows.SIDE], 1 - now[0]), 0) * combines
+                _resend(now, later, curves, rank, combines, now_db, blocked, persistence, work)
             for mcs in range(num_mcs):
                 work[_VALUE, rank, mcs] = bits[rank, mcs] * (1 - work[_LOST, rank, mcs])
                 rate = max(rate, work[_VALUE, rank, mcs] / work[_SLOTS, rank, mcs])
@@ -195,7 +215,7 @@ def choose(
             for mcs in range(num_mcs):
                 work[_VALUE, rank, mcs] -= slot_price * work[_SLOTS, rank, mcs]
         price = _USUAL_PRICE / limit * (account[USUAL_RATE] + least_stake) if limit else 0.0
-        gain, stake = probing[link] * summary[link, rows.WORTH], rate + least_stake
+        gain, stake = probing * summary[link, rows.WORTH], rate + least_stake
         if limit and account[DECISIONS] % _LADDER_EVERY == 1:
             share = _LADDER_EVERY * max(1.5 / (account[DECISIONS] + 3.5), 1 / _LADDER_DECISIONS)
             for k in range(len(_LADDER)):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gym_linkadapt._compiled.lanes import WIDE_LANES, aligned
-from gym_linkadapt._types import Array, Ints
+from gym_linkadapt._types import Array, Bools, Ints
 from gym_linkadapt.agents.particle import kernels
 from gym_linkadapt.agents.particle.hypotheses import Bank
 from gym_linkadapt.agents.particle.kernels import PER_DB
@@ -18,6 +18,7 @@ from gym_linkadapt.link.info import LinkInfo
 _LEVEL_BELOW_DB, _LEVEL_ABOVE_DB = 10, 20  # how far the level may leave the table's thresholds
 _FADE_LIMITS = (-1.3, 4), (-9, 9), (-20, 20)
 _LOSS_DB, _BIAS_DB, _AGEING_DB, _RANK_STEP_DB = (2, 45), (-20, 20), (-1, 10), (1, 35)
+_MODULATION_DB = -1, 3.5
 _LEAST_NOISE_RATE = 0.02
 _REPLAYS_A_SLOT = 3  # on average, at most
 _SLOTS_BETWEEN_CHECKS = 64
@@ -55,7 +56,7 @@ class Filter:
         self.readings = readings = Readings(link, bank.states)
         edge_db = readings.span_db / 2
         level_db = -edge_db - _LEVEL_BELOW_DB, edge_db + _LEVEL_ABOVE_DB + 6 * (len(link.ranks) - 1)
-        limits_db = level_db, _LOSS_DB, _BIAS_DB, _AGEING_DB, *[_RANK_STEP_DB] * 3
+        limits_db = level_db, _LOSS_DB, _MODULATION_DB, _BIAS_DB, _AGEING_DB, *[_RANK_STEP_DB] * 3
         self._limits = np.vstack([_FADE_LIMITS, PER_DB * np.array(limits_db)], dtype=np.float32)
 
         self._first = bank.first_belief(edge_db / 2, max(0.6 * edge_db, 7))
@@ -108,12 +109,20 @@ class Filter:
         if self._slot % _SLOTS_BETWEEN_CHECKS == 0:
             self.restart_wild_particles()
 
-    def forecast(self) -> None:
-        """Look to the coming slot."""
+    def forecast(self, decides: Bools, reported: Ints) -> None:
+        """Look to the coming slot. `reported` is each link's place in `link.ranks`."""
         belief, bank = self._early if self._waiting else self._settled, self._bank
         self.stale = self._staleness(self._slot)
         motion = bank.motion(max(self._slot - belief.slot, 0))
-        model = bank.traits, motion, bank.pairs, self.readings.factors, self.stale
+        model = (
+            bank.traits,
+            motion,
+            bank.pairs,
+            self.readings.factors,
+            self.stale,
+            decides,
+            reported,
+        )
         kernels.forecast(
             belief.values, *model, self.readings.curves, self.chances, self.summary, self._work
         )

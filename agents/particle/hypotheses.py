@@ -29,6 +29,7 @@ _SLOW_DRIFT_DB2, _RANK_DRIFT = 1e-4, 0.15
 # Before any feedback.
 _LOSS_STD_DB, _BIAS_STD_DB, _CQI_NOISE_DB = 5.0, 2.5, 0.8
 _RANK_STEP_DB, _RANK_STEP_STD_DB = 6.0, 3.5
+_MODULATION_DB, _MODULATION_STD_DB, _FLAT_MODULATION_STD_DB = 0.6, 0.5, 0.2
 
 
 @dataclass(frozen=True)
@@ -124,11 +125,13 @@ class Bank:
         self._spread = np.multiply.outer((PER_DB * depth_db) ** 2, shape)
         self._drifts_db2 = np.full((len(rows), self.states - kernels.LEVEL), _SLOW_DRIFT_DB2)
         self._drifts_db2[:, 0] = drift_db2
+        self._drifts_db2[:, kernels.MODULATION - kernels.LEVEL] *= depth_db
         # The layers fade apart, so the steps between ranks move with the fading.
         apart_db2 = _RANK_DRIFT * np.minimum(radians, 0.3) * depth_db**2
         self._drifts_db2[:, kernels.RANK_STEPS - kernels.LEVEL :] += apart_db2[:, None]
         self._motions: dict[int, Array] = {}
 
+        self._selective = (depth_db > 0) & (depth_db < _FLAT_DEPTH_DB)
         forgetting = radians + drift_db2 / _FORGOTTEN_AT_DB2 + 1 / _LONGEST_MEMORY_SLOTS
         round_trip_slots = link.feedback_delay_slots + 1
         persistence = np.exp(-((radians * round_trip_slots) ** 2) / 2)
@@ -137,7 +140,7 @@ class Bank:
         )
         traits = (
             blocked * np.sign(self._loss_db),
-            (depth_db > 0) & (depth_db < _FLAT_DEPTH_DB),
+            self._selective,
             (forgetting * PER_DB) ** -0.5,  # times √(relative spread), it is √(slots × dB)
             depth_db,
             np.log(forgetting),
@@ -162,13 +165,18 @@ class Bank:
         """(blocks, rows, 16) before any feedback. `level_db` is from the table's middle."""
         # Only several transmit antennas have a precoder that ages. One layer may have them too.
         ageing_db = (1.5, 2.0) if self._link.ranks[-1] > 1 else (0.0, 1.0)
-        known_db = [(0, 0)] * 3 + [(level_db, level_std_db), (0, _LOSS_STD_DB), (0, _BIAS_STD_DB)]
-        known_db += [ageing_db] + [(_RANK_STEP_DB, _RANK_STEP_STD_DB)] * self.states
+        known_db = [(0, 0)] * 3 + [(level_db, level_std_db), (0, _LOSS_STD_DB), (0, 0)]
+        known_db += [(0, _BIAS_STD_DB), ageing_db] + [
+            (_RANK_STEP_DB, _RANK_STEP_STD_DB)
+        ] * self.states
         mean, std = PER_DB * np.array(known_db[: self.states]).T
         means = np.tile(mean, (self._prior.size, 1))
         means[:, kernels.LOSS] = PER_DB * abs(self._loss_db)
         covariances = np.tile(np.diag(std**2), (self._prior.size, 1, 1))
         covariances[:, :3, :3] = self._spread
+        means[:, kernels.MODULATION] = PER_DB * _MODULATION_DB * self._selective
+        std_db = np.where(self._selective, _MODULATION_STD_DB, _FLAT_MODULATION_STD_DB)
+        covariances[:, kernels.MODULATION, kernels.MODULATION] = (PER_DB * std_db) ** 2
         return packed(self._prior, (PER_DB * _CQI_NOISE_DB) ** 2, means, covariances)
 
 

@@ -12,11 +12,11 @@ from numba.extending import register_jitable
 from gym_linkadapt._compiled import borrowing_kernel
 from gym_linkadapt._compiled.lanes import WIDE_LANES, clip, larger, load_wide, sqrt, store
 from gym_linkadapt._compiled.lanes import splat_wide as splat
-from gym_linkadapt._types import Array, Ints
+from gym_linkadapt._types import Array, Bools, Ints
 
 PER_DB = 0.4 * math.log(10) / 10  # the change of log x for 1 dB
 # The states. The fade is a value, a slope and a curvature; the others are offsets of log x.
-FADE, LEVEL, LOSS, BIAS, AGEING, RANK_STEPS, MAX_STATES = 0, 3, 4, 5, 6, 7, 10
+FADE, LEVEL, LOSS, MODULATION, BIAS, AGEING, RANK_STEPS, MAX_STATES = 0, 3, 4, 5, 6, 7, 8, 11
 # A belief: these, then for each state its mean and its covariances with the states up to it.
 WEIGHT, CQI_NOISE = 0, 1
 # A motion: the fade's 3 × 3 transition and noise, these, and a drift for each offset.
@@ -24,16 +24,16 @@ FADE_NOISE, KEPT, RENEWED, FLIP, DRIFT = 9, 18, 19, 20, 21
 # A particle's traits. `SIDE` is 1 while it is blocked, and −1 while it has risen.
 SIDE, SELECTIVE, WORTH, DEPTH, PACE, PERSISTENCE, BURSTY = range(7)
 # A reading (see `readings`): these, then the factor of each state in the log of the x it needs.
-THRESHOLD, PENALTY, BLUR, LOW, HIGH, STRAY, TRUST, IS_REPORT, FACTORS = range(9)
+THRESHOLD, BLUR, LOW, HIGH, STRAY, TRUST, IS_REPORT, FACTORS = range(8)
 # A summary: the weighted mean of each trait, of these, and of log x and its square for each rank.
 MEAN_FADE, MEAN_SLOPE, MEAN_BIAS, MEAN_NOISE, MOMENTS, SUMMARY_ROWS = 7, 8, 9, 10, 11, 19
-WORK_ROWS, OUTLOOK_ROWS = 2 * MAX_STATES, 6
+WORK_ROWS, OUTLOOK_ROWS = MAX_STATES + 1, 10
 
 _STEP_CHANCE, _STEP_DB = 2e-4, 3.0  # of a lasting step in the level
 _WIDEST = (12 * PER_DB) ** 2  # no offset drifts to a larger variance
 _LEAST_NOISE, _MOST_NOISE = (0.2 * PER_DB) ** 2, (12 * PER_DB) ** 2
 _DEEPEST = 0.15  # the least 1 + u at which slopes are taken
-_NEGLIGIBLE = 1e-3  # a weight
+_NEGLIGIBLE, _OTHER_RANKS = 4e-3, 6  # × a block's mean weight; more for unreported ranks
 
 _Lanes = Any
 _helper: Any = register_jitable(forceinline=True, error_model="numpy", _nrt=False)
@@ -169,8 +169,7 @@ def observe(
             offset, variance = _project(belief, at, factors, side, stale, work)
             fade = one + fades * _get(belief, at, _mean(FADE))
             floored, own = larger(fade, splat(_DEEPEST)), fades * _get(belief, at, _pair(0, 0))
-            penalty = _get(traits, block, SELECTIVE) * splat(reading[PENALTY])
-            gap = splat(reading[THRESHOLD]) + offset + penalty - _log(floored)
+            gap = splat(reading[THRESHOLD]) + offset - _log(floored)
             noise = splat(reading[IS_REPORT]) * _get(belief, at, CQI_NOISE)
             # The fade is linear and the rest logarithmic. They meet at a pivot, halfway to where
             # the reading will leave the fade: an exact one at its threshold, a noisy one in place.
@@ -277,6 +276,8 @@ def forecast(
     pairs: int,
     factors: Array,
     stale: float,
+    decides: Bools,
+    reported: Ints,
     curves: Array,
     chances: Array,
     summary: Array,
@@ -284,8 +285,9 @@ def forecast(
 ) -> None:
     """Look across `motion`, for each rank's `factors`, and average over the particles.
 
-    `curves` is (ranks, `THRESHOLD` to `BLUR`, padded MCS). `chances` is (links, ranks, 2, padded
-    MCS): the chance to clear each threshold, and the part of the outcome's variance that is luck.
+    `curves` is (ranks, 3, padded MCS): each threshold of x, its blur and the modulation's factor.
+    `chances` is (links, ranks, 2, padded MCS): the chance to clear each threshold, and the part of
+    the outcome's variance that is luck. They are 0 on links that do not decide.
     """
     blocks, width, one = len(traits), curves.shape[2], splat(1.0)
     sums = WORK_ROWS + blocks * OUTLOOK_ROWS
@@ -307,7 +309,18 @@ def forecast(
                 for i in range(3):
                     own = own + ahead[i] * _dot(ahead, _with_fade(belief, at, i))
                 cross = splat(2.0) * _dot(ahead, _three(work, 0, 0))
-                outlook = weight, fade, _exp(offset), own, cross, variance
+                outlook = (
+                    weight,
+                    fade,
+                    _exp(offset),
+                    own,
+                    cross,
+                    variance,
+                    _get(belief, at, _mean(MODULATION)),
+                    _get(belief, at, _pair(MODULATION, MODULATION)),
+                    splat(2.0) * _get(work, 0, MODULATION),
+                    splat(2.0) * _dot(ahead, _with_fade(belief, at, MODULATION)),
+                )
                 for row in range(OUTLOOK_ROWS):
                     _put(work, 0, WORK_ROWS + block * OUTLOOK_ROWS + row, outlook[row])
 
@@ -324,7 +337,9 @@ def forecast(
                     more = fade - one, _get(belief, at, _mean(1)), bias, _get(belief, at, CQI_NOISE)
                     for row in range(4):
                         _add(work, 0, sums + MEAN_FADE + row, weight * more[row])
-            _average(work, traits, curves[rank], chances[link, rank], width)
+            if decides[link]:
+                least = _NEGLIGIBLE / blocks * (1 if rank == reported[link] else _OTHER_RANKS)
+                _average(work, blocks, least, curves[rank], chances[link, rank], width)
         for row in range(SUMMARY_ROWS):
             total = 0.0
             for lane in range(WIDE_LANES):
@@ -333,30 +348,31 @@ def forecast(
 
 
 @_helper
-def _average(outlooks: Array, traits: Array, curves: Array, chances: Array, width: int) -> None:
-    """Here a lane is an MCS."""
+def _average(
+    work: Array, blocks: int, least: float, curves: Array, chances: Array, width: int
+) -> None:
+    """Here a lane is an MCS, and `known` is one particle's outlook."""
     one, total = splat(1.0), 0.0
-    least = _NEGLIGIBLE * 4 / len(traits)
-    for block in range(len(traits)):
-        row = WORK_ROWS + block * OUTLOOK_ROWS
-        for lane in range(WIDE_LANES):
-            if outlooks[row, lane] < least:
-                continue
-            total += outlooks[row, lane]
-            weight, fade = splat(outlooks[row, lane]), splat(outlooks[row + 1, lane])
-            own, cross = splat(outlooks[row + 3, lane]), splat(outlooks[row + 4, lane])
-            for k in range(0, width, WIDE_LANES):
-                penalty = splat(traits[block, SELECTIVE, lane]) * load_wide(
-                    curves, PENALTY * width + k
-                )
-                needed = load_wide(curves, k) * splat(outlooks[row + 2, lane]) * (one + penalty)
-                halfway = sqrt(larger(fade, splat(_DEEPEST)) * needed)
-                variance = own + halfway * (halfway * splat(outlooks[row + 5, lane]) - cross)
-                blur = needed * needed * load_wide(curves, BLUR * width + k)
-                scale = one / sqrt(larger(variance, splat(0.0)) + blur)
-                chance = _normal((fade - needed) * scale)[0]
-                luck = chance * (one - chance) * blur * scale * scale
-                store(chances, k, load_wide(chances, k) + weight * chance)
-                store(chances, width + k, load_wide(chances, width + k) + weight * luck)
+    for particle in range(blocks * WIDE_LANES):
+        known = work[WORK_ROWS + particle // WIDE_LANES * OUTLOOK_ROWS :, particle % WIDE_LANES]
+        if known[0] < least:
+            continue
+        total += known[0]
+        weight, fade = splat(known[0]), splat(known[1])
+        for k in range(0, width, WIDE_LANES):
+            factor = load_wide(curves, 2 * width + k)
+            half = splat(known[6] / 2) * factor
+            half = one + half * (one + splat(0.5) * half)  # squared, it is close to exp
+            needed = load_wide(curves, k) * splat(known[2]) * half * half
+            halfway = sqrt(larger(fade, splat(_DEEPEST)) * needed)
+            offsets = splat(known[5]) + factor * (factor * splat(known[7]) + splat(known[8]))
+            cross = splat(known[4]) + factor * splat(known[9])
+            variance = splat(known[3]) + halfway * (halfway * offsets - cross)
+            blur = needed * needed * load_wide(curves, BLUR * width + k)
+            scale = one / sqrt(larger(variance, splat(0.0)) + blur)
+            chance = _normal((fade - needed) * scale)[0]
+            luck = chance * (one - chance) * blur * scale * scale
+            store(chances, k, load_wide(chances, k) + weight * chance)
+            store(chances, width + k, load_wide(chances, width + k) + weight * luck)
     for k in range(0, 2 * width, WIDE_LANES):
         store(chances, k, load_wide(chances, k) * splat(1 / total))

@@ -12,12 +12,11 @@ from pathlib import Path
 import numpy as np
 
 from gym_linkadapt._compiled.lanes import aligned, padded
-from gym_linkadapt._types import Array
+from gym_linkadapt._types import Array, Ints
 from gym_linkadapt.agents.particle import network_kernels as kernels
 from gym_linkadapt.agents.particle.filter import Filter
 from gym_linkadapt.agents.particle.network_kernels import INPUTS, TERMS, UNITS
 from gym_linkadapt.agents.particle.readings import by_mcs
-from gym_linkadapt.link.feedback import Feedback
 from gym_linkadapt.link.info import LinkInfo
 
 WEIGHTS_PATH = Path(__file__).with_name("weights.npz")
@@ -51,7 +50,7 @@ class Network:
     """
 
     def __init__(self, link: LinkInfo, filtered: Filter, layers: tuple[Array, ...]) -> None:
-        self._link, self._filter, self._layers = link, filtered, layers
+        self._filter, self._layers = filtered, layers
         readings, (links, ranks, _, width) = filtered.readings, filtered.chances.shape
         self._thresholds_db = np.ascontiguousarray(
             readings.threshold_db - readings.middle_db, np.float32
@@ -72,13 +71,13 @@ class Network:
         self.predicted = np.full((link.feedback_delay_slots + 1, links, 3), -1, np.float32)
         self._shared, self._slot = _about(link), -1
 
-    def chances(self, feedback: Feedback) -> tuple[Array, Array, Array]:
+    def chances(self, cqi: Ints, reported: Ints) -> tuple[Array, Array, Array]:
         """Each action's chance of an ACK by the filter and after correction, and a row to fill.
 
         The chances are (links, ranks, padded MCS). The row is (links, 3), for the action that is
         then chosen and its two chances.
         """
-        filtered, link = self._filter, self._link
+        filtered = self._filter
         self._slot += 1
         predicted = self.predicted[self._slot % len(self.predicted)]
         age_slots = filtered.report_age_slots
@@ -88,8 +87,7 @@ class Network:
             filtered.stale,
             math.log1p(min(age_slots, 200)) / 2,
         )
-        reported = feedback.reported_rank - link.ranks[0]
-        heard = filtered.outcomes, predicted, feedback.cqi, reported, filtered.has_new_report
+        heard = filtered.outcomes, predicted, cqi, reported, filtered.has_new_report
         fixed = self._shared, self._actions, self._thresholds_db, self._cqi_db
         kernels.describe(filtered.summary, *heard, *fixed, self._memory, self._counts, self.inputs)
         if self._layers:
@@ -98,7 +96,7 @@ class Network:
         own = self._floor + self._rise * filtered.chances[:, :, 0]
         odds = np.log((own + _LEAST_CHANCE) / ((1 + _LEAST_CHANCE) - own))
         state = self._actions, self._memory, self._counts, self.terms
-        kernels.correct(odds, self._activations[-1], filtered.summary, feedback.cqi, *state)
+        kernels.correct(odds, self._activations[-1], filtered.summary, cqi, *state)
         return own, 0.5 + 0.5 * np.tanh(0.5 * odds), predicted
 
 

@@ -17,7 +17,7 @@ from gym_linkadapt.link.table import LinkTable
 _UNBOUNDED = 1e6
 _LEAST_CHANCE, _LEAST_WIDTH_DB = 1e-5, 0.05
 _CQI_STRAY = 1e-3
-_QPSK_PENALTY_DB = 0.8
+_LAYERS_MODULATION = 2.5  # × that of one layer
 # A combined block was also sent in other slots, and may have been decoded with its ACK lost.
 _COMBINED_WIDTH_DB, _RESENT_STRAY = 1.5, 0.1
 _RANK_WIDTH_DB, _RANK_STRAY = 1.2, 0.01
@@ -46,9 +46,10 @@ class Readings:
         self.threshold_db, self.width_db, self.floor, self.rise = np.moveaxis(fits, 2, 0)
         self.span_db = float(np.ptp(self.threshold_db[0, 0]))
         self.middle_db = float(self.threshold_db[0, 0].min()) + self.span_db / 2
-        # On a selective channel, sparse constellations gain less from the strong subcarriers.
-        self._penalty = (
-            PER_DB * _QPSK_PENALTY_DB * (4 / np.maximum(link.table.modulation_order, 2) - 1)
+        # Sparse constellations gain less from strong subcarriers, and from strong layers.
+        layered = np.where(np.array(link.ranks) > 1, _LAYERS_MODULATION, 1)
+        self._modulation = np.outer(
+            layered, np.log2(4 / np.maximum(link.table.modulation_order, 2))
         )
 
         factors = np.zeros((len(link.ranks), kernels.MAX_STATES))
@@ -60,7 +61,8 @@ class Readings:
         self.cqi_db = edges_db.mean(axis=0, where=np.isfinite(edges_db))
 
         outcomes = self._outcomes(factors)
-        self.curves = aligned(by_mcs(outcomes[0, 0, ..., :3].swapaxes(1, 2)))
+        columns = [kernels.THRESHOLD, kernels.BLUR, kernels.FACTORS + kernels.MODULATION]
+        self.curves = aligned(by_mcs(outcomes[0, 0][..., columns].swapaxes(1, 2)))
         self.curves[:, kernels.THRESHOLD] = np.exp(self.curves[:, kernels.THRESHOLD])
         parts = outcomes, self._reports(factors, edges_db), self._rank_reports(factors, edges_db)
         rows = [part.reshape(-1, part.shape[-1])[:, : kernels.FACTORS + states] for part in parts]
@@ -91,7 +93,7 @@ class Readings:
         combined = resent * (self._link.combining != "none")
         curve = (
             self.threshold_db,
-            self._penalty,
+            self._modulation,
             np.hypot(self.width_db, combined * _COMBINED_WIDTH_DB),
         )
         stray = resent * _RESENT_STRAY
@@ -109,7 +111,14 @@ class Readings:
         nearest = abs(self.cqi_db[:, None] - self.threshold_db[0, 0]).argmin(axis=1)
         bounds_db = edges_db - self.cqi_db
         return self._rows(
-            factors[:, None], self.cqi_db, self._penalty[nearest], 0, *bounds_db, _CQI_STRAY, 1, 1
+            factors[:, None],
+            self.cqi_db,
+            self._modulation[:, nearest],
+            0,
+            *bounds_db,
+            _CQI_STRAY,
+            1,
+            1,
         )
 
     def _rank_reports(self, factors: Floats, edges_db: Floats) -> Array:
@@ -135,12 +144,14 @@ class Readings:
 
     def _rows(self, factors: Floats, *columns: Array | float) -> Array:
         *columns_, _ = np.broadcast_arrays(*columns, factors[..., 0])
-        threshold_db, penalty, width_db, low_db, high_db, *rest = columns_
+        threshold_db, modulation, width_db, low_db, high_db, *rest = columns_
         threshold = PER_DB * (threshold_db - self.middle_db)
         low, high = np.clip(PER_DB * np.array([low_db, high_db]), -_UNBOUNDED, _UNBOUNDED)
-        rows = np.stack([threshold, penalty, (PER_DB * width_db) ** 2, low, high, *rest], axis=-1)
+        rows = np.stack([threshold, (PER_DB * width_db) ** 2, low, high, *rest], axis=-1)
         factors = np.broadcast_to(factors, (*threshold.shape, kernels.MAX_STATES))
-        return np.concatenate([rows, factors], axis=-1)
+        rows = np.concatenate([rows, factors], axis=-1)
+        rows[..., kernels.FACTORS + kernels.MODULATION] = modulation
+        return rows
 
 
 def by_mcs(values: Array) -> Array:

@@ -10,26 +10,30 @@ from gym_linkadapt.agents.particle.filter import Filter
 from gym_linkadapt.agents.particle.hypotheses import Bank, Hypothesis, considered, in_lanes, packed
 from gym_linkadapt.agents.particle.kernels import PER_DB
 
-STATES = 8
+STATES = 9
 NO_LIMITS = np.float32([[-1e9, 1e9]] * STATES)
 CLOSE = {"rtol": 1e-4, "atol": 1e-6}  # float32
-FACTORS = np.array([0, 0, 0, -1, 0, 1, 0.8, 1])
+FACTORS = np.array([0, 0, 0, -1, 0, 0, 1, 0.8, 1])
 
 
 def work():
     return np.zeros((100, 16), np.float32)
 
 
+def deciding(links):
+    return np.ones(links, bool), np.zeros(links, np.int64)
+
+
 def random_beliefs(count):
     rng = np.random.default_rng(0)
     roots = rng.normal(0, 0.04, (count, STATES, STATES))
-    means = rng.normal([0, 0, 0, 0.5, 0.1, 0, 0.1, 0.3], 0.05, (count, STATES))
+    means = rng.normal([0, 0, 0, 0.5, 0.1, 0.1, 0, 0.1, 0.3], 0.05, (count, STATES))
     weights = rng.uniform(0.1, 1, count)
     return weights / weights.sum(), means, roots @ roots.transpose(0, 2, 1)
 
 
 def some_traits():
-    """Sixteen particles: a third are blocked and a third have risen; half are selective."""
+    """Sixteen particles: a third are blocked and a third have risen."""
     lane = np.arange(16)
     return np.column_stack([lane % 3 - 1, lane // 8, *[lane + 1] * 5])
 
@@ -41,18 +45,16 @@ def some_traits():
 )
 def test_observe_matches_bayes_rule_by_quadrature(low, high, stray, is_report):
     (weights, means, covariances), traits = random_beliefs(16), some_traits()
-    threshold, penalty, blur, cqi_noise, stale = 0.05, 0.1, 0.003, 0.01, 0.5
+    threshold, blur, cqi_noise, stale = 0.05, 0.003, 0.01, 0.5
     belief = packed(weights, cqi_noise, means, covariances)[None]
-    reading = np.float32(
-        [[threshold, penalty, blur, low, high, stray, 1 - stray, is_report, *FACTORS]]
-    )
+    reading = np.float32([[threshold, blur, low, high, stray, 1 - stray, is_report, *FACTORS]])
     kernels.observe(belief, in_lanes(traits), reading, np.array([0]), stale, 0.0, NO_LIMITS, work())
 
     z, noise = np.linspace(-9, 9, 2001), cqi_noise * is_report
     for n, (mean, covariance) in enumerate(zip(means, covariances, strict=True)):
-        factors, fade = FACTORS * [1, 1, 1, 1, 1, 1, stale, 1], 1 + mean[0]
+        factors, fade = FACTORS * [*[1] * 7, stale, 1], 1 + mean[0]
         factors[kernels.LOSS] = traits[n, 0]
-        gap = threshold + factors @ mean + traits[n, 1] * penalty - np.log(fade)
+        gap = threshold + factors @ mean - np.log(fade)
         trust = 1 - noise / (noise + factors @ covariance @ factors + covariance[0, 0] / fade**2)
         slopes = np.eye(STATES)[0] / (fade * np.exp(trust * gap / 2)) - factors
         std = np.sqrt(slopes @ covariance @ slopes)
@@ -96,11 +98,11 @@ def test_forecast_matches_draws_from_the_model():
     (weights, means, covariances), traits = random_beliefs(16), some_traits()
     motion = np.zeros((16, kernels.DRIFT + STATES - 3))
     motion[:, :3], motion[:, kernels.FADE_NOISE] = (ahead := [0.9, 0.3, 0.1]), 0.004
-    thresholds, penalty, blur = np.linspace(0.5, 2, 16), 0.05, 0.003
-    curves = np.float32([[thresholds, [penalty] * 16, [blur] * 16]])
+    thresholds, modulation, blur = np.linspace(0.5, 2, 16), np.linspace(1, -1, 16), 0.003
+    curves = np.float32([[thresholds, [blur] * 16, modulation]])
     chances = np.zeros((1, 1, 2, 16), np.float32)
     summary = np.zeros((1, kernels.SUMMARY_ROWS), np.float32)
-    model = in_lanes(traits), in_lanes(motion), 0, np.float32([FACTORS]), 1.0, curves
+    model = in_lanes(traits), in_lanes(motion), 0, np.float32([FACTORS]), 1.0, *deciding(1), curves
     kernels.forecast(
         packed(weights, 0.01, means, covariances)[None], *model, chances, summary, work()
     )
@@ -110,7 +112,9 @@ def test_forecast_matches_draws_from_the_model():
         states = rng.multivariate_normal(mean, covariance, 3000)
         fade = 1 + states[:, :3] @ ahead + rng.normal(0, 0.004**0.5, len(states))
         x = fade * np.exp(-states @ FACTORS - own[0] * states[:, kernels.LOSS])
-        margins = x[:, None] / (thresholds * (1 + own[1] * penalty)) - 1
+        margins = (
+            x[:, None] / (thresholds * np.exp(states[:, [kernels.MODULATION]] * modulation)) - 1
+        )
         expected += weight * special.ndtr(margins / blur**0.5).mean(axis=0)
         log_x += weight * np.log(x).mean()
     # Sampling leaves 0.003, and the rest is the kernel's linearisation.
@@ -137,7 +141,7 @@ def test_a_wild_particle_starts_afresh(link_of):
     filtered = filter_of(link_of(), 2)
     filtered._settled.values[0, 0, 1:, 1], filtered._settled.values[0, 1, 1:, 2] = np.nan, 1e20
     filtered.restart_wild_particles()
-    filtered.forecast()
+    filtered.forecast(*deciding(2))
     np.testing.assert_array_equal(*filtered.chances)
 
 
@@ -152,11 +156,11 @@ def test_the_order_of_arrival_does_not_change_the_belief(link_of, ack_delay, cqi
         filtered = filter_of(link_of(cqi_period_slots=4, **delays))
         for slot in range(38):
             sent, measured = slot - 1 - ack_delay, slot - cqi_delay
-            heard, is_new = 0 <= sent < 30, 0 <= measured < 30 and measured % 4 == 0
+            heard = 4 <= sent < 30 and sent % 4 != 0  # within one slot, the order is free
+            is_new = 0 <= measured < 30 and measured % 4 == 0
             values = mcs[sent], heard and acked[sent], heard and not acked[sent], cqi[measured]
             filtered.learn(Feedback(*(np.array([v]) for v in (*values, int(not is_new)))))
-        filtered.forecast()
+        filtered.forecast(*deciding(1))
         return filtered.chances
 
-    # Within one slot the report and the ACK may swap places, which moment matching feels.
-    np.testing.assert_allclose(chances(ack_delay, cqi_delay), chances(0, 0), atol=0.03)
+    np.testing.assert_allclose(chances(ack_delay, cqi_delay), chances(0, 0), atol=5e-3)

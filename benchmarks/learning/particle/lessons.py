@@ -1,5 +1,6 @@
 """The agent's inputs on a scenario, beside the true chances of an ACK that it should predict."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from gym_linkadapt._types import Array, Ints
 from gym_linkadapt.agents.particle import Particle
 from gym_linkadapt.envs.simulator import Simulator
+from gym_linkadapt.link.feedback import Feedback
 from gym_linkadapt.scenario import Scenario
 
 _NEAR, _NEAR_MCS_STD, _ANYWHERE = 5, 2.5, 1  # actions a slot: about the chosen one, and not
@@ -21,9 +23,12 @@ class Lesson(NamedTuple):
 
 
 class _Pupil(Particle):
-    """Runs the given layers, in place of the shipped ones."""
+    """Runs the given layers, in place of the shipped ones, and chooses in ignored slots too."""
 
     layers: tuple[Array, ...] = ()
+
+    def learn(self, feedback: Feedback) -> None:
+        super().learn(replace(feedback, decides=np.ones_like(feedback.decides)))
 
     def _layers(self) -> tuple[Array, ...]:
         return self.layers
@@ -49,9 +54,6 @@ def recorded(
         inputs[slot], terms[slot] = network.inputs, network.terms
         chosen[slot] = network.predicted[slot % len(network.predicted), :, 0]
 
-    # A slot that takes no action is taught about the latest one that did.
-    latest = np.maximum.accumulate((chosen >= 0) * np.arange(slots)[:, None])
-    chosen = np.take_along_axis(chosen, latest, axis=0).clip(0)
     num_mcs = link.table.num_mcs
     rank, mcs = _sampled(*np.divmod(chosen, num_mcs), len(link.ranks), num_mcs, rng)
     sinr_db = np.take_along_axis(simulator.kept_sinr_db(), rank * num_mcs + mcs, axis=2)

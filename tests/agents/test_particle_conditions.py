@@ -1,0 +1,127 @@
+"""`Particle` under misleading reports, unavoidable losses, HARQ and a choice of rank."""
+
+import copy
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from gym_linkadapt import Feedback, Scenario, Trace
+from gym_linkadapt.agents import Particle
+from gym_linkadapt.benchmarks import evaluate
+
+ERASURES = {"blockage_loss_db": 40, "blockage_duration_slots": 1, "blockage_gap_slots": 4}
+BURSTS = {"interference_inr_db": 10, "interference_duration_slots": 1, "interference_gap_slots": 4}
+MIMO = "LinkAdapt-NR-MIMO-v0"
+
+
+@pytest.mark.parametrize(
+    ("least", "fields"),
+    [
+        (0.89, {"snr_db": 15, **BURSTS}),
+        (0.96, {"snr_db": 15, **ERASURES}),
+        (0.81, {"channel": "PedA", "snr_db": 20, **ERASURES, "blockage_gap_slots": 9}),
+        (
+            0.945,
+            {
+                "channel": "VehB",
+                "cqi_period_slots": 1,
+                "cqi_delay_slots": 0,
+                "feedback_delay_slots": 4,
+            },
+        ),
+        (0.90, {"channel": "PedA", "cqi_period_slots": 2, "cqi_noise_db": 4}),
+        (0.98, {"cqi_period_slots": 1, "sinr_bias_db": -2}),
+    ],
+    ids=["bursts", "erasures", "fading erasures", "fresh CQI", "noisy CQI", "repeated error"],
+)
+def test_the_share_of_the_oracle(least, fields):
+    assert evaluate("particle", Scenario(**fields), 24).oracle_fraction > least
+
+
+def shares_by_slot(agent, levels_db, slots):
+    trace = Trace(
+        np.arange(sum(slots) + 1) / 1000, np.repeat(levels_db, slots)[[*range(sum(slots)), -1]]
+    )
+    env = gym.make_vec("LinkAdapt-AWGN-v0", 8, trace=trace, episode_slots=sum(slots))
+    observations, _ = env.reset(seed=0)
+    agent.reset(env.unwrapped.link, 8)
+    shares = []
+    for _ in range(sum(slots)):
+        observations, *_, info = env.step(agent.act(observations))
+        shares.append((info["expected_bits"].mean() + 1) / (info["oracle_bits"].mean() + 1))
+    return np.array(shares)
+
+
+def test_follows_a_fall_and_a_rise_that_the_doppler_does_not_announce():
+    shares = shares_by_slot(Particle(), [20, 3, 20], [300, 300, 300])
+    assert shares[330:600].mean() > 0.9
+    assert shares[720:].mean() > 0.9
+
+
+def test_recovers_from_an_outage_under_a_limit():
+    shares = shares_by_slot(Particle(bler_target=0.1), [15, -20, 15], [300, 50, 1000])
+    assert shares[350:].mean() > 0.95
+
+
+def test_keeps_the_links_limit_under_harq_tdd_and_other_users():
+    fields = {"activity": 0.6, "speed_kmh": 30, "num_prb": 11}
+    agents = "particle", "particle(bler_target=0.9)", "olla"
+    ours, free, olla = (evaluate(a, "LinkAdapt-NR-HARQ-v0", 16, **fields) for a in agents)
+    assert 0.08 < ours.bler < 0.11 < free.bler
+    assert ours.ratio(olla).low > 1.03
+
+
+def test_without_a_limit_it_lets_harq_mend_fast_fading():
+    fields = {"channel": "ETU", "speed_kmh": 120, "episode_slots": 400}
+    plain, resent = (
+        evaluate("particle", Scenario(**fields, max_transmissions=n), 8) for n in (1, 4)
+    )
+    assert resent.bler > plain.bler + 0.15
+    assert resent.ratio(plain).low > 1.1
+
+
+@pytest.mark.parametrize("acked", [False, True])
+def test_the_outcome_of_a_retransmission_moves_the_estimate(link_of, acked):
+    def estimate_db(heard):
+        agent, yes, number = Particle(), np.array([True]), lambda value: np.array([value])
+        agent.reset(link_of(max_transmissions=2))
+        for told in (False, heard):
+            first = number(28), ~yes, ~yes, number(-1), number(0)
+            again = number(2), number(told and acked), number(told and not acked), number(0)
+            agent.learn(Feedback(*first, *again, yes, number(1), number(1)))
+            agent.select()
+        return agent.sinr_estimate_db[0]
+
+    assert (estimate_db(True) - estimate_db(False)) * (1 if acked else -1) > 1
+
+
+def test_a_copy_goes_on_alike_whatever_was_asked_for_in_ignored_slots():
+    env = gym.make(MIMO, num_prb=6, activity=0.7, episode_slots=150)
+    observation, _ = env.reset(seed=0)
+    agent = Particle()
+    agent.reset(env.unwrapped.link)
+    for _ in range(50):
+        observation, *_ = env.step(agent.act(observation))
+    twin, twin_env, twin_observation = copy.deepcopy((agent, env, observation))
+    for _ in range(100):
+        action = twin.act(twin_observation)
+        decides = Feedback.from_observation(twin_observation, env.unwrapped.link).decides
+        twin_observation, *_ = twin_env.step(action if decides else 77)
+        observation, *_ = env.step(agent.act(observation))
+        np.testing.assert_array_equal(observation, twin_observation)
+
+
+def test_chooses_a_better_rank_than_a_biased_report():
+    fields = {"num_prb": 11, "cqi_bias_db": -10, "snr_db": 12, "episode_slots": 600}
+    chosen, followed = (
+        evaluate("particle", MIMO, 8, rank=r, **fields) for r in ("agent", "reported")
+    )
+    assert chosen.throughput_mbps > 1.03 * followed.throughput_mbps
+
+
+@pytest.mark.parametrize("rank", [2, "reported", "agent"])
+def test_leads_the_outer_loop_with_antennas(rank):
+    fields = {"num_prb": 11, "rank": rank, "episode_slots": 500}
+    ours, olla = (evaluate(agent, MIMO, 8, **fields) for agent in ("particle", "olla"))
+    assert ours.ratio(olla).low > 1
