@@ -1,6 +1,7 @@
 """`Particle`'s choice: expected bits, less the price of slots and NACKs, plus information gain."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -62,7 +63,16 @@ class Chooser:
         beliefs = filtered.summary, filtered.chances, own, chances
         fixed = self._curves, self._bits, link.combining != "none", self._probing, self._limit
         state = self._accounts, self._usual, self._work
-        choose(*heard, *beliefs, *fixed, *state, predicted, actions, self.sinr_db)
+        given: tuple[Any, ...] = (
+            *heard,
+            *beliefs,
+            *fixed,
+            *state,
+            predicted,
+            actions,
+            self.sinr_db,
+        )
+        choose(*given)
         self.sinr_db += filtered.readings.middle_db
         return actions
 

@@ -75,10 +75,8 @@ class Filter:
         self.chances = aligned(np.zeros((num_links, len(link.ranks), 2, readings.curves.shape[2])))
         self.summary = np.zeros((num_links, kernels.SUMMARY_ROWS), np.float32)
         self.stale = 0.0
-        self.outcomes, self.has_new_report = (
-            np.full(num_links, -1, np.int64),
-            np.zeros(num_links, bool),
-        )
+        self.outcomes: Ints = np.full(num_links, -1, np.int64)
+        self.has_new_report: Bools = np.zeros(num_links, bool)
 
     @property
     def report_age_slots(self) -> int:
@@ -168,8 +166,9 @@ class Filter:
 
     def _observe(self, belief: _Belief, slot: int, evidence: _Evidence) -> None:
         self._advance(belief, slot)
-        model = self._bank.traits, self.readings.table
-        kernels.observe(belief.values, *model, *evidence, self._limits, self._work)
+        rows, stale, noise_rate = evidence
+        given = self._bank.traits, self.readings.table, rows, stale, noise_rate
+        kernels.observe(belief.values, *given, self._limits, self._work)
 
     def _advance(self, belief: _Belief, slot: int) -> None:
         if slot > belief.slot:

@@ -5,7 +5,7 @@ Everything is float32. `work` is scratch space of `WORK_ROWS` rows and `OUTLOOK_
 """
 
 import math
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from numba.extending import register_jitable
 
@@ -36,63 +36,69 @@ _DEEPEST = 0.15  # the least 1 + u at which slopes are taken
 _NEGLIGIBLE, _OTHER_RANKS = 4e-3, 6  # × a block's mean weight; more for unreported ranks
 
 _Lanes = Any
-_helper: Any = register_jitable(forceinline=True, error_model="numpy", _nrt=False)
+_Function = TypeVar("_Function")
 
 
-@_helper
+def helper(function: _Function) -> _Function:
+    """Compile once. `inline` would compile anew for each constant row, and take twice as long."""
+    options = {"forceinline": True, "error_model": "numpy", "_nrt": False}
+    return cast(_Function, register_jitable(**options)(function))
+
+
+@helper
 def _get(array: Array, block: int, row: int) -> _Lanes:
     return load_wide(array, (block * array.shape[-2] + row) * WIDE_LANES)
 
 
-@_helper
+@helper
 def _put(array: Array, block: int, row: int, value: _Lanes) -> None:
     store(array, (block * array.shape[-2] + row) * WIDE_LANES, value)
 
 
-@_helper
+@helper
 def _add(array: Array, block: int, row: int, value: _Lanes) -> None:
     _put(array, block, row, _get(array, block, row) + value)
 
 
-@_helper
+@helper
 def _mean(i: int) -> int:
     return 2 + (i * (i + 3) >> 1)
 
 
-@_helper
+@helper
 def _pair(i: int, j: int) -> int:
     """The row of the covariance of states i and j."""
     return _mean(max(i, j)) + 1 + min(i, j)
 
 
-@_helper
+@helper
 def _three(array: Array, block: int, row: int) -> _Lanes:
     return _get(array, block, row), _get(array, block, row + 1), _get(array, block, row + 2)
 
 
-@_helper
+@helper
 def _with_fade(belief: Array, at: int, j: int) -> _Lanes:
     """The covariances of state j with the fade's three."""
     rows = _pair(0, j), _pair(1, j), _pair(2, j)
     return _get(belief, at, rows[0]), _get(belief, at, rows[1]), _get(belief, at, rows[2])
 
 
-@_helper
+@helper
 def _fade(belief: Array, at: int) -> _Lanes:
     return _get(belief, at, _mean(0)), _get(belief, at, _mean(1)), _get(belief, at, _mean(2))
 
 
-@_helper
+@helper
 def _dot(a: _Lanes, b: _Lanes) -> _Lanes:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@_helper
+@helper
 def _within(value: _Lanes, low: float, high: float) -> _Lanes:
     return clip(value, splat(low), splat(high))
 
 
-@_helper
+@helper
 def _exp(value: _Lanes) -> _Lanes:
     small = _within(value, -12.0, 12.0) * splat(1 / 64)
     power = splat(1.0) + small * (splat(1.0) + small * (splat(0.5) + small * splat(1 / 6)))
@@ -101,14 +107,14 @@ def _exp(value: _Lanes) -> _Lanes:
     return power
 
 
-@_helper
+@helper
 def _log(value: _Lanes) -> _Lanes:
     """Good to 1 % from 0.15 to 7."""
     root = sqrt(sqrt(sqrt(value)))
     return splat(4.0) * (root - splat(1.0) / root)
 
 
-@_helper
+@helper
 def _normal(z: _Lanes) -> tuple[_Lanes, _Lanes]:
     """Φ(z) and its derivative, by formula 26.2.19 of Abramowitz and Stegun."""
     sign = _within(z * splat(1e20), -1.0, 1.0)
@@ -122,7 +128,7 @@ def _normal(z: _Lanes) -> tuple[_Lanes, _Lanes]:
     return splat(0.5) * (splat(1.0) + sign - sign * power), splat(8.0) * slope * power * inverse
 
 
-@_helper
+@helper
 def _project(
     belief: Array, at: int, factors: Array, side: _Lanes, stale: float, work: Array
 ) -> Any:
@@ -347,7 +353,7 @@ def forecast(
             summary[link, row] = total
 
 
-@_helper
+@helper
 def _average(
     work: Array, blocks: int, least: float, curves: Array, chances: Array, width: int
 ) -> None:

@@ -91,7 +91,7 @@ class Network:
         fixed = self._shared, self._actions, self._thresholds_db, self._cqi_db
         kernels.describe(filtered.summary, *heard, *fixed, self._memory, self._counts, self.inputs)
         if self._layers:
-            kernels.run(*self._layers, self.inputs, *self._activations)
+            kernels.run(*(*self._layers, self.inputs, *self._activations))
 
         own = self._floor + self._rise * filtered.chances[:, :, 0]
         odds = np.log((own + _LEAST_CHANCE) / ((1 + _LEAST_CHANCE) - own))

@@ -3,13 +3,12 @@
 import math
 from typing import Any
 
-from numba.extending import register_jitable
-
 from gym_linkadapt._compiled import borrowing_kernel
 from gym_linkadapt._compiled.lanes import WIDE_LANES, clip, larger, load_wide, sqrt, store
 from gym_linkadapt._compiled.lanes import splat_wide as splat
 from gym_linkadapt._types import Array, Ints
 from gym_linkadapt.agents.particle import kernels as rows
+from gym_linkadapt.agents.particle.kernels import helper
 
 INPUTS, SHARED_INPUTS, UNITS, TERMS = 48, 12, 64, 20
 # A link's memory: these, then each rank's latest and usual SINR in dB.
@@ -28,26 +27,25 @@ _FILTER_PRIOR_VARIANCE, _FINAL_PRIOR_VARIANCE = 2.0, 12.0
 _USUAL_RATE = 0.01
 
 _Lanes = Any
-_helper: Any = register_jitable(forceinline=True, error_model="numpy", _nrt=False)
 
 
-@_helper
+@helper
 def _bounded(value: float) -> float:
     return min(max(value, -4.0), 4.0)
 
 
-@_helper
+@helper
 def _within(value: _Lanes, bound: float) -> _Lanes:
     return clip(value, splat(-bound), splat(bound))
 
 
-@_helper
+@helper
 def _step(value: _Lanes, width: float) -> _Lanes:
     """Rises smoothly from −1 to 1."""
     return value / sqrt(splat(width * width) + value * value)
 
 
-@_helper
+@helper
 def _tanh(value: _Lanes) -> _Lanes:
     """Padé's approximant of order 7 over 6, good to 1e-4."""
     x = _within(value, 4.97)
@@ -140,7 +138,7 @@ def describe(
             )
 
 
-@_helper
+@helper
 def _layer(weights: Array, inputs: Array, outputs: Array, least: float) -> None:
     """The first outputs become max(least, weights × the first inputs + bias).
 
@@ -161,7 +159,7 @@ def _layer(weights: Array, inputs: Array, outputs: Array, least: float) -> None:
                 store(outputs, row + k * WIDE_LANES, larger(value, splat(least)))
 
 
-@_helper
+@helper
 def _remember(gates: Array, units: Array) -> None:
     """An LSTM's step. `units` is (links, embedding + output + cell)."""
     half = splat(0.5)

@@ -43,7 +43,8 @@ class Readings:
         for n in range(link.max_transmissions):
             known = (link.harq_tables[rank] for rank in link.ranks)
             fits.append([_fitted(tables[min(n, len(tables) - 1)]) for tables in known])
-        self.threshold_db, self.width_db, self.floor, self.rise = np.moveaxis(fits, 2, 0)
+        fitted: Array = np.moveaxis(np.array(fits), 2, 0)
+        self.threshold_db, self.width_db, self.floor, self.rise = fitted
         self.span_db = float(np.ptp(self.threshold_db[0, 0]))
         self.middle_db = float(self.threshold_db[0, 0].min()) + self.span_db / 2
         # Sparse constellations gain less from strong subcarriers, and from strong layers.

@@ -14,7 +14,7 @@ from gym_linkadapt.benchmarks.learning.particle.lessons import Lesson, recorded
 from gym_linkadapt.benchmarks.learning.particle.model import Model, fit
 from gym_linkadapt.benchmarks.learning.particle.scenarios import drawn
 
-_LINKS = 6
+_LINKS = 8
 
 
 class Round(NamedTuple):
@@ -25,7 +25,8 @@ class Round(NamedTuple):
     learning_rate: float
 
 
-ROUNDS = (Round(500, 200, 6e-3), Round(900, 1000, 5e-3))
+# More passes over so few episodes would learn their channels by heart.
+ROUNDS = (Round(500, 200, 6e-3), Round(1000, 700, 4e-3))
 
 
 def rebuild(path: Path, rounds: Sequence[Round] = ROUNDS, episode_slots: int = 1000) -> list[float]:

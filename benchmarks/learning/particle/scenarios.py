@@ -41,7 +41,7 @@ def drawn(rng: np.random.Generator) -> Scenario:
         return Scenario(channel=channel, speed_kmh=speed_kmh, snr_db=snr_db)
     fields = _channel(dice) | _feedback(dice) | _impairments(dice)
     if fields["channel"] == "AWGN" and dice.chance(0.3):
-        fields |= _bursts(dice, *dice.pick(*_BURSTS), longest_slots=3)
+        fields |= _bursts(dice, 3, *dice.pick(*_BURSTS))
     if dice.chance(0.45):
         fields |= _antennas(dice, fields)
     if dice.chance(0.3):
@@ -120,12 +120,12 @@ def _impairments(dice: _Dice) -> dict[str, Any]:
         fields["shadowing_correlation_slots"] = dice.log_even(20, 3000)
     for kind in _BURSTS:
         if dice.chance(0.2):
-            fields |= _bursts(dice, *kind, longest_slots=dice.pick(10, 100, 500))
+            fields |= _bursts(dice, dice.pick(10, 100, 500), *kind)
     return fields
 
 
 def _bursts(
-    dice: _Dice, kind: str, size: str, sizes_db: tuple[int, int], longest_slots: float
+    dice: _Dice, longest_slots: float, kind: str, size: str, sizes_db: tuple[int, int]
 ) -> dict[str, Any]:
     slots = max(dice.log_even(0.5, longest_slots), 1)
     return {
