@@ -77,7 +77,8 @@ class Particle(Bandit):
         self._filter.learn(feedback)
         reported = feedback.reported_rank - self.link.ranks[0]
         self._filter.forecast(feedback.decides, reported)
-        chances = self._network.chances(feedback.cqi, reported)
+        cqi = np.where(self._filter.ignores_reports, -1, feedback.cqi)
+        chances = self._network.chances(cqi, reported)
         self._actions = self._chooser.choose(feedback, reported, *chances)
 
     def select(self) -> Ints:
@@ -85,7 +86,10 @@ class Particle(Bandit):
         return self._actions
 
     def _layers(self) -> tuple[Array, ...]:
-        return shipped_layers() if self.network else ()
+        # Without fading the filter's models are exact, and the network only adds its own errors.
+        # With several layers it gained nothing, and could break a BLER limit.
+        helps = self.link.doppler_hz > 0 and self.link.ranks == (1,)
+        return shipped_layers() if self.network and helps else ()
 
 
 def _numbers(name: str, values: Sequence[float], low: float, high: float) -> tuple[float, ...]:

@@ -21,7 +21,7 @@ _LOST, _SLOTS, _DOUBT, _VALUE = range(4)
 _PER_DB, _MOMENTS = rows.PER_DB, rows.MOMENTS
 _LEAST_STAKE = 0.04  # × the largest block of one rank: information has a value in an outage too
 _USUAL_SLOTS, _AVERTED = 200, 3.0
-_OTHER_RANK_GAIN = 0.4  # the rank reports already tell of the ranks that they pass over
+_OTHER_RANK_GAIN = 0.2  # the rank reports already tell of the ranks that they pass over
 _REPORTED, _FAST_CYCLE_SLOTS = 2.0, 30  # fresh reports tell of fast fading for nothing
 _AIM = 0.98  # × the limit
 _USUAL_PRICE = 0.15  # of a NACK, × the stake ÷ the limit
@@ -83,7 +83,7 @@ def _novelty(link: LinkInfo) -> float:
     novelty: float = round_trip_slots ** (-1 / 3)  # probes that are under way tell the same
     if link.cqi_period_slots:
         report_slots = link.cqi_delay_slots + (link.cqi_period_slots + 1) / 2
-        fading = min(_FAST_CYCLE_SLOTS * link.doppler_hz * link.slot_s, 1)
+        fading = min(max(_FAST_CYCLE_SLOTS * link.doppler_hz * link.slot_s, 0.5), 1)
         novelty /= 1 + _REPORTED * fading * min(round_trip_slots / report_slots, 1)
     return novelty
 
@@ -206,8 +206,9 @@ def choose(
                 usual[link, rank, mcs] += share * (fails - usual[link, rank, mcs])
                 work[_LOST, rank, mcs], work[_SLOTS, rank, mcs] = fails, 1
                 # An outcome teaches as much as it is in doubt, less the doubt that is mere luck.
-                luck = filtered[link, rank, 1, mcs] / (chance * (1 - chance) + 1e-6)
-                work[_DOUBT, rank, mcs] = told * max(1 - luck, 0.0)
+                doubt = max(chance * (1 - chance) - filtered[link, rank, 1, mcs] + 1e-5, 0.0)
+                variance = own[link, rank, mcs] * (1 - own[link, rank, mcs]) + 1e-5
+                work[_DOUBT, rank, mcs] = told * min(doubt / variance, 1.0)
         for rank in range(first, last):
             if len(curves) > 1:
                 now_db = summary[link, _MOMENTS + 2 * rank] / _PER_DB

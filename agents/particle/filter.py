@@ -20,6 +20,8 @@ _FADE_LIMITS = (-1.3, 4), (-9, 9), (-20, 20)
 _LOSS_DB, _BIAS_DB, _AGEING_DB, _RANK_STEP_DB = (2, 45), (-20, 20), (-1, 10), (1, 35)
 _MODULATION_DB = -1, 3.5
 _LEAST_NOISE_RATE = 0.02
+# Noisy reports that are older than the ACKs cost more than they tell, so they are dropped.
+_NOISY_JUMP_DB, _FADING_DB_A_CYCLE = 2.2, 6.0
 _REPLAYS_A_SLOT = 3  # on average, at most
 _SLOTS_BETWEEN_CHECKS = 64
 
@@ -49,6 +51,7 @@ class Filter:
         stale: How far the precoder of the coming slot has aged, from 0 to 1.
         outcomes: (links,) the latest feedback's rows in `readings.table`.
         has_new_report: (links,) one came with it.
+        ignores_reports: (links,) they are too noisy to be of use.
     """
 
     def __init__(self, link: LinkInfo, num_links: int, bank: Bank) -> None:
@@ -75,6 +78,9 @@ class Filter:
         self.chances = aligned(np.zeros((num_links, len(link.ranks), 2, readings.curves.shape[2])))
         self.summary = np.zeros((num_links, kernels.SUMMARY_ROWS), np.float32)
         self.stale = 0.0
+        self.ignores_reports: Bools = np.zeros(num_links, bool)
+        self._jumps_db, self._report_db, self._heard_share = np.zeros((3, num_links))
+        self._reported_rank: Ints = np.zeros(num_links, np.int64)
         self.outcomes: Ints = np.full(num_links, -1, np.int64)
         self.has_new_report: Bools = np.zeros(num_links, bool)
 
@@ -101,6 +107,9 @@ class Filter:
                 self._awaited_report_slot = measured_slot + link.cqi_period_slots
                 rate = max(2 / (self._reports + 9), _LEAST_NOISE_RATE)
                 reports = self.readings.of_reports(feedback)
+                if link.cqi_delay_slots > link.feedback_delay_slots and not link.has_idle_slots:
+                    self.ignores_reports = self._are_noisy(feedback)
+                    reports[-1][self.ignores_reports] = -1
                 arrived += [(measured_slot, _Evidence(rows, 0.0, rate)) for rows in reports]
             complete_slot = min(heard_slot, max(measured_slot, self._awaited_report_slot - 1))
         self._take_in(arrived, complete_slot)
@@ -132,6 +141,21 @@ class Filter:
         variances = values[:, :, 3 + states * (states + 5) // 2]
         links, blocks, lanes = np.nonzero(~((variances > -1e-4) & (variances < 1e3)).all(axis=2))
         values[links, blocks, 1:, lanes] = self._first[blocks, 1:, lanes]
+
+    def _are_noisy(self, feedback: Feedback) -> Bools:
+        """Reports jump by far more than fading at this Doppler could, and ACKs can stand in."""
+        link = self._link
+        report_db = self.readings.cqi_db[feedback.cqi]
+        if self._reports > 1:
+            # A bounded jump, so that the edges of a blockage count for little.
+            jump_db = np.minimum(abs(report_db - self._report_db), 2 * _NOISY_JUMP_DB)
+            is_alike = feedback.reported_rank == self._reported_rank
+            self._jumps_db += (jump_db * is_alike - self._jumps_db) / min(self._reports + 3, 50)
+        self._report_db, self._reported_rank = report_db, feedback.reported_rank
+        cycles = link.doppler_hz * link.slot_s * (link.cqi_period_slots or 0)
+        self._heard_share += ((self.outcomes >= 0) - self._heard_share) / min(self._reports, 50)
+        is_noisy = self._jumps_db > _NOISY_JUMP_DB + _FADING_DB_A_CYCLE * cycles
+        return np.asarray(is_noisy & (self._heard_share > 0.6))
 
     def _take_in(self, arrived: list[tuple[int, _Evidence]], complete_slot: int) -> None:
         """All feedback about the slots up to `complete_slot` is here."""

@@ -24,7 +24,7 @@ FADE_NOISE, KEPT, RENEWED, FLIP, DRIFT = 9, 18, 19, 20, 21
 # A particle's traits. `SIDE` is 1 while it is blocked, and −1 while it has risen.
 SIDE, SELECTIVE, WORTH, DEPTH, PACE, PERSISTENCE, BURSTY = range(7)
 # A reading (see `readings`): these, then the factor of each state in the log of the x it needs.
-THRESHOLD, BLUR, LOW, HIGH, STRAY, TRUST, IS_REPORT, FACTORS = range(8)
+THRESHOLD, BLUR, LOW, HIGH, STRAY, TRUST, IS_REPORT, KNOWN_MODULATION, FACTORS = range(9)
 # A summary: the weighted mean of each trait, of these, and of log x and its square for each rank.
 MEAN_FADE, MEAN_SLOPE, MEAN_BIAS, MEAN_NOISE, MOMENTS, SUMMARY_ROWS = 7, 8, 9, 10, 11, 19
 WORK_ROWS, OUTLOOK_ROWS = MAX_STATES + 1, 10
@@ -175,6 +175,7 @@ def observe(
             offset, variance = _project(belief, at, factors, side, stale, work)
             fade = one + fades * _get(belief, at, _mean(FADE))
             floored, own = larger(fade, splat(_DEEPEST)), fades * _get(belief, at, _pair(0, 0))
+            offset = offset + splat(reading[KNOWN_MODULATION]) * _get(belief, at, _mean(MODULATION))
             gap = splat(reading[THRESHOLD]) + offset - _log(floored)
             noise = splat(reading[IS_REPORT]) * _get(belief, at, CQI_NOISE)
             # The fade is linear and the rest logarithmic. They meet at a pivot, halfway to where

@@ -148,10 +148,13 @@ class Readings:
         threshold_db, modulation, width_db, low_db, high_db, *rest = columns_
         threshold = PER_DB * (threshold_db - self.middle_db)
         low, high = np.clip(PER_DB * np.array([low_db, high_db]), -_UNBOUNDED, _UNBOUNDED)
-        rows = np.stack([threshold, (PER_DB * width_db) ** 2, low, high, *rest], axis=-1)
+        rows = np.stack(
+            [threshold, (PER_DB * width_db) ** 2, low, high, *rest, modulation * rest[-1]], axis=-1
+        )
         factors = np.broadcast_to(factors, (*threshold.shape, kernels.MAX_STATES))
         rows = np.concatenate([rows, factors], axis=-1)
-        rows[..., kernels.FACTORS + kernels.MODULATION] = modulation
+        # A report's modulation follows its own noise, so it must not teach the gap between them.
+        rows[..., kernels.FACTORS + kernels.MODULATION] = modulation * (1 - rest[-1])
         return rows
 
 

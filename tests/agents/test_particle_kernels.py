@@ -47,7 +47,7 @@ def test_observe_matches_bayes_rule_by_quadrature(low, high, stray, is_report):
     (weights, means, covariances), traits = random_beliefs(16), some_traits()
     threshold, blur, cqi_noise, stale = 0.05, 0.003, 0.01, 0.5
     belief = packed(weights, cqi_noise, means, covariances)[None]
-    reading = np.float32([[threshold, blur, low, high, stray, 1 - stray, is_report, *FACTORS]])
+    reading = np.float32([[threshold, blur, low, high, stray, 1 - stray, is_report, 0, *FACTORS]])
     kernels.observe(belief, in_lanes(traits), reading, np.array([0]), stale, 0.0, NO_LIMITS, work())
 
     z, noise = np.linspace(-9, 9, 2001), cqi_noise * is_report
