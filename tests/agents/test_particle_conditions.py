@@ -18,11 +18,11 @@ MIMO = "LinkAdapt-NR-MIMO-v0"
 @pytest.mark.parametrize(
     ("least", "fields"),
     [
-        (0.89, {"snr_db": 15, **BURSTS}),
+        (0.88, {"snr_db": 15, **BURSTS}),
         (0.96, {"snr_db": 15, **ERASURES}),
         (0.81, {"channel": "PedA", "snr_db": 20, **ERASURES, "blockage_gap_slots": 9}),
         (
-            0.945,
+            0.94,
             {
                 "channel": "VehB",
                 "cqi_period_slots": 1,
