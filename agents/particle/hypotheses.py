@@ -80,7 +80,7 @@ def considered(
     steady += [Hypothesis(prior / 2, 0.4, depth_db) for depth_db in (1.5, 3.5)]
     for enter, leave in ((0.18, 0.95), (0.08, 0.3), (0.01, 0.03)):
         jumping.append(replace(still, loss_db=14, enter=enter, leave=leave))
-    jumping.append(replace(still, prior=prior, loss_db=-6, enter=2e-3, leave=2e-3))
+    jumping.append(replace(still, prior=4 * prior, loss_db=-12, enter=2e-3, leave=2e-3))
     return jumping * jumps, steady
 
 
