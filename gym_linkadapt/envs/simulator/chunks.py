@@ -18,7 +18,7 @@ from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.scenario import Scenario
 
 # Made at once: small enough to stay in the processor's cache.
-_STRETCH_LINK_SLOTS, _STRETCH_BYTES = 2**13, 2**22
+_STRETCH_LINK_SLOTS, _STRETCH_BYTES = 2**14, 2**22
 STRETCH_SLOTS = 8 * SEGMENT_SLOTS
 
 
