@@ -272,9 +272,9 @@ class Run:
 
         The oracle's can be next to nothing there, and shares of them would swamp any mean.
         """
-        rows = self.results[scenario]
-        rivals = (r.episode_bits for r in rows.values()) if self._has_harq(scenario) else ()
-        return max((rows[ORACLE].episode_bits, *rivals), key=lambda bits: float(bits.mean()))
+        rows = list(self.results[scenario].values())
+        rivals = (row.episode_bits for row in rows) if self._has_harq(scenario) else ()
+        return max((rows[0].episode_oracle_bits, *rivals), key=lambda bits: float(bits.mean()))
 
     def _cautions(self) -> list[str]:
         """Where a share of the oracle does not mean what it seems to."""

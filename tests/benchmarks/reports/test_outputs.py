@@ -123,6 +123,7 @@ def test_curves_do_not_zigzag_with_the_tdd_pattern():
         assert means[:-1] == pytest.approx(0.6)
 
 
+@pytest.mark.filterwarnings("ignore:.*never gets a slot")
 def test_a_link_that_never_gets_a_slot_has_every_output():
     settings = {"activity": 1e-6, "max_transmissions": 2, "bler_limit": 0.1, "episode_slots": 4}
     run = run_suite(["olla"], episodes=2, baselines=False, env="LinkAdapt-VehB-v0", **settings)
