@@ -3,17 +3,20 @@
 import contextlib
 import hashlib
 import json
-from collections.abc import Callable
+import shutil
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from gym_linkadapt._errors import InputError
 from gym_linkadapt._files import write_atomically
-from gym_linkadapt._processes import in_workers
+from gym_linkadapt._processes import in_workers, worker_count
 
 Jobs = dict[str, Callable[[np.random.Generator], Any]]
+Run = Callable[[Jobs], dict[str, Any]]
 
 
 def job_rng(seed: int, family: int, name: str) -> np.random.Generator:
@@ -21,7 +24,29 @@ def job_rng(seed: int, family: int, name: str) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(family, *name.encode())))
 
 
-def run_jobs(
+@contextlib.contextmanager
+def resumable(
+    path: Path,
+    settings: dict[str, int],
+    is_ours: Callable[[], bool],
+    family: int,
+    workers: int | None,
+    on_job: Callable[[], None],
+) -> Iterator[Run]:
+    """A function that runs jobs, which are kept beside `path` until the block has written it.
+
+    `is_ours` tells whether a file that is there already came from these settings.
+    """
+    processes = worker_count(workers)
+    if path.exists() and not is_ours():
+        raise InputError(f"{path} is not from these settings. Remove it, or choose another --out.")
+    saved = path.parent / f".{path.stem}-{_fingerprint(settings)}"
+    saved.mkdir(parents=True, exist_ok=True)
+    yield lambda jobs: _run_jobs(jobs, settings["seed"], family, saved, processes, on_job)
+    shutil.rmtree(saved)
+
+
+def _run_jobs(
     jobs: Jobs, seed: int, family: int, saved: Path, workers: int, on_job: Callable[[], None]
 ) -> dict[str, Any]:
     """Each job's result, in the order of `jobs`: from `saved`, or else computed and saved."""
@@ -42,7 +67,7 @@ def run_jobs(
     return {name: results[name] for name in jobs}
 
 
-def fingerprint(settings: dict[str, int]) -> str:
+def _fingerprint(settings: dict[str, int]) -> str:
     """Changes with the settings, and with any source file that a job's result depends on."""
     package = Path(__file__).parents[2]
     patterns = "phy/**/*.py", "standards/**/*.py", "_compiled/*.py", "link/*.py", "*/profiles.py"

@@ -1,7 +1,6 @@
 """Measuring the curves of an LTE bandwidth, and the two files that hold them."""
 
 import math
-import shutil
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -10,13 +9,11 @@ from typing import Any
 import numpy as np
 
 from gym_linkadapt import _checks
-from gym_linkadapt._errors import InputError
 from gym_linkadapt._files import write_atomically
-from gym_linkadapt._processes import worker_count
 from gym_linkadapt.channels.profiles import PROFILES
 from gym_linkadapt.phy.calibration import beta
 from gym_linkadapt.phy.calibration.fitting import REFERENCE_BLER, crossing_db, fit_curve
-from gym_linkadapt.phy.calibration.jobs import Jobs, as_json, fingerprint, run_jobs
+from gym_linkadapt.phy.calibration.jobs import Run, as_json, resumable
 from gym_linkadapt.phy.calibration.waterfall import measure_waterfall
 from gym_linkadapt.phy.lte.decoder import LANES
 from gym_linkadapt.phy.lte.formats import cqi_formats, mcs_formats
@@ -34,7 +31,6 @@ NUM_HARQ_JOBS = len(tables.MCS_MODULATION_ORDER) * (len(Lte.redundancy_versions)
 _LOWEST_MCS_BLER = 1e-4
 _LOWEST_CQI_BLER = 0.03  # only the 10 % point is wanted
 
-_Run = Callable[[Jobs], dict[str, Any]]
 _Entries = list[dict[str, Any]]
 _Content = tuple[dict[str, Any], dict[str, _Entries]]  # a file's further header, and its lists
 
@@ -73,7 +69,7 @@ def calibrate_harq(
 
 def _write(
     path: Path,
-    measure: Callable[[int, int, _Run], _Content],
+    measure: Callable[[int, int, Run], _Content],
     num_prb: int,
     seed: int,
     max_blocks: int,
@@ -85,23 +81,18 @@ def _write(
         "seed": _checks.whole("seed", seed, 0, 2**63 - 1),
         "max_blocks": _checks.whole("max_blocks", max_blocks, LANES, 10**7),
     }
-    processes = worker_count(workers)
-    if path.exists() and not settings.items() <= calibration_file.read_document(path).items():
-        raise InputError(f"{path} is not from these settings. Remove it, or choose another --out.")
-    saved = path.parent / f".{path.stem}-{fingerprint(settings)}"
-    saved.mkdir(parents=True, exist_ok=True)
 
-    def run(jobs: Jobs) -> dict[str, Any]:
-        return run_jobs(jobs, settings["seed"], num_prb, saved, processes, on_job)
+    def is_ours() -> bool:
+        return settings.items() <= calibration_file.read_document(path).items()
 
-    fields, lists = measure(num_prb, settings["max_blocks"], run)
-    header = {"format_version": calibration_file.FORMAT_VERSION, **settings, **fields}
-    write_atomically(path, as_json(header, lists))
-    shutil.rmtree(saved)
+    with resumable(path, settings, is_ours, num_prb, workers, on_job) as run:
+        fields, lists = measure(num_prb, settings["max_blocks"], run)
+        header = {"format_version": calibration_file.FORMAT_VERSION, **settings, **fields}
+        write_atomically(path, as_json(header, lists))
     return path
 
 
-def _first_transmission(num_prb: int, max_blocks: int, run: _Run) -> _Content:
+def _first_transmission(num_prb: int, max_blocks: int, run: Run) -> _Content:
     cqi_forms = cqi_formats(num_prb * tables.SYMBOLS_PER_PRB)
     cqis = _waterfalls("cqi", dict(enumerate(cqi_forms, 1)), max_blocks, _LOWEST_CQI_BLER, run)
     for entry in cqis:
@@ -112,7 +103,7 @@ def _first_transmission(num_prb: int, max_blocks: int, run: _Run) -> _Content:
     return {"candidate_betas_db": beta.CANDIDATE_BETAS_DB}, {"mcs": entries, "cqi": cqis}
 
 
-def _retransmissions(num_prb: int, max_blocks: int, run: _Run) -> _Content:
+def _retransmissions(num_prb: int, max_blocks: int, run: Run) -> _Content:
     forms, versions = dict(enumerate(mcs_formats(num_prb))), Lte.redundancy_versions
     lists = {
         f"after_{n}": _waterfalls("mcs", forms, max_blocks, _LOWEST_MCS_BLER, run, versions[:n])
@@ -126,7 +117,7 @@ def _waterfalls(
     forms: dict[int, Format],
     max_blocks: int,
     lowest_bler: float,
-    run: _Run,
+    run: Run,
     versions: tuple[int, ...] = (0,),
 ) -> _Entries:
     measure = partial(measure_waterfall, versions=versions)
@@ -149,7 +140,7 @@ def _waterfalls(
     ]
 
 
-def _add_fading(entries: _Entries, num_prb: int, blocks_per_round: int, run: _Run) -> None:
+def _add_fading(entries: _Entries, num_prb: int, blocks_per_round: int, run: Run) -> None:
     """Give each MCS its runs over fading subcarriers, and the β that follows from them."""
     table = calibration_file.build_table([entry | {"miesm_beta_db": 0} for entry in entries])
     measure, betas_db = partial(beta.measure_fading, table, num_prb), beta.CANDIDATE_BETAS_DB

@@ -2,7 +2,6 @@
 
 import json
 import math
-import shutil
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -11,11 +10,9 @@ from typing import Any
 import numpy as np
 
 from gym_linkadapt import _checks
-from gym_linkadapt._errors import InputError
 from gym_linkadapt._files import write_atomically
-from gym_linkadapt._processes import worker_count
 from gym_linkadapt.phy.calibration.fitting import fit_curve
-from gym_linkadapt.phy.calibration.jobs import Jobs, as_json, fingerprint, run_jobs
+from gym_linkadapt.phy.calibration.jobs import as_json, resumable
 from gym_linkadapt.phy.calibration.nr_grid import Row, tail_rows, waterfall_rows
 from gym_linkadapt.phy.calibration.nr_waterfall import Waterfall, measure_tail, measure_waterfall
 from gym_linkadapt.standards.nr import measurements
@@ -49,23 +46,18 @@ def calibrate(
     seed = _checks.whole("seed", seed, 0, 2**63 - 1)
     max_blocks = MAX_BLOCKS if max_blocks is None else max_blocks
     max_blocks = _checks.whole("max_blocks", max_blocks, 256, 10**7)
-    settings, workers = {"seed": seed, "max_blocks": max_blocks}, worker_count(workers)
+    settings = {"seed": seed, "max_blocks": max_blocks}
     header = {"format_version": measurements.FORMAT_VERSION, "standard": "nr", **settings}
-    if path.exists() and not _has_header(path, header):
-        raise InputError(f"{path} is not from these settings. Remove it, or choose another --out.")
-    saved = folder / f".{path.stem}-{fingerprint(settings)}"
-    saved.mkdir(parents=True, exist_ok=True)
-
-    def run(jobs: Jobs) -> dict[str, Any]:
-        return run_jobs(jobs, seed, _FAMILY, saved, workers, on_job)
-
-    waterfalls = run({_name(r): partial(measure_row, r, max_blocks) for r in waterfall_rows()})
-    cells = {_name(row, n): (row, n) for row in tail_rows() for n in row.num_symbols}
-    points = run({name: partial(_measure_tail, *cell, max_blocks) for name, cell in cells.items()})
-    tails = [_tail_entry(r, [points[_name(r, n)] for n in r.num_symbols]) for r in tail_rows()]
-    lists = {"waterfalls": list(waterfalls.values()), "tails": tails}
-    write_atomically(path, as_json(header, lists))
-    shutil.rmtree(saved)
+    is_ours = partial(_has_header, path, header)
+    with resumable(path, settings, is_ours, _FAMILY, workers, on_job) as run:
+        waterfalls = run({_name(r): partial(measure_row, r, max_blocks) for r in waterfall_rows()})
+        cells = {_name(row, n): (row, n) for row in tail_rows() for n in row.num_symbols}
+        points = run(
+            {name: partial(_measure_tail, *cell, max_blocks) for name, cell in cells.items()}
+        )
+        tails = [_tail_entry(r, [points[_name(r, n)] for n in r.num_symbols]) for r in tail_rows()]
+        lists = {"waterfalls": list(waterfalls.values()), "tails": tails}
+        write_atomically(path, as_json(header, lists))
     return path
 
 

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import shutil
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -12,12 +11,10 @@ import numpy as np
 from scipy import special
 
 from gym_linkadapt import _checks
-from gym_linkadapt._errors import InputError
 from gym_linkadapt._files import write_atomically
-from gym_linkadapt._processes import worker_count
 from gym_linkadapt._types import Floats, Ints
 from gym_linkadapt.link.information import information_deficit
-from gym_linkadapt.phy.calibration.jobs import Jobs, as_json, fingerprint, run_jobs
+from gym_linkadapt.phy.calibration.jobs import Jobs, as_json, resumable
 from gym_linkadapt.phy.link import Transmissions, send
 from gym_linkadapt.standards.base import IMBALANCES, Format
 from gym_linkadapt.standards.lte.calibration_file import read_document
@@ -56,20 +53,20 @@ def calibrate(
     on_job: Callable[[], None] = lambda: None,
 ) -> Path:
     """Measure the losses, write them into `folder` and return the path. It resumes like LTE's."""
-    path, processes = folder / unequal_layers.SHIPPED_PATH.name, worker_count(workers)
+    path = folder / unequal_layers.SHIPPED_PATH.name
     blocks = (
         _AT_MAX_BLOCKS if max_blocks is None else _checks.whole("max_blocks", max_blocks, 1, 10**7)
     )
     staircases = math.ceil(_STAIRCASES * math.sqrt(blocks / _AT_MAX_BLOCKS))
     settings = {"seed": _checks.whole("seed", seed, 0, 2**63 - 1), "staircases": staircases}
-    if path.exists() and not settings.items() <= read_document(path).items():
-        raise InputError(f"{path} is not from these settings. Remove it, or choose another --out.")
-    saved = folder / f".{path.stem}-{fingerprint(settings)}"
-    saved.mkdir(parents=True, exist_ok=True)
-    results = run_jobs(jobs(staircases), settings["seed"], _FAMILY, saved, processes, on_job)
     header = {"format_version": unequal_layers.FORMAT_VERSION, **settings, "imbalances": IMBALANCES}
-    write_atomically(path, as_json(header, {"codes": list(itertools.chain(*results.values()))}))
-    shutil.rmtree(saved)
+
+    def is_ours() -> bool:
+        return settings.items() <= read_document(path).items()
+
+    with resumable(path, settings, is_ours, _FAMILY, workers, on_job) as run:
+        codes = list(itertools.chain(*run(jobs(staircases)).values()))
+        write_atomically(path, as_json(header, {"codes": codes}))
     return path
 
 
