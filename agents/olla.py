@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gym_linkadapt import _checks
+from gym_linkadapt._compiled.bler_debt import DebtTerms, debt_after
 from gym_linkadapt._types import Floats, Ints
 from gym_linkadapt.agents._shared.common import check_bler_target, is_strict, largest_allowed
 from gym_linkadapt.agents._shared.defaults import (
@@ -28,9 +29,9 @@ _MOST_OWED_STEPS = 20
 class OLLA(Bandit):
     """Outer loop link adaptation: an SINR estimate steps up on an ACK and down on a NACK.
 
-    The step down is `step_up_db` × (1 − η) / η, so the estimate is at rest when the BLER is η.
-    With CQI, the estimate is the latest report's SINR plus the sum of the steps. It follows the
-    reported rank.
+    The step down is `step_up_db` × (1 − η) / η, so the estimate is at rest when the BLER is η:
+    it is a BLER debt in dB, with the sign turned. With CQI, the estimate is the latest report's
+    SINR plus the sum of the steps. It follows the reported rank.
 
     Steps down are lost where the estimate meets the bottom of its range, which raises the BLER.
     Under a `bler_limit`, or for a target under 0.05, they are owed instead, and taken later.
@@ -74,26 +75,26 @@ class OLLA(Bandit):
         usual_db = _USUAL_UP_WITH_CQI_DB if link.cqi_period_slots else _USUAL_UP_DB
         if target < 0.1:
             usual_db = min(usual_db, _LARGEST_USUAL_DOWN_DB * target / (1 - target))
-        self._up_db = usual_db if self.step_up_db is None else self.step_up_db
-        self._down_db = self._up_db * (1 - target) / target
-        self._range_db = sinr_range_db(
+        up_db = usual_db if self.step_up_db is None else self.step_up_db
+        down_db = up_db * (1 - target) / target
+        self._range_db = low_db, high_db = sinr_range_db(
             link, self.min_sinr_db, self.max_sinr_db, _BELOW_TABLE_DB, _ABOVE_TABLE_DB
         )
         self._ranks = Ranks(link)
         self._rows: Ints = np.zeros(self.num_envs, np.int64)
         self._thresholds_db = self._ranks.thresholds_db(target)
         self._cqi_db = link.cqi_interval_db(np.arange(CQI_LEVELS))[0].clip(*self._range_db)
-        most_owed_db = _MOST_OWED_STEPS * self._down_db * is_strict(link, target)
-        self._floor_db = self._range_db[0] - most_owed_db
-        self._owed_db = np.zeros(self.num_envs)
+        most_owed_db = _MOST_OWED_STEPS * down_db * is_strict(link, target)
+        self._terms_db = DebtTerms(down_db, up_db, least=-high_db, most=most_owed_db - low_db)
+        self._below_range_db = np.zeros(self.num_envs)
         self._report_db = np.full(self.num_envs, np.nan)
         self.sinr_estimate_db = first_estimates_db(
             self.start_sinr_db, self._range_db, self.rng, self.num_envs
         )
 
     def learn(self, feedback: Feedback) -> None:
-        step_db = self._up_db * feedback.ack - self._down_db * feedback.nack
-        estimate_db = self._bounded(self.sinr_estimate_db - self._owed_db + step_db)
+        debt_db = self._below_range_db - self.sinr_estimate_db
+        estimate_db = -debt_after(debt_db, feedback.ack, feedback.nack, self._terms_db)
         if self.link.cqi_period_slots and (new := feedback.cqi_is_new).any():
             report_db = self._cqi_db[feedback.cqi]
             offset_db = np.where(np.isnan(self._report_db), 0, estimate_db - self._report_db)
@@ -102,7 +103,7 @@ class OLLA(Bandit):
             self._report_db = np.where(new, report_db, self._report_db)
             self._rows = self._ranks.reported(feedback)
         self.sinr_estimate_db = np.maximum(estimate_db, self._range_db[0])
-        self._owed_db = self.sinr_estimate_db - estimate_db
+        self._below_range_db = self.sinr_estimate_db - estimate_db
 
     def select(self) -> Ints:
         ranks, rows = self._ranks, self._rows
@@ -112,4 +113,5 @@ class OLLA(Bandit):
         return ranks.action(rows, largest_allowed(meets, ranks.tbs_bits.take(rows, axis=0)))
 
     def _bounded(self, sinr_db: Floats) -> Floats:
-        return np.asarray(np.minimum(np.maximum(sinr_db, self._floor_db), self._range_db[1]))
+        terms_db = self._terms_db
+        return np.asarray(np.minimum(np.maximum(sinr_db, -terms_db.most), -terms_db.least))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gym_linkadapt import _checks
+from gym_linkadapt._compiled.bler_debt import DebtTerms, debt_after
 from gym_linkadapt._types import Floats, Ints
 from gym_linkadapt.agents._shared.common import check_bler_target, is_strict, largest_allowed
 from gym_linkadapt.agents._shared.defaults import (
@@ -40,7 +41,7 @@ class SALAD(Bandit):
         score_window: How many of the latest feedbacks score underestimation.
         score_threshold: The score, in standard deviations, above which it may probe.
         probe_probability, probe_bler_target: How often and how boldly it then does.
-        integral_gain: Weight of the running sum of (long-term target − NACK).
+        integral_gain: Weight of the BLER debt, the running sum of (NACK − long-term target).
         start_sinr_db: The first estimate: an SINR, the `"middle"` between the lowest and highest
             MCS's centres, or `"uniform"` between them.
 
@@ -84,10 +85,11 @@ class SALAD(Bandit):
         )
         self._surprises, self._variances = np.zeros((2, self.score_window, self.num_envs))
         self._heard = np.zeros(self.num_envs, np.int64)
-        self._error_sum = np.zeros(self.num_envs)
+        self._terms = DebtTerms(nack_cost=1 - self._target, ack_credit=self._target)
+        self._debt_nacks = np.zeros(self.num_envs)
 
     def learn(self, feedback: Feedback) -> None:
-        self._error_sum += self._target * feedback.heard - feedback.nack
+        self._debt_nacks = debt_after(self._debt_nacks, feedback.ack, feedback.nack, self._terms)
         estimate_db, informs = self.sinr_estimate_db.copy(), feedback.heard
         if self._ranks.count > 1:
             self._change_rank(estimate_db, self._ranks.reported(feedback))
@@ -112,11 +114,11 @@ class SALAD(Bandit):
         probes = seems_low & (self.rng.random(self.num_envs) < self.probe_probability)
         estimate_db = self.sinr_estimate_db
         if self._is_strict:
-            probes &= self._error_sum >= 0
-            margin_db = (-_MARGIN_DB_A_NACK * self._error_sum).clip(0, _MOST_MARGIN_DB)
+            probes &= self._debt_nacks <= 0
+            margin_db = (_MARGIN_DB_A_NACK * self._debt_nacks).clip(0, _MOST_MARGIN_DB)
             estimate_db = estimate_db - margin_db
         target = np.where(probes, self.probe_bler_target, self._target)
-        target = (target + self.integral_gain * self._error_sum).clip(0.001, 0.99)
+        target = (target - self.integral_gain * self._debt_nacks).clip(0.001, 0.99)
         rows = self._rows if self._ranks.count > 1 else 0
         needed_db = self._centres_db[rows] + self._scales_db[rows] * np.log(1 / target - 1)[:, None]
         mcs = largest_allowed(estimate_db[:, None] >= needed_db, self._ranks.tbs_bits[rows])

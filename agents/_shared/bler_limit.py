@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gym_linkadapt._compiled.bler_debt import DebtTerms, debt_after
 from gym_linkadapt._types import Floats
 from gym_linkadapt.link.feedback import Feedback
 
@@ -14,11 +15,10 @@ _CALM, _BUSY = 0.3, 0.5  # × the limit: the recent BLERs at which caution start
 
 
 class BlerLimit:
-    """Each link's NACKs beyond its allowance: a virtual queue, as in Lyapunov optimisation.
+    """Each link's BLER debt, turned into `caution`: the agent must fail less as that grows.
 
-    An agent that fails less as `caution` grows keeps the debt bounded, and so meets the limit in
-    the long run. Caution is 1, not 0, without debt: most links settle in credit, which keeps short
-    episodes under the limit too. Lost feedback counts for nothing, as it is a fair sample.
+    Caution is 1, not 0, without debt: most links settle in credit, which keeps short episodes under
+    the limit too. Lost feedback counts for nothing, as it is a fair sample.
 
     A link that has hardly failed lately needs no caution whatever its debt, which it is paying off
     about as fast as it can. An outage adds to the debt, but only its start counts as recent.
@@ -34,19 +34,20 @@ class BlerLimit:
         self, bler_target: float, num_links: int, delay_slots: int = 0, starts_calm: bool = False
     ) -> None:
         self.bler_target = bler_target
-        self._unit_nacks = max(_UNIT_BLOCKS * bler_target, _LEAST_UNIT_NACKS)
+        aim, unit_nacks = _AIM * bler_target, max(_UNIT_BLOCKS * bler_target, _LEAST_UNIT_NACKS)
+        self._terms = DebtTerms(
+            (1 - aim) / unit_nacks, aim / unit_nacks, -_MOST_CREDIT_UNITS, _MOST_DEBT_UNITS
+        )
         self._longest_run = 2 * (1 + delay_slots)
         self._debt_units, self._blocks, self._run = np.zeros((3, num_links))
         self._recent = np.full(num_links, 0.0 if starts_calm else 1.0)  # BLER over the limit
 
     def learn(self, feedback: Feedback) -> None:
-        """Book one slot. The bounds keep an old calm or outage from ruling the link for ever."""
+        """Book one slot."""
         self._blocks += feedback.decides
-        allowed_nacks = self.bler_target * feedback.heard
-        debt_units = self._debt_units + (feedback.nack - _AIM * allowed_nacks) / self._unit_nacks
-        self._debt_units = np.minimum(np.maximum(debt_units, -_MOST_CREDIT_UNITS), _MOST_DEBT_UNITS)
+        self._debt_units = debt_after(self._debt_units, feedback.ack, feedback.nack, self._terms)
         self._run = (self._run + feedback.nack) * ~feedback.ack
-        change = feedback.nack - allowed_nacks * self._recent
+        change = feedback.nack - self.bler_target * feedback.heard * self._recent
         self._recent += change * (self._run <= self._longest_run) / _RECENT_NACKS
 
     @property

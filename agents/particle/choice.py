@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gym_linkadapt._compiled import borrowing, borrowing_kernel
+from gym_linkadapt._compiled.bler_debt import DebtTerms, debt_after
 from gym_linkadapt._types import Array, Bools, Ints
 from gym_linkadapt.agents.particle import kernels as rows
 from gym_linkadapt.agents.particle.filter import Filter
@@ -93,12 +94,12 @@ def _log_price(account: Array, is_ack: bool, is_nack: bool, limit: float) -> flo
     """Book the feedback. The price is the one that would have met the limit, raised by the debt."""
     account[HEARD] += is_ack + is_nack
     unit = math.sqrt(9 + limit * min(account[HEARD], 2000.0))  # about the NACKs' standard deviation
-    debt = account[DEBT] + is_nack - _AIM * limit * (is_ack + is_nack)
-    # The bounds keep an old calm or outage from ruling the link for ever.
-    account[DEBT] = min(max(debt, -_MOST_CREDIT_UNITS * unit), _MOST_DEBT_UNITS * unit)
+    aim = _AIM * limit
+    terms = DebtTerms(1 - aim, aim, -_MOST_CREDIT_UNITS * unit, _MOST_DEBT_UNITS * unit)
+    account[DEBT] = debt_after(account[DEBT], is_ack, is_nack, terms)
     log_price = _LADDER[0]
     for k in range(len(_LADDER) - 1):
-        over = account[LADDER_BLER + k] - _AIM * limit
+        over = account[LADDER_BLER + k] - aim
         saved = max(account[LADDER_BLER + k] - account[LADDER_BLER + k + 1], 0.2 * limit)
         log_price += (_LADDER[k + 1] - _LADDER[k]) * min(max(over / saved, 0.0), 1.0)
     return min(log_price + account[DEBT] / unit, _HIGHEST_LOG_PRICE)
