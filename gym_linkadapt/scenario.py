@@ -17,7 +17,7 @@ from gym_linkadapt.channels.trace import Trace
 from gym_linkadapt.link.combining import chase_combined, modelled_redundancy
 from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.link.table import LinkTable
-from gym_linkadapt.standards import STANDARDS
+from gym_linkadapt.standards import STANDARDS, marked_if_lte
 from gym_linkadapt.standards.base import Allocation
 
 _LIGHT_SPEED_M_S = 299_792_458.0
@@ -278,7 +278,7 @@ def link_info(scenario: Scenario) -> LinkInfo:
 
 def _table(scenario: Scenario, rank: int, transmissions: int) -> LinkTable:
     """The curves after this many transmissions."""
-    own = scenario.link_table if isinstance(scenario.link_table, LinkTable) else None
+    own = marked_if_lte(given) if isinstance(given := scenario.link_table, LinkTable) else None
     allocated = allocation(scenario)
     if scenario.combining == "ir":
         if own:

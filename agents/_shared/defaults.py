@@ -10,9 +10,6 @@ from gym_linkadapt._types import Floats
 from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.link.table import MAX_SINR_DB, LinkTable
 
-# Where MCS 0, 26, 27 and 28 have 50 % BLER on the shipped LTE tables of all six bandwidths.
-_LTE_MCS_COUNT, _LTE_LANDMARKS = 29, [0, 26, 27, 28]
-_LTE_LOWEST_DB, _LTE_HIGHEST_DB = (-6.6, 15.5, 16.1, 19.1), (-6.2, 16.3, 16.8, 21.6)
 _FAILING, _WORKING = 0.9, 0.01  # shares of a curve's whole fall
 
 
@@ -47,7 +44,7 @@ def sinr_range_db(
 
     The shipped LTE tables keep the defaults, which are the paper's.
     """
-    if _is_shipped_lte(link.table):
+    if link.has_lte_table:
         return float(min_sinr_db), float(max_sinr_db)
     points_db = np.concatenate([_waterfalls_db(table) for table in link.tables.values()])
     low_db = min(min_sinr_db, math.floor(points_db.min(initial=MAX_SINR_DB) - below_db))
@@ -69,13 +66,6 @@ def first_estimates_db(
     if start_sinr_db == "uniform":
         return rng.uniform(*range_db, count)
     return np.full(count, sum(range_db) / 2 if start_sinr_db == "middle" else start_sinr_db, float)
-
-
-def _is_shipped_lte(table: LinkTable) -> bool:
-    if table.num_mcs != _LTE_MCS_COUNT:
-        return False
-    medians_db = table.threshold_db(0.5)[_LTE_LANDMARKS]
-    return bool(((medians_db >= _LTE_LOWEST_DB) & (medians_db <= _LTE_HIGHEST_DB)).all())
 
 
 def _waterfalls_db(table: LinkTable) -> Floats:

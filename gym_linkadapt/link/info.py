@@ -65,6 +65,11 @@ class LinkInfo:
         """The size of the action space."""
         return self.table.num_mcs * (len(self.ranks) if self.chooses_rank else 1)
 
+    @property
+    def has_lte_table(self) -> bool:
+        """`table` is one of the shipped LTE tables, or a copy or new calibration of one."""
+        return self.table.is_lte
+
     def cqi_interval_db(self, cqi: int | Ints) -> tuple[Floats, Floats]:
         """The lowest and highest SINR that give each CQI; infinite below CQI 0 and above 15."""
         levels = np.asarray(cqi)

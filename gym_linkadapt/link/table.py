@@ -1,8 +1,10 @@
 """The link table: each MCS's block size, modulation and BLER over effective SINR."""
 
+import copy
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -42,6 +44,8 @@ class LinkTable(FrozenArrays):
     bler: Floats
     miesm_beta_db: Floats
     profile_beta_db: Mapping[str, tuple[float, ...]]
+    # Set by `standards.lte`. It is no part of the digest, and a table made from this one lacks it.
+    is_lte: bool = field(default=False, init=False)
 
     def __init__(
         self,
@@ -86,6 +90,12 @@ class LinkTable(FrozenArrays):
                 "profile_beta_db": by_profile,
             }
         )
+
+    def marked_as_lte(self) -> Self:
+        """An equal table that says it has LTE's curves."""
+        marked = copy.copy(self)
+        marked.__setstate__({"is_lte": True})
+        return marked
 
     @property
     def num_mcs(self) -> int:

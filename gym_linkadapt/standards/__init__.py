@@ -5,6 +5,9 @@ Each standard is a subclass of `base.Allocation`. The simulator sees only that i
 
 from gym_linkadapt.standards.base import Allocation
 from gym_linkadapt.standards.lte import Lte
+from gym_linkadapt.standards.lte.calibration_file import marked_if_lte
 from gym_linkadapt.standards.nr import Nr
+
+__all__ = ["STANDARDS", "Allocation", "Lte", "Nr", "marked_if_lte"]
 
 STANDARDS: dict[str, type[Allocation]] = {Lte.name: Lte, Nr.name: Nr}

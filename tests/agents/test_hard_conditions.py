@@ -1,12 +1,17 @@
 """Conditions that once broke a baseline. Shares are of the oracle."""
 
+import json
+import pickle
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from gym_linkadapt import LinkTable, Scenario, Trace
+from gym_linkadapt import LinkTable, Scenario, Trace, load_link_table
 from gym_linkadapt.agents import LTS, OLLA, SALAD
 from gym_linkadapt.benchmarks import evaluate
 from gym_linkadapt.scenario import link_info
+from gym_linkadapt.standards.lte.calibration_file import shipped_path
 
 
 def share_after_change(agent, *stretches):
@@ -125,6 +130,27 @@ def test_the_shipped_lte_tables_keep_the_papers_ranges(num_prb, link_of):
     assert lts.bins_db.tolist() == list(range(-10, 21))
     starts_db = olla.sinr_estimate_db
     assert [starts_db.min(), starts_db.max()] == pytest.approx([-8.5, 18], abs=0.1)
+
+
+def test_a_link_says_whether_its_table_is_ltes(link_of, tmp_path):
+    def calibration(shift_db):
+        document = json.loads(shipped_path(50).read_text())
+        for entry in document["mcs"]:
+            entry["curve"]["first_db"] += shift_db
+        (path := tmp_path / f"{shift_db}.json").write_text(json.dumps(document))
+        return path
+
+    lte, nr = link_of(), link_of(standard="nr")
+    copies = lte.table, shifted(lte.table, 0), shipped_path(6), calibration(0.1)
+    assert all(link_of(link_table=table).has_lte_table for table in copies)
+    others = nr.table, shifted(lte.table, 1), calibration(3)
+    assert not any(link_of(link_table=table).has_lte_table for table in others)
+
+    assert pickle.loads(pickle.dumps(lte)).has_lte_table and not nr.has_lte_table
+    assert replace(nr, table=lte.table).has_lte_table
+    assert replace(nr, table=load_link_table(shipped_path(6))).has_lte_table
+    assert not replace(lte, table=replace(lte.table, sinr_db=lte.table.sinr_db + 9)).has_lte_table
+    assert replace(lte.table) == lte.table  # the mark is not in the digest that runs store
 
 
 def test_a_given_range_holds_on_any_table(link_of):

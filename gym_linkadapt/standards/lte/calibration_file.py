@@ -12,10 +12,11 @@ from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Floats
 from gym_linkadapt.link.table import GRID_STEP_DB, MAX_MCS_COUNT, MAX_SINR_DB, LinkTable
 from gym_linkadapt.standards.curves import Curve
-from gym_linkadapt.standards.lte.tables import BANDWIDTHS_PRB
+from gym_linkadapt.standards.lte.tables import BANDWIDTHS_PRB, tbs_bits
 
 FORMAT_VERSION = 1
 _MAX_FILE_BYTES = 16 << 20
+_MEASURING_ERROR_DB = 0.25
 
 
 def shipped_path(num_prb: int) -> Path:
@@ -28,7 +29,17 @@ def shipped_path(num_prb: int) -> Path:
 @cache
 def shipped_table(num_prb: int) -> LinkTable:
     """The AWGN curves of the 29 MCS on a bandwidth, measured by the bit-level chain."""
-    return read_calibration(shipped_path(num_prb))
+    return _read_table(shipped_path(num_prb)).marked_as_lte()
+
+
+def marked_if_lte(table: LinkTable) -> LinkTable:
+    """A user's table, which is LTE's too if it repeats a shipped one within measuring error."""
+    for num_prb in BANDWIDTHS_PRB:
+        if not table.is_lte and tuple(table.tbs_bits) == tbs_bits(num_prb):
+            apart_db = table.threshold_db(0.5) - shipped_table(num_prb).threshold_db(0.5)
+            if abs(apart_db).max() <= _MEASURING_ERROR_DB:
+                return table.marked_as_lte()
+    return table
 
 
 def shipped_harq_path(num_prb: int) -> Path:
@@ -56,6 +67,10 @@ def cqi_thresholds_db(num_prb: int) -> Floats:
 
 def read_calibration(path: str | os.PathLike[str]) -> LinkTable:
     """The table in a JSON file that `linkadapt calibrate` wrote."""
+    return marked_if_lte(_read_table(path))
+
+
+def _read_table(path: str | os.PathLike[str]) -> LinkTable:
     document = read_document(Path(path))
     try:
         return build_table(document["mcs"])
