@@ -34,7 +34,7 @@ class _Evidence(NamedTuple):
 
 @dataclass
 class _Belief:
-    values: Array  # (links, blocks, rows, 16)
+    values: Array  # (links, packs, rows, 16)
     slot: int = 0
 
 
@@ -139,8 +139,8 @@ class Filter:
         values = self._settled.values
         states = np.arange(self._bank.states)
         variances = values[:, :, 3 + states * (states + 5) // 2]
-        links, blocks, lanes = np.nonzero(~((variances > -1e-4) & (variances < 1e3)).all(axis=2))
-        values[links, blocks, 1:, lanes] = self._first[blocks, 1:, lanes]
+        links, packs, places = np.nonzero(~((variances > -1e-4) & (variances < 1e3)).all(axis=2))
+        values[links, packs, 1:, places] = self._first[packs, 1:, places]
 
     def _are_noisy(self, feedback: Feedback) -> Bools:
         """Reports jump by far more than fading at this Doppler could, and ACKs can stand in."""

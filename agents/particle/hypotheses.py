@@ -88,12 +88,12 @@ class Bank:
     """The hypotheses as particles, laid out for the kernels.
 
     The particles are the hypotheses while the link is clear, those that jump first, and then a twin
-    of each that jumps, for while it is blocked. Each group is filled up to whole blocks.
+    of each that jumps, for while it is blocked. Each kind is filled up to whole packs.
 
     Attributes:
         states: How many a particle has.
-        pairs: The blocks of twins.
-        traits: (blocks, rows, 16) what is fixed about each particle.
+        pairs: The packs of twins.
+        traits: (packs, rows, 16) what is fixed about each particle.
     """
 
     def __init__(
@@ -147,10 +147,10 @@ class Bank:
             persistence,
             enter > 0.05,
         )
-        self.traits = in_lanes(np.column_stack(traits))
+        self.traits = in_packs(np.column_stack(traits))
 
     def motion(self, slots: int) -> Array:
-        """(blocks, rows, 16) the way across this many slots."""
+        """(packs, rows, 16) the way across this many slots."""
         if slots not in self._motions:
             step = np.linalg.matrix_power(self._step, slots)
             noise = self._spread - step @ self._spread @ step.transpose(0, 2, 1)
@@ -158,11 +158,11 @@ class Bank:
             flip = self._flipped_share * (1 - (1 - self._flip_rate) ** slots)
             rows = step.reshape(-1, 9), noise.reshape(-1, 9), kept, (1 - kept) * self._prior, flip
             drifts = PER_DB**2 * slots * self._drifts_db2
-            self._motions[slots] = in_lanes(np.column_stack([*rows, drifts]))
+            self._motions[slots] = in_packs(np.column_stack([*rows, drifts]))
         return self._motions[slots]
 
     def first_belief(self, level_db: float, level_std_db: float) -> Array:
-        """(blocks, rows, 16) before any feedback. `level_db` is from the table's middle."""
+        """(packs, rows, 16) before any feedback. `level_db` is from the table's middle."""
         # Only several transmit antennas have a precoder that ages. One layer may have them too.
         ageing_db = (1.5, 2.0) if self._link.ranks[-1] > 1 else (0.0, 1.0)
         known_db = [(0, 0)] * 3 + [(level_db, level_std_db), (0, _LOSS_STD_DB), (0, 0)]
@@ -184,11 +184,11 @@ def packed(weights: Floats, cqi_noise: float, means: Floats, covariances: Floats
     """A belief in the kernels' layout, from arrays with a row a particle."""
     states = [(means[:, i], covariances[:, i, : i + 1]) for i in range(means.shape[1])]
     noise = np.full(weights.size, cqi_noise)
-    return in_lanes(np.column_stack([weights, noise, *(part for own in states for part in own)]))
+    return in_packs(np.column_stack([weights, noise, *(part for own in states for part in own)]))
 
 
-def in_lanes(rows: ArrayLike) -> Array:
-    """From (particles, values) to the kernels' (blocks, values, 16)."""
+def in_packs(rows: ArrayLike) -> Array:
+    """From (particles, values) to the kernels' (packs, values, 16)."""
     table = np.asarray(rows)
     return aligned(table.reshape(-1, WIDE_LANES, table.shape[1]).transpose(0, 2, 1))
 

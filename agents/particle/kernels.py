@@ -1,7 +1,8 @@
 """The Kalman algebra of `Particle`, compiled, on sixteen particles at once.
 
-Arrays end in (blocks, rows, 16): a lane is a particle, and the constants below name the rows.
-Everything is float32. `work` is scratch space of `WORK_ROWS` rows and `OUTLOOK_ROWS` a block.
+A pack is the sixteen particles that fill one vector. Arrays end in (packs, rows, 16), and the
+constants below name the rows.
+Everything is float32. `work` is scratch space of `WORK_ROWS` rows and `OUTLOOK_ROWS` a pack.
 """
 
 import math
@@ -33,7 +34,7 @@ _STEP_CHANCE, _STEP_DB = 2e-4, 3.0  # of a lasting step in the level
 _WIDEST = (12 * PER_DB) ** 2  # no offset drifts to a larger variance
 _LEAST_NOISE, _MOST_NOISE = (0.2 * PER_DB) ** 2, (12 * PER_DB) ** 2
 _DEEPEST = 0.15  # the least 1 + u at which slopes are taken
-_NEGLIGIBLE, _OTHER_RANKS = 4e-3, 6  # × a block's mean weight; more for unreported ranks
+_NEGLIGIBLE, _OTHER_RANKS = 4e-3, 6  # × a pack's mean weight; more for unreported ranks
 
 _Lanes = Any
 _Function = TypeVar("_Function")
@@ -46,18 +47,18 @@ def helper(function: _Function) -> _Function:
 
 
 @helper
-def _get(array: Array, block: int, row: int) -> _Lanes:
-    return load_wide(array, (block * array.shape[-2] + row) * WIDE_LANES)
+def _get(array: Array, pack: int, row: int) -> _Lanes:
+    return load_wide(array, (pack * array.shape[-2] + row) * WIDE_LANES)
 
 
 @helper
-def _put(array: Array, block: int, row: int, value: _Lanes) -> None:
-    store(array, (block * array.shape[-2] + row) * WIDE_LANES, value)
+def _put(array: Array, pack: int, row: int, value: _Lanes) -> None:
+    store(array, (pack * array.shape[-2] + row) * WIDE_LANES, value)
 
 
 @helper
-def _add(array: Array, block: int, row: int, value: _Lanes) -> None:
-    _put(array, block, row, _get(array, block, row) + value)
+def _add(array: Array, pack: int, row: int, value: _Lanes) -> None:
+    _put(array, pack, row, _get(array, pack, row) + value)
 
 
 @helper
@@ -72,8 +73,8 @@ def _pair(i: int, j: int) -> int:
 
 
 @helper
-def _three(array: Array, block: int, row: int) -> _Lanes:
-    return _get(array, block, row), _get(array, block, row + 1), _get(array, block, row + 2)
+def _three(array: Array, pack: int, row: int) -> _Lanes:
+    return _get(array, pack, row), _get(array, pack, row + 1), _get(array, pack, row + 2)
 
 
 @helper
@@ -163,15 +164,15 @@ def observe(
 
     `stale` is how far the precoder has aged, from 0 to 1. `limits` bounds each state's mean.
     """
-    blocks, one = len(traits), splat(1.0)
+    packs, one = len(traits), splat(1.0)
     for link in range(chosen.size):
         if chosen[link] < 0:
             continue
         reading, total = readings[chosen[link]], 0.0
         factors = reading[FACTORS:]
         fades = splat(-factors[LEVEL])  # a reading of the ranks' steps alone has neither
-        for block in range(blocks):
-            at, side = link * blocks + block, fades * _get(traits, block, SIDE)
+        for pack in range(packs):
+            at, side = link * packs + pack, fades * _get(traits, pack, SIDE)
             offset, variance = _project(belief, at, factors, side, stale, work)
             fade = one + fades * _get(belief, at, _mean(FADE))
             floored, own = larger(fade, splat(_DEEPEST)), fades * _get(belief, at, _pair(0, 0))
@@ -221,43 +222,43 @@ def observe(
             # A surprise may mean that the level has stepped. This lets a lost particle return.
             step = fades * splat(_STEP_CHANCE * _STEP_DB * PER_DB) / (splat(_STEP_CHANCE) + chance)
             _add(belief, at, _pair(LEVEL, LEVEL), step * step)
-            for lane in range(WIDE_LANES):
-                total += belief[link, block, WEIGHT, lane]
-        for at in range(link * blocks, (link + 1) * blocks):
+            for particle in range(WIDE_LANES):
+                total += belief[link, pack, WEIGHT, particle]
+        for at in range(link * packs, (link + 1) * packs):
             _put(belief, at, WEIGHT, _get(belief, at, WEIGHT) * splat(1 / total))
 
 
 @borrowing_kernel
 def advance(belief: Array, motion: Array, pairs: int, work: Array) -> None:
-    """Move on in time. The last `pairs` blocks are blocked twins of the first, and they mix."""
-    blocks, states, one = len(motion), motion.shape[1] - DRIFT + LEVEL, splat(1.0)
+    """Move on in time. The last `pairs` packs are blocked twins of the first, and they mix."""
+    packs, states, one = len(motion), motion.shape[1] - DRIFT + LEVEL, splat(1.0)
     for link in range(len(belief)):
-        for block in range(blocks):
-            at = link * blocks + block
-            weight = _get(belief, at, WEIGHT) * _get(motion, block, KEPT)
-            _put(belief, at, WEIGHT, weight + _get(motion, block, RENEWED))
-            rows = _three(motion, block, 0), _three(motion, block, 3), _three(motion, block, 6)
+        for pack in range(packs):
+            at = link * packs + pack
+            weight = _get(belief, at, WEIGHT) * _get(motion, pack, KEPT)
+            _put(belief, at, WEIGHT, weight + _get(motion, pack, RENEWED))
+            rows = _three(motion, pack, 0), _three(motion, pack, 3), _three(motion, pack, 6)
             fade, tiny = _fade(belief, at), splat(1e-15)  # subnormal numbers would be slow
             own = _with_fade(belief, at, 0), _with_fade(belief, at, 1), _with_fade(belief, at, 2)
             for i in range(3):
                 _put(belief, at, _mean(i), _dot(rows[i], fade) + tiny)
                 moved = _dot(rows[i], own[0]), _dot(rows[i], own[1]), _dot(rows[i], own[2])
                 for j in range(i + 1):
-                    noise = _get(motion, block, FADE_NOISE + 3 * i + j)
+                    noise = _get(motion, pack, FADE_NOISE + 3 * i + j)
                     _put(belief, at, _pair(i, j), _dot(moved, rows[j]) + noise)
             for j in range(LEVEL, states):
                 shared = _three(belief, at, _mean(j) + 1)
                 for i in range(3):
                     _put(belief, at, _mean(j) + 1 + i, _dot(rows[i], shared) + tiny)
                 room = larger(splat(_WIDEST) - _get(belief, at, _pair(j, j)), splat(0.0))
-                drift = clip(_get(motion, block, DRIFT + j - LEVEL), splat(0.0), room)
+                drift = clip(_get(motion, pack, DRIFT + j - LEVEL), splat(0.0), room)
                 _add(belief, at, _pair(j, j), drift)
 
-        for block in range(pairs):
-            twin = blocks - pairs + block
-            a, b = link * blocks + block, link * blocks + twin
+        for pack in range(pairs):
+            twin = packs - pairs + pack
+            a, b = link * packs + pack, link * packs + twin
             clear, blocked = _get(belief, a, WEIGHT), _get(belief, b, WEIGHT)
-            enter, leave = clear * _get(motion, block, FLIP), blocked * _get(motion, twin, FLIP)
+            enter, leave = clear * _get(motion, pack, FLIP), blocked * _get(motion, twin, FLIP)
             clear, blocked = clear - enter + leave, blocked + enter - leave
             _put(belief, a, WEIGHT, clear)
             _put(belief, b, WEIGHT, blocked)
@@ -296,23 +297,23 @@ def forecast(
     `chances` is (links, ranks, 2, padded MCS): the chance to clear each threshold, and the part of
     the outcome's variance that is luck. They are 0 on links that do not decide.
     """
-    blocks, width, one = len(traits), curves.shape[2], splat(1.0)
-    sums = WORK_ROWS + blocks * OUTLOOK_ROWS
+    packs, width, one = len(traits), curves.shape[2], splat(1.0)
+    sums = WORK_ROWS + packs * OUTLOOK_ROWS
     chances[:] = 0
     for link in range(len(belief)):
         for row in range(SUMMARY_ROWS):
             _put(work, 0, sums + row, splat(0.0))
         for rank in range(len(factors)):
-            for block in range(blocks):
-                at, twin = link * blocks + block, block
-                if block < pairs or block >= blocks - pairs:
-                    twin += blocks - pairs if block < pairs else pairs - blocks
-                weight = _get(belief, at, WEIGHT) * (one - _get(motion, block, FLIP))
-                weight = weight + _get(belief, at + twin - block, WEIGHT) * _get(motion, twin, FLIP)
-                side, ahead = _get(traits, block, SIDE), _three(motion, block, 0)
+            for pack in range(packs):
+                at, twin = link * packs + pack, pack
+                if pack < pairs or pack >= packs - pairs:
+                    twin += packs - pairs if pack < pairs else pairs - packs
+                weight = _get(belief, at, WEIGHT) * (one - _get(motion, pack, FLIP))
+                weight = weight + _get(belief, at + twin - pack, WEIGHT) * _get(motion, twin, FLIP)
+                side, ahead = _get(traits, pack, SIDE), _three(motion, pack, 0)
                 offset, variance = _project(belief, at, factors[rank], side, stale, work)
-                variance = variance + _get(motion, block, DRIFT)
-                fade, own = one + _dot(ahead, _fade(belief, at)), _get(motion, block, FADE_NOISE)
+                variance = variance + _get(motion, pack, DRIFT)
+                fade, own = one + _dot(ahead, _fade(belief, at)), _get(motion, pack, FADE_NOISE)
                 for i in range(3):
                     own = own + ahead[i] * _dot(ahead, _with_fade(belief, at, i))
                 cross = splat(2.0) * _dot(ahead, _three(work, 0, 0))
@@ -329,7 +330,7 @@ def forecast(
                     splat(2.0) * _dot(ahead, _with_fade(belief, at, MODULATION)),
                 )
                 for row in range(OUTLOOK_ROWS):
-                    _put(work, 0, WORK_ROWS + block * OUTLOOK_ROWS + row, outlook[row])
+                    _put(work, 0, WORK_ROWS + pack * OUTLOOK_ROWS + row, outlook[row])
 
                 floored = larger(fade, splat(2 * _DEEPEST))
                 spread = _within((own / floored - cross) / floored + variance, 1e-9, 1.0)
@@ -339,28 +340,28 @@ def forecast(
                 if rank == 0:
                     for row in range(MEAN_FADE):
                         by = sqrt(sqrt(spread)) if row == WORTH else one
-                        _add(work, 0, sums + row, weight * by * _get(traits, block, row))
+                        _add(work, 0, sums + row, weight * by * _get(traits, pack, row))
                     bias = _get(belief, at, _mean(BIAS)) if factors.shape[1] > BIAS else splat(0.0)
                     more = fade - one, _get(belief, at, _mean(1)), bias, _get(belief, at, CQI_NOISE)
                     for row in range(4):
                         _add(work, 0, sums + MEAN_FADE + row, weight * more[row])
             if decides[link]:
-                least = _NEGLIGIBLE / blocks * (1 if rank == reported[link] else _OTHER_RANKS)
-                _average(work, blocks, least, curves[rank], chances[link, rank], width)
+                least = _NEGLIGIBLE / packs * (1 if rank == reported[link] else _OTHER_RANKS)
+                _average(work, packs, least, curves[rank], chances[link, rank], width)
         for row in range(SUMMARY_ROWS):
             total = 0.0
-            for lane in range(WIDE_LANES):
-                total += work[sums + row, lane]
+            for particle in range(WIDE_LANES):
+                total += work[sums + row, particle]
             summary[link, row] = total
 
 
 @helper
 def _average(
-    work: Array, blocks: int, least: float, curves: Array, chances: Array, width: int
+    work: Array, packs: int, least: float, curves: Array, chances: Array, width: int
 ) -> None:
-    """Here a lane is an MCS, and `known` is one particle's outlook."""
+    """Here a vector holds sixteen MCS, and `known` is one particle's outlook."""
     one, total = splat(1.0), 0.0
-    for particle in range(blocks * WIDE_LANES):
+    for particle in range(packs * WIDE_LANES):
         known = work[WORK_ROWS + particle // WIDE_LANES * OUTLOOK_ROWS :, particle % WIDE_LANES]
         if known[0] < least:
             continue

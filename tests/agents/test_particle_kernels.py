@@ -7,7 +7,7 @@ from scipy import special, stats
 from gym_linkadapt import Feedback
 from gym_linkadapt.agents.particle import kernels
 from gym_linkadapt.agents.particle.filter import Filter
-from gym_linkadapt.agents.particle.hypotheses import Bank, Hypothesis, considered, in_lanes, packed
+from gym_linkadapt.agents.particle.hypotheses import Bank, Hypothesis, considered, in_packs, packed
 from gym_linkadapt.agents.particle.kernels import PER_DB
 
 STATES = 9
@@ -34,8 +34,8 @@ def random_beliefs(count):
 
 def some_traits():
     """Sixteen particles: a third are blocked and a third have risen."""
-    lane = np.arange(16)
-    return np.column_stack([lane % 3 - 1, lane // 8, *[lane + 1] * 5])
+    place = np.arange(16)
+    return np.column_stack([place % 3 - 1, place // 8, *[place + 1] * 5])
 
 
 @pytest.mark.parametrize(
@@ -48,7 +48,7 @@ def test_observe_matches_bayes_rule_by_quadrature(low, high, stray, is_report):
     threshold, blur, cqi_noise, stale = 0.05, 0.003, 0.01, 0.5
     belief = packed(weights, cqi_noise, means, covariances)[None]
     reading = np.float32([[threshold, blur, low, high, stray, 1 - stray, is_report, 0, *FACTORS]])
-    kernels.observe(belief, in_lanes(traits), reading, np.array([0]), stale, 0.0, NO_LIMITS, work())
+    kernels.observe(belief, in_packs(traits), reading, np.array([0]), stale, 0.0, NO_LIMITS, work())
 
     z, noise = np.linspace(-9, 9, 2001), cqi_noise * is_report
     for n, (mean, covariance) in enumerate(zip(means, covariances, strict=True)):
@@ -77,7 +77,7 @@ def test_advance_matches_the_kalman_prediction_and_keeps_the_moments_of_twins():
     (weights, means, covariances), rng = random_beliefs(48), np.random.default_rng(2)
     motions = rng.uniform(0, 0.3, (48, kernels.DRIFT + STATES - 3))
     belief = packed(weights, 0.01, means, covariances)[None]
-    kernels.advance(belief, in_lanes(motions), 1, work())
+    kernels.advance(belief, in_packs(motions), 1, work())
 
     for mean, covariance, motion in zip(means, covariances, motions, strict=True):
         step, noise = np.eye(STATES), np.diag([0, 0, 0, *motion[kernels.DRIFT :]])
@@ -102,7 +102,7 @@ def test_forecast_matches_draws_from_the_model():
     curves = np.float32([[thresholds, [blur] * 16, modulation]])
     chances = np.zeros((1, 1, 2, 16), np.float32)
     summary = np.zeros((1, kernels.SUMMARY_ROWS), np.float32)
-    model = in_lanes(traits), in_lanes(motion), 0, np.float32([FACTORS]), 1.0, *deciding(1), curves
+    model = in_packs(traits), in_packs(motion), 0, np.float32([FACTORS]), 1.0, *deciding(1), curves
     kernels.forecast(
         packed(weights, 0.01, means, covariances)[None], *model, chances, summary, work()
     )
