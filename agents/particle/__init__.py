@@ -64,8 +64,8 @@ class Particle(Bandit):
     def start(self) -> None:
         link = self.link if self.use_cqi else replace(self.link, cqi_period_slots=None)
         doppler = link.doppler_hz * link.slot_s
-        groups = considered(doppler, self.depths_db, self.doppler_factors, self.jumps)
-        self._filter = Filter(link, self.num_envs, Bank(link, *groups, self.trend))
+        kinds = considered(doppler, self.depths_db, self.doppler_factors, self.jumps)
+        self._filter = Filter(link, self.num_envs, Bank(link, *kinds, self.trend))
         self._network = Network(link, self._filter, self._layers())
         limit = self.bler_target or link.bler_limit
         self._chooser = Chooser(link, self._filter, self.probing, limit)

@@ -193,6 +193,6 @@ def in_packs(rows: ArrayLike) -> Array:
     return aligned(table.reshape(-1, WIDE_LANES, table.shape[1]).transpose(0, 2, 1))
 
 
-def _filled(group: list[Hypothesis]) -> list[Hypothesis]:
-    spare = padded(len(group), WIDE_LANES) - len(group)
-    return group + [replace(h, prior=1e-9) for h in group[-1:]] * spare
+def _filled(kind: list[Hypothesis]) -> list[Hypothesis]:
+    spare = padded(len(kind), WIDE_LANES) - len(kind)
+    return kind + [replace(h, prior=1e-9) for h in kind[-1:]] * spare

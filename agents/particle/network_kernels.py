@@ -142,19 +142,19 @@ def describe(
 def _layer(weights: Array, inputs: Array, outputs: Array, least: float) -> None:
     """The first outputs become max(least, weights × the first inputs + bias).
 
-    `weights` is (groups, inputs + 1, 64), with the bias last.
+    `weights` is (tiles, inputs + 1, 64), with the bias last.
     """
     count = weights.shape[1] - 1
-    for group in range(len(weights)):
+    for tile in range(len(weights)):
         for link in range(len(inputs)):
-            row = (group * (count + 1) + count) * UNITS
+            row = (tile * (count + 1) + count) * UNITS
             a, b = load_wide(weights, row), load_wide(weights, row + 16)
             c, d = load_wide(weights, row + 32), load_wide(weights, row + 48)
             for i in range(count):
-                x, row = splat(inputs[link, i]), (group * (count + 1) + i) * UNITS
+                x, row = splat(inputs[link, i]), (tile * (count + 1) + i) * UNITS
                 a, b = a + x * load_wide(weights, row), b + x * load_wide(weights, row + 16)
                 c, d = c + x * load_wide(weights, row + 32), d + x * load_wide(weights, row + 48)
-            row = link * outputs.shape[1] + group * UNITS
+            row = link * outputs.shape[1] + tile * UNITS
             for k, value in enumerate((a, b, c, d)):
                 store(outputs, row + k * WIDE_LANES, larger(value, splat(least)))
 

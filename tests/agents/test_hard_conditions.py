@@ -146,7 +146,8 @@ def test_a_link_says_whether_its_table_is_ltes(link_of, tmp_path):
     others = nr.table, shifted(lte.table, 1), calibration(3)
     assert not any(link_of(link_table=table).has_lte_table for table in others)
 
-    assert pickle.loads(pickle.dumps(lte)).has_lte_table and not nr.has_lte_table
+    assert pickle.loads(pickle.dumps(lte)).has_lte_table
+    assert not nr.has_lte_table
     assert replace(nr, table=lte.table).has_lte_table
     assert replace(nr, table=load_link_table(shipped_path(6))).has_lte_table
     assert not replace(lte, table=replace(lte.table, sinr_db=lte.table.sinr_db + 9)).has_lte_table
