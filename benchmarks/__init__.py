@@ -1,6 +1,6 @@
 """The harness that evaluates and ranks agents."""
 
-from gym_linkadapt.benchmarks.blocks import AgentError
+from gym_linkadapt.benchmarks.shards import AgentError
 from gym_linkadapt.benchmarks.evaluation import evaluate, run_suite
 from gym_linkadapt.benchmarks.plan import episode_seed
 from gym_linkadapt.benchmarks.results import Result, Run

@@ -8,7 +8,7 @@ from typing import Any
 
 from gym_linkadapt import _checks
 from gym_linkadapt._errors import InputError, InputTypeError, warn
-from gym_linkadapt.benchmarks.blocks import AgentError
+from gym_linkadapt.benchmarks.shards import AgentError
 from gym_linkadapt.benchmarks.loading.specs import entrant
 from gym_linkadapt.benchmarks.plan import Plan
 from gym_linkadapt.benchmarks.results import REFERENCES, Result, Run

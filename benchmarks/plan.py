@@ -1,4 +1,4 @@
-"""What to run, and how it is cut into blocks of episodes."""
+"""What to run, and how it is cut into shards of episodes."""
 
 import hashlib
 import json
@@ -17,7 +17,7 @@ from gym_linkadapt import DelayProfile, LinkTable, Scenario, Trace, _checks, age
 from gym_linkadapt._errors import InputError
 from gym_linkadapt.benchmarks.loading.specs import Entrant
 
-BLOCK_EPISODES = 250
+SHARD_EPISODES = 250
 MAX_EPISODES = 10**6
 MAX_SCENARIO_SLOTS = 10**11
 SPLITS = ("evaluation", "validation")
@@ -35,7 +35,7 @@ def episode_seed(episode: int, seed: int = 0, split: str = "evaluation") -> int:
 
 
 @dataclass(frozen=True)
-class Block:
+class Shard:
     """Consecutive episodes of one scenario, stepped side by side."""
 
     scenario_name: str
@@ -78,12 +78,12 @@ class Plan:
                     f"{MAX_SCENARIO_SLOTS:.0e}. Lower one of them."
                 )
 
-    def blocks(self) -> Iterator[Block]:
-        """The same blocks whatever runs them."""
+    def shards(self) -> Iterator[Shard]:
+        """The same shards whatever runs them."""
         for name, scenario in self.scenarios.items():
-            for first in range(0, self.episodes, BLOCK_EPISODES):
-                count = min(BLOCK_EPISODES, self.episodes - first)
-                yield Block(
+            for first in range(0, self.episodes, SHARD_EPISODES):
+                count = min(SHARD_EPISODES, self.episodes - first)
+                yield Shard(
                     name, scenario, first, episode_seed(first, self.seed, self.split), count
                 )
 
@@ -102,7 +102,7 @@ class Plan:
                 "episodes": self.episodes,
                 "seed": self.seed,
                 "split": self.split,
-                "block_episodes": BLOCK_EPISODES,
+                "block_episodes": SHARD_EPISODES,
                 "first_episode_seed": str(episode_seed(0, self.seed, self.split)),  # beyond 2⁵³
             },
             "versions": versions(),

@@ -1,4 +1,4 @@
-"""From a plan to a run: skip what is saved, farm out the rest, join the blocks."""
+"""From a plan to a run: skip what is saved, farm out the rest, join the shards."""
 
 import contextlib
 import itertools
@@ -11,20 +11,20 @@ import numpy as np
 from gym_linkadapt._errors import warn
 from gym_linkadapt._processes import worker_count
 from gym_linkadapt.benchmarks import tallies
-from gym_linkadapt.benchmarks.blocks import WARNINGS
+from gym_linkadapt.benchmarks.shards import WARNINGS
 from gym_linkadapt.benchmarks.loading.specs import Entrant
-from gym_linkadapt.benchmarks.plan import Block, Plan, episode_seed
+from gym_linkadapt.benchmarks.plan import Shard, Plan, episode_seed
 from gym_linkadapt.benchmarks.results import ORACLE, Failure, Run
-from gym_linkadapt.benchmarks.storage.saved_blocks import SavedBlocks
+from gym_linkadapt.benchmarks.storage.saved_shards import SavedShards
 from gym_linkadapt.benchmarks.tallies import Tally
 from gym_linkadapt.benchmarks.workers import Finished, Task, run_locally, run_on_ray
 
 Progress = Callable[[int, int], None]  # slots done, slots in all
-Outcomes = dict[tuple[str, str], list[Tally | Failure]]  # by scenario and agent, a block each
-_Played = tuple[Block, str, Entrant | None, Tally | Failure]
+Outcomes = dict[tuple[str, str], list[Tally | Failure]]  # by scenario and agent, a shard each
+_Played = tuple[Shard, str, Entrant | None, Tally | Failure]
 
 _CHANGED = (
-    "no longer plays as in its saved blocks, so all of them run again. It has changed, or it draws "
+    "no longer plays as in its saved shards, so all of them run again. It has changed, or it draws "
     "random numbers that no seed fixes."
 )
 
@@ -33,25 +33,25 @@ def run_plan(
     plan: Plan,
     workers: int | None = 1,
     ray_address: str | None = None,
-    saved: SavedBlocks | None = None,
+    saved: SavedShards | None = None,
     progress: Progress | None = None,
 ) -> Run:
-    """Play every block with every agent. An agent that fails costs only its own results."""
+    """Play every shard with every agent. An agent that fails costs only its own results."""
 
     def farm_out(tasks: Sequence[Task], processes: int) -> Generator[Finished, None, None]:
         return run_on_ray(tasks, ray_address) if ray_address else run_locally(tasks, processes)
 
-    return _joined(plan, play_blocks(plan, farm_out, workers, saved, progress))
+    return _joined(plan, play_shards(plan, farm_out, workers, saved, progress))
 
 
-def play_blocks(
+def play_shards(
     plan: Plan,
     farm_out: Callable[[Sequence[Task], int], Generator[Finished, None, None]],
     workers: int | None,
-    saved: SavedBlocks | None,
+    saved: SavedShards | None,
     progress: Progress | None,
 ) -> Outcomes:
-    """Load the saved blocks, have `farm_out` play the others, and save those as they finish."""
+    """Load the saved shards, have `farm_out` play the others, and save those as they finish."""
     processes = worker_count(workers)
     outcomes: defaultdict[tuple[str, str], dict[int, Tally | Failure]] = defaultdict(dict)
     done_slots = 0
@@ -59,68 +59,68 @@ def play_blocks(
         s.episode_slots * (len(plan.entrants[name]) + 1) for name, s in plan.scenarios.items()
     )
 
-    def note(block: Block, name: str, outcome: Tally | Failure) -> None:
+    def note(shard: Shard, name: str, outcome: Tally | Failure) -> None:
         nonlocal done_slots
-        outcomes[block.scenario_name, name][block.first_episode] = outcome
-        done_slots += block.episodes * block.scenario.episode_slots
+        outcomes[shard.scenario_name, name][shard.first_episode] = outcome
+        done_slots += shard.episodes * shard.scenario.episode_slots
 
     def played(tasks: list[Task]) -> Generator[_Played, None, None]:
         if not (tasks := _balanced(tasks, processes)):
             return
         with contextlib.closing(farm_out(tasks, processes)) as finished:
             for index, by_name in finished:
-                block, entrants = tasks[index]
+                shard, entrants = tasks[index]
                 for name, outcome in by_name.items():
                     _pass_on_warnings(name, outcome, said)
-                    yield block, name, entrants[name], outcome
+                    yield shard, name, entrants[name], outcome
 
     said: set[str] = set()
     if saved:
-        for block, name, entrant, outcome in played(_replays(plan, saved)):
-            if not isinstance(outcome, Failure) and _differs(outcome, saved.load(block, entrant)):
-                saved.discard_series(block, entrant)
-                saved.save(block, entrant, outcome)
+        for shard, name, entrant, outcome in played(_replays(plan, saved)):
+            if not isinstance(outcome, Failure) and _differs(outcome, saved.load(shard, entrant)):
+                saved.discard_series(shard, entrant)
+                saved.save(shard, entrant, outcome)
                 _say_once(f"Agent {name!r} {_CHANGED}", said)
-            note(block, name, outcome)
+            note(shard, name, outcome)
 
     tasks: list[Task] = []
-    for block in plan.blocks():
+    for shard in plan.shards():
         missing = {}
-        for name, entrant in {ORACLE: None, **plan.entrants[block.scenario_name]}.items():
-            if block.first_episode in outcomes[block.scenario_name, name]:
+        for name, entrant in {ORACLE: None, **plan.entrants[shard.scenario_name]}.items():
+            if shard.first_episode in outcomes[shard.scenario_name, name]:
                 continue
-            if saved and (tally := saved.load(block, entrant)):
-                note(block, name, tally)
+            if saved and (tally := saved.load(shard, entrant)):
+                note(shard, name, tally)
             else:
                 missing[name] = entrant
         if missing:
-            tasks.append((block, missing))
+            tasks.append((shard, missing))
 
     report = progress or (lambda done, total: None)
     report(done_slots, all_slots)
     with contextlib.closing(played(tasks)) as finished:
-        for block, name, entrant, outcome in finished:
+        for shard, name, entrant, outcome in finished:
             if saved and not isinstance(outcome, Failure):
-                saved.save(block, entrant, outcome)
-            note(block, name, outcome)
+                saved.save(shard, entrant, outcome)
+            note(shard, name, outcome)
             report(done_slots, all_slots)
-    return {key: [blocks[first] for first in sorted(blocks)] for key, blocks in outcomes.items()}
+    return {key: [shards[first] for first in sorted(shards)] for key, shards in outcomes.items()}
 
 
-def _replays(plan: Plan, saved: SavedBlocks) -> list[Task]:
-    """For each scenario, the first saved block of each agent that is not built in.
+def _replays(plan: Plan, saved: SavedShards) -> list[Task]:
+    """For each scenario, the first saved shard of each agent that is not built in.
 
-    A series with none of this plan's blocks cannot be checked, and is discarded.
+    A series with none of this plan's shards cannot be checked, and is discarded.
     """
     tasks: list[Task] = []
-    for name, group in itertools.groupby(plan.blocks(), lambda block: block.scenario_name):
+    for name, group in itertools.groupby(plan.shards(), lambda shard: shard.scenario_name):
         unchecked = {n: e for n, e in plan.entrants[name].items() if not e.is_built_in}
-        for block in group:
-            found = [n for n, entrant in unchecked.items() if saved.load(block, entrant)]
+        for shard in group:
+            found = [n for n, entrant in unchecked.items() if saved.load(shard, entrant)]
             if found:
-                tasks.append((block, {n: unchecked.pop(n) for n in found}))
+                tasks.append((shard, {n: unchecked.pop(n) for n in found}))
         for entrant in unchecked.values():
-            saved.discard_series(block, entrant)
+            saved.discard_series(shard, entrant)
     return tasks
 
 
@@ -138,17 +138,17 @@ def _balanced(tasks: list[Task], processes: int) -> list[Task]:
     # Idle cores cost more than making a channel again.
     parts = processes // (len(tasks) - whole) if whole else max(len(named) for _, named in tasks)
     return tasks[:whole] + [
-        (block, dict(list(named.items())[part::parts]))
-        for block, named in tasks[whole:]
+        (shard, dict(list(named.items())[part::parts]))
+        for shard, named in tasks[whole:]
         for part in range(min(parts, len(named)))
     ]
 
 
 def _cost(task: Task) -> float:
     """Roughly, in decisions of a light agent. The channel grows with its width and antennas."""
-    (block, named), scenario = task, task[0].scenario
+    (shard, named), scenario = task, task[0].scenario
     channel = scenario.num_prb * scenario.num_tx * scenario.num_rx / 10
-    return block.episodes * scenario.episode_slots * (len(named) + channel)
+    return shard.episodes * scenario.episode_slots * (len(named) + channel)
 
 
 def _pass_on_warnings(name: str, outcome: Tally | Failure, said: set[str]) -> None:
@@ -169,11 +169,11 @@ def _joined(plan: Plan, outcomes: Outcomes) -> Run:
     for scenario_name, scenario in plan.scenarios.items():
         whole = {}
         for name in (*plan.entrants[scenario_name], ORACLE):
-            blocks = outcomes.pop((scenario_name, name))
-            if failed := [outcome for outcome in blocks if isinstance(outcome, Failure)]:
+            shards = outcomes.pop((scenario_name, name))
+            if failed := [outcome for outcome in shards if isinstance(outcome, Failure)]:
                 failures.append(failed[0])
             else:
-                whole[name] = tallies.joined([b for b in blocks if not isinstance(b, Failure)])
+                whole[name] = tallies.joined([b for b in shards if not isinstance(b, Failure)])
         results[scenario_name] = tallies.results(scenario, first_seed, whole)
     run = Run(**plan.description(), results=results, failures=tuple(failures))
     for caution in run._cautions():

@@ -1,4 +1,4 @@
-"""Sums over one block of episodes, and their joining into results."""
+"""Sums over one shard of episodes, and their joining into results."""
 
 import itertools
 from collections import Counter
@@ -20,7 +20,7 @@ from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.scenario import Scenario, link_info
 
 # Arrays named episode_* have a row an episode, and `_DELAYS` has rows of (delay in slots, blocks).
-# The others are sums over the block's episodes.
+# The others are sums over the shard's episodes.
 Tally: TypeAlias = dict[str, Array]
 _DELAYS = "delays"
 
@@ -125,7 +125,7 @@ def oracle_tally(simulator: Simulator) -> Tally:
 
 
 def joined(tallies: Sequence[Tally]) -> Tally:
-    """One tally from those of consecutive blocks."""
+    """One tally from those of consecutive shards."""
     return {
         name: np.concatenate([tally[name] for tally in tallies])
         if name.startswith("episode_") or name == _DELAYS

@@ -1,4 +1,4 @@
-"""Running blocks in this process, in joblib's workers or on a Ray cluster."""
+"""Running shards in this process, in joblib's workers or on a Ray cluster."""
 
 import contextlib
 import os
@@ -13,14 +13,14 @@ import cloudpickle
 
 from gym_linkadapt._errors import InputError, MissingDependencyError, import_extra, warn
 from gym_linkadapt._processes import in_workers
-from gym_linkadapt.benchmarks.blocks import AgentError, run_block
+from gym_linkadapt.benchmarks.shards import AgentError, run_shard
 from gym_linkadapt.benchmarks.loading.specs import Entrant
-from gym_linkadapt.benchmarks.plan import Block, package_digest
+from gym_linkadapt.benchmarks.plan import Shard, package_digest
 from gym_linkadapt.benchmarks.results import Failure
 from gym_linkadapt.benchmarks.tallies import Tally
 
 Entrants: TypeAlias = Mapping[str, Entrant | None]
-Task: TypeAlias = tuple[Block, Entrants]
+Task: TypeAlias = tuple[Shard, Entrants]
 Finished: TypeAlias = tuple[int, dict[str, Tally | Failure]]  # the task's index, and its outcomes
 
 _WORKER_DIED = "A worker died: its process crashed or exited, or memory ran out."
@@ -30,22 +30,22 @@ def run_locally(tasks: Sequence[Task], workers: int) -> Generator[Finished, None
     """Each task's outcomes, as they finish."""
     pending, apart = dict(enumerate(tasks)), workers == 1 and _needs_own_process(tasks)
     with contextlib.suppress(BrokenExecutor):
-        calls = {index: partial(run_block, *task) for index, task in pending.items()}
+        calls = {index: partial(run_shard, *task) for index, task in pending.items()}
         for index, played in in_workers(calls, workers, apart):
             del pending[index]
             yield index, played
     # A worker died. Each agent now plays alone, which shows whose doing it was.
     crashed: set[tuple[str, str]] = set()
-    for index, (block, entrants) in pending.items():
+    for index, (shard, entrants) in pending.items():
         for name, entrant in entrants.items():
-            if (name, block.scenario_name) in crashed:
+            if (name, shard.scenario_name) in crashed:
                 continue
             try:
-                alone = {index: partial(run_block, block, {name: entrant})}
+                alone = {index: partial(run_shard, shard, {name: entrant})}
                 yield from in_workers(alone, 1, apart=True)
             except BrokenExecutor:
-                crashed.add((name, block.scenario_name))
-                yield index, _died(block, name, entrant)
+                crashed.add((name, shard.scenario_name))
+                yield index, _died(shard, name, entrant)
 
 
 def _needs_own_process(tasks: Sequence[Task]) -> bool:
@@ -64,10 +64,10 @@ def _needs_own_process(tasks: Sequence[Task]) -> bool:
     return bool(users)
 
 
-def _died(block: Block, name: str, entrant: Entrant | None) -> dict[str, Tally | Failure]:
+def _died(shard: Shard, name: str, entrant: Entrant | None) -> dict[str, Tally | Failure]:
     if entrant is None:
         raise AgentError(_WORKER_DIED) from None
-    return {name: Failure(agent=name, scenario=block.scenario_name, message=_WORKER_DIED)}
+    return {name: Failure(agent=name, scenario=shard.scenario_name, message=_WORKER_DIED)}
 
 
 def run_on_ray(tasks: Sequence[Task], address: str) -> Generator[Finished, None, None]:
@@ -77,15 +77,15 @@ def run_on_ray(tasks: Sequence[Task], address: str) -> Generator[Finished, None,
     _connect(ray, address)
     try:
         # Traces and models can be large, so each travels once.
-        parts = {id(p): p for block, named in tasks for p in (block.scenario, *named.values())}
+        parts = {id(p): p for shard, named in tasks for p in (shard.scenario, *named.values())}
         stored = {key: ray.put(part) for key, part in parts.items()}
         remote = ray.remote(_on_node)
         pending: dict[Any, tuple[int, Entrants]] = {}
 
         def submit(index: int, entrants: Entrants) -> None:
-            block = tasks[index][0]
-            references = [stored[id(part)] for part in (block.scenario, *entrants.values())]
-            bare = replace(block, scenario=None)  # type: ignore[arg-type]
+            shard = tasks[index][0]
+            references = [stored[id(part)] for part in (shard.scenario, *entrants.values())]
+            bare = replace(shard, scenario=None)  # type: ignore[arg-type]
             retrying = remote.options(max_retries=1 if len(entrants) > 1 else 2)
             call = retrying.remote(index, package_digest(), bare, list(entrants), *references)
             pending[call] = index, entrants
@@ -110,7 +110,7 @@ def run_on_ray(tasks: Sequence[Task], address: str) -> Generator[Finished, None,
         cause = getattr(error, "cause", None)
         if isinstance(cause, InputError):
             raise cause from None
-        raise AgentError(f"The Ray cluster could not finish a block:\n{error}") from None
+        raise AgentError(f"The Ray cluster could not finish a shard:\n{error}") from None
     finally:
         ray.shutdown()
 
@@ -131,9 +131,9 @@ def _connect(ray: Any, address: str) -> None:
         raise InputError(f"--ray {address}: no cluster answers there ({error}).") from None
 
 
-def _on_node(index: int, digest: str, block: Block, names: list[str], *parts: object) -> Finished:
+def _on_node(index: int, digest: str, shard: Shard, names: list[str], *parts: object) -> Finished:
     if digest != package_digest():
         raise InputError("A Ray node has another gym-linkadapt. Install the same one on all nodes.")
     scenario, *entrants = parts
-    block = replace(block, scenario=scenario)  # type: ignore[arg-type]
-    return index, run_block(block, dict(zip(names, entrants, strict=True)))  # type: ignore[arg-type]
+    shard = replace(shard, scenario=scenario)  # type: ignore[arg-type]
+    return index, run_shard(shard, dict(zip(names, entrants, strict=True)))  # type: ignore[arg-type]

@@ -28,7 +28,7 @@ Workers = Annotated[int | None, Option(help="Processes.", show_default="one a co
 Replace = Annotated[
     bool, Option("--replace", help="Move another run's results in --out to a subfolder.")
 ]
-Fresh = Annotated[bool, Option("--fresh", help="Play every block again, reusing no saved one.")]
+Fresh = Annotated[bool, Option("--fresh", help="Play every shard again, reusing no saved one.")]
 Ray = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Ray cluster.")]
 
 

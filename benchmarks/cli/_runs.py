@@ -11,12 +11,12 @@ from gym_linkadapt.benchmarks.reports import tables, terminal
 from gym_linkadapt.benchmarks.results import Run
 from gym_linkadapt.benchmarks.runner import run_plan
 from gym_linkadapt.benchmarks.storage import out_folder
-from gym_linkadapt.benchmarks.storage.saved_blocks import SavedBlocks
+from gym_linkadapt.benchmarks.storage.saved_shards import SavedShards
 
 
 def run_with_progress(plan: Plan, workers: int | None, ray: str | None, out: Path | None) -> Run:
-    """Run the plan, keeping finished blocks in `out` and going on from those that are there."""
-    saved = SavedBlocks(out / ".blocks") if out else None
+    """Run the plan, keeping finished shards in `out` and going on from those that are there."""
+    saved = SavedShards(out / ".shards") if out else None
     is_first = True
     try:
         with progress_bar(f"Running {plan.suite}") as update:
@@ -32,7 +32,7 @@ def run_with_progress(plan: Plan, workers: int | None, ray: str | None, out: Pat
     except (KeyboardInterrupt, OSError):
         if saved:
             say(
-                f"Stopped. Finished blocks are saved in {out}: the same command goes on.",
+                f"Stopped. Finished shards are saved in {out}: the same command goes on.",
                 error=True,
             )
         raise

@@ -9,7 +9,7 @@ from gym_linkadapt._errors import InputError
 from gym_linkadapt.benchmarks.cli import _options, _runs
 from gym_linkadapt.benchmarks.loading.specs import split_name
 from gym_linkadapt.benchmarks.storage import out_folder
-from gym_linkadapt.benchmarks.storage.saved_blocks import SavedBlocks
+from gym_linkadapt.benchmarks.storage.saved_shards import SavedShards
 from gym_linkadapt.benchmarks.suite import load_suite, named_specs
 
 
@@ -54,7 +54,7 @@ def leaderboard(
     folder = out or Path("results")
     out_folder.check_free(folder, plan.description(), replace or out is None)
     if fresh:
-        SavedBlocks(folder / ".blocks").discard(plan)
+        SavedShards(folder / ".shards").discard(plan)
     run = _runs.run_with_progress(plan, workers, ray, folder)
     try:
         _runs.show_run(run)

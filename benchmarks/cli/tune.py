@@ -12,7 +12,7 @@ from gym_linkadapt.benchmarks.learning import tuning
 from gym_linkadapt.benchmarks.reports import tables
 from gym_linkadapt.benchmarks.results import REFERENCES
 from gym_linkadapt.benchmarks.storage import out_folder
-from gym_linkadapt.benchmarks.storage.saved_blocks import SavedBlocks
+from gym_linkadapt.benchmarks.storage.saved_shards import SavedShards
 from gym_linkadapt.benchmarks.suite import load_suite
 
 _SHOWN_ROWS = 5
@@ -46,7 +46,7 @@ def tune(
     if out:
         out_folder.check_free(out, plan.description(), replace)
         if fresh:
-            SavedBlocks(out / ".blocks").discard(plan)
+            SavedShards(out / ".shards").discard(plan)
     run = _runs.run_with_progress(plan, workers, ray, out)
     if out:
         _runs.write_and_say(out, run)

@@ -13,16 +13,16 @@ from gymnasium.envs.registration import EnvSpec
 
 from gym_linkadapt import __version__, _checks
 from gym_linkadapt._errors import InputError, import_extra
-from gym_linkadapt.benchmarks.blocks import AgentError, started
+from gym_linkadapt.benchmarks.shards import AgentError, started
 from gym_linkadapt.benchmarks.loading.specs import Entrant
 from gym_linkadapt.benchmarks.loading.user_code import own_traceback
-from gym_linkadapt.benchmarks.plan import BLOCK_EPISODES, MAX_EPISODES, Block, versions
+from gym_linkadapt.benchmarks.plan import SHARD_EPISODES, MAX_EPISODES, Shard, versions
 from gym_linkadapt.benchmarks.results import Failure
 from gym_linkadapt.envs import LinkAdaptVectorEnv
 from gym_linkadapt.scenario import resolve
 
 _FIRST_SEED = 2**49  # apart from the episodes of the leaderboard and of `linkadapt train`
-_BLOCK_STEPS, _MAX_EPISODE_SLOTS = 250_000, 10**6  # a block is held in memory
+_SHARD_STEPS, _MAX_EPISODE_SLOTS = 250_000, 10**6  # a shard is held in memory
 _NAME = re.compile(r"(?:[\w-]{2,}/)*[\w-]+-v(?:0|[1-9]\d*)", re.ASCII)
 
 
@@ -77,8 +77,8 @@ class Recording:
             )
             storage.update_metadata(self._metadata())
             bits = 0
-            for block in self._blocks():
-                episodes = self._play(block, report)
+            for shard in self._shards():
+                episodes = self._play(shard, report)
                 bits += sum(int(episode.infos["bits"].sum()) for episode in episodes)
                 storage.update_episodes(episodes)
             self._check_free()
@@ -109,34 +109,34 @@ class Recording:
             "linkadapt": {"agent": self._entrant.description(), "versions": versions()},
         }
 
-    def _blocks(self) -> Iterator[Block]:
-        size = int(np.clip(_BLOCK_STEPS // self._scenario.episode_slots, 1, BLOCK_EPISODES))
+    def _shards(self) -> Iterator[Shard]:
+        size = int(np.clip(_SHARD_STEPS // self._scenario.episode_slots, 1, SHARD_EPISODES))
         for first in range(0, self._episodes, size):
             count = min(size, self._episodes - first)
-            yield Block(self._spec.id, self._scenario, first, self._first_seed + first, count)
+            yield Shard(self._spec.id, self._scenario, first, self._first_seed + first, count)
 
-    def _play(self, block: Block, report: Callable[[int, int], None]) -> list[Any]:
-        """The block's episodes. Observations and infos start with the reset's, as Minari's do."""
-        scenario, slots = block.scenario, block.scenario.episode_slots
-        links = LinkAdaptVectorEnv(scenario, block.episodes)
-        observations = [links.reset(seed=block.first_seed)[0]]
+    def _play(self, shard: Shard, report: Callable[[int, int], None]) -> list[Any]:
+        """The shard's episodes. Observations and infos start with the reset's, as Minari's do."""
+        scenario, slots = shard.scenario, shard.scenario.episode_slots
+        links = LinkAdaptVectorEnv(scenario, shard.episodes)
+        observations = [links.reset(seed=shard.first_seed)[0]]
         actions, rewards, infos = [], [], []
         try:
             with started(
-                self._entrant, scenario, links.link, block.seeds, block.agent_seed
+                self._entrant, scenario, links.link, shard.seeds, shard.agent_seed
             ) as agent:
                 for slot in range(slots):
                     action = agent.act(observations[-1].copy())
                     observation, reward, _, _, info = links.step(action)
-                    actions.append(np.array(action, np.int64).reshape(block.episodes))
+                    actions.append(np.array(action, np.int64).reshape(shard.episodes))
                     observations.append(observation)
                     rewards.append(reward)
                     infos.append(info)
-                    report(block.first_episode * slots + (slot + 1) * block.episodes, self.steps)
+                    report(shard.first_episode * slots + (slot + 1) * shard.episodes, self.steps)
         except (Exception, SystemExit) as error:
             failure = Failure(
                 agent=self._entrant.spec,
-                scenario=block.scenario_name,
+                scenario=shard.scenario_name,
                 slot=len(actions),
                 message=own_traceback(error),
             )
@@ -149,7 +149,7 @@ class Recording:
         by_link = (np.stack(values, axis=1) for values in (observations, actions, rewards))
         return [
             self._minari.data_collector.EpisodeBuffer(
-                seed=block.first_seed + link,
+                seed=shard.first_seed + link,
                 observations=own_observations,
                 actions=own_actions,
                 rewards=own_rewards,

@@ -1,1 +1,1 @@
-"""From what a user names or passes to an agent that a block can play: specs, code, adapters."""
+"""From what a user names or passes to an agent that a shard can play: specs, code, adapters."""

@@ -17,7 +17,7 @@ import cloudpickle
 from gym_linkadapt._errors import warn
 from gym_linkadapt.benchmarks.loading.used_files import is_users_module
 
-_MAX_BLOCK_BYTES = 2**30  # of all the copies in a block
+_MAX_SHARD_BYTES = 2**30  # of all the copies in a shard
 _registry_lock = threading.RLock()  # cloudpickle has one list of the modules to take by value
 
 
@@ -26,7 +26,7 @@ def copier(
 ) -> Callable[[], Any]:
     """A maker of whole copies; or, with a warning where those cannot be had, of `otherwise`'s."""
     pickled = by_value(agent)
-    if pickled and len(pickled) * copies <= _MAX_BLOCK_BYTES:
+    if pickled and len(pickled) * copies <= _MAX_SHARD_BYTES:
         return partial(pickle.loads, pickled)
     why = f"is too large for {copies} copies" if pickled else "cannot be pickled"
     warn(

@@ -43,7 +43,7 @@ def to_evaluation_mode(module: Any) -> None:
 
 @contextlib.contextmanager
 def warning_of_training_mode() -> Iterator[None]:
-    """Warn if a layer that behaves otherwise in training runs so within the block."""
+    """Warn if a layer that behaves otherwise in training runs so within the `with`."""
 
     def check(layer: Any, inputs: Any) -> None:
         name = type(layer).__name__

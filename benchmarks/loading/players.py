@@ -1,4 +1,4 @@
-"""Started agents, each of which takes a block's raw observations and gives its actions."""
+"""Started agents, each of which takes a shard's raw observations and gives its actions."""
 
 import copy
 from collections.abc import Callable, Sequence

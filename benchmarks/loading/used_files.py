@@ -19,7 +19,7 @@ _opened_names: list[set[str]] = []  # one set for each `opened_files` that is un
 
 @contextlib.contextmanager
 def opened_files() -> Iterator[set[Path]]:
-    """A set that, once the block has ended, holds the user's files that were read within it."""
+    """A set that, once the `with` has ended, holds the user's files that were read within it."""
     _listen_for_opened_files()
     paths: set[Path] = set()
     _opened_names.append(set())

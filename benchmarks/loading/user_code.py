@@ -68,7 +68,7 @@ class UserCode:
 
     @contextlib.contextmanager
     def watching(self) -> Iterator[ModuleType]:
-        """Import it, and note each source and data file that it uses within the block."""
+        """Import it, and note each source and data file that it uses within the `with`."""
         with one_at_a_time, contextlib.ExitStack() as stack:
             with opened_files() as opened:
                 yield (module := stack.enter_context(self.imported()))

@@ -1,7 +1,7 @@
-"""Playing a block behind wrappers.
+"""Playing a shard behind wrappers.
 
 Each episode is played on an environment of its own, inside the real wrappers. The actions that
-reach those environments are then handed to the block's simulator, which has the same episodes.
+reach those environments are then handed to the shard's simulator, which has the same episodes.
 """
 
 import sys
@@ -27,7 +27,7 @@ _OF_THE_OUTCOME = frozenset({"ack", "bits", "dropped"})
 
 
 class WrappedEpisodes:
-    """A block's episodes behind `given`, which stands in for a model's `own` wrappers of its kind.
+    """A shard's episodes behind `given`, which stands in for a model's `own` wrappers of its kind.
 
     Attributes:
         behind: What the agent faces.

@@ -12,7 +12,7 @@ from gym_linkadapt.benchmarks.paper.experiments import CHANNEL_SEED, Measurement
 from gym_linkadapt.benchmarks.paper.verdicts import Claim
 from gym_linkadapt.benchmarks.plan import versions
 from gym_linkadapt.benchmarks.storage import out_folder
-from gym_linkadapt.benchmarks.storage.saved_blocks import SavedBlocks
+from gym_linkadapt.benchmarks.storage.saved_shards import SavedShards
 
 _FIGURES: dict[str, Callable[[Measurements], Drawing]] = {
     "awgn_throughput": partial(figures.throughput, name="AWGN"),
@@ -46,9 +46,9 @@ class PaperFolder:
         }
         out_folder.check_free(path, self._protocol, replace, _FILES)
 
-    def saved_recordings(self) -> SavedBlocks:
-        """Apart from the harness's blocks, which have the same names and hold sums."""
-        return SavedBlocks(self._path / ".blocks" / "recordings")
+    def saved_recordings(self) -> SavedShards:
+        """Apart from the harness's shards, which have the same names and hold sums."""
+        return SavedShards(self._path / ".shards" / "recordings")
 
     def write(self, measured: Measurements, claims: dict[str, list[Claim]]) -> Path | None:
         """Write every file. Another run's are first moved to a subfolder, which is returned."""

@@ -12,10 +12,10 @@ from gym_linkadapt._types import Array
 from gym_linkadapt.benchmarks import tallies
 from gym_linkadapt.benchmarks.loading.adapters import start_agent
 from gym_linkadapt.benchmarks.loading.specs import Entrant
-from gym_linkadapt.benchmarks.plan import Block, Plan
+from gym_linkadapt.benchmarks.plan import Shard, Plan
 from gym_linkadapt.benchmarks.results import ORACLE, Failure
-from gym_linkadapt.benchmarks.runner import Progress, play_blocks
-from gym_linkadapt.benchmarks.storage.saved_blocks import SavedBlocks
+from gym_linkadapt.benchmarks.runner import Progress, play_shards
+from gym_linkadapt.benchmarks.storage.saved_shards import SavedShards
 from gym_linkadapt.benchmarks.tallies import Tally
 from gym_linkadapt.benchmarks.workers import Entrants, Finished, Task
 from gym_linkadapt.envs.simulator import Simulator
@@ -34,37 +34,37 @@ class Recording(NamedTuple):
 
 
 def record_plan(
-    plan: Plan, workers: int | None, saved: SavedBlocks, progress: Progress
+    plan: Plan, workers: int | None, saved: SavedShards, progress: Progress
 ) -> dict[str, Recording]:
     """Play what is not saved yet. The episodes and the agents' draws are those of `run_plan`."""
-    outcomes = play_blocks(plan, _record_tasks, workers, saved, progress)
+    outcomes = play_shards(plan, _record_tasks, workers, saved, progress)
     recordings = {name: Recording({}, {}) for name in plan.scenarios}
     for name, recording in recordings.items():
         for agent in (ORACLE, *plan.entrants[name]):
-            blocks = cast(list[Tally], outcomes.pop((name, agent)))  # `_play` raises instead
-            for key, values in tallies.joined(blocks).items():
+            shards = cast(list[Tally], outcomes.pop((name, agent)))  # `_play` raises instead
+            for key, values in tallies.joined(shards).items():
                 getattr(recording, key.removeprefix("episode_"))[agent] = values
     return recordings
 
 
 def _record_tasks(tasks: Sequence[Task], processes: int) -> Generator[Finished, None, None]:
-    return in_workers({i: partial(_record_block, *task) for i, task in enumerate(tasks)}, processes)
+    return in_workers({i: partial(_record_shard, *task) for i, task in enumerate(tasks)}, processes)
 
 
-def _record_block(block: Block, entrants: Entrants) -> dict[str, Tally | Failure]:
-    simulator = Simulator(block.scenario, block.episodes, keep_channel=True)
+def _record_shard(shard: Shard, entrants: Entrants) -> dict[str, Tally | Failure]:
+    simulator = Simulator(shard.scenario, shard.episodes, keep_channel=True)
     recorded: dict[str, Tally | Failure] = {}
     for name, entrant in entrants.items():
-        simulator.reset(range(block.first_seed, block.first_seed + block.episodes))
-        recorded[name] = _play(simulator, entrant, block) if entrant else _oracle(simulator)
+        simulator.reset(range(shard.first_seed, shard.first_seed + shard.episodes))
+        recorded[name] = _play(simulator, entrant, shard) if entrant else _oracle(simulator)
     return recorded
 
 
-def _play(simulator: Simulator, entrant: Entrant, block: Block) -> Tally:
+def _play(simulator: Simulator, entrant: Entrant, shard: Shard) -> Tally:
     agent: Any = start_agent(
-        entrant.source, entrant.arguments, simulator.link, block.episodes, block.agent_seed
+        entrant.source, entrant.arguments, simulator.link, shard.episodes, shard.agent_seed
     )
-    keeps_estimate = block.scenario.channel == "AWGN" and hasattr(agent, "sinr_estimate_db")
+    keeps_estimate = shard.scenario.channel == "AWGN" and hasattr(agent, "sinr_estimate_db")
     _, _, delivered_bits, *_ = simulator.outcome
     rows = defaultdict(list)
     while not simulator.any_ended:

@@ -16,7 +16,7 @@ from gym_linkadapt.benchmarks.reports.text import printable
 from gym_linkadapt.benchmarks.results import Run
 
 _Rows = Sequence[Sequence[str]]
-_Block = dict[int, int]  # the width of each of its columns
+_Piece = dict[int, int]  # the width of each of its columns
 _GAP = 2
 _HEADER_RULE = box.Box("    \n    \n -- \n" + "    \n" * 5, ascii=True)  # for any code page
 _LONGEST_FIGURE = 26
@@ -40,8 +40,8 @@ def _is_text(rows: _Rows, column: int) -> bool:
     return not all(is_number(row[column]) for row in rows)
 
 
-def _blocks(header: Sequence[str], rows: _Rows) -> list[_Block]:
-    """The columns in as few groups as fit. Each group repeats the first column of text."""
+def _pieces(header: Sequence[str], rows: _Rows) -> list[_Piece]:
+    """The columns in as few pieces as fit. Each piece repeats the first column of text."""
     window = _window_width()
     texts = [column for column in range(len(header)) if _is_text(rows, column)]
     widths = [
@@ -52,37 +52,37 @@ def _blocks(header: Sequence[str], rows: _Rows) -> list[_Block]:
     least = [w if i not in texts else min(w, least_text) for i, w in enumerate(widths)]
     key = texts[0] if texts else 0
 
-    def room(block: _Block) -> int:
-        return window - sum(block.values()) - _GAP * (len(block) - 1)
+    def room(piece: _Piece) -> int:
+        return window - sum(piece.values()) - _GAP * (len(piece) - 1)
 
-    blocks: list[_Block] = [{}]
+    pieces: list[_Piece] = [{}]
     for column, width in enumerate(least):
-        if column > key + 1 and room(blocks[-1] | {column: width}) < 0:
-            blocks.append({key: least[key]})
-        blocks[-1][column] = width
+        if column > key + 1 and room(pieces[-1] | {column: width}) < 0:
+            pieces.append({key: least[key]})
+        pieces[-1][column] = width
     # What room is left goes to text first, and then to names of columns.
     whole = [max(w, cell_len(printable(name))) for w, name in zip(widths, header, strict=True)]
-    for block in blocks:
-        while room(block) > 0 and (short := [i for i in block if block[i] < widths[i]]):
-            block[min(short, key=block.__getitem__)] += 1
-        for column in sorted(block, key=lambda i: whole[i] - block[i]):
-            if whole[column] - block[column] <= room(block):
-                block[column] = whole[column]
-    return blocks
+    for piece in pieces:
+        while room(piece) > 0 and (short := [i for i in piece if piece[i] < widths[i]]):
+            piece[min(short, key=piece.__getitem__)] += 1
+        for column in sorted(piece, key=lambda i: whole[i] - piece[i]):
+            if whole[column] - piece[column] <= room(piece):
+                piece[column] = whole[column]
+    return pieces
 
 
 def layout(header: Sequence[str], rows: _Rows) -> str:
     """Numbers align right. Names and long texts wrap, and columns with no room follow below."""
     parts = []
-    for block in _blocks(header, rows):
+    for piece in _pieces(header, rows):
         table = rich.table.Table(box=_HEADER_RULE, padding=(0, 1, 0, 0), show_edge=False)
-        for column, width in block.items():
+        for column, width in piece.items():
             name, is_text = Text(printable(header[column])), _is_text(rows, column)
             table.add_column(
                 name, justify="left" if is_text else "right", width=width, overflow="fold"
             )
         for row in rows:
-            table.add_row(*(Text(printable(row[column])) for column in block))
+            table.add_row(*(Text(printable(row[column])) for column in piece))
         content = io.StringIO()
         Console(file=content, width=10_000, color_system=None, force_jupyter=False).print(table)
         lines = content.getvalue().splitlines()
@@ -99,7 +99,7 @@ def narrowed(table: tables.Table) -> tables.Table:
         return tables.Table(table.title, [table.header[i] for i in kept], rows)
 
     choices = [without(count) for count in range(len(table.optional) + 1)]
-    return next((c for c in choices if len(_blocks(c.header, c.texts)) == 1), choices[-1])
+    return next((c for c in choices if len(_pieces(c.header, c.texts)) == 1), choices[-1])
 
 
 def summary(run: Run) -> str:

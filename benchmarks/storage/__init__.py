@@ -1,1 +1,1 @@
-"""What a run keeps on disk: finished blocks, output folders, and merges of saved runs."""
+"""What a run keeps on disk: finished shards, output folders, and merges of saved runs."""

@@ -45,7 +45,7 @@ def main():
     doomed = start_node("doomed", f"--address={ADDRESS}")
     run = subprocess.Popen([*sys.argv[2:], "--ray", ADDRESS])
 
-    # The agent leaves its node's name in `playing`, and holds its block while `hold` exists.
+    # The agent leaves its node's name in `playing`, and holds its shard while `hold` exists.
     while not Path("playing/doomed").exists():
         assert run.poll() is None
         time.sleep(0.1)

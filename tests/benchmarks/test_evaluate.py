@@ -71,7 +71,7 @@ def test_the_best_fixed_row_is_the_best_of_all_fixed_agents():
     assert (rows["oracle"].oracle_fraction, rows["oracle"].regret_mbps) == pytest.approx((1, 0))
 
 
-def test_a_blocks_channel_is_made_once_for_all_agents(monkeypatch):
+def test_a_shards_channel_is_made_once_for_all_agents(monkeypatch):
     made, stretch = [], Channel.stretch
     monkeypatch.setattr(Channel, "stretch", lambda *a: made.append(a[1].size * a[4]) or stretch(*a))
     small_run(["lts", "olla", "mts"], episode_slots=2000)
@@ -157,7 +157,7 @@ def test_a_failure_names_the_agent_the_slot_and_its_own_frames():
     with pytest.raises(AgentError, match=r"'brittle'.*episode 0, in slot 4") as caught:
         quick(brittle)
     assert "return 1 // int" in str(caught.value)
-    assert "blocks.py" not in str(caught.value)
+    assert "shards.py" not in str(caught.value)
 
 
 @pytest.mark.parametrize("action", [29, -1, 1.5, None, [1, 2]])

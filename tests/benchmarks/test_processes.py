@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from gym_linkadapt import Scenario
 from gym_linkadapt.benchmarks import evaluate, runner
 from gym_linkadapt.benchmarks.loading import function_copies
-from gym_linkadapt.benchmarks.plan import Block
+from gym_linkadapt.benchmarks.plan import Shard
 
 VEHB = "LinkAdapt-VehB-v0"
 
@@ -58,7 +58,7 @@ def test_a_closure_that_updates_a_large_array_is_fresh_in_each_episode(literal):
 
 
 def test_one_too_large_to_copy_is_warned_of_and_left_as_it_was(monkeypatch):
-    monkeypatch.setattr(function_copies, "_MAX_BLOCK_BYTES", 2**22)
+    monkeypatch.setattr(function_copies, "_MAX_SHARD_BYTES", 2**22)
     policy = counting_in_two_megabytes()
     with pytest.warns(UserWarning, match="too large for 3 copies"):
         bits(policy)
@@ -88,10 +88,10 @@ def test_a_workers_warning_is_shown_here():
 
 
 @given(scenarios=st.integers(1, 5), agents=st.integers(1, 4), processes=st.integers(1, 9))
-def test_cutting_up_the_last_tasks_keeps_each_agents_block_once(scenarios, agents, processes):
-    blocks = [Block(str(n), Scenario(episode_slots=n + 1), 0, 0, 1) for n in range(scenarios)]
-    tasks = runner._balanced([(block, dict.fromkeys(range(agents))) for block in blocks], processes)
-    played = sorted((block.scenario_name, name) for block, named in tasks for name in named)
+def test_cutting_up_the_last_tasks_keeps_each_agents_shard_once(scenarios, agents, processes):
+    shards = [Shard(str(n), Scenario(episode_slots=n + 1), 0, 0, 1) for n in range(scenarios)]
+    tasks = runner._balanced([(shard, dict.fromkeys(range(agents))) for shard in shards], processes)
+    played = sorted((shard.scenario_name, name) for shard, named in tasks for name in named)
     assert played == [(str(n), name) for n in range(scenarios) for name in range(agents)]
     assert len(tasks) >= min(processes, scenarios * agents)
-    assert tasks[0][0] is blocks[-1]
+    assert tasks[0][0] is shards[-1]

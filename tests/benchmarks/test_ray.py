@@ -29,7 +29,7 @@ CRASHING = """
 import os
 class Bad:
     def reset(self, num_envs):
-        self.act = lambda _: os._exit(1) if num_envs == 10 else [0] * num_envs  # in the last block
+        self.act = lambda _: os._exit(1) if num_envs == 10 else [0] * num_envs  # in the last shard
 """
 HOLD = """
 import os, time

@@ -17,8 +17,8 @@ EPISODES, SLOTS = 3, 60
 
 
 @pytest.fixture(autouse=True)
-def several_blocks_and_batches(monkeypatch):
-    monkeypatch.setattr(plan, "BLOCK_EPISODES", 2)
+def several_shards_and_batches(monkeypatch):
+    monkeypatch.setattr(plan, "SHARD_EPISODES", 2)
     monkeypatch.setattr(tallies, "_BATCH_LINK_SLOTS", 34)
 
 

@@ -9,7 +9,7 @@ from gym_linkadapt import InputError, LinkTable
 from gym_linkadapt.agents import Agent
 from gym_linkadapt.agents.sb3 import Predictor
 from gym_linkadapt.benchmarks import evaluate
-from gym_linkadapt.benchmarks.blocks import AgentError
+from gym_linkadapt.benchmarks.shards import AgentError
 
 VEHB = "LinkAdapt-VehB-v0"
 

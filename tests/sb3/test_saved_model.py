@@ -11,7 +11,7 @@ import pytest
 from gym_linkadapt import InputError
 from gym_linkadapt.agents.sb3 import SavedModel
 from gym_linkadapt.benchmarks import evaluate
-from gym_linkadapt.benchmarks.blocks import AgentError
+from gym_linkadapt.benchmarks.shards import AgentError
 
 pytestmark = pytest.mark.usefixtures("sb3")
 

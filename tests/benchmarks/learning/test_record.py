@@ -21,7 +21,7 @@ def files():
 
 @pytest.mark.parametrize("env", ["VehB", "NR-HARQ"])
 def test_the_recovered_environment_replays_each_episode(linkadapt, minari, monkeypatch, env):
-    monkeypatch.setattr("gym_linkadapt.benchmarks.learning.recording._BLOCK_STEPS", 40)
+    monkeypatch.setattr("gym_linkadapt.benchmarks.learning.recording._SHARD_STEPS", 40)
     more = ("--env", f"LinkAdapt-{env}-v0", "--set", "snr_db=(0,20)")
     done = linkadapt(*RECORD, "--agent", "random", *more)
     assert "100%" in done.stderr

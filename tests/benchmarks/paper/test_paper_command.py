@@ -123,10 +123,10 @@ def test_verdicts_turn_when_the_agents_swap_results(finished):
 
 def test_same_command_plays_nothing_again_and_gives_the_same_table(finished, copy, monkeypatch):
     def refuse(*_):
-        raise AssertionError("a saved block was played again")
+        raise AssertionError("a saved shard was played again")
 
-    monkeypatch.setattr(recording, "_record_block", refuse)
-    monkeypatch.setattr("gym_linkadapt.benchmarks.blocks.Simulator", refuse)
+    monkeypatch.setattr(recording, "_record_shard", refuse)
+    monkeypatch.setattr("gym_linkadapt.benchmarks.shards.Simulator", refuse)
     (copy / "claims.csv").unlink()
     assert paper(copy) == 0
     assert read(copy / "claims.csv") == read(finished[0] / "claims.csv")

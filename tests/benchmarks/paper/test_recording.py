@@ -6,7 +6,7 @@ from gym_linkadapt.benchmarks.loading.specs import entrant
 from gym_linkadapt.benchmarks.paper import recording
 from gym_linkadapt.benchmarks.plan import Plan
 from gym_linkadapt.benchmarks.runner import run_plan
-from gym_linkadapt.benchmarks.storage.saved_blocks import SavedBlocks
+from gym_linkadapt.benchmarks.storage.saved_shards import SavedShards
 
 SCENARIOS = {
     "still": Scenario(episode_slots=12),
@@ -16,13 +16,13 @@ PLAN = Plan(
     suite="",
     scenarios=SCENARIOS,
     entrants={name: {spec: entrant(spec) for spec in ("lts", "olla")} for name in SCENARIOS},
-    episodes=260,  # two blocks
+    episodes=260,  # two shards
     seed=3,
 )
 
 
 def record(folder, progress=lambda done, total: None):
-    return recording.record_plan(PLAN, 1, SavedBlocks(folder), progress)
+    return recording.record_plan(PLAN, 1, SavedShards(folder), progress)
 
 
 def test_recorded_slots_add_up_to_the_leaderboards_results(tmp_path):
@@ -43,15 +43,15 @@ def test_recorded_estimate_is_the_one_behind_that_slots_block(tmp_path):
 
 
 def test_interrupted_recording_goes_on_to_the_same_result(tmp_path):
-    all_slots, last_block_slots = 3 * 260 * (12 + 40), 3 * 10 * 12
+    all_slots, last_shard_slots = 3 * 260 * (12 + 40), 3 * 10 * 12
 
     def interrupt(done, total):
-        if done == all_slots - last_block_slots:
+        if done == all_slots - last_shard_slots:
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
         record(tmp_path / "stopped", interrupt)
     steps = []
     resumed = record(tmp_path / "stopped", lambda *step: steps.append(step))
-    assert (steps[0], steps[-1]) == ((all_slots - last_block_slots, all_slots), (all_slots,) * 2)
+    assert (steps[0], steps[-1]) == ((all_slots - last_shard_slots, all_slots), (all_slots,) * 2)
     np.testing.assert_equal(resumed, record(tmp_path / "whole"))

@@ -14,14 +14,14 @@ RUN = ("leaderboard", "--suite", "small.toml", "--agent", "code/mine.py:Mine", "
 
 @pytest.fixture
 def played(monkeypatch):
-    """The names of the agents that were really run, once a block."""
-    names, run_block = [], workers.run_block
-    monkeypatch.setattr(workers, "run_block", lambda b, e: names.extend(e) or run_block(b, e))
+    """The names of the agents that were really run, once a shard."""
+    names, run_shard = [], workers.run_shard
+    monkeypatch.setattr(workers, "run_shard", lambda b, e: names.extend(e) or run_shard(b, e))
     return names
 
 
-def saved_blocks(folder):
-    return sorted(Path(folder, ".blocks").glob("*.npz"))
+def saved_shards(folder):
+    return sorted(Path(folder, ".shards").glob("*.npz"))
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
@@ -36,13 +36,13 @@ def test_an_interrupted_run_goes_on_to_the_same_scores(
     options = {"env": os.environ | {"DAWDLE_S": "0.5"}, "stderr": subprocess.PIPE, "text": True}
     restore = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
     with subprocess.Popen([*command, *arguments], **options, **restore) as process:
-        while len(saved_blocks("cut")) < 4 and process.poll() is None:
+        while len(saved_shards("cut")) < 4 and process.poll() is None:
             time.sleep(0.02)
         process.send_signal(getattr(signal, stop))
         # The pipe closes only once no worker is left behind.
         assert "Traceback" not in process.communicate(timeout=120)[1]
     assert process.returncode == {"SIGINT": 130, "SIGKILL": -9}[stop]
-    kept = len(saved_blocks("cut"))
+    kept = len(saved_shards("cut"))
     assert "Resuming" in linkadapt(*arguments).stderr
     assert 0 < 6 * 4 - kept <= len(played) <= 6 * 4 - kept + 1  # one of the user's is checked
     linkadapt(*arguments[:-1], "whole")
@@ -53,7 +53,7 @@ def test_a_full_disk_leaves_no_half_file_and_loses_nothing(
     linkadapt, project, scores, played, monkeypatch
 ):
     def fill_up(descriptor):
-        if len(saved_blocks("cut")) >= 5:
+        if len(saved_shards("cut")) >= 5:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     with monkeypatch.context() as full:
@@ -61,18 +61,18 @@ def test_a_full_disk_leaves_no_half_file_and_loses_nothing(
         done = linkadapt(*RUN, "--episodes", 500, "--out", "cut")
     assert done.returncode == 1
     assert "No space left" in done.stderr
-    assert len(list(Path("cut/.blocks").iterdir())) == 5
+    assert len(list(Path("cut/.shards").iterdir())) == 5
     played.clear()
     linkadapt(*RUN, "--episodes", 500, "--out", "cut")
-    assert len(played) == 3 + 1  # the user's saved block is checked
+    assert len(played) == 3 + 1  # the user's saved shard is checked
     linkadapt(*RUN, "--episodes", 500, "--out", "whole")
     assert scores("cut") == scores("whole")
 
 
-def test_a_damaged_block_is_run_again(linkadapt, project, scores, played):
+def test_a_damaged_shard_is_run_again(linkadapt, project, scores, played):
     linkadapt(*RUN)
-    before, blocks = scores("results"), saved_blocks("results")
-    for path in blocks:
+    before, shards = scores("results"), saved_shards("results")
+    for path in shards:
         path.write_bytes(path.read_bytes()[:300])
     played.clear()
     linkadapt(*RUN)
@@ -147,21 +147,21 @@ def test_saved_work_is_not_reused_after_a_change_to_what_is_read_late(
     Path(file).write_text("UP = 7")
     monkeypatch.setenv("UP", "7")
     assert "earlier-1" in run()
-    assert len(played) == 2  # both of its blocks, and no other agent's
+    assert len(played) == 2  # both of its shards, and no other agent's
     run("--out", "fresh")
     assert scores("fresh") == scores("results") != scores("results/earlier-1") == before
 
 
 @pytest.mark.parametrize("left", [0, 1])
-def test_old_and_new_blocks_never_mix(linkadapt, project, scores, monkeypatch, left):
+def test_old_and_new_shards_never_mix(linkadapt, project, scores, monkeypatch, left):
     Path("own.py").write_text(
         "import os\nclass Own:\n def act(_, o): return int(os.environ['MCS'])"
     )
     run = (*RUN[:4], "own.py:Own", *RUN[5:], "--no-baselines", "--set=episode_slots=3")
     monkeypatch.setenv("MCS", "3")
     linkadapt(*run, "--episodes", 500)
-    if left:  # as if only the second block had finished
-        for path in Path("results/.blocks").glob("*-0-250.npz"):
+    if left:  # as if only the second shard had finished
+        for path in Path("results/.shards").glob("*-0-250.npz"):
             path.unlink()
     monkeypatch.setenv("MCS", "5")
     assert ("no longer plays as" in linkadapt(*run, "--episodes", 250).stderr) != left

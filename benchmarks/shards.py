@@ -1,0 +1,94 @@
+"""The run loop: agents play one shard of episodes on a channel that is made once."""
+
+import contextlib
+import time
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from gym_linkadapt._arguments import checked_actions
+from gym_linkadapt._errors import collected_warnings
+from gym_linkadapt._types import Array
+from gym_linkadapt.benchmarks.loading.generators import one_at_a_time, seeded_globals
+from gym_linkadapt.benchmarks.loading.networks import warning_of_training_mode
+from gym_linkadapt.benchmarks.loading.players import Player, current_link
+from gym_linkadapt.benchmarks.loading.specs import Entrant
+from gym_linkadapt.benchmarks.loading.user_code import own_traceback
+from gym_linkadapt.benchmarks.plan import Shard
+from gym_linkadapt.benchmarks.results import ORACLE, Failure
+from gym_linkadapt.benchmarks.tallies import Tally, agent_tally, oracle_tally
+from gym_linkadapt.envs.simulator import Simulator
+from gym_linkadapt.link.info import LinkInfo
+from gym_linkadapt.scenario import Scenario
+
+WARNINGS = "warnings"  # travels in a tally, and is taken out before that is saved or summed
+
+
+class AgentError(RuntimeError):
+    """An agent raised or returned an invalid MCS. The message has the slot and its traceback."""
+
+
+def run_shard(shard: Shard, entrants: Mapping[str, Entrant | None]) -> dict[str, Tally | Failure]:
+    """Play the shard with each entrant; the one named `ORACLE` is None."""
+    simulator = Simulator(shard.scenario, shard.episodes, keep_channel=True)
+    played: dict[str, Tally | Failure] = {}
+    for name, entrant in entrants.items():
+        simulator.reset(shard.seeds)
+        if entrant is None:
+            played[ORACLE] = oracle_tally(simulator)
+            continue
+        with collected_warnings() as said:
+            played[name] = outcome = _play(shard, simulator, name, entrant)
+        if said and not isinstance(outcome, Failure):
+            outcome[WARNINGS] = np.array(list(said))
+    return played
+
+
+@contextlib.contextmanager
+def started(
+    entrant: Entrant, scenario: Scenario, link: LinkInfo, seeds: Sequence[int], agent_seed: int
+) -> Iterator[Player]:
+    """The agent, ready for the episodes with these seeds, with the global generators seeded."""
+    with contextlib.ExitStack() as stack:
+        if not entrant.is_built_in:
+            stack.enter_context(one_at_a_time)
+            stack.enter_context(seeded_globals(agent_seed))
+        start = stack.enter_context(entrant.loaded())
+        if not entrant.is_built_in:  # loading it may have drawn numbers, or imported torch
+            stack.enter_context(seeded_globals(agent_seed))
+        yield start(scenario, link, seeds, agent_seed)
+
+
+def _play(shard: Shard, simulator: Simulator, name: str, entrant: Entrant) -> Tally | Failure:
+    agent: Player | None = None
+    slot: int | None = None
+    shape, num_actions = (shard.episodes,), simulator.link.num_actions
+
+    def steps(agent: Player) -> Iterator[tuple[Array, float]]:
+        nonlocal slot
+        watched = agent.act if entrant.is_built_in else warning_of_training_mode()(agent.act)
+        for slot in range(shard.scenario.episode_slots):
+            observations = simulator.observations.copy()
+            start_s = time.perf_counter()
+            actions = agent.act(observations) if slot else watched(observations)
+            seconds = time.perf_counter() - start_s
+            checked = checked_actions(actions, shape, num_actions)
+            simulator.step(checked)
+            yield checked, seconds
+
+    try:
+        with started(
+            entrant, shard.scenario, simulator.link, shard.seeds, shard.agent_seed
+        ) as agent:
+            return agent_tally(simulator, steps(agent))
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:  # also sys.exit() and a cancelled task
+        link = current_link(agent)
+        return Failure(
+            agent=name,
+            scenario=shard.scenario_name,
+            episode=None if link is None else shard.first_episode + link,
+            slot=slot,
+            message=own_traceback(error),
+        )
