@@ -8,12 +8,14 @@ from typing import Any
 
 from gym_linkadapt import _checks
 from gym_linkadapt._errors import InputError, InputTypeError, warn
-from gym_linkadapt.benchmarks.shards import AgentError
 from gym_linkadapt.benchmarks.loading.specs import entrant
+from gym_linkadapt.benchmarks.loading.syntax import named_specs
+from gym_linkadapt.benchmarks.metrics import Result
 from gym_linkadapt.benchmarks.plan import Plan
-from gym_linkadapt.benchmarks.results import REFERENCES, Result, Run
+from gym_linkadapt.benchmarks.results import REFERENCES, Run
 from gym_linkadapt.benchmarks.runner import run_plan
-from gym_linkadapt.benchmarks.suite import load_suite, named_specs
+from gym_linkadapt.benchmarks.shards import AgentError
+from gym_linkadapt.benchmarks.suite import load_suite
 from gym_linkadapt.scenario import Scenario, resolve
 
 _Wrapper = Callable[[Any], Any] | str
@@ -55,7 +57,7 @@ def evaluate(
     known = [*Scenario.__dataclass_fields__, "episodes", "seed", "workers", "split", "wrapper"]
     _checks.keywords("evaluate", settings, known)
     name = env if isinstance(env, str) else "the scenario"
-    scenario, player = resolve(env, settings), entrant(agent).behind(wrapper)
+    scenario, player = resolve(env, settings), entrant(agent, wrapper=wrapper)
     if isinstance(env, str) and not settings:
         _warn_if_the_leaderboard_differs(env, scenario)
     label = f"{player.spec} " if player.spec in REFERENCES else player.spec

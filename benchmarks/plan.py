@@ -15,7 +15,7 @@ import numpy as np
 import gym_linkadapt
 from gym_linkadapt import DelayProfile, LinkTable, Scenario, Trace, _checks, agents
 from gym_linkadapt._errors import InputError
-from gym_linkadapt.benchmarks.loading.specs import Entrant
+from gym_linkadapt.benchmarks.loading.entrants import Entrant
 
 SHARD_EPISODES = 250
 MAX_EPISODES = 10**6

@@ -11,15 +11,8 @@ from typing import Any
 import numpy as np
 
 from gym_linkadapt._errors import InputError
-from gym_linkadapt.benchmarks.results import (
-    HARQ_SUMMARIES,
-    ORACLE,
-    REFERENCES,
-    Failure,
-    Result,
-    Run,
-    time_bin_widths,
-)
+from gym_linkadapt.benchmarks.metrics import HARQ_SUMMARIES, Result, time_bin_widths
+from gym_linkadapt.benchmarks.results import ORACLE, REFERENCES, Failure, Run, has_harq
 from gym_linkadapt.benchmarks.stats import Estimate
 
 FORMAT_VERSION = 2
@@ -48,7 +41,7 @@ def to_json(run: Run) -> str:
         for agent, (rank, share) in run.overall().items()
     ]
     results = {
-        s: {a: _stored(r, run._has_harq(s)) for a, r in rows.items()}
+        s: {a: _stored(r, has_harq(run, s)) for a, r in rows.items()}
         for s, rows in run.results.items()
     }
     # A reader of format 1 would get the BLER or the ranks wrong only where the additions are used.
@@ -68,7 +61,7 @@ def _interval(value: Estimate) -> list[float] | None:
     return [value.low, value.high] if math.isfinite(value.low) else None
 
 
-def _stored(result: Result, has_harq: bool) -> dict[str, Any]:
+def _stored(result: Result, with_harq: bool) -> dict[str, Any]:
     summaries = ("throughput_mbps", "oracle_fraction", "bler", "regret_mbps", "decision_time_s")
     stored = {
         **{name: getattr(result, name) for name in (*summaries, "slot_s")},
@@ -80,7 +73,7 @@ def _stored(result: Result, has_harq: bool) -> dict[str, Any]:
             stored[name] = values.tolist()
     if result.bler_limit is not None:
         stored |= {"bler_limit": result.bler_limit, "keeps_limit": result.keeps_limit}
-    if has_harq:
+    if with_harq:
         for name in HARQ_SUMMARIES:
             stored[name] = None if math.isnan(value := getattr(result, name)) else value
     if result.delay_counts is not None:

@@ -10,11 +10,11 @@ import numpy as np
 
 from gym_linkadapt._errors import warn
 from gym_linkadapt._processes import worker_count
-from gym_linkadapt.benchmarks import tallies
-from gym_linkadapt.benchmarks.shards import WARNINGS
-from gym_linkadapt.benchmarks.loading.specs import Entrant
-from gym_linkadapt.benchmarks.plan import Shard, Plan, episode_seed
+from gym_linkadapt.benchmarks import ranking, tallies
+from gym_linkadapt.benchmarks.loading.entrants import Entrant
+from gym_linkadapt.benchmarks.plan import Plan, Shard, episode_seed
 from gym_linkadapt.benchmarks.results import ORACLE, Failure, Run
+from gym_linkadapt.benchmarks.shards import WARNINGS
 from gym_linkadapt.benchmarks.storage.saved_shards import SavedShards
 from gym_linkadapt.benchmarks.tallies import Tally
 from gym_linkadapt.benchmarks.workers import Finished, Task, run_locally, run_on_ray
@@ -176,6 +176,6 @@ def _joined(plan: Plan, outcomes: Outcomes) -> Run:
                 whole[name] = tallies.joined([b for b in shards if not isinstance(b, Failure)])
         results[scenario_name] = tallies.results(scenario, first_seed, whole)
     run = Run(**plan.description(), results=results, failures=tuple(failures))
-    for caution in run._cautions():
+    for caution in ranking.cautions(run):
         warnings.warn(caution, stacklevel=1)
     return run

@@ -9,10 +9,10 @@ import numpy as np
 from gym_linkadapt._arguments import checked_actions
 from gym_linkadapt._errors import collected_warnings
 from gym_linkadapt._types import Array
+from gym_linkadapt.benchmarks.loading.entrants import Entrant
 from gym_linkadapt.benchmarks.loading.generators import one_at_a_time, seeded_globals
 from gym_linkadapt.benchmarks.loading.networks import warning_of_training_mode
 from gym_linkadapt.benchmarks.loading.players import Player, current_link
-from gym_linkadapt.benchmarks.loading.specs import Entrant
 from gym_linkadapt.benchmarks.loading.user_code import own_traceback
 from gym_linkadapt.benchmarks.plan import Shard
 from gym_linkadapt.benchmarks.results import ORACLE, Failure

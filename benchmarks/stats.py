@@ -1,8 +1,6 @@
-"""Intervals and ranks, as pure functions of per-episode values."""
+"""Intervals, as pure functions of per-episode values."""
 
 import math
-from collections.abc import Mapping
-from functools import cache
 from typing import NamedTuple
 
 from gym_linkadapt._types import Array
@@ -56,27 +54,3 @@ def ratio(numerators: Array, denominators: Array) -> Estimate:
     if denominators.mean() == 0:
         return Estimate(math.nan, -math.inf, math.inf)
     return estimate(linearised_ratio(numerators, denominators))
-
-
-def ranks(scores: Mapping[str, Array], tiers: Mapping[str, int] | None = None) -> dict[str, int]:
-    """Competition ranks (1, 2, 2, 4) from paired per-episode scores, best first.
-
-    A line is drawn only where every agent above it beats every agent below it, with a paired
-    interval above zero. So two agents that are statistically tied always share a rank. An agent
-    in a higher one of `tiers` beats all in lower ones, whatever their scores.
-    """
-    tier = tiers or dict.fromkeys(scores, 0)
-
-    @cache
-    def beats(above: str, below: str) -> bool:
-        return tier[above] > tier[below] or estimate(scores[above] - scores[below]).low > 0
-
-    order = sorted(scores, key=lambda name: (-tier[name], -scores[name].mean()))
-    ranked: dict[str, int] = {}
-    rank = 1
-    for position, name in enumerate(order):
-        pairs = ((above, below) for above in order[:position] for below in order[position:])
-        if all(beats(*pair) for pair in pairs):
-            rank = position + 1
-        ranked[name] = rank
-    return ranked

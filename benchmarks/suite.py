@@ -8,7 +8,9 @@ from typing import Any
 
 from gym_linkadapt import _checks
 from gym_linkadapt._errors import InputError, suggest
-from gym_linkadapt.benchmarks.loading.specs import Entrant, entrant, split_name
+from gym_linkadapt.benchmarks.loading.entrants import Entrant
+from gym_linkadapt.benchmarks.loading.specs import entrant
+from gym_linkadapt.benchmarks.loading.syntax import named_specs
 from gym_linkadapt.benchmarks.plan import MAX_EPISODES, Plan, episode_seed
 from gym_linkadapt.benchmarks.results import REFERENCES
 from gym_linkadapt.benchmarks.suites import drawn
@@ -78,15 +80,14 @@ class Suite:
         scenarios, wrappers = list(self.scenarios.values()), wrappers or {}
         for name, spec in self.agents.items():
             with _at(f"Suite {self.name}, agents"):
-                listed = entrant(spec, self.folder, scenarios)
-                common[name] = listed.behind(self.wrappers.get(name), self.folder)
+                common[name] = entrant(spec, self.folder, scenarios, self.wrappers.get(name))
         named = more_agents if isinstance(more_agents, Mapping) else named_specs(more_agents)
         for name in wrappers.keys() - named.keys():
             raise InputError(
                 f"A wrapper is for {name!r}, which was not added. {suggest(name, named)}"
             )
         for name, agent in named.items():
-            added = entrant(agent, scenarios=scenarios).behind(wrappers.get(name))
+            added = entrant(agent, scenarios=scenarios, wrapper=wrappers.get(name))
             is_taken = name in common and common[name].description() != added.description()
             if is_taken or name in REFERENCES or any(name in each for each in self.tuned.values()):
                 raise InputError(f"The suite has another agent named {name!r}. Rename yours.")
@@ -105,15 +106,6 @@ class Suite:
             episodes=self.episodes if episodes is None else episodes,
             seed=self.seed if seed is None else seed,
         )
-
-
-def named_specs(texts: Sequence[str]) -> dict[str, str]:
-    """Specs by name, from texts that are SPEC or NAME=SPEC."""
-    named: dict[str, str] = {}
-    for name, spec in map(split_name, texts):
-        if named.setdefault(name or spec, spec) != spec:
-            raise InputError(f"Two agents are named {name or spec!r}. Rename one.")
-    return named
 
 
 def built_in_suites() -> list[str]:

@@ -8,13 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from gym_linkadapt._types import Array
-from gym_linkadapt.benchmarks.results import (
-    BEST_FIXED,
-    ORACLE,
-    Result,
-    time_bin_slots,
-    time_bin_widths,
-)
+from gym_linkadapt.benchmarks.metrics import Result, time_bin_slots, time_bin_widths
+from gym_linkadapt.benchmarks.results import BEST_FIXED, ORACLE
 from gym_linkadapt.envs.simulator import Simulator
 from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.scenario import Scenario, link_info

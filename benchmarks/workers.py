@@ -13,10 +13,10 @@ import cloudpickle
 
 from gym_linkadapt._errors import InputError, MissingDependencyError, import_extra, warn
 from gym_linkadapt._processes import in_workers
-from gym_linkadapt.benchmarks.shards import AgentError, run_shard
-from gym_linkadapt.benchmarks.loading.specs import Entrant
+from gym_linkadapt.benchmarks.loading.entrants import Entrant
 from gym_linkadapt.benchmarks.plan import Shard, package_digest
 from gym_linkadapt.benchmarks.results import Failure
+from gym_linkadapt.benchmarks.shards import AgentError, run_shard
 from gym_linkadapt.benchmarks.tallies import Tally
 
 Entrants: TypeAlias = Mapping[str, Entrant | None]

@@ -11,8 +11,8 @@ import typer
 
 from gym_linkadapt import __version__
 from gym_linkadapt._errors import InputError, MissingDependencyError
-from gym_linkadapt.benchmarks.shards import AgentError
 from gym_linkadapt.benchmarks.cli._console import say
+from gym_linkadapt.benchmarks.shards import AgentError
 from gym_linkadapt.readers.tabular.advice import spelled_for
 
 _COMMANDS = {

@@ -5,12 +5,11 @@ from typing import Annotated
 
 from typer import Option
 
-from gym_linkadapt._errors import InputError
 from gym_linkadapt.benchmarks.cli import _options, _runs
-from gym_linkadapt.benchmarks.loading.specs import split_name
+from gym_linkadapt.benchmarks.loading.syntax import named_specs, named_wrappers
 from gym_linkadapt.benchmarks.storage import out_folder
 from gym_linkadapt.benchmarks.storage.saved_shards import SavedShards
-from gym_linkadapt.benchmarks.suite import load_suite, named_specs
+from gym_linkadapt.benchmarks.suite import load_suite
 
 
 def leaderboard(
@@ -49,7 +48,7 @@ def leaderboard(
     """Rank agents on a suite. After an interruption, the same command goes on."""
     chosen = load_suite(suite, seed).changed(env or [], _options.parse_settings(settings))
     named = named_specs(agent or [])
-    wrappers = _wrappers(wrapper or [], list(named))
+    wrappers = named_wrappers(wrapper or [], list(named))
     plan = (chosen if baselines else chosen.without_agents()).plan(named, episodes, seed, wrappers)
     folder = out or Path("results")
     out_folder.check_free(folder, plan.description(), replace or out is None)
@@ -61,14 +60,3 @@ def leaderboard(
     finally:  # a closed pipe must not cost the files
         _runs.write_and_say(folder, run)
     _runs.exit_on_failures(run)
-
-
-def _wrappers(texts: list[str], names: list[str]) -> dict[str, str]:
-    """By agent. One without a name is for every added agent that has no other."""
-    given = dict(map(split_name, texts))
-    if texts and not names:
-        raise InputError("--wrapper is for agents that --agent adds. Add one.")
-    if len(given) < len(texts):
-        raise InputError("--wrapper is given twice for one agent. Nest them in one function.")
-    for_all = dict.fromkeys(names, given[None]) if None in given else {}
-    return for_all | {name: spec for name, spec in given.items() if name}

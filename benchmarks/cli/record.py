@@ -39,7 +39,7 @@ def record(
 
     It goes to Minari's own folder: MINARI_DATASETS_PATH, or else ~/.minari/datasets.
     """
-    player = entrant(agent).behind(wrapper)
+    player = entrant(agent, wrapper=wrapper)
     recording = Recording(player, env, parse_settings(settings), episodes, seed, name, replace)
     with progress_bar(f"Recording {recording.steps:,} steps") as update:
         throughput_mbps = recording.run(update)

@@ -10,7 +10,7 @@ import typer
 from gym_linkadapt._errors import InputError
 from gym_linkadapt.benchmarks.cli._console import progress_bar, say
 from gym_linkadapt.benchmarks.cli._options import Settings, parse_settings
-from gym_linkadapt.benchmarks.results import Result
+from gym_linkadapt.benchmarks.metrics import Result
 from gym_linkadapt.benchmarks.storage.out_folder import check_writable
 
 

@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 from gym_linkadapt.benchmarks.loading.specs import entrant
+from gym_linkadapt.benchmarks.metrics import Result
 from gym_linkadapt.benchmarks.plan import Plan
-from gym_linkadapt.benchmarks.results import Result, Run
+from gym_linkadapt.benchmarks.results import Run
 from gym_linkadapt.scenario import Scenario, resolve
 
 _NR = "LinkAdapt-NR-HARQ-v0"

@@ -9,9 +9,10 @@ from matplotlib.ticker import LogLocator
 
 from gym_linkadapt.benchmarks.harq_study import experiment
 from gym_linkadapt.benchmarks.harq_study.experiment import COMBININGS, LIMIT, LINKS, TARGETS, TOP
+from gym_linkadapt.benchmarks.metrics import LIMIT_TOLERANCE, Result
 from gym_linkadapt.benchmarks.reports.standings import OVER_LIMIT_MARK
 from gym_linkadapt.benchmarks.reports.text import plus_minus
-from gym_linkadapt.benchmarks.results import LIMIT_TOLERANCE, Result, Run
+from gym_linkadapt.benchmarks.results import Run
 from gym_linkadapt.benchmarks.stats import Estimate
 
 TITLE = "LTS's gain in throughput over OLLA, %"

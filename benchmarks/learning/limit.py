@@ -12,10 +12,9 @@ from typing import Any
 import numpy as np
 
 from gym_linkadapt._types import Floats
-from gym_linkadapt.benchmarks import stats
 from gym_linkadapt.benchmarks.learning.credit import Sent
 from gym_linkadapt.benchmarks.learning.networks import output_layer
-from gym_linkadapt.benchmarks.results import LIMIT_TOLERANCE, Result
+from gym_linkadapt.benchmarks.metrics import LIMIT_TOLERANCE, Result, upper_bler
 from gym_linkadapt.link.info import LinkInfo
 
 _PROBE_SLOTS, _GAIN = 32, 0.08
@@ -101,12 +100,7 @@ def tilt_to_limit(model: Any, link: LinkInfo, limit: float, score: Callable[[], 
 
 def _safe_bler(result: Result) -> float:
     """The BLER, or more where other episodes could take it beyond the ranking's tolerance."""
-    if not result.bler:
-        return 0.0
-    blocks = result.episode_blocks
-    if blocks is None:
-        blocks = np.full_like(result.episode_nacks, result.episode_slots)
-    return max(result.bler, stats.ratio(result.episode_nacks, blocks).high / LIMIT_TOLERANCE)
+    return max(result.bler, upper_bler(result) / LIMIT_TOLERANCE) if result.bler else 0.0
 
 
 def _sizes_bits(link: LinkInfo) -> Floats:

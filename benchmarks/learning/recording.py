@@ -13,11 +13,11 @@ from gymnasium.envs.registration import EnvSpec
 
 from gym_linkadapt import __version__, _checks
 from gym_linkadapt._errors import InputError, import_extra
-from gym_linkadapt.benchmarks.shards import AgentError, started
-from gym_linkadapt.benchmarks.loading.specs import Entrant
+from gym_linkadapt.benchmarks.loading.entrants import Entrant
 from gym_linkadapt.benchmarks.loading.user_code import own_traceback
-from gym_linkadapt.benchmarks.plan import SHARD_EPISODES, MAX_EPISODES, Shard, versions
+from gym_linkadapt.benchmarks.plan import MAX_EPISODES, SHARD_EPISODES, Shard, versions
 from gym_linkadapt.benchmarks.results import Failure
+from gym_linkadapt.benchmarks.shards import AgentError, started
 from gym_linkadapt.envs import LinkAdaptVectorEnv
 from gym_linkadapt.scenario import resolve
 

@@ -12,8 +12,8 @@ from gym_linkadapt.benchmarks.evaluation import evaluate
 from gym_linkadapt.benchmarks.learning.limit import AdaptivePenalty, tilt_to_limit
 from gym_linkadapt.benchmarks.learning.recipes import RECIPES
 from gym_linkadapt.benchmarks.learning.stopped_model import StoppedModel
+from gym_linkadapt.benchmarks.metrics import Result
 from gym_linkadapt.benchmarks.plan import describe_scenario
-from gym_linkadapt.benchmarks.results import Result
 from gym_linkadapt.scenario import resolve
 
 _USUAL_STEPS, _MAX_STEPS = 10**6, 10**12

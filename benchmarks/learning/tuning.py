@@ -7,10 +7,10 @@ from dataclasses import replace
 from typing import Any
 
 from gym_linkadapt._errors import InputError
-from gym_linkadapt.benchmarks import stats
-from gym_linkadapt.benchmarks.loading.specs import split_spec
+from gym_linkadapt.benchmarks.loading.syntax import split_spec
+from gym_linkadapt.benchmarks.metrics import LIMIT_TOLERANCE, upper_bler
 from gym_linkadapt.benchmarks.plan import Plan
-from gym_linkadapt.benchmarks.results import LIMIT_TOLERANCE, Run
+from gym_linkadapt.benchmarks.results import Run
 from gym_linkadapt.benchmarks.suite import Suite
 
 MAX_GRID_POINTS = 10_000
@@ -49,8 +49,7 @@ def verdicts(run: Run) -> list[str]:
             lines.append(f"  The nearest, at {100 * rows[nearest].bler:.3g} %: {nearest}")
             continue
         lines.append(f"Best for {scenario}: {specs[0]}")
-        upper_bler = stats.ratio(best.episode_nacks, best._blocks()).high
-        if best.bler_limit and upper_bler > LIMIT_TOLERANCE * best.bler_limit:
+        if best.bler_limit and upper_bler(best) > LIMIT_TOLERANCE * best.bler_limit:
             lines.append(f"  Its BLER of {100 * best.bler:.3g} % may go over on other episodes.")
     for spec in list(run.overall())[:1]:
         if missed := [name for name, rows in run.results.items() if not rows[spec].keeps_limit]:

@@ -8,9 +8,10 @@ import numpy as np
 
 from gym_linkadapt._types import Ints
 from gym_linkadapt.benchmarks.loading.specs import entrant
+from gym_linkadapt.benchmarks.metrics import Result
 from gym_linkadapt.benchmarks.paper.recording import Recording
 from gym_linkadapt.benchmarks.plan import Plan
-from gym_linkadapt.benchmarks.results import Result, Run
+from gym_linkadapt.benchmarks.results import Run
 from gym_linkadapt.scenario import Scenario, link_info
 
 RIVALS = ("olla", "uts", "mts")

@@ -11,8 +11,8 @@ from gym_linkadapt._processes import in_workers
 from gym_linkadapt._types import Array
 from gym_linkadapt.benchmarks import tallies
 from gym_linkadapt.benchmarks.loading.adapters import start_agent
-from gym_linkadapt.benchmarks.loading.specs import Entrant
-from gym_linkadapt.benchmarks.plan import Shard, Plan
+from gym_linkadapt.benchmarks.loading.entrants import Entrant
+from gym_linkadapt.benchmarks.plan import Plan, Shard
 from gym_linkadapt.benchmarks.results import ORACLE, Failure
 from gym_linkadapt.benchmarks.runner import Progress, play_shards
 from gym_linkadapt.benchmarks.storage.saved_shards import SavedShards

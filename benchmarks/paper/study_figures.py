@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from gym_linkadapt.benchmarks.metrics import time_bin_widths
 from gym_linkadapt.benchmarks.paper import experiments
 from gym_linkadapt.benchmarks.paper.drawing import (
     Drawing,
@@ -16,7 +17,7 @@ from gym_linkadapt.benchmarks.paper.drawing import (
 )
 from gym_linkadapt.benchmarks.paper.experiments import LINK, Measurements
 from gym_linkadapt.benchmarks.paper.measures import gain, percent, regret_bound_bits
-from gym_linkadapt.benchmarks.results import BEST_FIXED, ORACLE, time_bin_widths
+from gym_linkadapt.benchmarks.results import BEST_FIXED, ORACLE
 from gym_linkadapt.benchmarks.stats import Estimate
 
 

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from gym_linkadapt._types import Floats
-from gym_linkadapt.benchmarks.results import ORACLE, Run, time_bin_slots, time_bin_widths
+from gym_linkadapt.benchmarks.metrics import time_bin_slots, time_bin_widths
+from gym_linkadapt.benchmarks.results import ORACLE, Run
 
 _MAX_POINTS = 100
 

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gym_linkadapt._types import Array, Floats
+from gym_linkadapt.benchmarks.metrics import Result, first_transmissions
 from gym_linkadapt.benchmarks.reports import standings
 from gym_linkadapt.benchmarks.reports.curves import averaged
-from gym_linkadapt.benchmarks.results import ORACLE, Result, Run
+from gym_linkadapt.benchmarks.results import ORACLE, Run
 
 SIZE = 1000  # paths are drawn in a square of this side, which the page stretches
 _BLER_BINS = 50
@@ -117,7 +118,7 @@ def histograms(results: dict[str, Result]) -> list[Paths]:
     """Of each episode's BLER, and of the MCS sent."""
     by_bler = {}
     for agent, result in results.items():
-        blocks = result._blocks()
+        blocks = first_transmissions(result)
         bins = (result.episode_nacks[blocks > 0] * _BLER_BINS / blocks[blocks > 0]).astype(int)
         by_bler[agent] = _bars(np.bincount(bins.clip(0, _BLER_BINS - 1), minlength=_BLER_BINS))
     num_mcs = results[ORACLE].mcs_counts.size

@@ -12,7 +12,7 @@ from gym_linkadapt._errors import InputError, suggest
 from gym_linkadapt.benchmarks.reports import colours, standings
 from gym_linkadapt.benchmarks.reports.curves import averaged
 from gym_linkadapt.benchmarks.reports.text import printable
-from gym_linkadapt.benchmarks.results import Run
+from gym_linkadapt.benchmarks.results import Run, results_on
 
 _BAR = "#86B6D9"
 _MAX_LABEL_LENGTH = 60
@@ -31,7 +31,7 @@ def plot_run(run: Run, scenario: str | None, agents: Sequence[str] | None) -> Fi
     """See `Run.plot`."""
     if scenario is None and len(run.results) == 1:
         [scenario] = run.results
-    known = standings.labels(run) if scenario is None else run._rows(scenario)
+    known = standings.labels(run) if scenario is None else results_on(run, scenario)
     agents = [agents] if isinstance(agents, str) else agents
     for name in agents or ():
         if name not in known:

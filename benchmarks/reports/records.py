@@ -3,9 +3,10 @@
 import math
 from typing import TYPE_CHECKING, Any
 
+from gym_linkadapt.benchmarks.metrics import HARQ_SUMMARIES, Result
 from gym_linkadapt.benchmarks.reports.standings import BASELINES
 from gym_linkadapt.benchmarks.reports.text import csv_table
-from gym_linkadapt.benchmarks.results import HARQ_SUMMARIES, ORACLE, REFERENCES, Result, Run
+from gym_linkadapt.benchmarks.results import ORACLE, REFERENCES, Run, has_harq
 from gym_linkadapt.benchmarks.stats import Estimate
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ def _records(run: Run) -> list[dict[str, Any]]:
     """All have the same keys. Those for limits, HARQ and rank come last, if the run has any."""
     overall, oracles = run.overall(), [rows[ORACLE] for rows in run.results.values()]
     has_limits = any(oracle.bler_limit is not None for oracle in oracles)
-    has_harq = any(map(run._has_harq, run.results))
+    with_harq = any(has_harq(run, name) for name in run.results)
     top_rank = max((o.rank_counts.size for o in oracles if o.rank_counts is not None), default=0)
     records = []
     for scenario, results in run.results.items():
@@ -55,7 +56,7 @@ def _records(run: Run) -> list[dict[str, Any]]:
             record["decision_time_s"] = ranks.get(agent) and result.decision_time_s
             if has_limits:
                 record |= {"bler_limit": result.bler_limit, "keeps_limit": result.keeps_limit}
-            if has_harq:
+            if with_harq:
                 record |= {name: _finite(getattr(result, name)) for name in HARQ_SUMMARIES}
             records.append(record | _rank_columns(result, top_rank))
     return records

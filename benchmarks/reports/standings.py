@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from gym_linkadapt.benchmarks import stats
+from gym_linkadapt.benchmarks import ranking, stats
 from gym_linkadapt.benchmarks.reports.text import plus_minus
 from gym_linkadapt.benchmarks.results import BEST_FIXED, ORACLE, Run
 from gym_linkadapt.benchmarks.stats import Estimate
@@ -83,7 +83,8 @@ def gains(run: Run, scenario: str | None) -> Gains:
     """On one scenario, or in the mean share of the oracle. Empty if the baseline has nothing."""
     base = baseline(run, scenario)
     if scenario is None:
-        order, scores, played = list(run.overall()), run._overall_shares(), [*run.results.values()]
+        order, played = list(run.overall()), [*run.results.values()]
+        scores = ranking.overall_shares(run)
     else:
         order, played = list(run.ranks(scenario)), [run.results[scenario]]
         scores = {name: result.episode_bits for name, result in played[0].items()}

@@ -4,17 +4,12 @@ import math
 from collections import defaultdict
 from typing import NamedTuple
 
+from gym_linkadapt.benchmarks import ranking
+from gym_linkadapt.benchmarks.metrics import LIMIT_TOLERANCE, Result
 from gym_linkadapt.benchmarks.reports import standings
 from gym_linkadapt.benchmarks.reports.standings import OVER_LIMIT_MARK, TUNED_MARK, USERS_MARK
 from gym_linkadapt.benchmarks.reports.text import markdown, markdown_table, plus_minus
-from gym_linkadapt.benchmarks.results import (
-    BEST_FIXED,
-    LIMIT_TOLERANCE,
-    ORACLE,
-    REFERENCES,
-    Result,
-    Run,
-)
+from gym_linkadapt.benchmarks.results import BEST_FIXED, ORACLE, REFERENCES, Run, has_harq
 from gym_linkadapt.benchmarks.stats import Estimate
 
 MAX_SCENARIO_COLUMNS = 6
@@ -70,10 +65,10 @@ def _fixed_label(run: Run, scenario: str) -> str:
     return f"{BEST_FIXED} ({result.mcs_counts.argmax()}{rank})"
 
 
-def _link_columns(result: Result, has_harq: bool) -> dict[str, Cell]:
+def _link_columns(result: Result, with_harq: bool) -> dict[str, Cell]:
     """Those that only HARQ and antennas bring."""
     columns = {}
-    if has_harq:
+    if with_harq:
         columns["residual BLER %"] = _number(100 * result.residual_bler, ".3f")
         columns["mean delay ms"] = _number(result.mean_delay_ms, ".2f")
         columns["p99 delay ms"] = _number(result.p99_delay_ms, ".2f")
@@ -105,7 +100,7 @@ def scenario_table(run: Run, scenario: str) -> Table:
         for name in baselines:
             difference = _with_interval(result.difference_mbps(results[name]), digits, sign="+")
             row[f"vs {name}"] = Cell("") if name == agent else difference
-        row |= _link_columns(result, run._has_harq(scenario))
+        row |= _link_columns(result, has_harq(run, scenario))
         rows.append(row | {_TIME: _number(rank and 1e6 * result.decision_time_s, ".2f")})
     title = f"{scenario} (BLER limit {100 * limit:g} %)" if limit else scenario
     optional = (*(f"vs {name}" for name in baselines[:-1]), _REGRET, _TIME)
@@ -160,7 +155,7 @@ def overall_notes(run: Run) -> list[str]:
     for agent, scenarios in failed.items():
         where = ", ".join(scenarios) if len(scenarios) < 4 else f"{len(scenarios)} scenarios"
         lines.append(f"{agent} failed on {where}, so it has no overall rank.")
-    return lines + run._cautions()
+    return lines + ranking.cautions(run)
 
 
 def scenario_notes(run: Run) -> list[str]:
@@ -168,7 +163,7 @@ def scenario_notes(run: Run) -> list[str]:
     lines = []
     if any(name in run.agents for name in standings.BASELINES):
         lines.append("Differences (vs) are paired by episode, in Mbit/s.")
-    if any(map(run._has_harq, run.results)):
+    if any(has_harq(run, name) for name in run.results):
         lines.append(
             "BLER is that of first transmissions; residual BLER is the share of blocks dropped. "
             "The oracle and the best fixed MCS never retransmit."

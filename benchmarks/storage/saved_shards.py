@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from gym_linkadapt._files import write_atomically
-from gym_linkadapt.benchmarks.loading.specs import Entrant
-from gym_linkadapt.benchmarks.plan import Shard, Plan, describe_scenario, versions
+from gym_linkadapt.benchmarks.loading.entrants import Entrant
+from gym_linkadapt.benchmarks.plan import Plan, Shard, describe_scenario, versions
 from gym_linkadapt.benchmarks.tallies import Tally
 
 

@@ -1,0 +1,80 @@
+"""An agent as it travels to any worker, which builds it there."""
+
+import contextlib
+import pickle
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from operator import attrgetter
+from typing import Any
+
+from gym_linkadapt.benchmarks.loading.adapters import start_player
+from gym_linkadapt.benchmarks.loading.function_copies import by_value
+from gym_linkadapt.benchmarks.loading.players import Player
+from gym_linkadapt.benchmarks.loading.user_code import UserCode
+from gym_linkadapt.link.info import LinkInfo
+from gym_linkadapt.scenario import Scenario
+
+
+@dataclass(frozen=True, kw_only=True)
+class Entrant:
+    """An agent as the harness carries it.
+
+    Attributes:
+        spec: What the user wrote.
+        source: A class, object or function; or, with `code`, its name there.
+        arguments: The keywords in the spec.
+        parameters: The same with the defaults, for the record.
+        link_may_change: Those of the defaults that give way to what the link calls for.
+        digest: Changes with the agent's own code or model.
+        tuned: Its parameters were chosen for one scenario.
+        is_built_in: No code or data of the user's takes part.
+        is_added: The user added it to a suite's agents.
+        wrapper: The function that wraps its environment, carried like an agent.
+    """
+
+    spec: str
+    source: Any
+    code: UserCode | None = None
+    arguments: dict[str, Any] = field(default_factory=dict)
+    parameters: dict[str, Any] = field(default_factory=dict)
+    link_may_change: list[str] = field(default_factory=list)
+    digest: str = ""
+    tuned: bool = False
+    is_built_in: bool = False
+    is_added: bool = False
+    wrapper: "Entrant | None" = None
+
+    @contextlib.contextmanager
+    def loaded(self) -> Iterator[Callable[[Scenario, LinkInfo, Sequence[int], int], Player]]:
+        """Load its code. What it gives starts the agent: see `start_player`."""
+        with contextlib.ExitStack() as stack:
+            source, wrapper = self._source(stack), None
+            if self.wrapper:
+                wrapper = partial(self.wrapper._source(stack), **self.wrapper.arguments)
+            yield partial(start_player, source, self.arguments, wrapper)
+
+    def description(self) -> dict[str, Any]:
+        """Plain JSON values that tell this agent from any other."""
+        told = {"spec": self.spec, "parameters": self.parameters, "digest": self.digest}
+        wrapper = self.wrapper and self.wrapper.description()
+        more = {"link_may_change": self.link_may_change, "wrapper": wrapper}
+        return told | {key: value for key, value in more.items() if value}
+
+    def _source(self, stack: contextlib.ExitStack) -> Any:
+        if self.code is None:
+            return self.source
+        return attrgetter(self.source)(stack.enter_context(self.code.imported()))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker would otherwise use its own, perhaps older, import of the user's modules."""
+        pickled = not (self.code or self.digest) and by_value(self.source, with_classes=True)
+        return vars(self) | ({"source": _Unpickled(pickled)} if pickled else {})
+
+
+@dataclass
+class _Unpickled:
+    pickled: bytes
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return pickle.loads, (self.pickled,)
