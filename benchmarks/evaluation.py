@@ -12,7 +12,7 @@ from gym_linkadapt.benchmarks.loading.specs import entrant
 from gym_linkadapt.benchmarks.loading.syntax import named_specs
 from gym_linkadapt.benchmarks.metrics import Result
 from gym_linkadapt.benchmarks.plan import Plan
-from gym_linkadapt.benchmarks.results import REFERENCES, Run
+from gym_linkadapt.benchmarks.results import REFERENCES, Run, distinct_failures
 from gym_linkadapt.benchmarks.runner import run_plan
 from gym_linkadapt.benchmarks.shards import AgentError
 from gym_linkadapt.benchmarks.suite import load_suite
@@ -132,7 +132,7 @@ def run_suite(
         raise AgentError(str(next(each for each in run.failures if each.agent in named)))
     if out is not None and (moved_to := out_folder.write_run(Path(out), run)):
         warn(f"Moved the earlier run's results to {moved_to}.")
-    for failure in {(f.agent, f.message): f for f in reversed(run.failures)}.values():
+    for failure in distinct_failures(run):
         warn(str(failure))
     return run
 

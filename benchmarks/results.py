@@ -117,3 +117,8 @@ def results_on(run: Run, scenario: str) -> dict[str, Result]:
 def has_harq(run: Run, scenario: str) -> bool:
     """Whether a failed block is sent again there."""
     return int(run.scenarios[scenario].get("max_transmissions", 1)) > 1
+
+
+def distinct_failures(run: Run) -> list[Failure]:
+    """The first of each way in which each agent failed."""
+    return list({(f.agent, f.message): f for f in reversed(run.failures)}.values())

@@ -20,6 +20,7 @@ from gym_linkadapt.benchmarks.tallies import Tally
 from gym_linkadapt.benchmarks.workers import Finished, Task, run_locally, run_on_ray
 
 Progress = Callable[[int, int], None]  # slots done, slots in all
+ProgressBar = Callable[[str], contextlib.AbstractContextManager[Progress]]  # from its label
 Outcomes = dict[tuple[str, str], list[Tally | Failure]]  # by scenario and agent, a shard each
 _Played = tuple[Shard, str, Entrant | None, Tally | Failure]
 

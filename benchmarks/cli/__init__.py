@@ -1,34 +1,41 @@
-"""The `linkadapt` command. Each subcommand is one function, in a module of the same name."""
+"""The `linkadapt` command. A subcommand declares its options, calls the library and prints."""
 
-import importlib
 import io
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any
 
 import typer
 
 from gym_linkadapt import __version__
 from gym_linkadapt._errors import InputError, MissingDependencyError
+from gym_linkadapt.benchmarks.cli import (
+    leaderboards,
+    learning,
+    link_model,
+    previews,
+    speed,
+    studies,
+)
 from gym_linkadapt.benchmarks.cli._console import say
 from gym_linkadapt.benchmarks.shards import AgentError
 from gym_linkadapt.readers.tabular.advice import spelled_for
 
-_COMMANDS = {
-    "leaderboard": "leaderboard",
-    "list": "listing",
-    "report": "report",
-    "tune": "tune",
-    "train": "train",
-    "record": "record",
-    "trace": "trace",
-    "table": "table",
-    "paper": "paper",
-    "harq-study": "harq_study",
-    "verify": "verify",
-    "calibrate": "calibrate",
-    "speed": "speed",
+_COMMANDS: dict[str, Callable[..., None]] = {
+    "leaderboard": leaderboards.leaderboard,
+    "list": previews.listing,
+    "report": leaderboards.report,
+    "tune": leaderboards.tune,
+    "train": learning.train,
+    "record": learning.record,
+    "trace": previews.trace,
+    "table": previews.table,
+    "paper": studies.paper,
+    "harq-study": studies.harq_study,
+    "verify": link_model.verify,
+    "calibrate": link_model.calibrate,
+    "speed": speed.speed,
 }
 
 
@@ -59,8 +66,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         rich_markup_mode=None,
     )
     app.callback()(_linkadapt)
-    for command, name in _COMMANDS.items():
-        app.command(command)(getattr(importlib.import_module(f"{__name__}.{name}"), name))
+    for name, command in _COMMANDS.items():
+        app.command(name)(command)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy code page must not cost the results
         sys.stdout.reconfigure(errors="replace")
     try:

@@ -1,4 +1,4 @@
-"""Options that several subcommands share, so that they read alike."""
+"""Options that several subcommands share, and the reading of NAME=VALUE texts."""
 
 import ast
 from typing import Annotated, Any
@@ -29,10 +29,12 @@ Replace = Annotated[
     bool, Option("--replace", help="Move another run's results in --out to a subfolder.")
 ]
 Fresh = Annotated[bool, Option("--fresh", help="Play every shard again, reusing no saved one.")]
+StudySeed = Annotated[int, Option(help="Picks the set of episodes.")]
+DecodingSeed = Annotated[int, Option(help="Seed of all payloads, fading and noise.")]
 Ray = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Ray cluster.")]
 
 
-def literal(text: str) -> Any:
+def _literal(text: str) -> Any:
     """A Python literal, or else the text itself. Nothing is evaluated."""
     if text.strip().lower() in ("true", "false", "none"):
         text = text.strip().capitalize()
@@ -42,7 +44,7 @@ def literal(text: str) -> Any:
         return text.strip()
 
 
-def split_assignments(option: str, texts: list[str] | None) -> dict[str, str]:
+def _assignments(option: str, texts: list[str] | None) -> dict[str, str]:
     """The NAME=VALUE texts of a repeated option."""
     found: dict[str, str] = {}
     for text in texts or []:
@@ -57,7 +59,7 @@ def split_assignments(option: str, texts: list[str] | None) -> dict[str, str]:
 
 def parse_settings(texts: list[str] | None) -> dict[str, Any]:
     """Scenario fields from `--set`."""
-    settings = {name: literal(value) for name, value in split_assignments("--set", texts).items()}
+    settings = {name: _literal(value) for name, value in _assignments("--set", texts).items()}
     for name, value in settings.items():
         if isinstance(value, str) and value.startswith("{"):  # a table, as a suite file has it
             try:
@@ -68,3 +70,27 @@ def parse_settings(texts: list[str] | None) -> dict[str, Any]:
                     "the inner ones."
                 ) from None
     return settings
+
+
+def parse_grid(texts: list[str]) -> dict[str, list[Any]]:
+    """Each parameter's values from `--grid`."""
+    grid = {}
+    for name, text in _assignments("--grid", texts).items():
+        values = _literal(f"[{text}]")
+        if not isinstance(values, list):  # bare words, as in rule=throughput,threshold
+            values = [_literal(part) for part in text.split(",")]
+        if not name.isidentifier() or "" in values:
+            raise InputError(f"Cannot read --grid {name}={text}. Write it like step_up_db=0.1,0.5.")
+        grid[name] = values
+    return grid
+
+
+def parse_where(texts: list[str] | None) -> dict[str, list[str]]:
+    """Each column's wanted values from `--where`."""
+    found: dict[str, list[str]] = {}
+    for text in texts or []:
+        name, equals, value = text.partition("=")
+        if not equals or not name.strip():
+            raise InputError(f"--where takes NAME=VALUE, as in --where IMSI=2, got {text!r}.")
+        found.setdefault(name.strip(), []).append(value)
+    return found

@@ -8,15 +8,17 @@ import typer
 from gym_linkadapt.benchmarks.cli._console import progress_bar, say, say_wrapped, show_table
 from gym_linkadapt.benchmarks.plan import Plan
 from gym_linkadapt.benchmarks.reports import tables, terminal
-from gym_linkadapt.benchmarks.results import Run
+from gym_linkadapt.benchmarks.results import Run, distinct_failures
 from gym_linkadapt.benchmarks.runner import run_plan
 from gym_linkadapt.benchmarks.storage import out_folder
 from gym_linkadapt.benchmarks.storage.saved_shards import SavedShards
 
 
-def run_with_progress(plan: Plan, workers: int | None, ray: str | None, out: Path | None) -> Run:
+def play(plan: Plan, workers: int | None, ray: str | None, out: Path | None, fresh: bool) -> Run:
     """Run the plan, keeping finished shards in `out` and going on from those that are there."""
-    saved = SavedShards(out / ".shards") if out else None
+    saved = SavedShards(out) if out else None
+    if saved and fresh:
+        saved.discard(plan)
     is_first = True
     try:
         with progress_bar(f"Running {plan.suite}") as update:
@@ -38,10 +40,22 @@ def run_with_progress(plan: Plan, workers: int | None, ray: str | None, out: Pat
         raise
 
 
+def play_or_exit(plan: Plan, workers: int, out: Path) -> Run:
+    """The same for a study, which cannot go on without one of its agents."""
+    run = play(plan, workers, None, out, fresh=False)
+    exit_on_failures(run)
+    return run
+
+
+def say_moved(what: str, moved_to: Path | None) -> None:
+    """Say where an earlier run's files went, if there were any."""
+    if moved_to:
+        say(f"Moved the earlier run's {what} to {moved_to}.", error=True)
+
+
 def write_and_say(out: Path, run: Run) -> None:
     """Write the run's files, and say where they and any earlier ones are."""
-    if moved_to := out_folder.write_run(out, run):
-        say(f"Moved the earlier run's results to {moved_to}.", error=True)
+    say_moved("results", out_folder.write_run(out, run))
     say(f"Wrote {', '.join(out_folder.RUN_FILES)} to {out}.", error=True)
 
 
@@ -66,8 +80,8 @@ def show_tables(shown: Sequence[tables.Table]) -> list[str]:
 
 
 def exit_on_failures(run: Run) -> None:
-    """Report each failed agent, once for each way that it failed, and end with exit code 1."""
-    for failure in {(f.agent, f.message): f for f in reversed(run.failures)}.values():
+    """Report each failed agent, and end with exit code 1."""
+    for failure in distinct_failures(run):
         say(f"\n{failure}", error=True)
     if run.failures:
         raise typer.Exit(1)

@@ -1,6 +1,9 @@
 """The study's table and figure."""
 
+import io
 import itertools
+import json
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -11,10 +14,11 @@ from gym_linkadapt.benchmarks.harq_study import experiment
 from gym_linkadapt.benchmarks.harq_study.experiment import COMBININGS, LIMIT, LINKS, TARGETS, TOP
 from gym_linkadapt.benchmarks.metrics import LIMIT_TOLERANCE, Result
 from gym_linkadapt.benchmarks.reports.standings import OVER_LIMIT_MARK
-from gym_linkadapt.benchmarks.reports.text import plus_minus
+from gym_linkadapt.benchmarks.reports.text import markdown_table, plus_minus
 from gym_linkadapt.benchmarks.results import Run
 from gym_linkadapt.benchmarks.stats import Estimate
 
+FILES = ("harq_study.json", "harq_study.md", "harq_study.png")
 TITLE = "LTS's gain in throughput over OLLA, %"
 HEADER = (
     "link",
@@ -34,6 +38,13 @@ _LOOKS = {
 _LABEL_SHIFTS_POINTS = {0.1: (-11, 2), 0.3: (3, 6), 0.5: (3, 6), 0.7: (3, 6), 0.9: (3, 6)}
 _MOST_DROPPED = 0.01
 _LOWEST_PERCENT = 40
+
+
+def contents(protocol: dict[str, Any], run: Run) -> list[tuple[str, bytes | str]]:
+    """Each of `FILES`, with its name."""
+    table, picture = f"{TITLE}\n\n{markdown_table(HEADER, rows(run))}", io.BytesIO()
+    figure(run).savefig(picture, format="png", dpi=110)
+    return list(zip(FILES, (json.dumps(protocol), table, picture.getvalue()), strict=True))
 
 
 def rows(run: Run) -> list[list[str]]:

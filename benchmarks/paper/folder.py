@@ -1,18 +1,14 @@
-"""The files of `linkadapt paper`, which never overwrite another run's."""
+"""The files of `linkadapt paper`."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
+from typing import Any
 
-from gym_linkadapt._files import write_atomically
 from gym_linkadapt.benchmarks.paper import figures, study_figures, verdicts
 from gym_linkadapt.benchmarks.paper.drawing import Drawing
-from gym_linkadapt.benchmarks.paper.experiments import CHANNEL_SEED, Measurements
+from gym_linkadapt.benchmarks.paper.experiments import Measurements
 from gym_linkadapt.benchmarks.paper.verdicts import Claim
-from gym_linkadapt.benchmarks.plan import versions
-from gym_linkadapt.benchmarks.storage import out_folder
-from gym_linkadapt.benchmarks.storage.saved_shards import SavedShards
 
 _FIGURES: dict[str, Callable[[Measurements], Drawing]] = {
     "awgn_throughput": partial(figures.throughput, name="AWGN"),
@@ -29,35 +25,17 @@ _FIGURES: dict[str, Callable[[Measurements], Drawing]] = {
     "headline": figures.headline,
 }
 _KINDS = ("png", "pdf", "csv")
-_FILES = ("paper.json", "claims.md", "claims.csv", *(f"{n}.{k}" for n in _FIGURES for k in _KINDS))
+FILES = ("paper.json", "claims.md", "claims.csv", *(f"{n}.{k}" for n in _FIGURES for k in _KINDS))
 
 
-class PaperFolder:
-    """The `--out` of one run. It is checked at once, and other files in it are left alone."""
-
-    def __init__(self, path: Path, episodes: int, seed: int, replace: bool) -> None:
-        self._path, self._summary = path, f"{episodes} episodes an experiment, seed {seed}."
-        self._protocol = {
-            "format_version": 1,
-            "episodes": episodes,
-            "seed": seed,
-            "channel_seed": CHANNEL_SEED,
-            "versions": versions(),
-        }
-        out_folder.check_free(path, self._protocol, replace, _FILES)
-
-    def saved_recordings(self) -> SavedShards:
-        """Apart from the harness's shards, which have the same names and hold sums."""
-        return SavedShards(self._path / ".shards" / "recordings")
-
-    def write(self, measured: Measurements, claims: dict[str, list[Claim]]) -> Path | None:
-        """Write every file. Another run's are first moved to a subfolder, which is returned."""
-        moved_to = out_folder.set_aside(self._path, self._protocol, _FILES)
-        write_atomically(self._path / "paper.json", json.dumps(self._protocol, indent=1) + "\n")
-        write_atomically(self._path / "claims.md", verdicts.to_markdown(claims, self._summary))
-        write_atomically(self._path / "claims.csv", verdicts.to_csv(claims))
-        for name, draw in _FIGURES.items():
-            drawing = draw(measured)
-            for kind in _KINDS:
-                write_atomically(self._path / f"{name}.{kind}", drawing.content(kind))
-        return moved_to
+def contents(
+    protocol: dict[str, Any], measured: Measurements, claims: dict[str, list[Claim]]
+) -> Iterator[tuple[str, bytes | str]]:
+    """Each of `FILES`, with its name."""
+    summary = f"{protocol['episodes']} episodes an experiment, seed {protocol['seed']}."
+    yield "paper.json", json.dumps(protocol, indent=1) + "\n"
+    yield "claims.md", verdicts.to_markdown(claims, summary)
+    yield "claims.csv", verdicts.to_csv(claims)
+    for name, draw in _FIGURES.items():
+        drawing = draw(measured)
+        yield from ((f"{name}.{kind}", drawing.content(kind)) for kind in _KINDS)

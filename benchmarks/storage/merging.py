@@ -1,16 +1,41 @@
 """Joining saved runs that played the same episodes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from gym_linkadapt._errors import InputError
 from gym_linkadapt.benchmarks.plan import describe_scenario
 from gym_linkadapt.benchmarks.results import ORACLE, REFERENCES, Run
+from gym_linkadapt.benchmarks.results_file import load_run
 from gym_linkadapt.scenario import Scenario
 
 _PAIRING = ("episodes", "seed", "split", "block_episodes")
+
+
+def load_merged(folders: Sequence[Path]) -> dict[Path, Run]:
+    """A run for each protocol among the saved ones, by the first folder that has it."""
+    runs: dict[Path, Run] = {}
+    for folder in folders:
+        run = load_run(folder)
+        match = next((key for key, other in runs.items() if not differences(other, run)), None)
+        runs[match or folder] = merged(runs[match], run, str(folder)) if match else run
+    return runs
+
+
+def only_run(runs: Mapping[Path, Run]) -> Run:
+    """The one run of `load_merged`, or an error that says what kept several apart."""
+    (first, whole), *others = runs.items()
+    lines = []
+    for folder, run in others:
+        lines.append(f"{first} and {folder} are not merged, since their protocols differ:")
+        lines += [f"  {difference}" for difference in differences(whole, run)]
+    if lines:
+        raise InputError("\n".join([*lines, "Run them again with the same settings."]))
+    return whole
 
 
 def differences(first: Run, second: Run) -> list[str]:

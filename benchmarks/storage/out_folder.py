@@ -3,7 +3,7 @@
 import itertools
 import json
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._files import write_atomically
 from gym_linkadapt.benchmarks import results_file
+from gym_linkadapt.benchmarks.plan import versions
 from gym_linkadapt.benchmarks.reports import records, tables
 from gym_linkadapt.benchmarks.results import Run
 
@@ -46,16 +47,37 @@ def check_free(
         )
 
 
-def set_aside(folder: Path, description: dict[str, Any], files: Sequence[str]) -> Path | None:
-    """Move another run's files, if there are any, to a new subfolder, and return that."""
-    return _moved_aside(folder, _others_files(folder, description, files))
+class StudyFolder:
+    """The `--out` of a study. It is checked at once, and other files in it are left alone.
+
+    The first of `files` is the JSON that holds `protocol`.
+    """
+
+    def __init__(
+        self, path: Path, files: Sequence[str], protocol: dict[str, int], replace: bool
+    ) -> None:
+        self._path, self._files = path, files
+        self.protocol = {"format_version": 1, **protocol, "versions": versions()}
+        check_free(path, self.protocol, replace, files)
+
+    def write(self, contents: Iterable[tuple[str, bytes | str]]) -> Path | None:
+        """Write files by name. Another run's are first moved to a subfolder, which is returned."""
+        moved_to = _moved_aside(self._path, _others_files(self._path, self.protocol, self._files))
+        for name, content in contents:
+            write_atomically(self._path / name, content)
+        return moved_to
+
+
+def free_path(path: Path) -> Path:
+    """The first of `stem-1`, `stem-2`, ... that does not exist."""
+    paths = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(1))
+    return next(each for each in paths if not each.exists())
 
 
 def _moved_aside(folder: Path, others: list[Path]) -> Path | None:
     if not others:
         return None
-    candidates = (folder / f"earlier-{number}" for number in itertools.count(1))
-    moved_to = next(path for path in candidates if not path.exists())
+    moved_to = free_path(folder / "earlier")
     moved_to.mkdir()
     for path in reversed(others):
         path.rename(moved_to / path.name)
@@ -66,7 +88,7 @@ def write_run(folder: Path, run: Run) -> Path | None:
     """Write the four files, and return where another run's were set aside."""
     from gym_linkadapt.benchmarks.reports.page import to_html
 
-    moved_to = set_aside(folder, results_file.description(run), RUN_FILES)
+    moved_to = _moved_aside(folder, _others_files(folder, results_file.description(run), RUN_FILES))
     if _holds_other_scores(folder, run):
         moved_to = _moved_aside(folder, _existing(folder, RUN_FILES))
     writers = (results_file.to_json, records.to_csv, tables.to_markdown, to_html)

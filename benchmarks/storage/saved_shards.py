@@ -21,10 +21,10 @@ class SavedShards:
     comes out otherwise, discards the series: its shards of one scenario, seed and split.
     """
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    def __init__(self, out: Path, subfolder: str = "") -> None:
+        self._folder = out / ".shards" / subfolder
         self._versions = versions()
-        folder.mkdir(parents=True, exist_ok=True)
+        self._folder.mkdir(parents=True, exist_ok=True)
 
     def load(self, shard: Shard, entrant: Entrant | None) -> Tally | None:
         """The saved tally, or None where there is none, or it is damaged."""

@@ -4,8 +4,7 @@ from matplotlib.image import imread
 from typer.testing import CliRunner
 
 from gym_linkadapt._errors import InputError
-from gym_linkadapt.benchmarks.cli.table import table
-from gym_linkadapt.benchmarks.cli.trace import trace
+from gym_linkadapt.benchmarks.cli.previews import table, trace
 
 
 def run(*arguments, command=trace):

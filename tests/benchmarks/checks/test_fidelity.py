@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 from gym_linkadapt.benchmarks.checks import fidelity
 from gym_linkadapt.benchmarks.checks.limits import Check, Limit
-from gym_linkadapt.benchmarks.cli.verify import verify
+from gym_linkadapt.benchmarks.cli.link_model import verify
 from gym_linkadapt.link.table import LinkTable
 from gym_linkadapt.phy.calibration.beta import measure_fading
 from gym_linkadapt.standards.lte.calibration_file import shipped_table

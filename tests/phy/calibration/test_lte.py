@@ -7,7 +7,7 @@ from scipy import special, stats
 from typer.testing import CliRunner
 
 from gym_linkadapt._errors import InputError
-from gym_linkadapt.benchmarks.cli.calibrate import calibrate as calibrate_command
+from gym_linkadapt.benchmarks.cli.link_model import calibrate as calibrate_command
 from gym_linkadapt.phy.calibration import beta, lte
 from gym_linkadapt.phy.calibration.fitting import crossing_db, fit_crossing_db, fit_curve
 from gym_linkadapt.phy.lte import formats

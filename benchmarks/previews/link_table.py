@@ -1,50 +1,25 @@
-"""`linkadapt table`: show what was understood of a file of BLER curves, beside our own."""
+"""A link table beside the shipped one, in rows and a picture."""
 
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
 import numpy as np
-import typer
 
 from gym_linkadapt._types import Ints
-from gym_linkadapt.benchmarks.cli import _options, _preview
-from gym_linkadapt.benchmarks.cli._console import show_table
 from gym_linkadapt.benchmarks.reports.text import printable
 from gym_linkadapt.link.table import LinkTable
-from gym_linkadapt.readers.link_tables import load_numbered
-from gym_linkadapt.scenario import Scenario, allocation, resolve
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+TITLE = "The SINR at 10 % BLER"
+HEADER = ["action", "MCS", "bits a symbol", "block bits", "SINR (dB)"]
+HEADER += ["shipped bits", "shipped SINR (dB)", "difference (dB)"]
 _MARKED_BLER = 0.1
 _LEAST_DRAWN_BLER = 1e-3
 
 
-def table(
-    file: Annotated[Path, typer.Argument(help="A file of BLER curves, or a folder of them.")],
-    like: Annotated[
-        str | None,
-        typer.Option(metavar="ID", help="The link that gives the sizes which the file lacks."),
-    ] = None,
-    settings: _options.Settings = None,
-    plot: _preview.Plot = None,
-) -> None:
-    """Show what is understood of a file of BLER curves, and plot them beside the shipped ones."""
-    link = allocation(resolve(like or Scenario(), _options.parse_settings(settings)))
-    with _preview.reading(plot) as notes:
-        loaded, numbers = load_numbered(file, link if like or settings else None)
-    shipped = link.table()
-    name = f"{link.name.upper()}, {link.num_prb} PRB, MCS table {link.mcs_table}"
-    header = ["action", "MCS", "bits a symbol", "block bits", "SINR (dB)"]
-    header += ["shipped bits", "shipped SINR (dB)", "difference (dB)"]
-    show_table("The SINR at 10 % BLER", header, _rows(loaded, numbers, shipped))
-    _preview.show({"file": file.name, "shipped": name}, notes)
-    if plot:
-        _preview.save(_figure(loaded, numbers, shipped, printable(file.name), name), plot)
-
-
-def _rows(loaded: LinkTable, numbers: Ints, shipped: LinkTable) -> list[list[str]]:
+def table_rows(loaded: LinkTable, numbers: Ints, shipped: LinkTable) -> list[list[str]]:
+    """Under `HEADER`. `numbers` are the MCS of the loaded table's actions."""
     own_db, shipped_db = loaded.threshold_db(_MARKED_BLER), shipped.threshold_db(_MARKED_BLER)
     rows = []
     for action, (mcs, sinr_db) in enumerate(zip(numbers, own_db, strict=True)):
@@ -57,9 +32,7 @@ def _rows(loaded: LinkTable, numbers: Ints, shipped: LinkTable) -> list[list[str
     return rows
 
 
-def _figure(
-    loaded: LinkTable, numbers: Ints, shipped: LinkTable, title: str, name: str
-) -> "Figure":
+def draw(loaded: LinkTable, numbers: Ints, shipped: LinkTable, title: str, name: str) -> "Figure":
     """Above, each MCS's curve in its own colour; below, where the curves cross 10 %."""
     from matplotlib import cm, colors, ticker
     from matplotlib.figure import Figure
@@ -69,7 +42,7 @@ def _figure(
     palette = cm.ScalarMappable(colors.Normalize(numbers[0] - 0.5, numbers[-1] + 0.5), "turbo")
     ends_db = []
     for curves, own_numbers, style, label in (
-        (loaded, numbers, {"linestyle": "-", "linewidth": 1.6}, title),
+        (loaded, numbers, {"linestyle": "-", "linewidth": 1.6}, printable(title)),
         (
             shipped,
             np.arange(shipped.num_mcs),

@@ -1,4 +1,4 @@
-"""`linkadapt list`."""
+"""The environments, agents and suites that there are."""
 
 import dataclasses
 import inspect
@@ -10,7 +10,6 @@ from typing import Any
 
 from gym_linkadapt.agents._shared.defaults import SoftDefault
 from gym_linkadapt.agents._shared.registry import BUILT_IN, registered
-from gym_linkadapt.benchmarks.cli._console import say
 from gym_linkadapt.benchmarks.suite import built_in_suites, load_suite
 from gym_linkadapt.scenario import PRESETS
 
@@ -19,21 +18,22 @@ _LEAST_COLUMNS, _MOST_COLUMNS = 60, 110
 _Entry = tuple[str, list[str]]  # a name, and its paragraphs
 
 
-def listing() -> None:
-    """List the environments, agents and suites."""
-    _show("Environments, for --env", list(_environments()))
-    _show("\nAgents, for --agent (* marks a default that adapts to the link)", list(_agents()))
-    _show("\nSuites, for --suite", list(_suites()))
+def lines() -> Iterator[str]:
+    """Wrapped to fit the window."""
+    yield from _section("Environments, for --env", list(_environments()))
+    marked = "(* marks a default that adapts to the link)"
+    yield from _section(f"\nAgents, for --agent {marked}", list(_agents()))
+    yield from _section("\nSuites, for --suite", list(_suites()))
 
 
-def _show(title: str, entries: list[_Entry]) -> None:
+def _section(title: str, entries: list[_Entry]) -> Iterator[str]:
     columns = min(max(shutil.get_terminal_size().columns, _LEAST_COLUMNS), _MOST_COLUMNS)
     margin = min(max(len(name) for name, _ in entries) + 4, columns // 2)
-    say(title)
+    yield title
     for name, paragraphs in entries:
         width = columns - margin
-        lines = [x for p in paragraphs for x in textwrap.wrap(p, width, break_on_hyphens=False)]
-        say(f"  {name}  ".ljust(margin) + f"\n{'':<{margin}}".join(lines))
+        parts = [x for p in paragraphs for x in textwrap.wrap(p, width, break_on_hyphens=False)]
+        yield f"  {name}  ".ljust(margin) + f"\n{'':<{margin}}".join(parts)
 
 
 def _environments() -> Iterator[_Entry]:

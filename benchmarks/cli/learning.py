@@ -1,41 +1,42 @@
-"""`linkadapt train`: train a Stable-Baselines3 model for the leaderboard."""
+"""`linkadapt train` and `record`: a model for the leaderboard, and a data set for offline RL."""
 
-import itertools
 import shlex
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from typer import Option
 
 from gym_linkadapt._errors import InputError
 from gym_linkadapt.benchmarks.cli._console import progress_bar, say
 from gym_linkadapt.benchmarks.cli._options import Settings, parse_settings
+from gym_linkadapt.benchmarks.learning.recording import Recording
+from gym_linkadapt.benchmarks.loading.specs import entrant
 from gym_linkadapt.benchmarks.metrics import Result
-from gym_linkadapt.benchmarks.storage.out_folder import check_writable
+from gym_linkadapt.benchmarks.storage.out_folder import check_writable, free_path
 
 
 def train(
-    env: Annotated[str, typer.Option(metavar="ID", help="The environment to train on.")],
-    out: Annotated[Path, typer.Option(metavar="FILE.zip", help="Where to save the model.")],
+    env: Annotated[str, Option(metavar="ID", help="The environment to train on.")],
+    out: Annotated[Path, Option(metavar="FILE.zip", help="Where to save the model.")],
     algo: Annotated[
-        str | None, typer.Option(help="ppo, dqn or recurrent-ppo.", show_default="ppo")
+        str | None, Option(help="ppo, dqn or recurrent-ppo.", show_default="ppo")
     ] = None,
     steps: Annotated[
         float | None,
-        typer.Option(
+        Option(
             metavar="N",
             help="Slots over all links, such as 3e6. Rounded up to whole rollouts.",
             show_default="1e6",
         ),
     ] = None,
     seed: Annotated[
-        int | None, typer.Option(help="Seed of the channels and the network.", show_default="0")
+        int | None, Option(help="Seed of the channels and the network.", show_default="0")
     ] = None,
     settings: Settings = None,
-    replace: Annotated[bool, typer.Option("--replace", help="Overwrite --out.")] = False,
+    replace: Annotated[bool, Option("--replace", help="Overwrite --out.")] = False,
     resume: Annotated[
         Path | None,
-        typer.Option(
+        Option(
             metavar="FILE.zip",
             help="Go on from this model, by default with its --algo, --seed and --steps. The steps "
             "include those done. Loading it runs its author's code.",
@@ -51,7 +52,10 @@ def train(
     from gym_linkadapt.benchmarks.learning.training import Training
 
     out = out.expanduser()
-    _check_name(out, replace)
+    if out.suffix.lower() != ".zip" or out.is_dir():
+        raise InputError(f"--out must name a file that ends in .zip, got {out}.")
+    if out.exists() and not replace:
+        raise InputError(f"--out {out} exists. Choose another name, or add --replace.")
     stopped = StoppedModel(resume.expanduser()) if resume else None
     training = Training(algo, env, steps, seed, parse_settings(settings), stopped)
     check_writable(out.parent)
@@ -70,7 +74,7 @@ def train(
             say("The score on validation episodes:")
             training.run(update, show_score)
     except KeyboardInterrupt:
-        model, spare = training.model(), _free_name(out, "stopped")
+        model, spare = training.model(), free_path(out.with_stem(f"{out.stem}-stopped"))
         model.write(spare)
         again = [*scenario, "--resume", str(spare), "--out", str(out), *["--replace"] * replace]
         say(f"Stopped after {model.description['steps']:,} steps. Wrote {spare}.", error=True)
@@ -78,19 +82,44 @@ def train(
         raise
     if out.exists() and not replace:
         say(f"Something else wrote {out} during the training, and it is kept.", error=True)
-        out = _free_name(out, "new")
+        out = free_path(out.with_stem(f"{out.stem}-new"))
     training.model().write(out)
     say(f"Wrote {out}. To rank it:")
     say(f"  linkadapt leaderboard {shlex.join([*scenario, '--agent', str(out)])}")
 
 
-def _check_name(out: Path, replace: bool) -> None:
-    if out.suffix.lower() != ".zip" or out.is_dir():
-        raise InputError(f"--out must name a file that ends in .zip, got {out}.")
-    if out.exists() and not replace:
-        raise InputError(f"--out {out} exists. Choose another name, or add --replace.")
+def record(
+    agent: Annotated[
+        str,
+        Option(
+            metavar="SPEC",
+            help="The agent, as leaderboard takes it. Loading it runs its author's code.",
+        ),
+    ],
+    env: Annotated[str, Option(metavar="ID", help="The environment to record on.")],
+    settings: Settings = None,
+    wrapper: Annotated[
+        str | None,
+        Option(
+            metavar="SPEC",
+            help="The wrapper that the agent was trained behind. The data stays unwrapped.",
+        ),
+    ] = None,
+    episodes: Annotated[int, Option(help="Episodes to record.")] = 100,
+    seed: Annotated[int, Option(help="Picks the episodes, never the leaderboard's.")] = 0,
+    name: Annotated[
+        str | None,
+        Option(metavar="ID", help="The data set's id.", show_default="linkadapt/ENV/AGENT-v0"),
+    ] = None,
+    replace: Annotated[bool, Option("--replace", help="Overwrite a data set of that id.")] = False,
+) -> None:
+    """Record an agent's episodes as a local Minari data set, for offline RL.
 
-
-def _free_name(out: Path, label: str) -> Path:
-    names = (out.with_stem(f"{out.stem}-{label}-{number}") for number in itertools.count(1))
-    return next(name for name in names if not name.exists())
+    It goes to Minari's own folder: MINARI_DATASETS_PATH, or else ~/.minari/datasets.
+    """
+    player = entrant(agent, wrapper=wrapper)
+    recording = Recording(player, env, parse_settings(settings), episodes, seed, name, replace)
+    with progress_bar(f"Recording {recording.steps:,} steps") as update:
+        throughput_mbps = recording.run(update)
+    say(f"Wrote {recording.folder}: {episodes:,} episodes at {throughput_mbps:.3f} Mbit/s.")
+    say(f'To load it:\n  minari.load_dataset("{recording.name}")')
