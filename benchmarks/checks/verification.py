@@ -66,7 +66,8 @@ def select(
     checks: dict[str, Check] = {}
     for name in standards:
         build = partial(_itpp_checks, name) if itpp else _nr_checks if name == "nr" else _lte_checks
-        checks |= build(num_prb, list(dict.fromkeys(channels)), sample)
+        built = build(num_prb, list(dict.fromkeys(channels)), sample)
+        checks |= {"nr_" * (name == "nr") + key: check for key, check in built.items()}
     return {name: checks[_checks.choice("--only", name, checks)] for name in only} or checks
 
 
@@ -109,10 +110,8 @@ def _nr_checks(num_prb: int | None, channels: list[str], sample: Sample) -> dict
     known = (*NAMES, "own")
     names = [_checks.choice("--channel", name, known) for name in channels or nr_fading.CHANNELS]
     if num_prb is None:
-        for name, rows in (
-            ("decoders", nr_chain.reference_rows),
-            ("awgn", nr_chain.allocation_rows),
-        ):
+        measures = ("decoders", nr_chain.reference_rows), ("awgn", nr_chain.allocation_rows)
+        for name, rows in measures:
             job = partial(rows, blocks=max(blocks // 8, 16), seed=seed)
             checks[name] = Check((Limit("gap_db", "limit_db"),), [job])
     else:
@@ -126,7 +125,7 @@ def _nr_checks(num_prb: int | None, channels: list[str], sample: Sample) -> dict
         del checks["throughput"]
     if num_prb is None:
         checks["requirements"] = requirements.nr_check(blocks, seed)
-    return {f"nr_{name}": check for name, check in checks.items()}
+    return checks
 
 
 def _itpp_checks(
@@ -136,5 +135,4 @@ def _itpp_checks(
     names = [_checks.choice("--channel", name, NAMES) for name in channels or usual]
     if num_prb is None:
         num_prb = _LTE_PRB if standard == "lte" else _NR_PRB
-    checks = itpp_comparison.checks(standard, num_prb, names, *sample[1:])
-    return {("nr_" if standard == "nr" else "") + name: check for name, check in checks.items()}
+    return itpp_comparison.checks(standard, num_prb, names, *sample[1:])

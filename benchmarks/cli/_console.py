@@ -4,15 +4,8 @@ import contextlib
 import sys
 from collections.abc import Callable, Iterator, Sequence
 
+from rich import progress
 from rich.console import Console
-from rich.progress import (
-    BarColumn,
-    Progress,
-    TaskProgressColumn,
-    TextColumn,
-    TimeElapsedColumn,
-    TimeRemainingColumn,
-)
 from rich.text import Text
 
 from gym_linkadapt.benchmarks.reports import terminal
@@ -50,8 +43,9 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
 
         yield log
         return
-    columns = BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), TimeRemainingColumn()
-    name = TextColumn("{task.description}", markup=False)
-    with Progress(name, *columns, console=console, speed_estimate_period=600) as bar:
+    name = progress.TextColumn("{task.description}", markup=False)
+    times = progress.TimeElapsedColumn(), progress.TimeRemainingColumn()
+    columns = name, progress.BarColumn(), progress.TaskProgressColumn(), *times
+    with progress.Progress(*columns, console=console, speed_estimate_period=600) as bar:
         task = bar.add_task(printable(label), total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -11,10 +11,9 @@ from typer import Argument, Option
 
 from gym_linkadapt._checks import choice
 from gym_linkadapt._files import write_atomically
+from gym_linkadapt.benchmarks import catalogue, previews
 from gym_linkadapt.benchmarks.cli import _options
 from gym_linkadapt.benchmarks.cli._console import say, show_table
-from gym_linkadapt.benchmarks.previews import catalogue, link_table
-from gym_linkadapt.benchmarks.previews import trace as trace_preview
 from gym_linkadapt.benchmarks.reports.text import printable
 from gym_linkadapt.readers.link_tables import load_numbered
 from gym_linkadapt.readers.tabular.advice import spelled_for
@@ -71,9 +70,9 @@ def trace(
             offset_db=offset_db,
             transpose=transpose or None,
         )
-    _show(trace_preview.summary(loaded), notes)
+    _show(previews.trace_summary(loaded), notes)
     if plot:
-        _save(trace_preview.draw(loaded), plot)
+        _save(previews.trace_figure(loaded), plot)
 
 
 def table(
@@ -91,10 +90,11 @@ def table(
         loaded, numbers = load_numbered(file, link if like or settings else None)
     shipped = link.table()
     name = f"{link.name.upper()}, {link.num_prb} PRB, MCS table {link.mcs_table}"
-    show_table(link_table.TITLE, link_table.HEADER, link_table.table_rows(loaded, numbers, shipped))
+    rows = previews.table_rows(loaded, numbers, shipped)
+    show_table(previews.TABLE_TITLE, previews.TABLE_HEADER, rows)
     _show({"file": file.name, "shipped": name}, notes)
     if plot:
-        _save(link_table.draw(loaded, numbers, shipped, file.name, name), plot)
+        _save(previews.table_figure(loaded, numbers, shipped, file.name, name), plot)
 
 
 @contextlib.contextmanager

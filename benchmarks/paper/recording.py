@@ -55,7 +55,7 @@ def _record_shard(shard: Shard, entrants: Entrants) -> dict[str, Tally | Failure
     simulator = Simulator(shard.scenario, shard.episodes, keep_channel=True)
     recorded: dict[str, Tally | Failure] = {}
     for name, entrant in entrants.items():
-        simulator.reset(range(shard.first_seed, shard.first_seed + shard.episodes))
+        simulator.reset(shard.seeds)
         recorded[name] = _play(simulator, entrant, shard) if entrant else _oracle(simulator)
     return recorded
 
