@@ -32,8 +32,8 @@ class GORS(UnimodalBandit):
         super().start()
         self._leads = WindowedCounts(self.num_envs, self._bits.size, self._window_slots)
 
-    def _explore(self, leader: Ints, candidates: Ints) -> Ints:
+    def _explore(self, leader: Ints, candidates: Ints, chosen: Ints) -> None:
         self._leads.add(leader, self._decides)
         log_leads = np.log(np.maximum(self._leads.of(leader), 1))
         budgets = log_leads + self.exploration * np.log(np.maximum(log_leads, 1))
-        return kl_ucb(self._counts, self._bits, candidates, budgets)
+        kl_ucb(self._counts, self._bits, candidates, budgets, chosen)

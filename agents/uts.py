@@ -16,5 +16,5 @@ class UTS(UnimodalBandit):
         leader_period: Every this-many-th time that an MCS leads, it is sent without sampling.
     """
 
-    def _explore(self, leader: Ints, candidates: Ints) -> Ints:
-        return thompson(self.rng, self._counts, self._bits, candidates)
+    def _explore(self, leader: Ints, candidates: Ints, chosen: Ints) -> None:
+        thompson(self.rng, self._counts, self._bits, candidates, chosen)

@@ -19,7 +19,8 @@ tempfile.TemporaryFile = refuse  # how Numba tries each folder
 import numpy as np
 from gym_linkadapt.agents._shared.counting_kernels import leaders
 counts, bits = np.zeros((1, 3, 3), np.int64), np.array([1.0, 3.0, 2.0])
-print(leaders(counts, bits, np.zeros(1, np.int64), 3), leaders.stats.cache_path)
+leaders(counts, bits, np.zeros(1, np.int64), 3, chosen := np.zeros(1, np.int64))
+print(chosen, leaders.stats.cache_path)
 """
 
 

@@ -123,15 +123,16 @@ class UnimodalBandit(CountingBandit):
         self._times_led = WindowedCounts(self.num_envs, self._bits.size, None)
 
     def select(self) -> Ints:
-        leader = leaders(self._counts, self._bits, self._first_arms, self.link.num_actions)
+        leader, explored = np.zeros(self.num_envs, np.int64), np.zeros(self.num_envs, np.int64)
+        leaders(self._counts, self._bits, self._first_arms, self.link.num_actions, leader)
         self._times_led.add(leader, self._decides)
-        explored = self._explore(leader, self._neighbourhoods.take(leader, axis=0))
+        self._explore(leader, self._neighbourhoods.take(leader, axis=0), explored)
         is_leaders_turn = self._times_led.of(leader) % self.leader_period == 0
         return np.where(is_leaders_turn, leader, explored) - self._first_arms
 
     @abstractmethod
-    def _explore(self, leader: Ints, candidates: Ints) -> Ints:
-        """Choose one of each link's candidates."""
+    def _explore(self, leader: Ints, candidates: Ints, chosen: Ints) -> None:
+        """Fill `chosen` with one of each link's candidates."""
 
 
 def neighbourhoods(tbs_bits: Ints, across_ranks: bool) -> Ints:

@@ -1,20 +1,21 @@
 """Compiled inner loops of the counting bandits.
 
 `counts` is (links, arms, 3) with ACKs at [..., 1] and NACKs at [..., 2]. `candidates` has a row a
-link, or one row for all, sorted by falling block size and padded with −1.
+link, or one row for all, sorted by falling block size and padded with −1. `chosen` gets an arm
+for each link: a kernel that made the array would take longer to compile.
 """
 
 import math
 
 import numpy as np
 
-from gym_linkadapt._compiled import inline, kernel
+from gym_linkadapt._compiled import borrowing_kernel, inline, kernel
 from gym_linkadapt._types import Bools, Floats, Ints
 
 _FALL_SURPRISE = 14.0  # a run of NACKs that an arm's counts give one chance in a million
 
 
-@kernel
+@borrowing_kernel
 def count(totals: Ints, events: Ints, counted: Bools, ring: Ints, added: Ints, window: int) -> None:
     """Add each counted link's event to `totals[link]`, and take out the one `window` before.
 
@@ -34,7 +35,7 @@ def count(totals: Ints, events: Ints, counted: Bools, ring: Ints, added: Ints, w
             added[link] += 1
 
 
-@kernel
+@borrowing_kernel
 def forget_outdated(
     counts: Ints, events: Ints, surprises: Floats, neighbours: Ints, bits: Floats, period: int
 ) -> None:
@@ -58,13 +59,12 @@ def forget_outdated(
                         counts[link, other], surprises[link, other] = 0, 0
 
 
-@kernel
-def leaders(counts: Ints, bits: Floats, first_arms: Ints, num_arms: int) -> Ints:
+@borrowing_kernel
+def leaders(counts: Ints, bits: Floats, first_arms: Ints, num_arms: int, chosen: Ints) -> None:
     """The best empirical throughput among `num_arms` from each link's first.
 
     An untried arm counts as always succeeding.
     """
-    chosen = np.zeros(len(counts), np.int64)
     for link in range(len(counts)):
         best = -1.0
         for arm in range(first_arms[link], first_arms[link] + num_arms):
@@ -72,13 +72,13 @@ def leaders(counts: Ints, bits: Floats, first_arms: Ints, num_arms: int) -> Ints
             throughput = bits[arm] * acks / tries if tries else bits[arm]
             if throughput > best:
                 best, chosen[link] = throughput, arm
-    return chosen
 
 
 @kernel
-def thompson(rng: np.random.Generator, counts: Ints, bits: Floats, candidates: Ints) -> Ints:
+def thompson(
+    rng: np.random.Generator, counts: Ints, bits: Floats, candidates: Ints, chosen: Ints
+) -> None:
     """The candidate with the largest Beta(1 + ACKs, 1 + NACKs) sample × block size."""
-    chosen = np.zeros(len(counts), np.int64)
     for link in range(len(counts)):
         best = -1.0
         row = link % len(candidates)
@@ -91,7 +91,6 @@ def thompson(rng: np.random.Generator, counts: Ints, bits: Floats, candidates: I
             sample = rng.beta(1.0 + acks, 1.0 + nacks) if acks + nacks else rng.random()
             if sample * bits[arm] > best:
                 best, chosen[link] = sample * bits[arm], arm
-    return chosen
 
 
 @inline
@@ -112,10 +111,9 @@ def _upper_confidence(rate: float, divergence: float) -> float:
     return low
 
 
-@kernel
-def kl_ucb(counts: Ints, bits: Floats, candidates: Ints, budgets: Floats) -> Ints:
+@borrowing_kernel
+def kl_ucb(counts: Ints, bits: Floats, candidates: Ints, budgets: Floats, chosen: Ints) -> None:
     """The candidate with the largest q × block size such that tries × KL(rate, q) ≤ the budget."""
-    chosen = np.zeros(len(counts), np.int64)
     for link in range(len(counts)):
         best = -1.0
         for arm in candidates[link]:
@@ -125,4 +123,3 @@ def kl_ucb(counts: Ints, bits: Floats, candidates: Ints, budgets: Floats) -> Int
             bound = _upper_confidence(acks / tries, budgets[link] / tries) if tries else 1.0
             if bound * bits[arm] > best:
                 best, chosen[link] = bound * bits[arm], arm
-    return chosen

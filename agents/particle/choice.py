@@ -214,7 +214,7 @@ def choose(
             if len(curves) > 1:
                 now_db = summary[link, _MOMENTS + 2 * rank] / _PER_DB
                 now, later = chances[link, rank], usual[link, rank]
-                blocked = max(min(summary[link, rows.SIDE], 1 - now[0]), 0) * combines
+                blocked = max(min(summary[link, rows.SIDE], 1 - now[0]), 0.0) * combines
                 _resend(now, later, curves, rank, combines, now_db, blocked, persistence, work)
             for mcs in range(num_mcs):
                 work[_VALUE, rank, mcs] = bits[rank, mcs] * (1 - work[_LOST, rank, mcs])

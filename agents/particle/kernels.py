@@ -13,6 +13,9 @@ from numba.extending import register_jitable
 from gym_linkadapt._compiled import borrowing_kernel
 from gym_linkadapt._compiled.lanes import WIDE_LANES, clip, larger, load_wide, sqrt, store
 from gym_linkadapt._compiled.lanes import splat_wide as splat
+from gym_linkadapt._compiled.packs import add_to_row as _add
+from gym_linkadapt._compiled.packs import get_row as _get
+from gym_linkadapt._compiled.packs import put_row as _put
 from gym_linkadapt._types import Array, Bools, Ints
 
 PER_DB = 0.4 * math.log(10) / 10  # the change of log x for 1 dB
@@ -47,21 +50,6 @@ def helper(function: _Function) -> _Function:
 
 
 @helper
-def _get(array: Array, pack: int, row: int) -> _Lanes:
-    return load_wide(array, (pack * array.shape[-2] + row) * WIDE_LANES)
-
-
-@helper
-def _put(array: Array, pack: int, row: int, value: _Lanes) -> None:
-    store(array, (pack * array.shape[-2] + row) * WIDE_LANES, value)
-
-
-@helper
-def _add(array: Array, pack: int, row: int, value: _Lanes) -> None:
-    _put(array, pack, row, _get(array, pack, row) + value)
-
-
-@helper
 def _mean(i: int) -> int:
     return 2 + (i * (i + 3) >> 1)
 
@@ -69,7 +57,7 @@ def _mean(i: int) -> int:
 @helper
 def _pair(i: int, j: int) -> int:
     """The row of the covariance of states i and j."""
-    return _mean(max(i, j)) + 1 + min(i, j)
+    return _mean(i) + 1 + j if i >= j else _mean(j) + 1 + i
 
 
 @helper

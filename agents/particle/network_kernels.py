@@ -90,8 +90,8 @@ def describe(
         sinr_db, mean = kept[LATEST_DB + rank], own[_MOMENTS + 2 * rank]
         variance = max(own[_MOMENTS + 2 * rank + 1] - mean * mean, 1e-6)
         x[1], x[2] = (sinr_db - kept[USUAL_DB + rank]) / 4, math.log(variance / _PER_DB**2) / 2
-        x[3] = max(sinr_db - thresholds_db[0, 0, num_mcs - 1] + 4, 0) / 5
-        x[4] = max(thresholds_db[0, 0, 0] + 4 - sinr_db, 0) / 5
+        x[3] = max(sinr_db - thresholds_db[0, 0, num_mcs - 1] + 4, 0.0) / 5
+        x[4] = max(thresholds_db[0, 0, 0] + 4 - sinr_db, 0.0) / 5
         x[5], x[6], x[7] = 2 * own[rows.SIDE], own[rows.SELECTIVE], own[rows.WORTH] / 5
         x[8], x[9], x[10] = own[rows.DEPTH] / 2 - 1, own[rows.PACE] / 2 + 1, own[rows.PERSISTENCE]
         x[11], x[12], x[13] = own[rows.BURSTY], 3 * own[rows.MEAN_FADE], 3 * own[rows.MEAN_SLOPE]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from gym_linkadapt import InputError
+from gym_linkadapt._compiled.bler_debt import DebtTerms, debt_after
 from gym_linkadapt.agents import LTS, Feedback
 from gym_linkadapt.agents._shared.bler_limit import BlerLimit
 from gym_linkadapt.benchmarks import evaluate
@@ -94,3 +95,9 @@ def test_a_limit_out_of_reach_is_approached(name):
 def test_lts_refuses_a_target_that_is_no_fraction(target):
     with pytest.raises(InputError, match="bler_target"):
         LTS(bler_target=target)
+
+
+def test_the_debt_counts_nacks_beyond_the_target_within_its_bounds():
+    ack, nack = np.array([[1, 0, 0, 1, 0], [0, 1, 0, 0, 1]], bool)
+    debts = debt_after(np.array([0, 0, 1, -2, 2.5]), ack, nack, DebtTerms(0.75, 0.25, -2, 3))
+    assert debts.tolist() == [-0.25, 0.75, 1, -2, 3]
