@@ -26,6 +26,7 @@ validation:
 
 markdown_extensions:
   - pymdownx.highlight
+  - pymdownx.snippets: { check_paths: true }
   - pymdownx.superfences
   - toc:
       permalink: true
@@ -67,6 +68,7 @@ nav:
       - Use your own BLER curves: link-tables.md
   - The simulator:
       - Environments: environments.md
+      - One slot: slot.md
       - 5G NR: nr.md
       - HARQ and idle slots: harq.md
       - Antennas and rank: antennas.md

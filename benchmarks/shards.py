@@ -8,7 +8,6 @@ import numpy as np
 
 from gym_linkadapt._arguments import checked_actions
 from gym_linkadapt._errors import collected_warnings
-from gym_linkadapt._types import Array
 from gym_linkadapt.benchmarks.loading.entrants import Entrant
 from gym_linkadapt.benchmarks.loading.generators import one_at_a_time, seeded_globals
 from gym_linkadapt.benchmarks.loading.networks import warning_of_training_mode
@@ -64,7 +63,7 @@ def _play(shard: Shard, simulator: Simulator, name: str, entrant: Entrant) -> Ta
     slot: int | None = None
     shape, num_actions = (shard.episodes,), simulator.link.num_actions
 
-    def steps(agent: Player) -> Iterator[tuple[Array, float]]:
+    def steps(agent: Player) -> Iterator[float]:
         nonlocal slot
         watched = agent.act if entrant.is_built_in else warning_of_training_mode()(agent.act)
         for slot in range(shard.scenario.episode_slots):
@@ -72,9 +71,8 @@ def _play(shard: Shard, simulator: Simulator, name: str, entrant: Entrant) -> Ta
             start_s = time.perf_counter()
             actions = agent.act(observations) if slot else watched(observations)
             seconds = time.perf_counter() - start_s
-            checked = checked_actions(actions, shape, num_actions)
-            simulator.step(checked)
-            yield checked, seconds
+            simulator.step(checked_actions(actions, shape, num_actions))
+            yield seconds
 
     try:
         with started(

@@ -63,35 +63,35 @@ def _skips_slots(link: LinkInfo) -> bool:
     return link.has_idle_slots or link.max_transmissions > 1
 
 
-def agent_tally(simulator: Simulator, steps: Iterator[tuple[Array, float]]) -> Tally:
-    """Sum an agent's steps, each of which yields its actions and the seconds that it took."""
+def agent_tally(simulator: Simulator, steps: Iterator[float]) -> Tally:
+    """Sum an agent's steps, each of which yields the seconds that it took."""
     sums, total_s, link = _Sums(simulator), 0.0, simulator.link
-    outcomes = np.empty((sums.batch_slots, *simulator.outcome.shape))
-    actions = np.empty((sums.batch_slots, simulator.num_links), np.int64)
+    outcomes = np.empty((sums.batch_slots, simulator.num_links), simulator.outcomes.dtype)
+    # As bytes, since NumPy copies records field by field.
+    kept, latest = outcomes.view(np.uint8), simulator.outcomes.view(np.uint8)
     delays: Counter[int] = Counter()
     first_s = None
     while not simulator.any_ended:
         count = 0
-        for action, seconds in itertools.islice(steps, sums.batch_slots):
-            actions[count], outcomes[count] = action, simulator.outcome
+        for seconds in itertools.islice(steps, sums.batch_slots):
+            kept[count] = latest
             total_s, count = total_s + seconds, count + 1
             first_s = seconds if first_s is None else first_s
-        got = dict(zip(simulator.outcome_fields, outcomes[:count].swapaxes(0, 1), strict=True))
-        sums.add_curves(bits=got["bits"], regret_bits=got["oracle_bits"] - got["expected_bits"])
-        if "transmission" not in got:  # every slot carried the action
-            sums.count_sent(actions[:count])
-            sums.add_by_episode(nacks=1 - got["ack"])
+        got = outcomes[:count]
+        regret_bits = got["oracle_bits"] - got["expected_bits"]
+        sums.add_curves(bits=got["bits"].astype(float), regret_bits=regret_bits)
+        if not _skips_slots(link):
+            sums.count_sent(got["mcs"], got["rank"])
+            sums.add_by_episode(nacks=~got["ack"])
             continue
         is_sent, is_first = got["transmission"] > 0, got["transmission"] == 1
-        sums.count_sent(*(got[name][is_sent].astype(np.int64) for name in ("mcs", "rank")))
-        sums.add_by_episode(nacks=is_first & (got["ack"] == 0))
-        if _skips_slots(link):
-            sums.add_by_episode(blocks=is_first)
+        sums.count_sent(got["mcs"][is_sent], got["rank"][is_sent])
+        sums.add_by_episode(nacks=is_first & ~got["ack"], blocks=is_first)
         if link.max_transmissions > 1:
             sums.add_by_episode(drops=got["dropped"])
             delays[1] += int(np.count_nonzero(got["delay_slots"] == 1))
             late_slots = got["delay_slots"][got["delay_slots"] > 1]
-            delays.update(late_slots.astype(np.int64).tolist())
+            delays.update(late_slots.tolist())
     if link.max_transmissions > 1:
         sums.tally[_DELAYS] = np.array(sorted(delays.items()), np.int64)
     if (slots := simulator.scenario.episode_slots) > 1:  # the first call may compile

@@ -29,10 +29,10 @@ class Stream(IntEnum):
 
 def derive(keys: Array, index: int | Array) -> Array:
     """The key of substream `index` of each key: `draws.bits`, on arrays."""
-    return np.asarray(draws.bits.py_func(keys, np.array(index, np.uint64, ndmin=1)))  # type: ignore[attr-defined]
+    return np.asarray(draws.bits(keys, np.array(index, np.uint64, ndmin=1)))  # type: ignore[arg-type]
 
 
-def uniform(keys: Array, index: int) -> Array:
+def uniform(keys: Array, index: int | Array) -> Array:
     """One draw on [0, 1) for each key."""
     return (derive(keys, index) >> np.uint64(11)) * 2.0**-53
 

@@ -76,8 +76,8 @@ def threshold_row(labels: Row, scenario: Scenario, mcs: int, blocks: int, seed: 
 
     def effective_db(taps: Floats, snr_db: Floats) -> Floats:
         stretch = Stretch(taps, snr_db[:, None, None])
-        lanes_db = front_end.effective_sinr_db(stretch, chosen)
-        return lanes_db[:, 0, front_end.miesm.lane_of[mcs]]
+        groups_db = front_end(stretch, chosen).effective_db
+        return groups_db[:, 0, front_end.mapping.group_of[mcs]]
 
     sinrs_db, acks = [], []
     for number in range(rounds):

@@ -2,13 +2,13 @@
 
 import dataclasses
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from gym_linkadapt._types import Array, Floats, Ints
+from gym_linkadapt._types import Array, Ints
 from gym_linkadapt.benchmarks import stats
 from gym_linkadapt.benchmarks.checks.limits import Check, Limit, Row, percent_gap, standard_error
 from gym_linkadapt.benchmarks.plan import episode_seed
@@ -44,7 +44,7 @@ HARQ_LIMITS = (
     Limit("share_gap_points", 5.0, "share_error_points"),
 )
 
-Outcomes = Mapping[str, Floats]  # (slots, episodes), by the simulator's names
+Outcomes: TypeAlias = Array  # (slots, episodes) of the simulator's records
 
 
 def harq_check(standard: str, num_prb: int, blocks: int, seed: int) -> Check:
@@ -134,8 +134,8 @@ def _play(simulator: Simulator, act: Callable[[int], Ints]) -> Outcomes:
     outcomes = []
     for slot in range(_EPISODE_SLOTS):
         simulator.step(np.ascontiguousarray(act(slot), np.int64))
-        outcomes.append(simulator.outcome.copy())
-    return dict(zip(simulator.outcome_fields, np.stack(outcomes, axis=1), strict=True))
+        outcomes.append(simulator.outcomes.copy())
+    return np.stack(outcomes)
 
 
 def _follow_cqi(simulator: Simulator, optimism_db: float) -> Outcomes:

@@ -4,11 +4,13 @@ import io
 import sys
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Annotated, Any
 
 import typer
 
 from gym_linkadapt import __version__
+from gym_linkadapt._compile_notice import announcing
 from gym_linkadapt._errors import InputError, MissingDependencyError
 from gym_linkadapt.benchmarks.cli import (
     leaderboards,
@@ -71,7 +73,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy code page must not cost the results
         sys.stdout.reconfigure(errors="replace")
     try:
-        with warnings.catch_warnings(), spelled_for("set"):
+        with warnings.catch_warnings(), spelled_for("set"), announcing(partial(say, error=True)):
             warnings.showwarning = _show_warning
             app(arguments, prog_name="linkadapt")
     except (InputError, MissingDependencyError, AgentError, OSError) as error:

@@ -65,11 +65,10 @@ def _play(simulator: Simulator, entrant: Entrant, shard: Shard) -> Tally:
         entrant.source, entrant.arguments, simulator.link, shard.episodes, shard.agent_seed
     )
     keeps_estimate = shard.scenario.channel == "AWGN" and hasattr(agent, "sinr_estimate_db")
-    _, _, delivered_bits, *_ = simulator.outcome
     rows = defaultdict(list)
     while not simulator.any_ended:
         simulator.step(np.ascontiguousarray(agent.act(simulator.observations), np.int64))
-        rows["episode_bits"].append(delivered_bits.astype(np.uint16))
+        rows["episode_bits"].append(simulator.outcomes["bits"].astype(np.uint16))
         if keeps_estimate:
             rows["episode_sinr_estimate_db"].append(agent.sinr_estimate_db.copy())
     return {name: np.stack(values, axis=1) for name, values in rows.items()}

@@ -4,6 +4,7 @@ import importlib.util
 import os
 import statistics
 import subprocess
+import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -63,9 +64,15 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - started
 
 
-def output(*command: str) -> str:
+def cold_s(*command: str) -> float:
+    """The wall time of a command that finds Numba's cache empty."""
+    with tempfile.TemporaryDirectory() as folder:
+        return seconds(lambda: output(*command, NUMBA_CACHE_DIR=folder))
+
+
+def output(*command: str, **variables: str) -> str:
     """The last word that a command prints. It gets one thread, with which linkgym is fastest."""
-    environment = os.environ | {"OMP_NUM_THREADS": "1"}
+    environment = os.environ | {"OMP_NUM_THREADS": "1", **variables}
     done = subprocess.run(command, capture_output=True, text=True, check=False, env=environment)
     if done.returncode:
         raise OSError(f"{command[0]} failed:\n{done.stderr.strip()}")

@@ -6,17 +6,22 @@ from functools import partial
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 from gym_linkadapt.benchmarks.speed import stepping
 from gym_linkadapt.benchmarks.speed.comparison import (
     WINDOW_S,
     Comparison,
     Measure,
+    cold_s,
     installed,
     output,
     seconds,
 )
 from gym_linkadapt.benchmarks.suite import load_suite
+from gym_linkadapt.envs.simulator.channel import Channel
+from gym_linkadapt.envs.simulator.front_end import FrontEnd
+from gym_linkadapt.scenario import Scenario, link_info
 
 VEHB = "gym_linkadapt:LinkAdapt-VehB-v0"
 CARTPOLE = "CartPole-v1"
@@ -35,9 +40,23 @@ def _peers_rate(python: str | None, env_id: str, links: int = 0) -> Measure | No
     return (lambda: float(output(*command))) if python else None
 
 
-def _start_up_s(python: str, env_id: str) -> float:
+def _first_step(python: str, env_id: str) -> tuple[str, ...]:
     program = f"import gymnasium; e = gymnasium.make({env_id!r}); e.reset(seed=0); e.step(0)"
-    return min(seconds(partial(output, python, "-c", program)) for _ in ("first", "second"))
+    return python, "-c", program
+
+
+def _start_up_s(python: str, env_id: str) -> float:
+    return min(seconds(partial(output, *_first_step(python, env_id))) for _ in ("first", "second"))
+
+
+def _front_end_rate(may_take_shortcut: bool, links: int = 16, slots: int = 1024) -> float:
+    scenario = Scenario.from_id(VEHB)
+    link = link_info(scenario)
+    channel, numbers = Channel(scenario, link, links), np.arange(links)
+    stretch = channel.stretch(numbers, numbers.astype(np.uint64), 0 * numbers, slots)
+    front_end = FrontEnd(scenario, link, channel, may_take_shortcut)
+    work = partial(front_end, stretch, np.zeros((1, 1, 1), np.int16))
+    return stepping.rate(work, links * slots, WINDOW_S)
 
 
 def comparisons(linkgym_python: str | None, release_python: str | None) -> Iterator[Comparison]:
@@ -70,6 +89,10 @@ def comparisons(linkgym_python: str | None, release_python: str | None) -> Itera
     ours = partial(_start_up_s, sys.executable, VEHB)
     theirs = partial(_start_up_s, peer, _LINKGYM) if peer else None
     yield Comparison("import, make, first step", "s", ours, "linkgym", theirs, 0.25, at_most=True)
+    ours = partial(cold_s, *_first_step(sys.executable, VEHB))
+    yield Comparison("the same, not yet compiled", "s", ours, "linkgym", theirs, 1, at_most=True)
+    fused, usual = (partial(_front_end_rate, shortcut) for shortcut in (True, False))
+    yield Comparison("VehB's front end", "slots/s", fused, "without its shortcut", usual, 1.2)
     if installed("stable_baselines3"):
         yield _vec_env()
 

@@ -8,17 +8,17 @@ from functools import partial
 from gym_linkadapt.agents._shared.registry import PAPERS_AGENTS
 from gym_linkadapt.benchmarks.runner import run_plan
 from gym_linkadapt.benchmarks.speed import stepping
-from gym_linkadapt.benchmarks.speed.comparison import WINDOW_S, Comparison, output, seconds
+from gym_linkadapt.benchmarks.speed.comparison import WINDOW_S, Comparison, cold_s, output, seconds
 from gym_linkadapt.benchmarks.speed.environments import CARTPOLE
 from gym_linkadapt.benchmarks.suite import load_suite
 
 COMMAND = "from gym_linkadapt.benchmarks.cli import main; main()"
 
 
-def _leaderboard_s(*options: str) -> float:
+def _leaderboard_s(*options: str, is_cold: bool = False) -> float:
     with tempfile.TemporaryDirectory() as folder:
         start = sys.executable, "-c", COMMAND, "leaderboard", "--out", folder
-        return seconds(partial(output, *start, *options))
+        return cold_s(*start, *options) if is_cold else seconds(partial(output, *start, *options))
 
 
 def comparisons() -> Iterator[Comparison]:
@@ -40,5 +40,9 @@ def comparisons() -> Iterator[Comparison]:
         every = partial(_leaderboard_s, f"--suite={name}", "--workers=2")
         what, limit = f"{name} suite, 2 workers", partial(float, limit_s)
         yield Comparison(what, "s", every, against, limit, 1, at_most=True, rounds=1)
+    cold, warm = (partial(_leaderboard_s, "--workers=2", is_cold=cold) for cold in (True, False))
+    yield Comparison(
+        "paper suite, not yet compiled", "s", cold, "compiled", warm, 1.45, at_most=True
+    )
     one, two = (partial(_leaderboard_s, *four, "--episodes=7000", f"--workers={n}") for n in (1, 2))
     yield Comparison("7000 episodes, 1 worker", "s", one, "2 workers", two, 1.7, rounds=1)

@@ -10,7 +10,8 @@ from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
+
+from gym_linkadapt._compiled.lanes import address, call_llvm
 
 Lanes: TypeAlias = Any
 
@@ -36,7 +37,7 @@ def of_width(width: int) -> tuple[Any, Any]:
 
     def load(typing_context: Any, array: Any, index: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            return builder.load(_address(context, builder, signature, values, vector), align=1)
+            return builder.load(address(context, builder, signature, values, vector), align=1)
 
         return (lanes(array, types.intp), emit) if array.layout == "C" else None
 
@@ -50,15 +51,10 @@ def of_width(width: int) -> tuple[Any, Any]:
     return extending.intrinsic(load), extending.intrinsic(splat)
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any, vector: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
-    return builder.bitcast(builder.gep(data, [values[1]]), vector.as_pointer())
-
-
 def _store(typing_context: Any, array: Any, index: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        address = _address(context, builder, signature, values, values[2].type)
-        builder.store(values[2], address, align=1)
+        pointer = address(context, builder, signature, values, values[2].type)
+        builder.store(values[2], pointer, align=1)
 
     return (types.void(array, types.intp, lanes), emit) if array.layout == "C" else None
 
@@ -93,8 +89,7 @@ def _where(comparison: str) -> Callable[..., Any]:
 
 
 def _excess(builder: Any, a: Any, b: Any) -> Any:
-    kind, name = ir.FunctionType(a.type, [a.type] * 2), f"llvm.usub.sat.v{a.type.count}i16"
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [a, b])
+    return call_llvm(builder, f"llvm.usub.sat.v{a.type.count}i16", a, b)
 
 
 def _magnitude(builder: Any, a: Any) -> Any:

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from gym_linkadapt._compiled import inline
 from gym_linkadapt._types import Floats
@@ -53,14 +52,22 @@ def aligned_zeros(size: int) -> Floats:
 
 def aligned(values: Floats) -> Floats:
     """A float32 copy that starts on a cache line."""
-    result: Floats = aligned_zeros.py_func(values.size).reshape(values.shape)  # type: ignore[attr-defined]
+    result = aligned_zeros(values.size).reshape(values.shape)
     result[:] = values
     return result
 
 
-def _pointer(context: Any, builder: Any, signature: Any, args: Any, width: int) -> Any:
+def call_llvm(builder: Any, name: str, *values: Any) -> Any:
+    """Emit a call of one of LLVM's functions whose result is of its arguments' type."""
+    kind = ir.FunctionType(values[0].type, [value.type for value in values])
+    function = builder.module.globals.get(name) or ir.Function(builder.module, kind, name)
+    return builder.call(function, values)
+
+
+def address(context: Any, builder: Any, signature: Any, args: Any, vector: Any) -> Any:
+    """Emit a pointer to a vector, from an array and a flat index as the first two arguments."""
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    return builder.bitcast(builder.gep(data, [args[1]]), _vector(width).as_pointer())
+    return builder.bitcast(builder.gep(data, [args[1]]), vector.as_pointer())
 
 
 def _is_flat(array: Any) -> bool:
@@ -70,7 +77,7 @@ def _is_flat(array: Any) -> bool:
 def _loader(width: int) -> Any:
     def load(typing_context: Any, array: Any, index: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return builder.load(_pointer(context, builder, signature, args, width), align=4)
+            return builder.load(address(context, builder, signature, args, _vector(width)), align=4)
 
         return (_Lanes(width)(array, types.intp), generate) if _is_flat(array) else None
 
@@ -79,9 +86,20 @@ def _loader(width: int) -> Any:
 
 def _store(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _pointer(context, builder, signature, args, value.width), align=4)
+        builder.store(args[2], address(context, builder, signature, args, args[2].type), align=4)
 
     return (types.none(array, types.intp, value), generate) if _is_flat(array) else None
+
+
+def _move(typing_context: Any, array: Any, target: Any, source: Any, count: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        byte, no = ir.IntType(8), ir.IntType(1)(0)
+        to, start = (address(context, builder, signature, (args[0], at), byte) for at in args[1:3])
+        size = builder.mul(args[3], args[3].type(4))
+        memmove = builder.module.declare_intrinsic("llvm.memmove", [to.type, to.type, size.type])
+        builder.call(memmove, [to, start, size, no])
+
+    return (types.none(array, *[types.intp] * 3), generate) if _is_flat(array) else None
 
 
 def _shuffled(builder: Any, vector: Any, places: list[int]) -> Any:
@@ -135,9 +153,7 @@ def _clip(typing_context: Any, value: Any, low: Any, high: Any) -> Any:
 
 def _sqrt(typing_context: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(_vector(value.width), [_vector(value.width)])
-        root = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{value.width}f32")
-        return builder.call(root, args)
+        return call_llvm(builder, f"llvm.sqrt.v{value.width}f32", *args)
 
     return value(value), generate
 
@@ -153,23 +169,19 @@ def _table_places(typing_context: Any, value: Any, shift: Any, first: Any) -> An
 
 
 def _define(operation: Any, instruction: str) -> None:
-    def typed(typing_context: Any, left: Any, right: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return getattr(builder, instruction)(*args, flags=("contract",))
+    def typer(left: Any, right: Any) -> Any:
+        return left if isinstance(left, _Lanes) and left == right else None
 
-        return left(left, left), generate
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return getattr(builder, instruction)(*args, flags=("contract",))
 
-    apply = intrinsic(typed)
-
-    def select(left, right):  # type: ignore[no-untyped-def]  # Numba compares the signatures
-        is_ours = isinstance(left, _Lanes) and left == right
-        return (lambda left, right: apply(left, right)) if is_ours else None
-
-    overload(operation)(select)
+    type_callable(operation)(lambda _: typer)
+    lower_builtin(operation, _Lanes, _Lanes)(generate)
 
 
 load, load_wide = _loader(LANES), _loader(WIDE_LANES)  # load(array, index)
 store = intrinsic(_store)  # store(array, index, lanes)
+move = intrinsic(_move)  # move(array, target_index, source_index, count); the two may overlap
 splat, splat_wide = _splatter(LANES), _splatter(WIDE_LANES)  # splat(number): it in every lane
 clip = intrinsic(_clip)  # clip(lanes, low_lanes, high_lanes); NaN becomes low
 larger = _chooser(">")  # larger(lanes, other_lanes); NaN becomes the other

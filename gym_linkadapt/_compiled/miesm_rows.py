@@ -17,7 +17,7 @@ SINR_LOW, SINR_HIGH, SINR_SHIFT = 2.0**-16, 2.0**18, 17
 # Inverse table: the odds I / (order − I), 16 rows an octave, interpolated.
 ODDS_LOW, ODDS_HIGH, ODDS_SHIFT = 2.0**-12, 2.0**90, 19
 LEAST_POWER = 1e-20
-_ODDS_ROW_SHARE = np.float32(2.0**-ODDS_SHIFT)
+_ODDS_WITHIN_ROW, _ODDS_ROW_SHARE = 2**ODDS_SHIFT - 1, np.float32(2.0**-ODDS_SHIFT)
 
 
 def _row(value: float, shift: int) -> int:
@@ -44,6 +44,6 @@ def places_of(sinr: Any) -> Any:
 def sinr_db_at(inverse_db: Floats, mapping: int | np.uint64, odds_bits: np.uint32) -> Any:
     """The SINR at which a mapping has these odds, which are within the table."""
     row = np.uint64((odds_bits >> ODDS_SHIFT) - _ODDS_FIRST)
-    fraction = np.float32(odds_bits & (2**ODDS_SHIFT - 1)) * _ODDS_ROW_SHARE
+    fraction = np.float32(odds_bits & _ODDS_WITHIN_ROW) * _ODDS_ROW_SHARE
     low_db = inverse_db[np.uint64(mapping), row]
     return low_db + (inverse_db[np.uint64(mapping), row + np.uint64(1)] - low_db) * fraction

@@ -35,16 +35,16 @@ from gym_linkadapt.standards.base import IMBALANCES, SUBCARRIERS_PER_PRB
 
 _SQUARINGS = 4  # exp(x) is taken as (1 + x / 16)¹⁶, whose inverse is four roots
 _STEEPNESS_BLERS = np.array([0.5, 0.02])
-_LEAST_LAYER_LOSS = 0.03  # about 0.1 dB; an MCS that never loses more needs no lane of its own
+_LEAST_LAYER_LOSS = 0.03  # about 0.1 dB; an MCS that never loses more needs no group of its own
 
-# A partition cuts one rank's block into so many code blocks. Its lanes and edges follow in order.
-_PARTITION = np.dtype([(name, "i8") for name in ("first_layer", "layers", "blocks", "lanes")])
+# A partition cuts one rank's block into so many code blocks. Its groups and edges follow in order.
+_PARTITION = np.dtype([(name, "i8") for name in ("first_layer", "layers", "code_blocks", "groups")])
 # An edge's sum of deficits is `sweeps` totals, plus the sums up to `point` and the next, weighted.
 _EDGE = np.dtype([("point", "i4"), ("sweeps", "f4"), ("low", "f4"), ("high", "f4")])
 
 
 class CodeBlockMiesm:
-    """Effective SINRs, one a *lane*: the MCS of one rank that share a mapping and a partition.
+    """Effective SINRs, one a *group*: the MCS of one rank that share a mapping and a partition.
 
     Args:
         tables: By rank.
@@ -56,7 +56,7 @@ class CodeBlockMiesm:
         layer_losses: By rank, for those that have any.
 
     Attributes:
-        lane_of: The lane of each MCS of each rank in turn.
+        group_of: The group of each MCS of each rank in turn.
     """
 
     def __init__(
@@ -71,42 +71,42 @@ class CodeBlockMiesm:
     ) -> None:
         self._mappings, mapping_of = mappings_of(next(iter(tables.values())), profile)
         self._points, self._is_flat = points, is_flat
-        lanes: list[int] = []
-        shares: dict[int, Floats] = {}  # by lane
-        partitions, sharpness, lane_of, first_layer = [], [], [], 0
+        groups: list[int] = []
+        shares: dict[int, Floats] = {}  # by group
+        partitions, sharpness, group_of, first_layer = [], [], [], 0
         for rank, table in tables.items():
-            counts, own_lanes = np.array(code_blocks[rank]), np.empty(table.num_mcs, np.int64)
+            counts, own_groups = np.array(code_blocks[rank]), np.empty(table.num_mcs, np.int64)
             steepness = _steepness(table) if counts.max() > 1 else np.ones(table.num_mcs)
             losses = (layer_losses or {}).get(rank, np.zeros((table.num_mcs, 1, 1)))
             is_lossy = abs(losses).max(axis=(1, 2)) > _LEAST_LAYER_LOSS
             for count in sorted(set(counts.tolist())):
-                first_lane = len(lanes)
+                first_group = len(groups)
                 sharpness.append(np.ones(LANES))
                 for mapping in sorted(set(mapping_of[counts == count].tolist())):
                     members = (counts == count) & (mapping_of == mapping)
                     sharpness[-1][mapping] = steepness[members].mean()
                     if (members & ~is_lossy).any():
-                        own_lanes[members] = len(lanes)
-                        lanes.append(mapping)
+                        own_groups[members] = len(groups)
+                        groups.append(mapping)
                     for mcs in np.flatnonzero(members & is_lossy):
-                        own_lanes[mcs], shares[len(lanes)] = len(lanes), np.exp(-losses[mcs])
-                        lanes.append(mapping)
-                partitions.append((first_layer, rank, count, len(lanes) - first_lane))
-            lane_of.append(own_lanes)
+                        own_groups[mcs], shares[len(groups)] = len(groups), np.exp(-losses[mcs])
+                        groups.append(mapping)
+                partitions.append((first_layer, rank, count, len(groups) - first_group))
+            group_of.append(own_groups)
             first_layer += rank
-        self.lane_of = np.concatenate(lane_of)
-        self._partitions, self._lanes = np.array(partitions, _PARTITION), np.array(lanes)
-        self._shares = np.ones((len(lanes), 2, 1 + len(IMBALANCES)), np.float32)
-        for lane, own in shares.items():
-            self._shares[lane, :, 1:] = own
+        self.group_of = np.concatenate(group_of)
+        self._partitions, self._groups = np.array(partitions, _PARTITION), np.array(groups)
+        self._shares = np.ones((len(groups), 2, 1 + len(IMBALANCES)), np.float32)
+        for group, own in shares.items():
+            self._shares[group, :, 1:] = own
         self._sharpness = np.array(sharpness, np.float32) / 2**_SQUARINGS
         edges = [_edges(p[2], p[1], res_per_prb, points) for p in partitions if p[2] > 1]
         self._edges = np.concatenate([np.zeros(0, _EDGE), *edges])
 
     @property
-    def num_lanes(self) -> int:
+    def num_groups(self) -> int:
         """How many effective SINRs a slot has."""
-        return self._lanes.size
+        return self._groups.size
 
     @property
     def is_whole_band(self) -> bool:
@@ -114,9 +114,12 @@ class CodeBlockMiesm:
         return not self._edges.size
 
     def __call__(self, sinr_linear: Floats) -> Floats:
-        """From (n, layers, padded points) float32 to (n, lanes) in dB."""
-        sinr_db = np.empty((len(sinr_linear), self.num_lanes), np.float32)
-        parts = self._partitions, self._edges, self._sharpness, self._lanes, self._shares
+        """From (n, layers, padded points) float32 to (n, groups) in dB."""
+        sinr_db = np.empty((len(sinr_linear), self.num_groups), np.float32)
+        if sinr_linear.shape[1:] == (1, 1):  # one SINR for the whole band stands for itself
+            sinr_db[:] = 10 * np.log10(sinr_linear[:, 0])
+            return sinr_db
+        parts = self._partitions, self._edges, self._sharpness, self._groups, self._shares
         tables = miesm_tables(self._mappings)
         _reduce(sinr_linear, self._points, *parts, *tables, self._is_flat, sinr_db)
         return sinr_db
@@ -130,16 +133,16 @@ def _steepness(table: LinkTable) -> Floats:
     return np.asarray(np.ptp(np.log(-np.log1p(-_STEEPNESS_BLERS))) / widths.clip(1e-3, 1))
 
 
-def _edges(blocks: int, layers: int, res_per_prb: int, points: int) -> Array:
+def _edges(code_blocks: int, layers: int, res_per_prb: int, points: int) -> Array:
     """The end of each code block, scaled so that differences are mean deficits."""
     whole, rest = divmod(res_per_prb, SUBCARRIERS_PER_PRB)
     share = rest / SUBCARRIERS_PER_PRB  # the last sweep has only this share of the subcarriers
-    ends = (whole + share) * np.arange(1, blocks + 1) / blocks
+    ends = (whole + share) * np.arange(1, code_blocks + 1) / code_blocks
     sweeps = np.minimum(np.floor(ends), whole)
     density = np.where((sweeps == whole) & (rest > 0), share, 1)
     position = (ends - sweeps) / density * points
-    scale = blocks / ((whole + share) * points * layers)
-    edges = np.zeros(blocks, _EDGE)
+    scale = code_blocks / ((whole + share) * points * layers)
+    edges = np.zeros(code_blocks, _EDGE)
     edges["point"], edges["sweeps"] = np.minimum(position, points - 1), scale * sweeps
     fraction = position - edges["point"]
     edges["low"], edges["high"] = scale * density * (1 - fraction), scale * density * fraction
@@ -148,30 +151,36 @@ def _edges(blocks: int, layers: int, res_per_prb: int, points: int) -> Array:
 
 @borrowing
 def _soft_maximum(
-    sums: Floats, total: Any, edges: Array, first: int, blocks: int, sharpness: Any, means: Floats
+    sums: Floats,
+    total: Any,
+    edges: Array,
+    first: int,
+    code_blocks: int,
+    sharpness: Any,
+    means: Floats,
 ) -> Any:
     """Of the code blocks' mean deficits."""
     zero, one = splat(0), splat(1)
     before = worst = zero
-    for block in range(blocks):
-        edge = edges[np.uint64(first + block)]
+    for code_block in range(code_blocks):
+        edge = edges[np.uint64(first + code_block)]
         at = edge["point"] * LANES
         within = splat(edge["low"]) * load(sums, at) + splat(edge["high"]) * load(sums, at + LANES)
         upto = splat(edge["sweeps"]) * total + within
-        store(means, block * LANES, upto - before)
+        store(means, code_block * LANES, upto - before)
         before, worst = upto, larger(upto - before, worst)
     hazard = zero
-    for block in range(blocks):
+    for code_block in range(code_blocks):
         # The floor keeps powers away from slow subnormal numbers.
-        term = larger(one + sharpness * (load(means, block * LANES) - worst), splat(0.1))
+        term = larger(one + sharpness * (load(means, code_block * LANES) - worst), splat(0.1))
         for _ in range(_SQUARINGS):
             term = term * term
         hazard = hazard + term
-    hazard = hazard / splat(blocks)
+    hazard = hazard / splat(code_blocks)
     for _ in range(_SQUARINGS):
         hazard = sqrt(hazard)
     # It is at least the mean, which also holds it up where rounding swallows tiny deficits.
-    return larger(worst + (hazard - one) / sharpness, before / splat(blocks))
+    return larger(worst + (hazard - one) / sharpness, before / splat(code_blocks))
 
 
 @borrowing
@@ -189,9 +198,9 @@ def _note_pattern(deficits: tuple[Any, ...], layers: int, pattern: Floats) -> No
 
 
 @borrowing
-def _odds_share(shares: Floats, lane: int, imbalance: float, alternating: float) -> float:
+def _odds_share(shares: Floats, group: int, imbalance: float, alternating: float) -> float:
     """What unequal layers leave of the odds I / (1 − I); the rows differ on four layers only."""
-    position, at = imbalance * np.float32(shares.shape[2] - 1), np.uint64(lane)
+    position, at = imbalance * np.float32(shares.shape[2] - 1), np.uint64(group)
     low = np.uint64(position)
     high, part = low + np.uint64(1), position - np.float32(low)
     beside = shares[at, 0, low] + part * (shares[at, 0, high] - shares[at, 0, low])
@@ -219,7 +228,7 @@ def _reduce(
     partitions: Array,
     edges: Array,
     sharpness: Floats,
-    lanes: Ints,
+    groups: Ints,
     shares: Floats,
     deficits: Floats,
     inverse_db: Floats,
@@ -236,10 +245,10 @@ def _reduce(
     for n in range(len(sinr)):
         for at in range(0, places.size, WIDE_LANES):
             store(looked_up, at, rows.places_of(load_wide(sinr, n * places.size + at)))
-        total, summed_layer, edge, lane = splat(0), -1, 0, 0
+        total, summed_layer, edge, group = splat(0), -1, 0, 0
         for place in range(partitions.size):
             part = partitions[place]
-            first, layers, blocks = part["first_layer"], part["layers"], part["blocks"]
+            first, layers, code_blocks = part["first_layer"], part["layers"], part["code_blocks"]
             if first != summed_layer:
                 total, summed_layer = splat(0), first
                 one = two = three = four = splat(0)
@@ -260,22 +269,22 @@ def _reduce(
                     three, four = larger(three / size, least), larger(four / size, least)
                     _note_pattern((one, two, three, four), layers, pattern)
             deficit = total / splat(points * layers)
-            if blocks > 1:
+            if code_blocks > 1:
                 sharp = load(sharpness, place * LANES)
-                deficit = _soft_maximum(sums, total, edges, edge, blocks, sharp, means)
-                edge += blocks
+                deficit = _soft_maximum(sums, total, edges, edge, code_blocks, sharp, means)
+                edge += code_blocks
             ratio = splat(1) / deficit - splat(1)
             store(ratios, 0, ratio)
-            for _ in range(part["lanes"]):
-                mapping = np.uint64(lanes[np.uint64(lane)])
+            for _ in range(part["groups"]):
+                mapping = np.uint64(groups[np.uint64(group)])
                 own = ratios[mapping]
                 if layers > 1:
                     alternating = pattern[mapping + np.uint64(LANES)]
-                    own *= _odds_share(shares, lane, pattern[mapping], alternating)
+                    own *= _odds_share(shares, group, pattern[mapping], alternating)
                 odds[mapping] = min(max(own, rows.ODDS_LOW), rows.ODDS_HIGH)
                 found_db = rows.sinr_db_at(inverse_db, mapping, odds_bits[mapping])
                 if is_flat or not rows.ODDS_LOW < odds[mapping] < rows.ODDS_HIGH:
                     own_sinr = sinr[n, first : first + layers]
                     found_db = _within_limits(own_sinr, points, odds[mapping], found_db)
-                sinr_db[n, np.uint64(lane)] = found_db
-                lane += 1
+                sinr_db[n, np.uint64(group)] = found_db
+                group += 1

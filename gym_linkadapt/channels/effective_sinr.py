@@ -8,11 +8,11 @@ a vector lane. `information.effective_sinr_db` is the plain version.
 
 import math
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gym_linkadapt._compiled import borrowing, kernel
+from gym_linkadapt._compiled import borrowing, borrowing_kernel
 from gym_linkadapt._compiled import miesm_rows as rows
 from gym_linkadapt._compiled.lanes import (
     LANES,
@@ -70,7 +70,7 @@ def mappings_of(
     return mappings, np.array([mappings.index(pair) for pair in pairs])
 
 
-class Miesm:
+class WholeBandMiesm:
     """Effective SINRs for one link table and one (taps, subcarriers) steering matrix.
 
     Subcarriers lie symmetrically about the carrier, so their steering vectors come in conjugate
@@ -96,10 +96,24 @@ class Miesm:
             snr_linear: (n, 1) float32 mean SNRs, or one for each place of `subcarrier_order`.
         """
         sinr_db = np.empty((len(taps), len(self._mappings)), np.float32)
-        tables = miesm_tables(self._mappings)
-        sizes = self._pairs, len(self._mappings)
-        _reduce(taps, snr_linear, self._steering, *tables, *sizes, sinr_db)
+        power, looked_up = aligned_zeros(2 * _BATCH * self.subcarrier_order.size).reshape(2, -1)
+        odds = aligned_zeros(_BATCH * LANES)
+        scratch = _Scratch(power, looked_up, looked_up.view(np.uint32), odds, odds.view(np.uint32))
+        deficits, inverse_db = miesm_tables(self._mappings)
+        _reduce(
+            taps, snr_linear, self._steering, deficits, inverse_db, self._pairs, scratch, sinr_db
+        )
         return sinr_db
+
+
+class _Scratch(NamedTuple):
+    """For one batch of slots."""
+
+    power: Floats  # each subcarrier's SINR
+    looked_up: Floats  # its place in the forward table
+    places: Array  # the same memory, as whole numbers
+    odds: Floats  # of each mapping
+    odds_bits: Array  # the same memory
 
 
 @borrowing
@@ -153,7 +167,7 @@ def _look_up(
             store(places, first + at, rows.places_of(sinr))
 
 
-@kernel
+@borrowing_kernel
 def _reduce(
     taps: Floats,
     snr_linear: Floats,
@@ -161,13 +175,11 @@ def _reduce(
     deficits: Floats,
     inverse_db: Floats,
     pairs: int,
-    num_mappings: int,
+    scratch: _Scratch,
     sinr_db: Floats,
 ) -> None:
     half = len(steering) * WIDE_LANES
-    power, looked_up = aligned_zeros(_BATCH * 2 * half), aligned_zeros(_BATCH * 2 * half)
-    odds = aligned_zeros(_BATCH * LANES)
-    places, odds_bits = looked_up.view(np.uint32), odds.view(np.uint32)
+    power, looked_up, places, odds, odds_bits = scratch
     for first in range(0, len(taps), _BATCH):
         count = min(_BATCH, len(taps) - first)
         for i in range(count):
@@ -180,7 +192,7 @@ def _reduce(
             ratio = splat(2 * pairs) / (lower + upper) - splat(1)
             store(odds, i * LANES, clip(ratio, splat(rows.ODDS_LOW), splat(rows.ODDS_HIGH)))
         for i in range(count):
-            for lane in range(num_mappings):
+            for lane in range(sinr_db.shape[1]):
                 at = np.uint64(i * LANES + lane)
                 found_db = rows.sinr_db_at(inverse_db, lane, odds_bits[at])
                 if not rows.ODDS_LOW < odds[at] < rows.ODDS_HIGH:

@@ -7,9 +7,11 @@ autocorrelation is exactly P J₀(2π f_d τ). The frequencies are incommensurat
 Any stretch of time can be computed without the stretches before it.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from gym_linkadapt._compiled import borrowing, draws, inline, kernel
+from gym_linkadapt._compiled import borrowing, borrowing_kernel, draws, inline
 from gym_linkadapt._compiled.lanes import (
     LANES,
     WIDE_LANES,
@@ -28,6 +30,7 @@ from gym_linkadapt.channels.profiles import DelayProfile
 SINUSOIDS = 32
 # Phasors turn in float32 and are set afresh from float64 phases this often.
 SEGMENT_SLOTS = 128
+_PHASORS = SINUSOIDS * WIDE_LANES  # one tap a lane: two sets of eight taps, of any links
 
 
 class JakesFading:
@@ -49,8 +52,27 @@ class JakesFading:
         For a result that does not depend on where a stretch starts, start at whole segments.
         """
         taps = np.empty((keys.size, count, 2, self._amplitudes.size), np.float32)
-        _sum_sinusoids(keys, first_slots, self._doppler, self._amplitudes, taps)
+        _sum_sinusoids(keys, first_slots, self._doppler, self._amplitudes, _scratch(), taps)
         return taps
+
+
+class _Scratch(NamedTuple):
+    """A value for each of `_PHASORS`."""
+
+    frequency: Floats  # cycles a slot
+    phase: Floats  # cycles
+    amplitude: Floats
+    first_slot: Floats
+    cycles: Floats  # the phase at a segment's start
+    ones: Floats
+    parts: Floats  # (2, ...) real and imaginary, one set after the other
+    phasors: Floats  # the same, side by side
+    turns: Floats  # what each phasor is multiplied by in a slot
+
+
+def _scratch() -> _Scratch:
+    singles = aligned_zeros(6 * _PHASORS).reshape(3, 2, _PHASORS)
+    return _Scratch(*np.ones((6, _PHASORS)), *singles)
 
 
 @inline
@@ -64,63 +86,61 @@ def _sine(cycles: float) -> float:
 
 
 @borrowing
-def _interleave(parts: Floats, real: Floats, imag: Floats) -> None:
-    """From one group's sinusoids after the other's, to both groups' side by side."""
-    for i in range(0, real.size // 2, LANES):
-        for half in range(2):
-            source, target = half * (real.size // 2) + i, 2 * i + half * LANES
-            store(real, target, load(parts, source))
-            store(imag, target, load(parts, real.size + source))
+def _set_phasors(cycles: Floats, sizes: Floats, parts: Floats, phasors: Floats) -> None:
+    """From one set's sinusoids after the other's, to both sets' side by side."""
+    for i in range(_PHASORS):
+        parts[0, i], parts[1, i] = sizes[i] * _sine(cycles[i] + 0.25), sizes[i] * _sine(cycles[i])
+    for target in range(0, 2 * _PHASORS, WIDE_LANES):
+        source = target // _PHASORS * _PHASORS + target % _PHASORS // 2
+        store(phasors, target, load(parts, source))
+        store(phasors, target + LANES, load(parts, source + _PHASORS // 2))
 
 
-@kernel
+@borrowing_kernel
 def _sum_sinusoids(
-    keys: Array, first_slots: Ints, doppler: float, amplitudes: Floats, taps: Floats
+    keys: Array,
+    first_slots: Ints,
+    doppler: float,
+    amplitudes: Floats,
+    scratch: _Scratch,
+    taps: Floats,
 ) -> None:
     links, count, _, width = taps.shape
-    size = SINUSOIDS * WIDE_LANES  # one tap a lane: two groups of eight, of any links
-    frequency, phase, amplitude = np.empty(size), np.empty(size), np.empty(size)
-    first_slot, words = np.empty(size), np.empty(size // 2, np.uint64)
-    parts = np.empty((2, size), np.float32)
-    real, imag = aligned_zeros(size), aligned_zeros(size)
-    turn_real, turn_imag = aligned_zeros(size), aligned_zeros(size)
-    groups, places = links * width // LANES, np.empty(2, np.int64)
-    for first_group in range(0, groups, 2):
+    frequency, phase, amplitude, first_slot, cycles, ones, parts, phasors, turns = scratch
+    sets = links * width // LANES
+    for first_set in range(0, sets, 2):
+        low = high = 0  # where each set's taps go
         for half in range(2):
-            link, first_tap = divmod(min(first_group + half, groups - 1) * LANES, width)
+            own_set = first_set + half * (first_set + 1 < sets)
+            link, first_tap = own_set * LANES // width, own_set * LANES % width
+            low, high = high, link * count * 2 * width + first_tap
             key, first = keys[link], first_slots[link]
-            places[half] = link * count * 2 * width + first_tap
-            for i in range(words.size):
-                words[i] = draws.bits(key, first_tap * SINUSOIDS + i)
-            for i in range(words.size):
-                at = np.uint64(half * words.size + i)
-                phase[at] = np.int64(words[i] >> np.uint64(32)) * 2.0**-32
-                frequency[at] = i // LANES + np.int64(words[i] & np.uint64(0xFFFFFFFF)) * 2.0**-32
+            start = half * _PHASORS // 2
+            for i in range(_PHASORS // 2):
+                word, at = draws.bits(key, first_tap * SINUSOIDS + i), np.uint64(start + i)
+                phase[at] = np.int64(word >> np.uint64(32)) * 2.0**-32
+                frequency[at] = i // LANES + np.int64(word & np.uint64(0xFFFFFFFF)) * 2.0**-32
                 first_slot[at] = first
-            for i in range(half * words.size, (half + 1) * words.size, LANES):
+            for i in range(start, start + _PHASORS // 2, LANES):
                 for lane in range(LANES):
                     amplitude[np.uint64(i + lane)] = amplitudes[np.uint64(first_tap + lane)]
-        for i in range(size):
+        for i in range(_PHASORS):
             frequency[i] = doppler * _sine(0.25 + frequency[i] * (0.5 / SINUSOIDS))
-        for i in range(size):
-            parts[0, i], parts[1, i] = _sine(frequency[i] + 0.25), _sine(frequency[i])
-        _interleave(parts, turn_real, turn_imag)
+        _set_phasors(frequency, ones, parts, turns)
         for slot in range(count):
             if slot % SEGMENT_SLOTS == 0:
-                for i in range(size):
-                    cycles = phase[i] + frequency[i] * (first_slot[i] + slot)
-                    parts[0, i] = amplitude[i] * _sine(cycles + 0.25)
-                    parts[1, i] = amplitude[i] * _sine(cycles)
-                _interleave(parts, real, imag)
+                for i in range(_PHASORS):
+                    cycles[i] = phase[i] + frequency[i] * (first_slot[i] + slot)
+                _set_phasors(cycles, amplitude, parts, phasors)
             sum_real, sum_imag = splat_wide(0), splat_wide(0)
-            for i in range(0, size, WIDE_LANES):
-                a, b = load_wide(real, i), load_wide(imag, i)
-                c, d = load_wide(turn_real, i), load_wide(turn_imag, i)
+            for i in range(0, _PHASORS, WIDE_LANES):
+                a, b = load_wide(phasors, i), load_wide(phasors, _PHASORS + i)
+                c, d = load_wide(turns, i), load_wide(turns, _PHASORS + i)
                 sum_real, sum_imag = sum_real + a, sum_imag + b
-                store(real, i, a * c - b * d)
-                store(imag, i, a * d + b * c)
-            low, high = places[0] + slot * 2 * width, places[1] + slot * 2 * width
-            store(taps, low, lower_half(sum_real))
-            store(taps, low + width, lower_half(sum_imag))
-            store(taps, high, upper_half(sum_real))
-            store(taps, high + width, upper_half(sum_imag))
+                store(phasors, i, a * c - b * d)
+                store(phasors, _PHASORS + i, a * d + b * c)
+            at = slot * 2 * width
+            store(taps, low + at, lower_half(sum_real))
+            store(taps, low + at + width, lower_half(sum_imag))
+            store(taps, high + at, upper_half(sum_real))
+            store(taps, high + at + width, upper_half(sum_imag))

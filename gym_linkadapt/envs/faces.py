@@ -8,7 +8,7 @@ from gymnasium import logger
 from gymnasium.spaces import Box, Discrete
 
 from gym_linkadapt._errors import InputError, InputTypeError, suggest
-from gym_linkadapt._types import Array, Ints
+from gym_linkadapt._types import Array
 from gym_linkadapt.envs.simulator import Simulator
 from gym_linkadapt.link.feedback import observation_size
 from gym_linkadapt.link.info import LinkInfo
@@ -45,37 +45,26 @@ def spaces(link: LinkInfo) -> tuple[Any, Any]:
     return Box(-1, 1, (observation_size(link),), np.float32), Discrete(link.num_actions)
 
 
-def more_info(simulator: Simulator) -> list[tuple[str, int, type]]:
-    """What the scenario adds to `info` or puts right in it: key, row of the outcome, and type."""
-    scenario, kinds = simulator.scenario, dict[str, type]()
+def info_types(simulator: Simulator) -> dict[str, type]:
+    """The keys of a step's `info`, in order, with the types that a batch has them in."""
+    scenario = simulator.scenario
+    kinds: dict[str, type] = {"ack": bool, "mcs": np.int64, "bits": np.int64}
+    kinds |= {"sinr_db": float, "expected_bits": float, "oracle_bits": float}
     if scenario.max_transmissions > 1 or simulator.link.has_idle_slots:
-        kinds |= {"mcs": int, "transmission": int, "dropped": bool}
+        kinds |= {"transmission": np.int64, "dropped": bool}
     if scenario.num_tx * scenario.num_rx > 1:
-        kinds |= {"mcs": int, "rank": int}
-    return [(key, simulator.outcome_fields.index(key), kind) for key, kind in kinds.items()]
+        kinds |= {"rank": np.int64}
+    return kinds
 
 
-def info_columns(
-    outcome: Array, actions: Ints, more: list[tuple[str, int, type]]
-) -> tuple[Array, dict[str, Array]]:
-    """Fresh arrays of a step's rewards and of each info field; `more` is from `more_info`."""
-    columns = {
-        "ack": outcome[1].astype(bool),
-        "mcs": actions,
-        "bits": outcome[2].astype(np.int64),
-        "sinr_db": outcome[3].copy(),
-        "expected_bits": outcome[4].copy(),
-        "oracle_bits": outcome[5].copy(),
-    }
-    for key, row, kind in more:
-        columns[key] = outcome[row].astype(kind)
-    return outcome[0].copy(), columns
+def info_columns(outcomes: Array, kinds: Mapping[str, type]) -> dict[str, Array]:
+    """A fresh array for each of `info_types`."""
+    return {key: outcomes[key].astype(kind) for key, kind in kinds.items()}
 
 
 def blank_columns(simulator: Simulator) -> dict[str, Array]:
     """A step's info fields, all 0."""
-    outcome, actions = np.zeros_like(simulator.outcome), np.zeros(simulator.num_links, np.int64)
-    return info_columns(outcome, actions, more_info(simulator))[1]
+    return info_columns(np.zeros_like(simulator.outcomes), info_types(simulator))
 
 
 def why_reset(simulator: Simulator) -> str:

@@ -41,7 +41,7 @@ class LinkAdaptVecEnv(VecEnv):
     ) -> None:
         own_keywords = ("num_envs", "seed")
         simulator = faces.make_simulator(scenario, settings, num_envs, render_mode, own_keywords)
-        self._simulator, self._more_info = simulator, faces.more_info(simulator)
+        self._simulator, self._info_types = simulator, faces.info_types(simulator)
         self.scenario, self.link = simulator.scenario, simulator.link
         self.render_mode = render_mode
         super().__init__(simulator.num_links, *faces.spaces(self.link))
@@ -70,9 +70,8 @@ class LinkAdaptVecEnv(VecEnv):
         """Send one block on each link. All episodes end together, and restart in the same step."""
         simulator = self._simulator
         simulator.step(self._mcs)
-        rewards, columns = faces.info_columns(simulator.outcome, self._mcs, self._more_info)
-        ended = simulator.any_ended
-        lists = [(key, column.tolist()) for key, column in columns.items()]
+        ended, rewards = simulator.any_ended, simulator.outcomes["reward"].astype(np.float32)
+        lists = [(key, simulator.outcomes[key].tolist()) for key in self._info_types]
         # A literal builds these twice as fast as dict(zip(names, row)).
         infos = [
             {
@@ -96,7 +95,7 @@ class LinkAdaptVecEnv(VecEnv):
                 info["terminal_observation"] = observation
             simulator.reset()
         dones = np.full(self.num_envs, ended)
-        return simulator.observations.copy(), rewards.astype(np.float32), dones, infos
+        return simulator.observations.copy(), rewards, dones, infos
 
     def get_images(self) -> list[Any]:
         """Each link's picture."""

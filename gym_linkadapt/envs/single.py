@@ -1,5 +1,6 @@
 """The Gymnasium environment for one link."""
 
+import struct
 from typing import Any
 
 import gymnasium as gym
@@ -10,9 +11,12 @@ from gym_linkadapt import _checks
 from gym_linkadapt._arguments import checked_actions, checked_seed
 from gym_linkadapt._types import Floats
 from gym_linkadapt.envs import faces
+from gym_linkadapt.envs.simulator.records import OUTCOME
 from gym_linkadapt.scenario import Scenario
 
 _SAMPLED = np.int64  # what `action_space.sample()` gives, and so worth a fast path
+# Python numbers in the order of the fields, in half the time of `item()`.
+_unpack_outcome = struct.Struct("".join(OUTCOME[name].char for name in OUTCOME.names or ())).unpack
 
 
 class LinkAdaptEnv(gym.Env[Floats, int]):
@@ -52,7 +56,7 @@ class LinkAdaptEnv(gym.Env[Floats, int]):
     ) -> None:
         self._simulator = faces.make_simulator(scenario, settings, 1, render_mode, ("reset_info",))
         self._reset_info = _checks.flag("reset_info", reset_info)
-        self._more_info = faces.more_info(self._simulator)
+        self._info_types = faces.info_types(self._simulator)
         self.scenario, self.link = self._simulator.scenario, self._simulator.link
         self.observation_space, self.action_space = faces.spaces(self.link)
         self.render_mode = render_mode
@@ -82,18 +86,32 @@ class LinkAdaptEnv(gym.Env[Floats, int]):
             action = int(checked_actions(action, (), self._num_actions))
         self._action[0] = action
         simulator.step(self._action)
-        values = simulator.outcome.ravel().tolist()
+        (
+            reward,
+            sinr_db,
+            expected_bits,
+            oracle_bits,
+            bits,
+            _,
+            mcs,
+            rank,
+            transmission,
+            ack,
+            dropped,
+        ) = _unpack_outcome(simulator.outcomes.tobytes())
         info = {
-            "ack": values[1] > 0,
-            "mcs": action,
-            "bits": int(values[2]),
-            "sinr_db": values[3],
-            "expected_bits": values[4],
-            "oracle_bits": values[5],
+            "ack": ack,
+            "mcs": mcs,
+            "bits": bits,
+            "sinr_db": sinr_db,
+            "expected_bits": expected_bits,
+            "oracle_bits": oracle_bits,
         }
-        for key, row, kind in self._more_info:
-            info[key] = kind(values[row])
-        return simulator.observations[0].copy(), values[0], False, simulator.any_ended, info
+        if "transmission" in self._info_types:
+            info["transmission"], info["dropped"] = transmission, dropped
+        if "rank" in self._info_types:
+            info["rank"] = rank
+        return simulator.observations[0].copy(), reward, False, simulator.any_ended, info
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _action=np.zeros(1, np.int64))  # joblib's may be read-only

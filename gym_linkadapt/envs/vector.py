@@ -43,7 +43,7 @@ class LinkAdaptVectorEnv(VectorEnv[Floats, Array, Array]):
             limit = _checks.whole("max_episode_steps", limit, 1, 2**63 - 1)
         own = ("num_envs", "autoreset_mode", "max_episode_steps", "reset_info")
         simulator = faces.make_simulator(scenario, settings, num_envs, render_mode, own, limit)
-        self._simulator, self._more_info = simulator, faces.more_info(simulator)
+        self._simulator, self._info_types = simulator, faces.info_types(simulator)
         self._reset_info = _checks.flag("reset_info", reset_info)
         self.scenario, self.link = simulator.scenario, simulator.link
         self.num_envs = simulator.num_links
@@ -79,7 +79,8 @@ class LinkAdaptVectorEnv(VectorEnv[Floats, Array, Array]):
         mcs = checked_actions(actions, (self.num_envs,), self.link.num_actions)
         waiting = simulator.ended if simulator.any_ended else None
         simulator.step(mcs)
-        rewards, columns = faces.info_columns(simulator.outcome, mcs, self._more_info)
+        rewards = simulator.outcomes["reward"].copy()
+        columns = faces.info_columns(simulator.outcomes, self._info_types)
         if waiting is None:
             infos = _unmasked(columns, self.num_envs)
         else:

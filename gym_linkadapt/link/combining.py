@@ -1,5 +1,6 @@
 """BLER curves after several transmissions, from the curves of one."""
 
+from collections.abc import Sequence
 from functools import cache, lru_cache
 
 import numpy as np
@@ -62,6 +63,19 @@ def systematic_weights(table: LinkTable) -> Floats:
     1, and of that on the systematic bits, with this weight.
     """
     return np.asarray(_SYSTEMATIC_WEIGHT * _code_rates(table) ** 2)
+
+
+def redundancy_sinr_db(
+    table: LinkTable, mcs: int, sinrs_db: Sequence[float], systematic_shares: Sequence[float]
+) -> float:
+    """Where to read the curve of incremental redundancy after transmissions at these SINRs."""
+    order, count = int(table.modulation_order[mcs]), len(sinrs_db)
+    information = 1 - information_deficit(order, sinrs_db)
+    systematic = np.average(information, weights=systematic_shares[:count])
+    weight = (count - 1) * systematic_weights(table)[mcs]
+    mean = (1 + weight) / (1 / information.mean() + weight / systematic)
+    grid_db = np.linspace(min(sinrs_db), max(sinrs_db), 1000)
+    return float(np.interp(mean, 1 - information_deficit(order, grid_db), grid_db))
 
 
 def _code_rates(table: LinkTable) -> Floats:

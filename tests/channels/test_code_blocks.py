@@ -20,7 +20,7 @@ def reduced_db(allocation, rank, sinr_db, is_flat=False):
     )
     sinr = np.ones((1, rank, padded(points, WIDE_LANES)), np.float32)
     sinr[0, :, :points] = 10 ** (sinr_db / 10)
-    return miesm(sinr)[0, miesm.lane_of]
+    return miesm(sinr)[0, miesm.group_of]
 
 
 @pytest.mark.parametrize(

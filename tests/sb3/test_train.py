@@ -155,7 +155,9 @@ def test_the_command_that_ctrl_c_prints_goes_on(linkadapt, sb3, monkeypatch, alg
 
     def watched(self, *_):
         def report(done, total):
-            seen.append((done, weights(self._model), self._model.env._simulator.outcome[3, 0]))
+            seen.append(
+                (done, weights(self._model), self._model.env._simulator.outcomes["sinr_db"][0])
+            )
             if done == stop and not Path("m-stopped-1.zip").exists():
                 raise KeyboardInterrupt
 

@@ -1,7 +1,8 @@
 """The one simulator behind every environment: it steps a batch of independent links.
 
 `chunks` makes what does not depend on the actions, from `channel`, `front_end`, `reports` and
-`schedule`. `kernels` then passes one slot at a time, with the tables that `receiver` lays out.
+`schedule`. `stages` then passes one slot at a time, on the arrays of `records` and `tables`.
+`definition` says the same in plain Python: read that first.
 """
 
 import copy
@@ -13,14 +14,14 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from gym_linkadapt import _checks, _streams
-from gym_linkadapt._compiled import for_types_of, require_compiler
+from gym_linkadapt._compiled import require_compiler
+from gym_linkadapt._compiled.numba_internals import for_types_of
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._streams import Stream
 from gym_linkadapt._types import Array, Bools, Floats, Ints
 from gym_linkadapt.channels.jakes import SEGMENT_SLOTS
-from gym_linkadapt.envs.simulator import kernels
+from gym_linkadapt.envs.simulator import records, stages
 from gym_linkadapt.envs.simulator.chunks import STRETCH_SLOTS, Chunks, Outlook
-from gym_linkadapt.envs.simulator.receiver import lay_out
 from gym_linkadapt.envs.simulator.soft_buffers import ChaseBuffers, RealBlocks, Sending
 from gym_linkadapt.link.feedback import observation_size
 from gym_linkadapt.scenario import Scenario, link_info
@@ -58,8 +59,8 @@ class Simulator:
 
     Attributes:
         observations: (links, size) float32. Overwritten by each step, so copy it.
-        outcome: (fields, links) rows as `outcome_fields` names them, for the slot just sent.
-            Overwritten too. A link whose episode had ended sends nothing and reads 0.
+        outcomes: (links,) of `records.OUTCOME`, for the slot just sent. Overwritten too. A link
+            whose episode had ended sends nothing and reads 0.
         any_ended: Some link waits for a reset, as all do at first.
     """
 
@@ -77,9 +78,8 @@ class Simulator:
         self.link = link = link_info(scenario)
         self.end_slot = min(scenario.episode_slots, max_slots or scenario.episode_slots)
         self._recent_slots = recent_slots
-        self._chunks = chunks = Chunks(scenario, link, count)
+        self._chunks = chunks = Chunks(scenario, link, count, self.end_slot)
         self._chunk_slots = self._chunk_length(keep_channel)
-        self._receiver = lay_out(scenario, link, chunks.front_end.miesm.lane_of, self.end_slot)
 
         has_harq = scenario.max_transmissions > 1
         # Retransmissions go first, so no more blocks are ever in flight than feedback is late.
@@ -87,16 +87,12 @@ class Simulator:
         trail_slots = 1 << max(scenario.feedback_delay_slots, recent_slots).bit_length()
         self._check_memory(processes, trail_slots)
         chunks.allocate(self._chunk_slots)
-        self._processes = np.zeros((count, processes), kernels.PROCESS)
-        self._trail = np.zeros((trail_slots, count), kernels.TRAIL)
+        self._processes = np.zeros((count, processes), records.PROCESS)
+        self._trail = np.zeros((trail_slots, count), records.SENT)
         self.observations = np.zeros((count, observation_size(link)), np.float32)
-        self.outcome_fields: tuple[str, ...] = kernels.OUTCOME_FIELDS
-        if has_harq or link.has_idle_slots or scenario.num_tx * scenario.num_rx > 1:
-            self.outcome_fields += kernels.MORE_OUTCOME_FIELDS
-        self.outcome = np.zeros((len(self.outcome_fields), count))
-        self._links = np.zeros(count, kernels.LINK)
+        self.outcomes = np.zeros(count, records.OUTCOME)
+        self._links = np.zeros(count, records.LINK)
         self._links["slot"], self._links["chunk_first_slot"] = self.end_slot, -1
-        self._links["transmission"] = 1
         self._seeds, self._episodes, self._keys = (np.zeros(count, np.uint64) for _ in range(3))
         self._seeded = np.zeros(count, bool)
 
@@ -106,7 +102,7 @@ class Simulator:
             buffers = ChaseBuffers(scenario, link, chunks, count * processes)
             self._before_step["combined_db"] = buffers.combined_db
         if scenario.phy == "bit":
-            self._before_step["decoded"] = RealBlocks(scenario, link, chunks).decoded
+            self._before_step["passed_crc"] = RealBlocks(scenario, link, chunks).passed_crc
         self._steps_to_upkeep = 0
         self.any_ended = True
 
@@ -137,6 +133,8 @@ class Simulator:
 
     def step(self, actions: Ints) -> None:
         """Pass one slot. `actions` must be a contiguous int64 array of valid indices."""
+        if self.any_ended:
+            self.outcomes[self.ended] = 0
         if self._before_step:
             blocks = self._sending(actions)
             for field, find in self._before_step.items():
@@ -149,7 +147,7 @@ class Simulator:
     def skip_ahead(self, max_slots: int) -> Outlook:
         """Pass the coming slots without sending, for the oracle's row. Links must be in step."""
         count = min(max_slots, self._steps_to_upkeep)
-        outlook = self._chunks.outlook(self._receiver, self._rows()[0], count)
+        outlook = self._chunks.outlook(self._rows()[0], count)
         self._links["slot"] += count
         self._keep_up()
         return outlook
@@ -158,23 +156,29 @@ class Simulator:
         """(slots, links, schemes) effective SINRs of the episodes that `keep_channel` holds."""
         if self._chunk_slots <= self.end_slot:
             raise InputError("The channel is not kept whole. Use keep_channel, and fewer links.")
-        return self._chunks.held["rows"][: self.end_slot][..., self._receiver.schemes["lane"]]
+        return self._chunks.chunk.sinr_db[: self.end_slot][
+            ..., self._chunks.tables.schemes["group"]
+        ]
 
     def recent(self, link: int) -> Recent:
         """The slots that this link passed last, for rendering."""
         now = self._links["slot"][link] if self._seeded[link] else 0
         slots = np.arange(max(now - self._recent_slots, 0), now)
-        trail, schemes = self._trail[slots % len(self._trail), link], self._receiver.schemes
-        sent, best = schemes[trail["scheme"]], schemes[trail["best"]]
-        best_mcs = np.where(trail["best"] < 0, -1, best["mcs"])
+        trail, schemes = self._trail[slots % len(self._trail), link], self._chunks.tables.schemes
+        sent, best = schemes[trail["scheme"]], schemes[trail["best_scheme"]]
+        best_mcs = np.where(trail["was_ours"], best["mcs"], -1)
         what = sent["mcs"], trail["ack"], trail["sinr_db"], best_mcs, trail["transmission"]
         return Recent(slots, *what, sent["rank"], best["rank"])
 
     @cached_property
     def _compiled_step(self) -> Callable[[Ints], None]:
-        state = self._links, self._processes, self._chunks.held["rows"], self._trail
-        arguments = *self._receiver[:3], *state, self.observations, self.outcome
-        return partial(for_types_of(kernels.step, *arguments, np.zeros(1, np.int64)), *arguments)
+        arguments = self._stage_arguments()
+        return partial(for_types_of(stages.step, *arguments, np.zeros(1, np.int64)), *arguments)
+
+    def _stage_arguments(self) -> tuple[records.Tables, records.Chunk, records.State, Array | None]:
+        state = records.State(self._links, self._trail, self.observations, self.outcomes)
+        processes = self._processes if self._processes.size else None
+        return self._chunks.tables, self._chunks.chunk, state, processes
 
     def __getstate__(self) -> bytes:
         """Bytes, in which joblib finds no arrays to part from each other or to map read-only."""
@@ -202,13 +206,13 @@ class Simulator:
 
     def _check_memory(self, processes: int, trail_slots: int) -> None:
         scenario, link = self.scenario, self.link
-        process_bytes = kernels.PROCESS.itemsize
+        process_bytes = records.PROCESS.itemsize
         if scenario.combining == "chase":
             process_bytes += 8 * int(np.prod(self._chunks.front_end.layers_shape))
         if scenario.phy == "bit":
             process_bytes += _SOFT_BYTES_A_BIT * int(link.tables[link.ranks[-1]].tbs_bits.max())
         link_bytes = processes * process_bytes + 4 * observation_size(link)
-        link_bytes += trail_slots * kernels.TRAIL.itemsize
+        link_bytes += trail_slots * records.SENT.itemsize
         total_bytes = self.num_links * link_bytes + self._chunk_slots * self._chunks.slot_bytes
         if total_bytes > _MAX_STATE_BYTES:
             raise InputError(
@@ -220,8 +224,9 @@ class Simulator:
     def _sending(self, actions: Ints) -> Sending:
         links = np.flatnonzero(~self.ended & (self._links["transmission"] > 0))
         state, rows = self._links[links], self._rows()[links]
-        reported = self._chunks.held["rows"][rows, links, kernels.RANK].astype(np.int64)
-        schemes = actions[links] + reported * self._receiver.settings["schemes_a_reported_rank"]
+        reported = self._chunks.chunk.ahead["reported_rank"][rows, links].astype(np.int64)
+        span = self._chunks.tables.settings["schemes_a_reported_rank"]
+        schemes = actions[links] + reported * span
         first_slots, again = state["slot"].copy(), state["transmission"] > 1
         resent = self._processes[links[again], state["process"][again]]
         schemes[again], first_slots[again] = resent["scheme"], resent["first_slot"]
@@ -253,10 +258,9 @@ class Simulator:
         if stale.size:
             first_slots[stale] = slots[stale]
             count = min(self._chunk_slots, self.end_slot + 1 - int(slots[stale].min()))
-            self._chunks.make(self._receiver, stale, self._keys[stale], slots[stale], count)
+            self._chunks.make(stale, self._keys[stale], slots[stale], count)
         if chosen.size:
-            state = self._links, self._processes, self._chunks.held["rows"], self.observations
-            kernels.enter_slot(chosen, *self._receiver[:2], *state)
+            stages.begin_slots(*self._stage_arguments(), chosen)
 
     def _schedule_upkeep(self) -> None:
         """Count the steps until a chunk or an episode ends, so that other steps check nothing."""

@@ -1,13 +1,17 @@
-"""The receiver's front end: from a stretch of the channel to effective SINRs."""
+"""The receiver's front end, from a stretch of the channel to effective SINRs.
+
+taps → equaliser → `layer_sinrs` → mapping → one effective SINR a group of schemes
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from gym_linkadapt._compiled.miesm_rows import LEAST_POWER
 from gym_linkadapt._types import Floats, Ints
 from gym_linkadapt.channels.code_blocks import CodeBlockMiesm
-from gym_linkadapt.channels.effective_sinr import Miesm
+from gym_linkadapt.channels.effective_sinr import WholeBandMiesm
 from gym_linkadapt.channels.equaliser import Equaliser
 from gym_linkadapt.channels.profiles import rms_delay_spread_s
 from gym_linkadapt.envs.simulator.channel import Channel, Stretch
@@ -20,59 +24,75 @@ _MAX_CYCLES_A_POINT = 0.04
 _LEAST_POINTS = 12
 
 
+class Sinrs(NamedTuple):
+    """Of a stretch."""
+
+    effective_db: Floats  # (links, slots, groups) float32
+    by_layer: Floats | None  # (links, slots, layers, points) linear; None after the shortcut
+
+
 class FrontEnd:
-    """Equalises at points across the band, and reduces their SINRs to lanes.
+    """Equalises at points across the band, and maps their SINRs to one for each group of schemes.
+
+    Args:
+        may_take_shortcut: False is for holding the shortcut to the usual way, and for timing it.
 
     Attributes:
-        miesm: From `layer_sinrs` to lanes.
+        mapping: From `layer_sinrs` to effective SINRs.
         layers_shape: Of one slot's `layer_sinrs`.
         work_values: How many values a slot needs on the way.
     """
 
-    def __init__(self, scenario: Scenario, link: LinkInfo, channel: Channel) -> None:
+    def __init__(
+        self, scenario: Scenario, link: LinkInfo, channel: Channel, may_take_shortcut: bool = True
+    ) -> None:
         allocated, profile = allocation(scenario), profile_name(scenario)
         step = subcarriers_a_point(allocated, channel)
         steering = channel.steering(step)
         num_taps, points = steering.shape
-        codebooks = [allocated.codebook(scenario.num_tx, rank) for rank in link.ranks]
-        self._equaliser = Equaliser(steering, scenario.num_rx, codebooks)
-        self.layers_shape = self._equaliser.shape
+        is_flat = num_taps == channel.num_subbands == 1
+        has_one_antenna = scenario.num_tx == scenario.num_rx == 1
+        counts = {rank: _code_blocks(allocated, link, rank) for rank in link.ranks}
+        losses = {rank: allocated.layer_losses(rank) for rank in link.ranks if rank > 1}
+        self.mapping = CodeBlockMiesm(
+            link.tables, counts, profile, allocated.res_per_prb, points, is_flat, losses
+        )
+        self._equaliser = None  # one gain for the whole band needs none
+        if not (is_flat and has_one_antenna):
+            codebooks = [allocated.codebook(scenario.num_tx, rank) for rank in link.ranks]
+            self._equaliser = Equaliser(steering, scenario.num_rx, codebooks)
+        self.layers_shape = self._equaliser.shape if self._equaliser else (1, 1)
         self._subband_of = np.resize(channel.subband_of(points), self.layers_shape[1])
 
-        is_flat = num_taps == channel.num_subbands == 1
-        blocks = {rank: _code_blocks(allocated, link, rank) for rank in link.ranks}
-        losses = {rank: allocated.layer_losses(rank) for rank in link.ranks if rank > 1}
-        self.miesm = CodeBlockMiesm(
-            link.tables, blocks, profile, allocated.res_per_prb, points, is_flat, losses
+        # The one shortcut fuses the equaliser and the mapping. It skips `layer_sinrs`, so it is
+        # only for links whose layers' SINRs nothing changes or keeps.
+        keeps_layers = scenario.combining == "chase" and scenario.max_transmissions > 1
+        fuses = has_one_antenna and not is_flat and step == 1 and self.mapping.is_whole_band
+        self._shortcut = None
+        if may_take_shortcut and fuses and not keeps_layers:
+            self._shortcut = WholeBandMiesm(link.table, steering, profile)
+        is_small = self._shortcut and channel.num_subbands == 1
+        self.work_values = 0 if is_small else math.prod(self.layers_shape)
+
+    def __call__(self, stretch: Stretch, precoders: Ints) -> Sinrs:
+        """See `Equaliser` for the (links, slots, ranks) places of the precoders."""
+        shape = stretch.taps.shape[:2]
+        if self._shortcut:
+            subband_of = self._subband_of[self._shortcut.subcarrier_order]
+            return Sinrs(self._shortcut(*_by_slot(stretch, subband_of)).reshape(*shape, -1), None)
+        sinrs = self.layer_sinrs(stretch, precoders)
+        return Sinrs(
+            self.mapping(sinrs).reshape(*shape, -1), sinrs.reshape(*shape, *sinrs.shape[1:])
         )
-        # With one antenna, a flat channel or the whole band in one code block is quicker done.
-        has_one_antenna = scenario.num_tx == scenario.num_rx == 1
-        self._is_identity = has_one_antenna and is_flat
-        self._whole_band = None
-        if has_one_antenna and step == 1 and self.miesm.is_whole_band:
-            self._whole_band = Miesm(link.table, steering, profile)
-        is_direct = channel.num_subbands == 1
-        is_direct &= bool(self._is_identity or self._whole_band) and scenario.combining != "chase"
-        self.work_values = 0 if is_direct else math.prod(self.layers_shape)
 
     def layer_sinrs(self, stretch: Stretch, precoders: Ints) -> Floats:
-        """(links × slots, layers, points); see `Equaliser` for the (links, slots, ranks) places."""
-        flat = _by_slot(stretch, self._subband_of)
-        return self._equaliser(*flat, precoders.reshape(-1, precoders.shape[2]))
-
-    def effective_sinr_db(self, stretch: Stretch, precoders: Ints) -> Floats:
-        """(links, slots, lanes) float32."""
-        taps, snr_db = stretch
-        if self._is_identity:
-            power = np.square(taps[..., 0]).sum(axis=2, keepdims=True)
-            sinr_db = snr_db + 10 * np.log10(power + LEAST_POWER)
-            return np.repeat(sinr_db.astype(np.float32), self.miesm.num_lanes, axis=2)
-        if self._whole_band:
-            subband_of = self._subband_of[self._whole_band.subcarrier_order]
-            sinr_db = self._whole_band(*_by_slot(stretch, subband_of))
-        else:
-            sinr_db = self.miesm(self.layer_sinrs(stretch, precoders))
-        return sinr_db.reshape(*taps.shape[:2], -1)
+        """(links × slots, layers, points) linear SINRs. Whatever a receiver loses belongs here."""
+        if self._equaliser is None:
+            real, imag = stretch.taps[:, :, 0, :1], stretch.taps[:, :, 1, :1]
+            power = real * real + imag * imag + LEAST_POWER
+            return np.asarray(power * 10 ** (stretch.snr_db / 10)).reshape(-1, 1, 1)
+        places = precoders.reshape(-1, precoders.shape[2])
+        return self._equaliser(*_by_slot(stretch, self._subband_of), places)
 
 
 def subcarriers_a_point(allocated: Allocation, channel: Channel) -> int:

@@ -28,20 +28,20 @@ class Reporter:
         self._delay_slots = scenario.cqi_delay_slots
         self._error_db = scenario.cqi_bias_db, scenario.cqi_noise_db
         tables = [link.tables[rank] for rank in link.ranks]
-        lane_of = front_end.miesm.lane_of.reshape(self._num_ranks, -1)
+        group_of = front_end.mapping.group_of.reshape(self._num_ranks, -1)
         needed_db = np.array([table.threshold_db(_RANK_BLER) for table in tables])
-        self._schemes = lane_of, needed_db, np.array([table.tbs_bits for table in tables])
+        self._schemes = group_of, needed_db, np.array([table.tbs_bits for table in tables])
         # A CQI takes the effective SINR of the MCS nearest to it in modulation, then in threshold.
         formats = allocation(scenario).cqi_modulation_order, link.cqi_thresholds_db
         orders = link.table.modulation_order
-        cqi_lanes = [
+        cqi_groups = [
             [
-                lanes[np.lexsort((abs(own_db - db), abs(orders - q)))[0]]
+                groups[np.lexsort((abs(own_db - db), abs(orders - q)))[0]]
                 for q, db in zip(*formats, strict=True)
             ]
-            for lanes, own_db in zip(lane_of, needed_db, strict=True)
+            for groups, own_db in zip(group_of, needed_db, strict=True)
         ]
-        self._levels = np.array(cqi_lanes), np.array(link.cqi_thresholds_db)
+        self._levels = np.array(cqi_groups), np.array(link.cqi_thresholds_db)
         on_their_way = 2 << (self._delay_slots // self._period_slots).bit_length()
         self._recent = np.zeros((num_links, on_their_way, PRECODERS + self._num_ranks), np.int16)
 
@@ -81,7 +81,7 @@ class Reporter:
         snr_db = stretch.snr_db[rows, np.minimum(columns, stretch.snr_db.shape[1] - 1)]
         then = Stretch(stretch.taps[rows, columns][:, None], snr_db[:, None])
         precoders = np.full((rows.size, 1, self._num_ranks), -1, np.int16)
-        sinr_db = self._front_end.effective_sinr_db(then, precoders)
+        sinr_db = self._front_end(then, precoders).effective_db
         return precoders[:, 0], sinr_db
 
 
@@ -99,10 +99,10 @@ def _choose(
     slots: Ints,
     bias_db: float,
     noise_db: float,
-    lane_of: Ints,
+    group_of: Ints,
     needed_db: Floats,
     tbs_bits: Ints,
-    cqi_lanes: Ints,
+    cqi_groups: Ints,
     cqi_thresholds_db: Floats,
     made: Ints,
 ) -> None:
@@ -111,13 +111,13 @@ def _choose(
         at = np.uint64(places[n])
         error_db = bias_db + (noise_db * draws.normal(keys[n], slots[n]) if noise_db else 0.0)
         rank = most_bits = cqi = 0
-        for place in range(len(lane_of) if len(lane_of) > 1 else 0):
-            for mcs in range(lane_of.shape[1]):
-                is_met = sinr_db[at, lane_of[place, mcs]] + error_db >= needed_db[place, mcs]
+        for place in range(len(group_of) if len(group_of) > 1 else 0):
+            for mcs in range(group_of.shape[1]):
+                is_met = sinr_db[at, group_of[place, mcs]] + error_db >= needed_db[place, mcs]
                 if is_met and tbs_bits[place, mcs] > most_bits:
                     rank, most_bits = place, tbs_bits[place, mcs]
         for level in range(cqi_thresholds_db.size):
-            seen_db = sinr_db[at, np.uint64(cqi_lanes[rank, level])] + error_db
+            seen_db = sinr_db[at, np.uint64(cqi_groups[rank, level])] + error_db
             cqi = max(cqi, (level + 1) * (seen_db >= cqi_thresholds_db[level]))
         made[n, CQI], made[n, RANK] = cqi + 1, rank
 

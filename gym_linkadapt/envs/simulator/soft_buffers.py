@@ -41,15 +41,15 @@ class ChaseBuffers:
 
     def combined_db(self, blocks: Sending) -> Floats:
         """The effective SINR of all transmissions so far; 0 for a first one."""
-        miesm, again = self._chunks.front_end.miesm, blocks.transmissions > 1
+        mapping, again = self._chunks.front_end.mapping, blocks.transmissions > 1
         sinrs = self._bias * self._chunks.held["layer_sinrs"][blocks.rows, blocks.links]
         sums = np.stack([sinrs, np.sqrt(sinrs)], axis=1)
         sums[again] += self._sums[blocks.buffers[again]]
         self._sums[blocks.buffers] = sums
-        sinr_db, lanes = np.zeros(again.size), miesm.lane_of[blocks.schemes[again]]
+        sinr_db, groups = np.zeros(again.size), mapping.group_of[blocks.schemes[again]]
         copies, orders = blocks.transmissions[again], self._orders[blocks.schemes[again]]
         combined = chase_sinr(sums[again, 0], sums[again, 1], copies, orders, self._exact_llrs)
-        sinr_db[again] = miesm(combined / self._bias)[np.arange(lanes.size), lanes]
+        sinr_db[again] = mapping(combined / self._bias)[np.arange(groups.size), groups]
         return sinr_db
 
 
@@ -65,7 +65,7 @@ class RealBlocks:
         gains = allocated.num_subcarriers * scenario.num_tx * scenario.num_rx
         self._num_mcs, self._batch = link.table.num_mcs, max(_GAINS_AT_ONCE // gains, 1)
 
-    def decoded(self, blocks: Sending) -> Bools:
+    def passed_crc(self, blocks: Sending) -> Bools:
         """Whether each block passed its CRC."""
         held, acks = self._chunks.held, np.zeros(blocks.links.size, bool)
         keys = _streams.derive(blocks.episode_keys, Stream.BITS)

@@ -63,9 +63,9 @@ def calibrate(
 
 def measure_row(row: Row, max_blocks: int, rng: np.random.Generator) -> dict[str, Any]:
     """The entry of one row: each cell's waterfall after each number of transmissions."""
-    block_bits = row.code.block_bits
+    code_block_bits = row.code.code_block_bits
     # A waterfall's width falls with the root of the size, so long blocks need fewer trials.
-    blocks = math.ceil(16 * math.sqrt(max_blocks / block_bits))
+    blocks = math.ceil(16 * math.sqrt(max_blocks / code_block_bits))
     guesses_db = [1.0] * MAX_TRANSMISSIONS  # of the gap at which half of the blocks fail
     entry: dict[str, Any] = _heading(row) | {"gap_db": [], "width_db": [], "counts": []}
     for num_symbols in row.num_symbols:
@@ -73,7 +73,7 @@ def measure_row(row: Row, max_blocks: int, rng: np.random.Generator) -> dict[str
         curves: list[Waterfall | None] = []
         gaps_db: list[float | None] = []
         for count in range(1, MAX_TRANSMISSIONS + 1):
-            rate, curve = block_bits / (count * form.coded_bits), None
+            rate, curve = code_block_bits / (count * form.coded_bits), None
             least_db = limit_db(row.modulation_order, min(rate, 1))
             if rate < 1:
                 trials = blocks if count == 1 else math.ceil(blocks / 2)
@@ -91,7 +91,7 @@ def measure_row(row: Row, max_blocks: int, rng: np.random.Generator) -> dict[str
 
 def _measure_tail(row: Row, num_symbols: int, max_blocks: int, rng: np.random.Generator) -> Any:
     form = row.format(num_symbols)
-    guess_db = limit_db(row.modulation_order, row.code.block_bits / form.coded_bits) + 0.4
+    guess_db = limit_db(row.modulation_order, row.code.code_block_bits / form.coded_bits) + 0.4
     if row.payload_bits > _LONG_BITS:
         max_blocks //= 2
     return measure_tail(form, guess_db, max_blocks, LOWEST_BLER, rng)
@@ -107,7 +107,7 @@ def _heading(row: Row) -> dict[str, Any]:
     return {
         "modulation_order": row.modulation_order,
         "base_graph": row.base_graph,
-        "block_bits": row.code.block_bits,
+        "block_bits": row.code.code_block_bits,
         "lifting_size": row.code.lifting_size,
         "sent_bits": [row.modulation_order * count for count in row.num_symbols],
     }

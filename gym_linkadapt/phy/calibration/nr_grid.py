@@ -54,7 +54,9 @@ class Row(NamedTuple):
 
     def redundancy(self, num_symbols: int) -> float:
         """The sent bits beyond the block's own, in columns."""
-        return (num_symbols * self.modulation_order - self.code.block_bits) / self.code.lifting_size
+        return (
+            num_symbols * self.modulation_order - self.code.code_block_bits
+        ) / self.code.lifting_size
 
 
 @cache
@@ -77,12 +79,13 @@ def tail_rows() -> list[Row]:
 def _served(sizes: dict[int, tuple[int, ...]]) -> dict[Row, set[float]]:
     """For each row, the redundancies of all code blocks that are interpolated from it."""
     with_crc = {
-        graph: [Row(2, graph, bits).code.block_bits for bits in sizes[graph]] for graph in sizes
+        graph: [Row(2, graph, bits).code.code_block_bits for bits in sizes[graph]]
+        for graph in sizes
     }
     served: dict[Row, set[float]] = defaultdict(set)
-    for (order, graph, block_bits), redundancies in _code_blocks().items():
-        above = bisect_left(with_crc[graph], block_bits)
-        for index in range(above - (with_crc[graph][above] > block_bits), above + 1):
+    for (order, graph, code_block_bits), redundancies in _code_blocks().items():
+        above = bisect_left(with_crc[graph], code_block_bits)
+        for index in range(above - (with_crc[graph][above] > code_block_bits), above + 1):
             served[Row(order, graph, sizes[graph][index])] |= redundancies
     return dict(sorted(served.items()))
 
@@ -93,8 +96,8 @@ def _code_blocks() -> dict[tuple[int, int, int], set[float]]:
     found = defaultdict(set)
     for form in _formats():
         code = segment(form)
-        spare_bits = code.sent_bits[0] - code.block_bits
-        key = form.modulation_order, code.base_graph, code.block_bits
+        spare_bits = code.sent_bits[0] - code.code_block_bits
+        key = form.modulation_order, code.base_graph, code.code_block_bits
         found[key].add(spare_bits / code.lifting_size)
     return found
 
@@ -110,7 +113,7 @@ def _formats() -> Iterator[Format]:
 
 
 def _symbols(row: Row, redundancies: Iterable[float]) -> tuple[int, ...]:
-    bits = row.code.block_bits + row.code.lifting_size * np.array(list(redundancies))
+    bits = row.code.code_block_bits + row.code.lifting_size * np.array(list(redundancies))
     return tuple(np.unique((bits / row.modulation_order).round().astype(int)).tolist())
 
 

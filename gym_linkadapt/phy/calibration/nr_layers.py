@@ -98,10 +98,10 @@ def _measure(
     graph: int, lifting_set: int, order: int, rate: float, staircases: int, rng: np.random.Generator
 ) -> dict[str, Any]:
     size = _LIFTING_SIZES[lifting_set]
-    block_bits = DATA_COLUMNS[graph] * size
-    symbols = 12 * round(block_bits / (rate * order * 12))
+    code_block_bits = DATA_COLUMNS[graph] * size
+    symbols = 12 * round(code_block_bits / (rate * order * 12))
     crc_bits, nominal_rate = (24, 0.9) if graph == 1 else (16, 0.2)  # the rate picks the graph
-    plain = Format(block_bits - crc_bits, order, symbols, 2, nominal_rate)
+    plain = Format(code_block_bits - crc_bits, order, symbols, 2, nominal_rate)
     forms = [plain, plain._replace(layers=4)]
     if size % 3 == 0:
         forms += [plain._replace(layers=3, payload_bits=plain.payload_bits - b) for b in (0, 8, 16)]

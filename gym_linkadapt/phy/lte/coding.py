@@ -22,15 +22,15 @@ _TILE_BITS = 128
 class _Batch(NamedTuple):
     """Code blocks of one size and filler. Rows run over the blocks, and within each, the links."""
 
-    blocks: list[CodeBlock]
+    code_blocks: list[CodeBlock]
     starts: Ints  # of each row, in the flattened (links, coded bits)
     counts: Ints
     soft_starts: Ints  # of each row, in the flattened soft buffer
 
     def positions(self, redundancy_version: int) -> Ints:
         """In the encoder's output, of the bits that are sent."""
-        size_bits, filler_bits = self.blocks[0][:2]
-        most = max(len(block.coded_bits) for block in self.blocks)
+        size_bits, filler_bits = self.code_blocks[0][:2]
+        most = max(len(code_block.coded_bits) for code_block in self.code_blocks)
         return rate_matching.sent_positions(size_bits, filler_bits, most, redundancy_version)
 
 
@@ -39,8 +39,8 @@ def encode_transport_blocks(form: Format, payloads: Array, redundancy_version: i
     data = attach_crc(payloads, CRC24A)
     sent = np.empty((len(data), form.coded_bits), np.uint8)
     for batch in _batches(form, len(data)):
-        rows = np.concatenate([data[:, block.data_bytes] for block in batch.blocks])
-        if filler_bits := batch.blocks[0].filler_bits:
+        rows = np.concatenate([data[:, code_block.data_bytes] for code_block in batch.code_blocks])
+        if filler_bits := batch.code_blocks[0].filler_bits:
             rows = np.hstack([np.zeros((len(rows), filler_bits // 8), np.uint8), rows])
         if len(segment(form)) > 1:
             rows = attach_crc(rows, CRC24B)
@@ -71,16 +71,16 @@ def decode(form: Format, soft: Array) -> tuple[Array, Bools]:
     for batch in _batches(form, len(soft)):
         groups = range(0, batch.starts.size, LANES)
         rows = np.concatenate([_decode_lanes(batch, first, soft.ravel(), crc) for first in groups])
-        for number, block in enumerate(batch.blocks):
-            target = data[:, block.data_bytes]
-            own = rows[number * len(soft) :, block.filler_bits // 8 :]
+        for number, code_block in enumerate(batch.code_blocks):
+            target = data[:, code_block.data_bytes]
+            own = rows[number * len(soft) :, code_block.filler_bits // 8 :]
             target[:] = own[: len(soft), : target.shape[1]]
     return data[:, : form.payload_bits // 8], crc_holds(data, CRC24A)
 
 
 def _decode_lanes(batch: _Batch, first: int, soft: Array, crc: Array) -> Array:
     starts = batch.soft_starts[first:][:LANES]
-    size_bits, filler_bits = batch.blocks[0][:2]
+    size_bits, filler_bits = batch.code_blocks[0][:2]
     lanes = np.zeros((3 * size_bits + TAIL_BITS, LANES), np.int16)
     _side_by_side(soft, starts, lanes)
     if filler_bits:  # known zeros, which also leave the first parity at zero
@@ -101,21 +101,21 @@ def _side_by_side(soft: Array, starts: Ints, lanes: Array) -> None:
 @cache
 def _soft_ends(form: Format) -> list[int]:
     """Where each code block's part of a link's soft buffer begins, and the last one ends."""
-    return [0, *accumulate(3 * block.size_bits + TAIL_BITS for block in segment(form))]
+    return [0, *accumulate(3 * code_block.size_bits + TAIL_BITS for code_block in segment(form))]
 
 
 @lru_cache(maxsize=2048)
 def _batches(form: Format, num_links: int) -> list[_Batch]:
     alike: dict[tuple[int, int], list[int]] = {}
-    for number, block in enumerate(segment(form)):
-        alike.setdefault((block.size_bits, block.filler_bits), []).append(number)
+    for number, code_block in enumerate(segment(form)):
+        alike.setdefault((code_block.size_bits, code_block.filler_bits), []).append(number)
     ends, links = np.array(_soft_ends(form)), np.arange(num_links)
     batches = []
     for numbers in alike.values():
-        blocks = [segment(form)[number] for number in numbers]
-        firsts = [block.coded_bits.start for block in blocks]
+        code_blocks = [segment(form)[number] for number in numbers]
+        firsts = [code_block.coded_bits.start for code_block in code_blocks]
         starts = np.add.outer(firsts, form.coded_bits * links).ravel()
-        counts = np.repeat([len(block.coded_bits) for block in blocks], num_links)
+        counts = np.repeat([len(code_block.coded_bits) for code_block in code_blocks], num_links)
         soft_starts = np.add.outer(ends[numbers], ends[-1] * links).ravel()
-        batches.append(_Batch(blocks, starts, counts, soft_starts))
+        batches.append(_Batch(code_blocks, starts, counts, soft_starts))
     return batches

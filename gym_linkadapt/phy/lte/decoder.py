@@ -1,6 +1,6 @@
 """A scaled max-log turbo decoder that works on 16 code blocks side by side.
 
-Each block has one 16-bit lane of an LLVM vector, which becomes SSE2, AVX2 or NEON code. The
+Each code block has one 16-bit lane of an LLVM vector, which becomes SSE2, AVX2 or NEON code. The
 arithmetic is on whole numbers, so every processor decodes alike.
 """
 
@@ -23,7 +23,7 @@ _MAX_INPUT = 511
 _MAX_EXTRINSIC = 2047
 _IMPOSSIBLE = -8192
 
-# Once it has freed a block this large, glibc keeps smaller ones instead of handing them back to the
+# Once it has freed an array so large, glibc keeps smaller ones instead of handing them back to the
 # system after every call. The page faults would cost a third of the speed.
 np.empty(24 << 20, np.uint8)
 
@@ -32,17 +32,17 @@ _States: TypeAlias = tuple[Lanes, ...]
 
 
 def decode(
-    soft: Array, crc: Array | None, num_blocks: int = LANES, iterations: int = ITERATIONS
+    soft: Array, crc: Array | None, num_code_blocks: int = LANES, iterations: int = ITERATIONS
 ) -> Array:
-    """(3K + 12, 16) int16 LLRs in the encoder's order to (`num_blocks`, K / 8) decoded bytes.
+    """(3K + 12, 16) int16 LLRs in the encoder's order to (`num_code_blocks`, K / 8) decoded bytes.
 
-    A block keeps the result of the first iteration after which `crc` holds. With None, all
+    Each keeps the result of the first iteration after which `crc` holds. With None, all
     iterations run. `soft` is clipped in place.
     """
     order = interleaver((len(soft) - TAIL_BITS) // 3)
     soft = np.ascontiguousarray(soft, np.int16).reshape(3 * order.size + TAIL_BITS, LANES)
     table = np.empty(0, np.uint32) if crc is None else crc
-    return _decode(soft, order, table, min(num_blocks, LANES), iterations)
+    return _decode(soft, order, table, min(num_code_blocks, LANES), iterations)
 
 
 @inline
@@ -57,13 +57,13 @@ def _store(array: Array, row: int, lanes: Lanes) -> None:
 
 
 @kernel
-def _decode(soft: Array, order: Ints, crc: Array, num_blocks: int, iterations: int) -> Array:
+def _decode(soft: Array, order: Ints, crc: Array, num_code_blocks: int, iterations: int) -> Array:
     size = order.size
     belief = np.empty((size, LANES), np.int16)  # channel LLR plus the other decoder's extrinsic
     posterior = np.empty((size, LANES), np.int16)
     trellis = np.empty((8 * size, LANES), np.int16)
     packed = np.empty((size // 8, LANES), np.int16)
-    decoded = np.empty((num_blocks, size // 8), np.uint8)
+    decoded = np.empty((num_code_blocks, size // 8), np.uint8)
     for row in range(len(soft)):
         _store(soft, row, _clip(_load(soft, row), _all(_MAX_INPUT)))
     for k in range(size):
@@ -71,7 +71,7 @@ def _decode(soft: Array, order: Ints, crc: Array, num_blocks: int, iterations: i
 
     natural = np.arange(size, dtype=np.uint32)
     remainders = np.ones(LANES, np.uint32)
-    pending = np.ones(num_blocks, np.bool_)
+    pending = np.ones(num_code_blocks, np.bool_)
     for iteration in range(1, iterations + 1):
         for second in range(2):
             _constituent(soft, order if second else natural, second, belief, trellis, posterior)
@@ -79,7 +79,7 @@ def _decode(soft: Array, order: Ints, crc: Array, num_blocks: int, iterations: i
             _decide(posterior, packed)
         if crc.size:
             _divide(packed, crc, remainders)
-        for lane in range(num_blocks):
+        for lane in range(num_code_blocks):
             if pending[lane] and (remainders[lane] == 0 or iteration == iterations):
                 pending[lane] = False
                 for index in range(len(packed)):

@@ -11,18 +11,18 @@ TAIL_BITS = 12
 _Register = tuple[int, int, int]
 
 
-def encode(blocks: Array) -> Array:
-    """(blocks, K / 8) bytes to (blocks, 3K + 12) bits: x, z and z′ of each bit, then the tails."""
-    bits = np.unpackbits(blocks, axis=1)
+def encode(code_blocks: Array) -> Array:
+    """(code blocks, K / 8) bytes to 3K + 12 bits each: x, z and z′ of each bit, then the tails."""
+    bits = np.unpackbits(code_blocks, axis=1)
     coded = np.empty((len(bits), 3 * bits.shape[1] + TAIL_BITS), np.uint8)
     _encode(bits, interleaver(bits.shape[1]), coded)
     return coded
 
 
 @kernel
-def _encode(blocks: Array, order: Ints, coded: Array) -> None:
-    for row in range(len(blocks)):
-        bits, out = blocks[row], coded[row]
+def _encode(code_blocks: Array, order: Ints, coded: Array) -> None:
+    for row in range(len(code_blocks)):
+        bits, out = code_blocks[row], coded[row]
         first = second = (0, 0, 0)
         for k in range(order.size):
             out[3 * k] = bits[k]

@@ -12,7 +12,7 @@ from gym_linkadapt.standards.lte import Lte, tables
 
 
 class CodeBlock(NamedTuple):
-    """One turbo block: its size with filler and CRC, and its share of the transmission."""
+    """One code block: its size with filler and CRC, and its share of the transmission."""
 
     size_bits: int
     filler_bits: int
@@ -52,12 +52,12 @@ def segment(form: Format) -> tuple[CodeBlock, ...]:
         num_smaller = (count * larger - total_bits) // (larger - smaller)
         sizes_bits[:num_smaller] = [smaller] * num_smaller
 
-    blocks, first_byte, first_bit = [], 0, 0
+    code_blocks, first_byte, first_bit = [], 0, 0
     for number, size_bits in enumerate(sizes_bits):
         filler_bits = 0 if number else sum(sizes_bits) - total_bits
         last_byte = first_byte + (size_bits - filler_bits - check_bits) // 8
         last_bit = first_bit + form.modulation_order * ((form.num_symbols + number) // count)
         data_bytes, coded_bits = slice(first_byte, last_byte), range(first_bit, last_bit)
-        blocks.append(CodeBlock(size_bits, filler_bits, data_bytes, coded_bits))
+        code_blocks.append(CodeBlock(size_bits, filler_bits, data_bytes, coded_bits))
         first_byte, first_bit = last_byte, last_bit
-    return tuple(blocks)
+    return tuple(code_blocks)

@@ -13,7 +13,7 @@ from gym_linkadapt.standards.nr.segmentation import segment
 
 _CRC = {16: CRC16, 24: CRC24A}
 
-# Once it has freed a block this large, glibc keeps smaller ones instead of handing them back to the
+# Once it has freed an array so large, glibc keeps smaller ones instead of handing them back to the
 # system after every call. The page faults would cost half of the speed.
 np.empty(24 << 20, np.uint8)
 
@@ -25,14 +25,14 @@ def encode_transport_blocks(
 
     `tbs_lbrm` is the block size that limits the circular buffer; None leaves it whole.
     """
-    blocks, links = segment(form), len(payloads)
+    segments, links = segment(form), len(payloads)
     _check_shape("payloads", payloads, (links, form.payload_bits // 8))
-    rows = attach_crc(payloads, _CRC[blocks.crc_bits])
-    if blocks.num_blocks > 1:
-        rows = attach_crc(rows.reshape(-1, rows.shape[1] // blocks.num_blocks), CRC24B)
+    rows = attach_crc(payloads, _CRC[segments.crc_bits])
+    if segments.num_code_blocks > 1:
+        rows = attach_crc(rows.reshape(-1, rows.shape[1] // segments.num_code_blocks), CRC24B)
     chosen = rate_matching.selection(form, redundancy_version, tbs_lbrm)
-    reach = chosen.first + blocks.sent_bits[-1]
-    buffers = encoder.encode(rows, blocks.base_graph, blocks.lifting_size, reach)
+    reach = chosen.first + segments.sent_bits[-1]
+    buffers = encoder.encode(rows, segments.base_graph, segments.lifting_size, reach)
     sent = np.empty((links, form.coded_bits), np.uint8)
     rate_matching.select(np.ascontiguousarray(buffers), *chosen, sent)
     return sent
@@ -40,29 +40,29 @@ def encode_transport_blocks(
 
 def soft_buffer(form: Format, num_links: int) -> Array:
     """(links, code blocks, bits) int16 LLRs of a receiver that has heard nothing yet."""
-    blocks = segment(form)
-    return np.zeros((num_links, blocks.num_blocks, blocks.buffer_bits), np.int16)
+    segments = segment(form)
+    return np.zeros((num_links, segments.num_code_blocks, segments.buffer_bits), np.int16)
 
 
 def combine(
     form: Format, soft: Array, llrs: Array, redundancy_version: int, tbs_lbrm: int | None = None
 ) -> None:
     """Add one transmission's (links, coded bits) int16 LLRs to `soft`."""
-    blocks = segment(form)
-    _check_shape("soft", soft, (len(soft), blocks.num_blocks, blocks.buffer_bits))
+    segments = segment(form)
+    _check_shape("soft", soft, (len(soft), segments.num_code_blocks, segments.buffer_bits))
     _check_shape("llrs", llrs, (len(soft), form.coded_bits))
     rate_matching.combine(llrs, *rate_matching.selection(form, redundancy_version, tbs_lbrm), soft)
 
 
 def decode(form: Format, soft: Array) -> tuple[Array, Bools]:
     """(links, payload bytes), and whether each transport block's CRC holds."""
-    blocks = segment(form)
-    _check_shape("soft", soft, (len(soft), blocks.num_blocks, blocks.buffer_bits))
-    crc, several = _CRC[blocks.crc_bits], blocks.num_blocks > 1
-    code = blocks.base_graph, blocks.lifting_size, blocks.block_bits
-    rows = decoder.decode(soft.reshape(-1, blocks.buffer_bits), *code, CRC24B if several else crc)
+    segments = segment(form)
+    _check_shape("soft", soft, (len(soft), segments.num_code_blocks, segments.buffer_bits))
+    crc, several = _CRC[segments.crc_bits], segments.num_code_blocks > 1
+    code = segments.base_graph, segments.lifting_size, segments.code_block_bits
+    rows = decoder.decode(soft.reshape(-1, segments.buffer_bits), *code, CRC24B if several else crc)
     if several:
-        rows = rows[:, :-3].reshape(len(soft), (form.payload_bits + blocks.crc_bits) // 8)
+        rows = rows[:, :-3].reshape(len(soft), (form.payload_bits + segments.crc_bits) // 8)
     return rows[:, : form.payload_bits // 8], crc_holds(rows, crc)
 
 

@@ -51,19 +51,19 @@ def decode(
     soft: Array,
     base_graph: int,
     lifting_size: int,
-    block_bits: int,
+    code_block_bits: int,
     crc: Array | None,
     iterations: int = ITERATIONS,
 ) -> Array:
-    """(blocks, bits) int16 LLRs in the encoder's order to (blocks, `block_bits` / 8) bytes.
+    """(code blocks, bits) int16 LLRs in the encoder's order to `code_block_bits` / 8 bytes each.
 
-    A block stops once the core rows' checks and `crc` hold. With None, all iterations run.
+    Each stops once the core rows' checks and `crc` hold. With None, all iterations run.
     """
     firsts, columns, shifts = _edges(base_graph, lifting_size)
-    data_bits = block_bits - UNSENT_COLUMNS * lifting_size
+    data_bits = code_block_bits - UNSENT_COLUMNS * lifting_size
     if soft.shape[1] != data_bits + (firsts.size - 1) * lifting_size:
-        raise ValueError(f"LLRs of shape {soft.shape} do not fit blocks of {block_bits} bits.")
-    decoded = np.empty((len(soft), block_bits // 8), np.uint8)
+        raise ValueError(f"LLRs of shape {soft.shape} do not fit blocks of {code_block_bits} bits.")
+    decoded = np.empty((len(soft), code_block_bits // 8), np.uint8)
     table = np.empty(0, np.uint32) if crc is None else crc
     graph = firsts, columns, shifts, DATA_COLUMNS[base_graph], lifting_size
     _decode(np.ascontiguousarray(soft, np.int16), *graph, table, iterations, decoded)
@@ -100,8 +100,8 @@ def _decode(
     heard = np.ones(num_rows, np.bool_)
     words = np.empty(data_columns * size // 32 + 2, np.uint32)
 
-    for block in range(len(soft)):
-        _read_channel(soft[block], 8 * decoded.shape[1], data_columns, size, channel)
+    for code_block in range(len(soft)):
+        _read_channel(soft[code_block], 8 * decoded.shape[1], data_columns, size, channel)
         turns[:] = 0
         for column in range(num_columns):
             for k in range(0, size, _LANES):
@@ -122,8 +122,8 @@ def _decode(
             if iteration == iterations or (
                 crc.size and _core_holds(beliefs, turns, firsts, columns, shifts, size)
             ):
-                _decide(beliefs, turns, data_columns, size, words, decoded[block])
-                if crc.size and _remainder(decoded[block], crc) == 0:
+                _decide(beliefs, turns, data_columns, size, words, decoded[code_block])
+                if crc.size and _remainder(decoded[code_block], crc) == 0:
                     break
 
 
@@ -135,13 +135,15 @@ def _aligned(count: int) -> Array:
 
 
 @inline
-def _read_channel(soft: Array, block_bits: int, data_columns: int, size: int, word: Array) -> None:
+def _read_channel(
+    soft: Array, code_block_bits: int, data_columns: int, size: int, word: Array
+) -> None:
     """The LLRs of the whole code word: unsent bits, data, filler and parity."""
     unsent, parity = UNSENT_COLUMNS * size, data_columns * size
     word[:unsent] = 0
-    _scale(soft[: block_bits - unsent], word[unsent:])
-    word[block_bits:parity] = _LIMIT
-    _scale(soft[block_bits - unsent :], word[parity:])
+    _scale(soft[: code_block_bits - unsent], word[unsent:])
+    word[code_block_bits:parity] = _LIMIT
+    _scale(soft[code_block_bits - unsent :], word[parity:])
 
 
 @inline

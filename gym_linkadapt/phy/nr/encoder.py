@@ -15,7 +15,7 @@ _load, _splat = int16_lanes.of_width(_BYTES // 2)
 
 
 def encode(rows: Array, base_graph: int, lifting_size: int, num_bits: int | None = None) -> Array:
-    """(blocks, bytes) of data to (blocks, bits) that can be sent: no first 2Z bits, and no filler.
+    """(code blocks, bytes) of data to the bits that can be sent: no first 2Z bits, and no filler.
 
     With `num_bits`, only so many are wanted, which saves the work for the other parity bits.
     """
@@ -53,8 +53,8 @@ def _encode(
     data_columns, stride = (bits.shape[1] - _BYTES) // size, 2 * (size + _BYTES)
     # Each column stands twice in a row, so that any cyclic shift of it is one stretch.
     word = np.zeros((data_columns + CORE_ROWS) * stride, np.uint8)
-    for block in range(len(bits)):
-        source, target = block * bits.shape[1], block * coded.shape[1]
+    for code_block in range(len(bits)):
+        source, target = code_block * bits.shape[1], code_block * coded.shape[1]
         for column in range(data_columns):
             _copy(bits, source + column * size, word, column * stride, size)
             _copy(bits, source + column * size, word, column * stride + size, size)

@@ -33,30 +33,30 @@ def selection(form: Format, redundancy_version: int, tbs_lbrm: int | None = None
     """`tbs_lbrm` is the block size that limits the buffer; None leaves it whole."""
     if redundancy_version not in range(4):
         raise InputError(f"redundancy_version must be 0, 1, 2 or 3, got {redundancy_version!r}.")
-    blocks = segment(form)
-    ring = whole = blocks.buffer_bits + blocks.filler_bits
+    segments = segment(form)
+    ring = whole = segments.buffer_bits + segments.filler_bits
     if tbs_lbrm is not None:
         if tbs_lbrm < form.payload_bits:
             raise InputError(f"tbs_lbrm must be at least the block's {form.payload_bits} bits.")
-        ring = min(whole, 3 * tbs_lbrm // (2 * blocks.num_blocks))
-    column = _FIRST_COLUMNS[blocks.base_graph][redundancy_version] * ring // whole
-    data_bits = blocks.block_bits - UNSENT_COLUMNS * blocks.lifting_size
+        ring = min(whole, 3 * tbs_lbrm // (2 * segments.num_code_blocks))
+    column = _FIRST_COLUMNS[segments.base_graph][redundancy_version] * ring // whole
+    data_bits = segments.code_block_bits - UNSENT_COLUMNS * segments.lifting_size
     first, ring = (
-        place - min(max(place - data_bits, 0), blocks.filler_bits)
-        for place in (column * blocks.lifting_size, ring)
+        place - min(max(place - data_bits, 0), segments.filler_bits)
+        for place in (column * segments.lifting_size, ring)
     )
-    return Selection(first % ring, ring, np.cumsum([0, *blocks.sent_bits]), form.modulation_order)
+    return Selection(first % ring, ring, np.cumsum([0, *segments.sent_bits]), form.modulation_order)
 
 
 @kernel
 def select(buffers: Array, first: int, ring: int, bounds: Ints, order: int, sent: Array) -> None:
     """Fill (links, coded bits) `sent` from (links · code blocks, bits) `buffers`."""
     for row in range(len(buffers)):
-        link, block = divmod(row, bounds.size - 1)
-        symbols = (bounds[block + 1] - bounds[block]) // order
+        link, code_block = divmod(row, bounds.size - 1)
+        symbols = (bounds[code_block + 1] - bounds[code_block]) // order
         done = 0
         while done < symbols * order:
-            source, target, count = _stretch(done, first, ring, symbols, order, bounds[block])
+            source, target, count = _stretch(done, first, ring, symbols, order, bounds[code_block])
             for k in range(count):
                 sent[link, target + np.uint64(k * order)] = buffers[row, source + np.uint64(k)]
             done += count
@@ -67,17 +67,21 @@ def combine(llrs: Array, first: int, ring: int, bounds: Ints, order: int, soft: 
     """Add (links, coded bits) `llrs` to (links, code blocks, bits) `soft`, with saturation."""
     stretch = np.empty(ring, np.int16)  # gathered first, so that the sums become vector code
     for link in range(len(soft)):
-        for block in range(bounds.size - 1):
-            symbols = (bounds[block + 1] - bounds[block]) // order
+        for code_block in range(bounds.size - 1):
+            symbols = (bounds[code_block + 1] - bounds[code_block]) // order
             done = 0
             while done < symbols * order:
-                target, source, count = _stretch(done, first, ring, symbols, order, bounds[block])
+                target, source, count = _stretch(
+                    done, first, ring, symbols, order, bounds[code_block]
+                )
                 for k in range(count):
                     stretch[np.uint64(k)] = llrs[link, source + np.uint64(k * order)]
                 for k in range(count):
                     place = target + np.uint64(k)
-                    total = np.int32(soft[link, block, place]) + np.int32(stretch[np.uint64(k)])
-                    soft[link, block, place] = min(max(total, -_MAX_SOFT), _MAX_SOFT)
+                    total = np.int32(soft[link, code_block, place]) + np.int32(
+                        stretch[np.uint64(k)]
+                    )
+                    soft[link, code_block, place] = min(max(total, -_MAX_SOFT), _MAX_SOFT)
                 done += count
 
 

@@ -45,8 +45,12 @@ def from_sionna(document: dict[str, Any], like: Allocation | LinkTable | None) -
                 f"It has curves for code blocks of {sizes} bits, and which apply depends on the "
                 f"link's transport blocks. Name the link with {option('like')}."
             )
-        bits, block_bits, count = _blocks(mcs, scheme, like) if like else (sizes[0], sizes[0], 1)
-        weights = [np.interp(np.log(block_bits), np.log(sizes), row) for row in np.eye(len(sizes))]
+        bits, code_block_bits, count = (
+            _blocks(mcs, scheme, like) if like else (sizes[0], sizes[0], 1)
+        )
+        weights = [
+            np.interp(np.log(code_block_bits), np.log(sizes), row) for row in np.eye(len(sizes))
+        ]
         bler = np.round(sum(w * curves[s] for w, s in zip(weights, sizes, strict=True) if w), 12)
         bler = bler if count == 1 else 1 - (1 - bler) ** count
         row = {"mcs": mcs, "modulation_order": scheme.modulation_order, "tbs_bits": bits}
@@ -71,4 +75,4 @@ def _blocks(mcs: int, scheme: Scheme, like: Allocation | LinkTable) -> tuple[int
     else:
         raise InputError(f"Its MCS {mcs} is not that of {like}. Give a scenario: {option('like')}.")
     parts = segment(form)
-    return form.payload_bits, parts.block_bits, parts.num_blocks
+    return form.payload_bits, parts.code_block_bits, parts.num_code_blocks

@@ -65,7 +65,7 @@ class Nr(Allocation):
         return _table(self.formats(rank), count)
 
     def code_blocks(self, rank: int = 1) -> tuple[int, ...]:
-        return tuple(segment(form).num_blocks for form in self.formats(rank))
+        return tuple(segment(form).num_code_blocks for form in self.formats(rank))
 
     def layer_losses(self, rank: int = 1) -> Floats:
         return np.array([layer_loss(form) for form in self.formats(rank)])

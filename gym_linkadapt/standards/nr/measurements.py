@@ -38,7 +38,7 @@ _WIDTH_BLERS = (0.5, 0.02)  # a width is a standard deviation, taken between abo
 
 
 class _Row(NamedTuple):
-    block_bits: int
+    code_block_bits: int
     redundancy: list[float]
     values: Floats  # for each redundancy; infinite where a block cannot be decoded
 
@@ -53,13 +53,13 @@ class _Grid:
             family = self._rows.setdefault((row["modulation_order"], row["base_graph"]), [])
             family.append(_Row(row["block_bits"], spare, values(row)))
 
-    def at(self, order: int, base_graph: int, block_bits: int, redundancy: float) -> Floats:
+    def at(self, order: int, base_graph: int, code_block_bits: int, redundancy: float) -> Floats:
         rows = self._rows[order, base_graph]
-        sizes = [math.log(row.block_bits) for row in rows]
+        sizes = [math.log(row.code_block_bits) for row in rows]
         return np.asarray(
             sum(
                 weight * share * rows[row].values[cell]
-                for row, weight in _neighbours(sizes, math.log(block_bits))
+                for row, weight in _neighbours(sizes, math.log(code_block_bits))
                 for cell, share in _neighbours(rows[row].redundancy, redundancy)
             )
         )
@@ -94,25 +94,30 @@ class Measurements:
 
     def _parts(self, form: Format, transmissions: int) -> list[tuple[int, Floats]]:
         """How many code blocks get each number of bits, and the SNR at each of their logits."""
-        blocks = segment(form)
-        code = form.modulation_order, blocks.base_graph, blocks.block_bits, blocks.lifting_size
+        segments = segment(form)
+        code = (
+            form.modulation_order,
+            segments.base_graph,
+            segments.code_block_bits,
+            segments.lifting_size,
+        )
         return [
             (count, self._points_db(*code, sent_bits)[transmissions - 1])
-            for sent_bits, count in Counter(blocks.sent_bits).items()
+            for sent_bits, count in Counter(segments.sent_bits).items()
         ]
 
     def _interpolate(
-        self, order: int, base_graph: int, block_bits: int, lifting_size: int, sent_bits: int
+        self, order: int, base_graph: int, code_block_bits: int, lifting_size: int, sent_bits: int
     ) -> Floats:
         """(transmissions, logits) SNRs of one code block."""
-        code = order, base_graph, block_bits
-        measured_db = self._waterfalls.at(*code, (sent_bits - block_bits) / lifting_size)
+        code = order, base_graph, code_block_bits
+        measured_db = self._waterfalls.at(*code, (sent_bits - code_block_bits) / lifting_size)
         points_db = np.full((MAX_TRANSMISSIONS, _LOGITS.size), math.inf)
         for index, (gap_db, width_db) in enumerate(measured_db):
             total_bits = (index + 1) * sent_bits
-            if gap_db < math.inf and total_bits > block_bits:
-                shape = self._shapes.at(*code, (total_bits - block_bits) / lifting_size)
-                centre_db = limit_db(order, block_bits / total_bits) + gap_db
+            if gap_db < math.inf and total_bits > code_block_bits:
+                shape = self._shapes.at(*code, (total_bits - code_block_bits) / lifting_size)
+                centre_db = limit_db(order, code_block_bits / total_bits) + gap_db
                 points_db[index] = centre_db + width_db * shape
         return np.asarray(np.minimum.accumulate(points_db))
 

@@ -26,18 +26,18 @@ class Segmentation(NamedTuple):
     base_graph: int
     lifting_size: int  # Z
     crc_bits: int  # of the transport block
-    block_bits: int  # K′: a code block's data and CRC, without filler
+    code_block_bits: int  # K′: a code block's data and CRC, without filler
     sent_bits: tuple[int, ...]  # E of each code block
 
     @property
-    def num_blocks(self) -> int:
+    def num_code_blocks(self) -> int:
         """C, the number of code blocks."""
         return len(self.sent_bits)
 
     @property
     def filler_bits(self) -> int:
         """The known zeros that follow each code block's data."""
-        return DATA_COLUMNS[self.base_graph] * self.lifting_size - self.block_bits
+        return DATA_COLUMNS[self.base_graph] * self.lifting_size - self.code_block_bits
 
     @property
     def buffer_bits(self) -> int:
@@ -49,9 +49,9 @@ class Segmentation(NamedTuple):
 def segment(form: Format) -> Segmentation:
     """The code blocks of a format, whose `code_rate` picks the base graph.
 
-    >>> segment(Format(9224, modulation_order=4, num_symbols=4884, code_rate=0.48))
-    Segmentation(base_graph=1, lifting_size=224, crc_bits=24, block_bits=4648, sent_bits=(9768, 9768))
-    """  # noqa: E501
+    >>> tuple(segment(Format(9224, modulation_order=4, num_symbols=4884, code_rate=0.48)))
+    (1, 224, 24, 4648, (9768, 9768))
+    """
     short = form.payload_bits <= MAX_CRC16_PAYLOAD_BITS
     second = form.payload_bits <= 292 or form.code_rate <= (0.67 if short else 0.25)
     base_graph, crc_bits = 2 if second else 1, 16 if short else 24
@@ -69,10 +69,10 @@ def segment(form: Format) -> Segmentation:
     columns = DATA_COLUMNS[base_graph]
     if base_graph == 2 and total_bits <= 640:
         columns = 9 if total_bits > 560 else 8 if total_bits > 192 else 6
-    block_bits = total_bits // count + CODE_BLOCK_CRC_BITS * (count > 1)
-    lifting_size = next(size for size in LIFTING_SIZES if columns * size >= block_bits)
+    code_block_bits = total_bits // count + CODE_BLOCK_CRC_BITS * (count > 1)
+    lifting_size = next(size for size in LIFTING_SIZES if columns * size >= code_block_bits)
 
     step = form.layers * form.modulation_order
     steps, longer = divmod(form.num_symbols // form.layers, count)
     sent_bits = (step * steps,) * (count - longer) + (step * (steps + 1),) * longer
-    return Segmentation(base_graph, lifting_size, crc_bits, block_bits, sent_bits)
+    return Segmentation(base_graph, lifting_size, crc_bits, code_block_bits, sent_bits)

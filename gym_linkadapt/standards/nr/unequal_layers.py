@@ -22,15 +22,17 @@ HIGHEST_ORDER = 8  # 1024QAM has the rates of 256QAM, and takes its losses
 
 def layer_loss(form: Format) -> Floats:
     """(2, `IMBALANCES`); see `Allocation.layer_losses`."""
-    blocks = segment(form)
-    if form.layers == 1 or blocks.lifting_size % form.layers:
+    segments = segment(form)
+    if form.layers == 1 or segments.lifting_size % form.layers:
         return np.zeros((2, len(IMBALANCES)))
-    lifting_set = next(sizes[0] for sizes in LIFTING_SETS if blocks.lifting_size in sizes)
+    lifting_set = next(sizes[0] for sizes in LIFTING_SETS if segments.lifting_size in sizes)
     order = min(form.modulation_order, HIGHEST_ORDER)
-    family = blocks.base_graph, lifting_set, order
+    family = segments.base_graph, lifting_set, order
     measured = _shipped().get(family) or _shipped()[1, lifting_set, order]  # a tiny block of 256QAM
     # That of a block without filler which reaches as far into the parity bits.
-    rate = (blocks.block_bits + blocks.filler_bits) / (blocks.sent_bits[0] + blocks.filler_bits)
+    rate = (segments.code_block_bits + segments.filler_bits) / (
+        segments.sent_bits[0] + segments.filler_bits
+    )
     weights = [np.interp(rate, list(measured), unit) for unit in np.eye(len(measured))]
     return np.tensordot(weights, [by_name[case_name(form)] for by_name in measured.values()], 1)
 

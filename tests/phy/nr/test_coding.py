@@ -47,8 +47,10 @@ def literal_transmission(form, payload, version, tbs_lbrm=None):
     code = segment(form)
     size, graph, order = code.lifting_size, code.base_graph, form.modulation_order
     blocks = [with_crc(np.unpackbits(payload), "24A" if form.payload_bits > 3824 else "16")]
-    if code.num_blocks > 1:
-        blocks = [with_crc(part, "24B") for part in np.split(np.array(blocks[0]), code.num_blocks)]
+    if code.num_code_blocks > 1:
+        blocks = [
+            with_crc(part, "24B") for part in np.split(np.array(blocks[0]), code.num_code_blocks)
+        ]
     sent = []
     for block, wanted in zip(blocks, code.sent_bits, strict=True):
         word = encode(np.packbits(block)[None], graph, size)[0].tolist()

@@ -10,13 +10,13 @@ from gym_linkadapt.phy.nr.encoder import encode
 from gym_linkadapt.standards.nr.segmentation import DATA_COLUMNS
 
 
-def noisy(graph, size, block_bits, rate, snr_db, blocks):
+def noisy(graph, size, code_block_bits, rate, snr_db, blocks):
     """Data, and its LLRs in steps of 1/16 after QPSK on AWGN."""
     rng = np.random.default_rng(size)
-    data = attach_crc(rng.integers(0, 256, (blocks, block_bits // 8 - 2), np.uint8), CRC16)
+    data = attach_crc(rng.integers(0, 256, (blocks, code_block_bits // 8 - 2), np.uint8), CRC16)
     bits, mean = encode(data, graph, size), 2 * 10 ** (snr_db / 10)
     llrs = mean * (1.0 - 2 * bits) + rng.normal(0, np.sqrt(2 * mean), bits.shape)
-    llrs[:, round(block_bits / rate) :] = 0
+    llrs[:, round(code_block_bits / rate) :] = 0
     return data, np.rint(16 * llrs).astype(np.int16)
 
 
@@ -41,10 +41,10 @@ def sum_product(inputs):
     return 96 * np.arctanh((halves.prod(0) / halves).clip(-1 + 1e-12, 1 - 1e-12))
 
 
-def plain_decode(soft, graph, size, block_bits, iterations, rule):
-    data_bits, blocks = block_bits - 2 * size, len(soft)
+def plain_decode(soft, graph, size, code_block_bits, iterations, rule):
+    data_bits, blocks = code_block_bits - 2 * size, len(soft)
     scaled = 3 * soft.astype(np.int64).clip(-341, 341)
-    filler = np.full((blocks, DATA_COLUMNS[graph] * size - block_bits), 1023)
+    filler = np.full((blocks, DATA_COLUMNS[graph] * size - code_block_bits), 1023)
     word = np.hstack(
         [np.zeros((blocks, 2 * size)), scaled[:, :data_bits], filler, scaled[:, data_bits:]]
     )
@@ -58,11 +58,11 @@ def plain_decode(soft, graph, size, block_bits, iterations, rule):
             inputs = beliefs[places] - messages[index]
             messages[index] = rule(inputs)
             beliefs[places] = inputs + messages[index]
-    return np.packbits(beliefs.reshape(-1, blocks)[:block_bits].T <= 0, axis=1)
+    return np.packbits(beliefs.reshape(-1, blocks)[:code_block_bits].T <= 0, axis=1)
 
 
 @pytest.mark.parametrize(
-    ("graph", "size", "block_bits", "rate", "snr_db"),
+    ("graph", "size", "code_block_bits", "rate", "snr_db"),
     [
         (2, 7, 40, 0.1, -7),
         (2, 36, 272, 0.5, 0),
@@ -73,11 +73,11 @@ def plain_decode(soft, graph, size, block_bits, iterations, rule):
         (1, 32, 704, 0.3, 15),  # where every message is at its limit
     ],
 )
-def test_every_bit_equals_the_plain_versions(graph, size, block_bits, rate, snr_db):
-    _, soft = noisy(graph, size, block_bits, rate, snr_db, 2)
+def test_every_bit_equals_the_plain_versions(graph, size, code_block_bits, rate, snr_db):
+    _, soft = noisy(graph, size, code_block_bits, rate, snr_db, 2)
     for iterations in (1, 5):
-        expected = plain_decode(soft, graph, size, block_bits, iterations, lambda_min)
-        assert (decode(soft, graph, size, block_bits, None, iterations) == expected).all()
+        expected = plain_decode(soft, graph, size, code_block_bits, iterations, lambda_min)
+        assert (decode(soft, graph, size, code_block_bits, None, iterations) == expected).all()
 
 
 def test_the_check_rule_loses_under_a_third_of_a_decibel_at_the_lowest_rate():

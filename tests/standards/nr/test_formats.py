@@ -44,7 +44,9 @@ def test_sizes_follow_the_standard_and_split_into_equal_blocks(prb, table, symbo
         assert form.payload_bits == literal_size(counted, form.modulation_order, form.code_rate)
         assert sum(code.sent_bits) == (12 * symbols - pilots) * prb * rank * form.modulation_order
         assert all(bits % (rank * form.modulation_order) == 0 for bits in code.sent_bits)
-        assert count * (code.block_bits - 24 * (count > 1)) == form.payload_bits + code.crc_bits
+        assert (
+            count * (code.code_block_bits - 24 * (count > 1)) == form.payload_bits + code.crc_bits
+        )
         assert code.filler_bits >= 0
 
 
@@ -63,7 +65,13 @@ def test_sizes_follow_the_standard_and_split_into_equal_blocks(prb, table, symbo
 def test_known_blocks(allocation, rank, mcs, expected):
     form = allocation.formats(rank)[mcs]
     code = segment(form)
-    found = form.payload_bits, code.base_graph, code.num_blocks, code.lifting_size, code.filler_bits
+    found = (
+        form.payload_bits,
+        code.base_graph,
+        code.num_code_blocks,
+        code.lifting_size,
+        code.filler_bits,
+    )
     assert found == expected
 
 

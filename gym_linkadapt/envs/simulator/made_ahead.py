@@ -1,0 +1,73 @@
+"""What no action can change of one episode, as the lists that `definition` reads."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gym_linkadapt import _streams
+from gym_linkadapt._errors import InputError
+from gym_linkadapt._streams import Stream
+from gym_linkadapt.envs.simulator.chunks import Chunks
+from gym_linkadapt.link.chase import chase_sinr
+from gym_linkadapt.scenario import Scenario, allocation, link_info
+
+
+class MadeAhead:
+    """The episode of `env.reset(seed=seed)`. Each list has an entry a slot, and one past the end.
+
+    Attributes:
+        is_ours: Neither TDD nor other users take the slot.
+        cqi, reported_rank: Of the report in force; −1 and the lowest rank before any.
+        luck: A draw from 0 to 1.
+        is_feedback_lost: That of this slot's transmission.
+    """
+
+    def __init__(self, scenario: Scenario, seed: int) -> None:
+        if scenario.phy != "table":
+            raise InputError("The plain definition reads curves, not real CRCs. Set phy='table'.")
+        self._scenario, self._link = scenario, link_info(scenario)
+        key, count = (
+            _streams.episode_keys(np.array([seed], np.uint64), 0),
+            scenario.episode_slots + 1,
+        )
+        self._chunks = Chunks(scenario, self._link, 1, scenario.episode_slots)
+        self._chunks.allocate(count)
+        self._chunks.make(np.zeros(1, np.int64), key, np.zeros(1, np.int64), count)
+        ahead = self._chunks.chunk.ahead[:, 0]
+        self.is_ours: list[bool] = ahead["is_ours"].tolist()
+        self.cqi: list[int] = (ahead["cqi"] - 1).tolist()
+        self.reported_rank: list[int] = (ahead["reported_rank"] + self._link.ranks[0]).tolist()
+        luck, loss = (
+            _streams.uniform(_streams.derive(key, stream), np.arange(count))
+            for stream in (Stream.ACK, Stream.FEEDBACK_LOSS)
+        )
+        self.luck: list[float] = luck.tolist()
+        self.is_feedback_lost: list[bool] = (loss < scenario.feedback_loss).tolist()
+
+    def oracle_bits(self, slot: int) -> float:
+        """The most that a new block could expect."""
+        link = self._link
+        ranks = link.ranks if link.chooses_rank else [self.reported_rank[slot]]
+        return self.is_ours[slot] * max(
+            float(table.ack_probability(self.decoded_db([slot], rank, mcs))[mcs] * bits)
+            for rank, table in link.tables.items()
+            if rank in ranks
+            for mcs, bits in enumerate(table.tbs_bits)
+        )
+
+    def decoded_db(self, slots: Sequence[int], rank: int, mcs: int) -> float:
+        """The effective SINR that the decoder meets in one slot, or in several under Chase."""
+        link, mapping, bias_db = (
+            self._link,
+            self._chunks.front_end.mapping,
+            self._scenario.sinr_bias_db,
+        )
+        group = mapping.group_of[link.ranks.index(rank) * link.table.num_mcs + mcs]
+        if len(slots) == 1:
+            return float(self._chunks.chunk.sinr_db[slots[0], 0, group]) + bias_db
+        bias = np.float32(10 ** (bias_db / 10))
+        sinrs = bias * self._chunks.held["layer_sinrs"][list(slots)]
+        copies, orders = np.array([len(slots)]), link.table.modulation_order[[mcs]]
+        exact_llrs = allocation(self._scenario).exact_llrs
+        combined = chase_sinr(sinrs.sum(0), np.sqrt(sinrs).sum(0), copies, orders, exact_llrs)
+        return float(mapping(combined / bias)[0, group]) + bias_db

@@ -1,0 +1,286 @@
+"""One slot of every link, compiled, with a function for each stage. `definition` says it plainly.
+
+    grant → choose → decode → combine → deliver → report
+
+Without HARQ `processes` is None, and Numba leaves out the code that would use it. Indices are
+unsigned, which spares each a test for counting from the end.
+"""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from gym_linkadapt._compiled import borrowing, borrowing_kernel, draws
+from gym_linkadapt._compiled.curve_rows import at_sinr, locate_value, on_curve
+from gym_linkadapt._compiled.lanes import move
+from gym_linkadapt._types import Array, Floats, Ints
+from gym_linkadapt.envs.simulator.records import COMBININGS, Chunk, State, Tables
+
+Record: TypeAlias = Any  # one of `records`
+
+_INCREMENTAL, _CHASE = COMBININGS.index("ir"), COMBININGS.index("chase")
+_AS_NUMBER = np.array([0.0, 1.0])
+_NOTHING = np.int16(-1), np.int16(0)  # as an MCS and a rank
+
+
+class Transmission(NamedTuple):
+    """What a slot carries."""
+
+    number: int  # from 1 for each block; 0 where nothing is sent
+    scheme: np.uint64
+    sinr_db: float
+    first_slot: int  # of its block
+    was_delivered: bool  # a lost ACK brings such a block again
+
+
+class Verdict(NamedTuple):
+    """The receiver's."""
+
+    ack: bool
+    expected_bits: float  # that this transmission adds
+    luck: float  # the draw behind `ack`
+
+
+@borrowing_kernel
+def step(
+    tables: Tables, chunk: Chunk, state: State, processes: Array | None, actions: Ints
+) -> None:
+    """Pass one slot on each link whose episode has not ended, and begin the next."""
+    settings, ring = tables.settings[0], len(state.trail) - 1
+    for index in range(actions.size):
+        link = state.links[index]
+        slot, row = link["slot"], np.uint64(link["slot"] - link["chunk_first_slot"])
+        if slot >= settings["end_slot"]:
+            continue
+        ahead, kept = chunk.ahead[row, index], state.trail[np.uint64(slot & ring), index]
+
+        place, first_slot, was_delivered = choose(settings, link, ahead, processes, index, actions)
+        scheme = tables.schemes[place]
+        sinr_db = chunk.sinr_db[row, index, scheme["group"]]
+        sent = Transmission(link["transmission"], place, sinr_db, first_slot, was_delivered)
+        verdict = decode(settings, tables.curves, link, scheme, sent)
+        if processes is not None and sent.number:
+            verdict = combine(tables, link, processes[index, link["process"]], sent, verdict)
+        deliver(settings, slot, ahead, scheme, sent, verdict, state.outcomes[index])
+        report(settings, link, ahead, sent, verdict.ack, kept)
+        if processes is not None and sent.number:
+            _await_feedback(settings, slot, kept, processes[index, link["process"]])
+        if slot >= settings["feedback_delay_slots"]:
+            due = state.trail[np.uint64((slot - settings["feedback_delay_slots"]) & ring), index]
+            _show_feedback(settings, tables.schemes[due["scheme"]], due, state.observations, index)
+
+        # At a chunk's end, `begin_slots` follows on the next chunk.
+        link["slot"], row = slot + 1, row + np.uint64(1)
+        if settings["begins_slots"] and row < len(chunk.ahead):
+            ahead = chunk.ahead[row, index]
+            grant(link, ahead, processes, index)
+            _show_coming_slot(settings, link, ahead, state.observations, index)
+
+
+@borrowing_kernel
+def begin_slots(
+    tables: Tables, chunk: Chunk, state: State, processes: Array | None, chosen: Ints
+) -> None:
+    """Begin the first slot of these links' chunks."""
+    for index in chosen:
+        link, ahead = state.links[index], chunk.ahead[0, index]
+        grant(link, ahead, processes, index)
+        _show_coming_slot(tables.settings[0], link, ahead, state.observations, index)
+
+
+@borrowing
+def grant(link: Record, ahead: Record, processes: Array | None, index: int) -> None:
+    """What the coming slot carries: the oldest block that is due again, a new one, or nothing."""
+    link["transmission"] = ahead["is_ours"]
+    if processes is not None and ahead["is_ours"]:
+        transmission, oldest_slot = 0, link["slot"]
+        for place in range(processes.shape[1]):
+            process = processes[index, place]
+            if process["due_slot"] > link["slot"]:
+                continue
+            if process["resends"] and process["first_slot"] < oldest_slot:
+                transmission, oldest_slot = process["transmissions"] + 1, process["first_slot"]
+                link["process"] = place
+            elif not transmission:
+                transmission, link["process"] = 1, place
+        link["transmission"] = transmission
+
+
+@borrowing
+def choose(
+    settings: Record,
+    link: Record,
+    ahead: Record,
+    processes: Array | None,
+    index: int,
+    actions: Ints,
+) -> tuple[np.uint64, int, bool]:
+    """The scheme to send, its block's first slot, and whether that was delivered before.
+
+    A new block takes the action, at the reported rank where the action has none.
+    """
+    if processes is not None and link["transmission"] > 1:
+        process = processes[index, link["process"]]
+        return np.uint64(process["scheme"]), process["first_slot"], process["delivered"]
+    first = settings["schemes_a_reported_rank"] * ahead["reported_rank"]
+    return np.uint64((first + actions[index]) * link["transmission"]), link["slot"], False
+
+
+@borrowing
+def decode(
+    settings: Record, curves: Floats, link: Record, scheme: Record, sent: Transmission
+) -> Verdict:
+    """How this transmission would fare alone: its curve against a draw, or else a real CRC."""
+    if not sent.number:
+        return Verdict(False, 0.0, 0.0)
+    expected_bits = at_sinr(settings, curves, sent.scheme, sent.sinr_db)
+    luck = draws.uniform(link["ack_key"], link["slot"])
+    is_lucky = luck * scheme["bits"] < expected_bits
+    return Verdict(
+        link["passed_crc"] if settings["decodes_bits"] else is_lucky, expected_bits, luck
+    )
+
+
+@borrowing
+def combine(
+    tables: Tables, link: Record, process: Record, sent: Transmission, alone: Verdict
+) -> Verdict:
+    """Add the transmission to its HARQ process, and judge the block on all that this holds."""
+    settings, scheme = tables.settings[0], tables.schemes[sent.scheme]
+    if sent.number == 1:
+        process["first_slot"], process["scheme"] = sent.first_slot, sent.scheme
+        process["luck"], process["chance"] = alone.luck, alone.expected_bits / scheme["bits"]
+        if settings["combining"] == _INCREMENTAL:
+            new = at_sinr(settings, tables.curves, scheme["information_row"], sent.sinr_db)
+            process["information"], process["systematic"] = new, new
+        return alone
+    if sent.was_delivered:
+        return Verdict(True, 0.0, alone.luck)
+    if settings["combining"] == _INCREMENTAL:
+        bits = _bits_with_redundancy(tables, process, sent)
+    elif settings["combining"] == _CHASE:
+        bits = at_sinr(settings, tables.curves, sent.scheme, link["combined_db"])
+    else:
+        return alone
+    before, chance = process["chance"], max(bits / scheme["bits"], process["chance"])
+    process["chance"] = chance
+    ack = alone.ack if settings["decodes_bits"] else process["luck"] < chance
+    gained = (chance - before) / max(1 - before, 1e-300)
+    return Verdict(ack, gained * scheme["bits"], process["luck"])
+
+
+@borrowing
+def _bits_with_redundancy(tables: Tables, process: Record, sent: Transmission) -> float:
+    """Read this transmission's curve at the mutual information of all so far."""
+    settings, scheme, earlier = tables.settings[0], tables.schemes[sent.scheme], sent.number - 1
+    new = at_sinr(settings, tables.curves, scheme["information_row"], sent.sinr_db)
+    process["information"] += new
+    process["systematic"] += settings["systematic_steps"][earlier] * (new - process["systematic"])
+    # Their weighted harmonic mean: parity bits alone hardly decode.
+    mean, systematic = process["information"] / sent.number, process["systematic"]
+    weight = earlier * scheme["systematic_weight"]
+    mean *= (1 + weight) * systematic / max(systematic + weight * mean, 1e-300)
+    cell, fraction = locate_value(tables.curves, scheme["information_row"], mean)
+    row = sent.scheme + np.uint64(earlier * tables.schemes.size)
+    return on_curve(tables.curves, row, cell, fraction)
+
+
+@borrowing
+def deliver(
+    settings: Record,
+    slot: int,
+    ahead: Record,
+    scheme: Record,
+    sent: Transmission,
+    verdict: Verdict,
+    outcome: Record,
+) -> None:
+    """Pay for a block when it is first decoded, and say what the oracle would have had."""
+    is_new, delivers = sent.number == 1, verdict.ack & (not sent.was_delivered)
+    # Through a table, as the compiler would turn a product with a truth value into a branch.
+    paid = _AS_NUMBER[np.uint64(delivers)]
+    penalty = settings["nack_penalty"] if is_new else 0.0
+    outcome["reward"] = paid * scheme["reward"] - penalty * (1 - paid)
+    outcome["bits"] = paid * scheme["bits"]
+    outcome["delay_slots"] = delivers * (slot + 1 - sent.first_slot)
+    outcome["dropped"] = (sent.number == settings["max_transmissions"]) & (not verdict.ack)
+    outcome["ack"], outcome["expected_bits"] = verdict.ack, verdict.expected_bits
+    outcome["transmission"], outcome["sinr_db"] = sent.number, sent.sinr_db
+    outcome["mcs"], outcome["rank"] = (scheme["mcs"], scheme["rank"]) if sent.number else _NOTHING
+    # Rounding must not put a new block above the oracle's.
+    is_above = is_new and verdict.expected_bits > ahead["oracle_bits"]
+    outcome["oracle_bits"] = verdict.expected_bits if is_above else ahead["oracle_bits"]
+
+
+@borrowing
+def report(
+    settings: Record, link: Record, ahead: Record, sent: Transmission, ack: bool, kept: Record
+) -> None:
+    """Keep what the transmitter will hear when this slot's feedback is due."""
+    loss = settings["feedback_loss"]
+    is_lost = loss > 0 and draws.uniform(link["loss_key"], link["slot"]) < loss
+    kept["heard"] = 0 if is_lost or not sent.number else 2 * ack - 1
+    kept["transmission"], kept["scheme"], kept["ack"] = sent.number, sent.scheme, ack
+    kept["sinr_db"], kept["best_scheme"] = sent.sinr_db, ahead["best_scheme"]
+    kept["was_ours"] = ahead["is_ours"]
+
+
+@borrowing
+def _await_feedback(settings: Record, slot: int, kept: Record, process: Record) -> None:
+    """HARQ takes lost feedback for a NACK."""
+    is_last = kept["transmission"] == settings["max_transmissions"]
+    process["transmissions"], process["delivered"] = kept["transmission"], kept["ack"]
+    process["resends"] = (kept["heard"] <= 0) & (not is_last)
+    process["due_slot"] = slot + 1 + settings["feedback_delay_slots"]
+
+
+@borrowing
+def _show_feedback(
+    settings: Record, scheme: Record, due: Record, observations: Floats, index: int
+) -> None:
+    transmission, history_slots = due["transmission"], settings["history_slots"]
+    _shift(observations, index, 2, history_slots, 2)
+    observations[index, 2] = scheme["observed_mcs"]
+    observations[index, 3] = due["heard"] * (transmission == 1)
+    if settings["history_stride"]:
+        stride = settings["history_stride"]
+        first = observations.shape[1] - history_slots * stride
+        _shift(observations, index, first, history_slots, stride)
+        if settings["transmission_at"]:
+            observations[index, np.uint64(settings["transmission_at"])] = (
+                transmission * settings["count_scale"]
+            )
+        if settings["resent_at"]:
+            observations[index, np.uint64(settings["resent_at"])] = due["heard"] * (
+                transmission > 1
+            )
+        if settings["rank_at"]:
+            observations[index, np.uint64(settings["rank_at"])] = scheme["observed_rank"] * (
+                transmission > 0
+            )
+
+
+@borrowing
+def _show_coming_slot(
+    settings: Record, link: Record, ahead: Record, observations: Floats, index: int
+) -> None:
+    """The report in force, and whether the slot takes the action."""
+    period_slots = settings["cqi_period_slots"]
+    measured_slot = link["slot"] - settings["cqi_delay_slots"]
+    if period_slots and measured_slot >= 0:
+        observations[index, 0] = ahead["cqi"] / 16
+        observations[index, 1] = np.uint32(measured_slot) % np.uint32(period_slots) / period_slots
+    if settings["reported_rank_at"]:
+        rank = settings["lowest_rank"] + ahead["reported_rank"]
+        observations[index, np.uint64(settings["reported_rank_at"])] = (
+            rank * settings["count_scale"]
+        )
+    if settings["decides_at"]:
+        observations[index, np.uint64(settings["decides_at"])] = link["transmission"] == 1
+
+
+@borrowing
+def _shift(observations: Floats, index: int, first: int, slots: int, stride: int) -> None:
+    """Move a history of `stride` values a slot one slot back."""
+    start = index * observations.shape[1] + first
+    move(observations, start + stride, start, (slots - 1) * stride)
