@@ -17,8 +17,9 @@ from gym_linkadapt.benchmarks.plan import Shard
 from gym_linkadapt.benchmarks.results import ORACLE, Failure
 from gym_linkadapt.benchmarks.tallies import Tally, agent_tally, oracle_tally
 from gym_linkadapt.envs.simulator import Simulator
+from gym_linkadapt.link.feedback import observation_size
 from gym_linkadapt.link.info import LinkInfo
-from gym_linkadapt.scenario import Scenario
+from gym_linkadapt.scenario import Scenario, link_info
 
 WARNINGS = "warnings"  # travels in a tally, and is taken out before that is saved or summed
 
@@ -41,6 +42,20 @@ def run_shard(shard: Shard, entrants: Mapping[str, Entrant | None]) -> dict[str,
         if said and not isinstance(outcome, Failure):
             outcome[WARNINGS] = np.array(list(said))
     return played
+
+
+def compile_kernels(scenario: Scenario, entrant: Entrant | None) -> None:
+    """Fill Numba's cache for a built-in agent, or with None for the simulator."""
+    with contextlib.suppress(Exception), collected_warnings():  # the real run tells of both
+        if entrant is None:
+            simulator = Simulator(scenario, 1, max_slots=2)
+            simulator.reset([0])
+            simulator.step(np.zeros(1, np.int64))
+            simulator.skip_ahead(1)
+            return
+        link = link_info(scenario)
+        with started(entrant, scenario, link, [0], 0) as agent:
+            agent.act(np.zeros((1, observation_size(link)), np.float32))
 
 
 @contextlib.contextmanager

@@ -16,7 +16,7 @@ from gym_linkadapt._processes import in_workers
 from gym_linkadapt.benchmarks.loading.entrants import Entrant
 from gym_linkadapt.benchmarks.plan import Shard, package_digest
 from gym_linkadapt.benchmarks.results import Failure
-from gym_linkadapt.benchmarks.shards import AgentError, run_shard
+from gym_linkadapt.benchmarks.shards import AgentError, compile_kernels, run_shard
 from gym_linkadapt.benchmarks.tallies import Tally
 
 Entrants: TypeAlias = Mapping[str, Entrant | None]
@@ -24,12 +24,15 @@ Task: TypeAlias = tuple[Shard, Entrants]
 Finished: TypeAlias = tuple[int, dict[str, Tally | Failure]]  # the task's index, and its outcomes
 
 _WORKER_DIED = "A worker died: its process crashed or exited, or memory ran out."
+_compiled_for: set[object] = set()  # agents' classes, and None for the simulator
 
 
 def run_locally(tasks: Sequence[Task], workers: int) -> Generator[Finished, None, None]:
     """Each task's outcomes, as they finish."""
     pending, apart = dict(enumerate(tasks)), workers == 1 and _needs_own_process(tasks)
     with contextlib.suppress(BrokenExecutor):
+        if workers > 1 and tasks:
+            _share_compiling(*tasks[0], workers)
         calls = {index: partial(run_shard, *task) for index, task in pending.items()}
         for index, played in in_workers(calls, workers, apart):
             del pending[index]
@@ -46,6 +49,15 @@ def run_locally(tasks: Sequence[Task], workers: int) -> Generator[Finished, None
             except BrokenExecutor:
                 crashed.add((name, shard.scenario_name))
                 yield index, _died(shard, name, entrant)
+
+
+def _share_compiling(shard: Shard, entrants: Entrants, workers: int) -> None:
+    """Or on a first run, every worker would compile every kernel."""
+    ours = {each.source: each for each in entrants.values() if each and each.is_built_in}
+    fresh = {key: each for key, each in {None: None, **ours}.items() if key not in _compiled_for}
+    _compiled_for.update(fresh)
+    calls = {key: partial(compile_kernels, shard.scenario, each) for key, each in fresh.items()}
+    list(in_workers(calls, workers))
 
 
 def _needs_own_process(tasks: Sequence[Task]) -> bool:

@@ -6,11 +6,9 @@ Everything is float32. `work` is scratch space of `WORK_ROWS` rows and `OUTLOOK_
 """
 
 import math
-from typing import Any, TypeVar, cast
+from typing import Any
 
-from numba.extending import register_jitable
-
-from gym_linkadapt._compiled import borrowing_kernel
+from gym_linkadapt._compiled import borrowing, borrowing_kernel
 from gym_linkadapt._compiled.lanes import WIDE_LANES, clip, larger, load_wide, sqrt, store
 from gym_linkadapt._compiled.lanes import splat_wide as splat
 from gym_linkadapt._compiled.packs import add_to_row as _add
@@ -40,54 +38,47 @@ _DEEPEST = 0.15  # the least 1 + u at which slopes are taken
 _NEGLIGIBLE, _OTHER_RANKS = 4e-3, 6  # × a pack's mean weight; more for unreported ranks
 
 _Lanes = Any
-_Function = TypeVar("_Function")
 
 
-def helper(function: _Function) -> _Function:
-    """Compile once. `inline` would compile anew for each constant row, and take twice as long."""
-    options = {"forceinline": True, "error_model": "numpy", "_nrt": False}
-    return cast(_Function, register_jitable(**options)(function))
-
-
-@helper
+@borrowing
 def _mean(i: int) -> int:
     return 2 + (i * (i + 3) >> 1)
 
 
-@helper
+@borrowing
 def _pair(i: int, j: int) -> int:
     """The row of the covariance of states i and j."""
     return _mean(i) + 1 + j if i >= j else _mean(j) + 1 + i
 
 
-@helper
+@borrowing
 def _three(array: Array, pack: int, row: int) -> _Lanes:
     return _get(array, pack, row), _get(array, pack, row + 1), _get(array, pack, row + 2)
 
 
-@helper
+@borrowing
 def _with_fade(belief: Array, at: int, j: int) -> _Lanes:
     """The covariances of state j with the fade's three."""
     rows = _pair(0, j), _pair(1, j), _pair(2, j)
     return _get(belief, at, rows[0]), _get(belief, at, rows[1]), _get(belief, at, rows[2])
 
 
-@helper
+@borrowing
 def _fade(belief: Array, at: int) -> _Lanes:
     return _get(belief, at, _mean(0)), _get(belief, at, _mean(1)), _get(belief, at, _mean(2))
 
 
-@helper
+@borrowing
 def _dot(a: _Lanes, b: _Lanes) -> _Lanes:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@helper
+@borrowing
 def _within(value: _Lanes, low: float, high: float) -> _Lanes:
     return clip(value, splat(low), splat(high))
 
 
-@helper
+@borrowing
 def _exp(value: _Lanes) -> _Lanes:
     small = _within(value, -12.0, 12.0) * splat(1 / 64)
     power = splat(1.0) + small * (splat(1.0) + small * (splat(0.5) + small * splat(1 / 6)))
@@ -96,14 +87,14 @@ def _exp(value: _Lanes) -> _Lanes:
     return power
 
 
-@helper
+@borrowing
 def _log(value: _Lanes) -> _Lanes:
     """Good to 1 % from 0.15 to 7."""
     root = sqrt(sqrt(sqrt(value)))
     return splat(4.0) * (root - splat(1.0) / root)
 
 
-@helper
+@borrowing
 def _normal(z: _Lanes) -> tuple[_Lanes, _Lanes]:
     """Φ(z) and its derivative, by formula 26.2.19 of Abramowitz and Stegun."""
     sign = _within(z * splat(1e20), -1.0, 1.0)
@@ -117,7 +108,7 @@ def _normal(z: _Lanes) -> tuple[_Lanes, _Lanes]:
     return splat(0.5) * (splat(1.0) + sign - sign * power), splat(8.0) * slope * power * inverse
 
 
-@helper
+@borrowing
 def _project(
     belief: Array, at: int, factors: Array, side: _Lanes, stale: float, work: Array
 ) -> Any:
@@ -343,7 +334,7 @@ def forecast(
             summary[link, row] = total
 
 
-@helper
+@borrowing
 def _average(
     work: Array, packs: int, least: float, curves: Array, chances: Array, width: int
 ) -> None:

@@ -3,12 +3,11 @@
 import math
 from typing import Any
 
-from gym_linkadapt._compiled import borrowing_kernel
+from gym_linkadapt._compiled import borrowing, borrowing_kernel
 from gym_linkadapt._compiled.lanes import WIDE_LANES, clip, larger, load_wide, sqrt, store
 from gym_linkadapt._compiled.lanes import splat_wide as splat
 from gym_linkadapt._types import Array, Ints
 from gym_linkadapt.agents.particle import kernels as rows
-from gym_linkadapt.agents.particle.kernels import helper
 
 INPUTS, SHARED_INPUTS, UNITS, TERMS = 48, 12, 64, 20
 # A link's memory: these, then each rank's latest and usual SINR in dB.
@@ -29,23 +28,23 @@ _USUAL_RATE = 0.01
 _Lanes = Any
 
 
-@helper
+@borrowing
 def _bounded(value: float) -> float:
     return min(max(value, -4.0), 4.0)
 
 
-@helper
+@borrowing
 def _within(value: _Lanes, bound: float) -> _Lanes:
     return clip(value, splat(-bound), splat(bound))
 
 
-@helper
+@borrowing
 def _step(value: _Lanes, width: float) -> _Lanes:
     """Rises smoothly from −1 to 1."""
     return value / sqrt(splat(width * width) + value * value)
 
 
-@helper
+@borrowing
 def _tanh(value: _Lanes) -> _Lanes:
     """Padé's approximant of order 7 over 6, good to 1e-4."""
     x = _within(value, 4.97)
@@ -138,7 +137,7 @@ def describe(
             )
 
 
-@helper
+@borrowing
 def _layer(weights: Array, inputs: Array, outputs: Array, least: float) -> None:
     """The first outputs become max(least, weights × the first inputs + bias).
 
@@ -159,7 +158,7 @@ def _layer(weights: Array, inputs: Array, outputs: Array, least: float) -> None:
                 store(outputs, row + k * WIDE_LANES, larger(value, splat(least)))
 
 
-@helper
+@borrowing
 def _remember(gates: Array, units: Array) -> None:
     """An LSTM's step. `units` is (links, embedding + output + cell)."""
     half = splat(0.5)

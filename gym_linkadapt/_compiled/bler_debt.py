@@ -3,7 +3,8 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
+
+from gym_linkadapt._compiled import inline
 
 
 class DebtTerms(NamedTuple):
@@ -19,7 +20,7 @@ class DebtTerms(NamedTuple):
     most: float = np.inf
 
 
-@register_jitable  # type: ignore[untyped-decorator]
+@inline
 def debt_after(debt: Any, ack: Any, nack: Any, terms: DebtTerms) -> Any:
     """Book a slot's feedback, of one link or an array of them. Silence changes nothing.
 

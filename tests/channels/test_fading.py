@@ -87,7 +87,7 @@ def test_kernel_equals_the_plain_sum_of_sinusoids(first_slot):
     fast = JakesFading(profile, doppler).taps(keys, np.array([first_slot]), 300)[0]
     for tap, power in enumerate(profile.powers_linear):
         n = np.arange(SINUSOIDS)
-        words = [int(draws.bits(keys[0], tap // 8 * 8 * SINUSOIDS + 8 * i + tap % 8)) for i in n]
+        words = draws.bits(keys, tap // 8 * 8 * SINUSOIDS + 8 * n + tap % 8).tolist()
         phases, jitters = np.array([divmod(word, 2**32) for word in words]).T / 2**32
         frequencies = doppler * np.cos(np.pi * (n + jitters) / SINUSOIDS)
         got = fast[:, 0, tap] + 1j * fast[:, 1, tap]

@@ -68,7 +68,7 @@ class Chunks:
             self._kinds["taps"] = (2, self.channel.width), np.float32
             self._kinds["snr_db"] = (self.channel.num_subbands,), np.float64
             self._kinds["precoders"] = (len(link.ranks),), np.int16
-        if scenario.combining == "chase" and scenario.max_transmissions > 1:
+        if front_end.keeps_layers:
             self._kinds["layer_sinrs"] = front_end.layers_shape, np.float32
         self.held: dict[str, Array] = {}
 

@@ -28,7 +28,7 @@ class Sinrs(NamedTuple):
     """Of a stretch."""
 
     effective_db: Floats  # (links, slots, groups) float32
-    by_layer: Floats | None  # (links, slots, layers, points) linear; None after the shortcut
+    by_layer: Floats | None  # (links, slots, layers, points) linear, where they were needed
 
 
 class FrontEnd:
@@ -40,6 +40,7 @@ class FrontEnd:
     Attributes:
         mapping: From `layer_sinrs` to effective SINRs.
         layers_shape: Of one slot's `layer_sinrs`.
+        keeps_layers: Chase combining needs them.
         work_values: How many values a slot needs on the way.
     """
 
@@ -65,25 +66,27 @@ class FrontEnd:
         self._subband_of = np.resize(channel.subband_of(points), self.layers_shape[1])
 
         # The one shortcut fuses the equaliser and the mapping. It skips `layer_sinrs`, so it is
-        # only for links whose layers' SINRs nothing changes or keeps.
-        keeps_layers = scenario.combining == "chase" and scenario.max_transmissions > 1
+        # only for receivers that lose nothing there.
         fuses = has_one_antenna and not is_flat and step == 1 and self.mapping.is_whole_band
         self._shortcut = None
-        if may_take_shortcut and fuses and not keeps_layers:
+        if may_take_shortcut and fuses:
             self._shortcut = WholeBandMiesm(link.table, steering, profile)
-        is_small = self._shortcut and channel.num_subbands == 1
+        self.keeps_layers = scenario.combining == "chase" and scenario.max_transmissions > 1
+        is_small = self._shortcut and channel.num_subbands == 1 and not self.keeps_layers
         self.work_values = 0 if is_small else math.prod(self.layers_shape)
 
     def __call__(self, stretch: Stretch, precoders: Ints) -> Sinrs:
         """See `Equaliser` for the (links, slots, ranks) places of the precoders."""
-        shape = stretch.taps.shape[:2]
         if self._shortcut:
             subband_of = self._subband_of[self._shortcut.subcarrier_order]
-            return Sinrs(self._shortcut(*_by_slot(stretch, subband_of)).reshape(*shape, -1), None)
-        sinrs = self.layer_sinrs(stretch, precoders)
-        return Sinrs(
-            self.mapping(sinrs).reshape(*shape, -1), sinrs.reshape(*shape, *sinrs.shape[1:])
-        )
+            sinr_db = self._shortcut(*_by_slot(stretch, subband_of))
+            sinrs = self.layer_sinrs(stretch, precoders) if self.keeps_layers else None
+        else:
+            sinrs = self.layer_sinrs(stretch, precoders)
+            sinr_db = self.mapping(sinrs)
+        shape = stretch.taps.shape[:2]
+        by_layer = None if sinrs is None else sinrs.reshape(*shape, *self.layers_shape)
+        return Sinrs(sinr_db.reshape(*shape, -1), by_layer)
 
     def layer_sinrs(self, stretch: Stretch, precoders: Ints) -> Floats:
         """(links × slots, layers, points) linear SINRs. Whatever a receiver loses belongs here."""
