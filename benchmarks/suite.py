@@ -1,13 +1,14 @@
 """Suites: TOML files that list scenarios and agents."""
 
 import contextlib
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from gym_linkadapt import _checks
-from gym_linkadapt._errors import InputError, suggest
+from gym_linkadapt._errors import IdleSettingWarning, InputError, suggest
 from gym_linkadapt.benchmarks.loading.entrants import Entrant
 from gym_linkadapt.benchmarks.loading.specs import entrant
 from gym_linkadapt.benchmarks.loading.syntax import named_specs
@@ -121,7 +122,8 @@ def load_suite(name_or_path: str, seed: int | None = None) -> Suite:
     built_in, name = built_in_suites(), name_or_path.lower()
     if name == _DRAWN:
         episode_seed(0, seed := 0 if seed is None else seed)
-        return _suite(drawn.suite_document(int(seed)), BUILT_IN_FOLDER / _DRAWN)
+        with warnings.catch_warnings(action="ignore", category=IdleSettingWarning):
+            return _suite(drawn.suite_document(int(seed)), BUILT_IN_FOLDER / _DRAWN)
     path = BUILT_IN_FOLDER / f"{name}.toml" if name in built_in else Path(name_or_path)
     if not path.exists():
         hint = "Check the path." if path.suffix else suggest(name_or_path, [*built_in, "FILE.toml"])

@@ -23,6 +23,10 @@ class MissingDependencyError(ImportError):
     """An optional package is needed; the message says how to get it."""
 
 
+class IdleSettingWarning(UserWarning):
+    """A setting that was given has no effect."""
+
+
 def suggest(name: object, known: Iterable[str]) -> str:
     """A sentence offering the closest of `known` to a misspelt `name`, or else all of them."""
     by_lower = {option.lower(): option for option in known}

@@ -18,6 +18,7 @@ _Check = Callable[[str, Any], Any]
 
 MAX_EPISODE_SLOTS = 10**9
 _MAX_DB = 100
+_MAX_DELAY_SLOTS = 10_000  # a geostationary round trip is 4332 slots at 120 kHz
 
 # For the fields that may name a file: from the value and the scenario's allocation to the content.
 # The readers build on scenarios, so the package's `__init__` puts them in from above.
@@ -112,7 +113,7 @@ CHECKS: dict[str, _Check] = {
     "history_slots": _whole(1, 1024),
     "reward": _choice("throughput", "ack"),
     "cqi_period_slots": _optional(_whole(1, 100_000)),
-    "cqi_delay_slots": _whole(0, 1000),
+    "cqi_delay_slots": _whole(0, _MAX_DELAY_SLOTS),
     "channel_seed": _optional(_whole(0, 2**64 - 1)),
     "phy": _choice("table", "bit"),
     "fading": _choice("native", "itpp"),
@@ -120,7 +121,7 @@ CHECKS: dict[str, _Check] = {
     "trace": _as_given,
     "trace_part": partial(_interval, low=0, high=1),
     "trace_interpolation": _choice("hold", "linear"),
-    "feedback_delay_slots": _whole(0, 1000),
+    "feedback_delay_slots": _whole(0, _MAX_DELAY_SLOTS),
     "feedback_loss": _real(0, 1),
     "sinr_bias_db": _real(-30, 30),
     "cqi_bias_db": _real(-30, 30),
@@ -143,7 +144,7 @@ CHECKS: dict[str, _Check] = {
     "delay_spread_ns": _real(1, 10_000),
     "max_transmissions": _whole(1, 4),
     "combining": _choice("ir", "chase", "none"),
-    "harq_processes": _whole(1, 1024),
+    "harq_processes": _whole(1, _MAX_DELAY_SLOTS + 1),
     "tdd_pattern": _optional(_tdd_pattern),
     "activity": _real(1e-6, 1),
     "activity_burst_slots": _optional(_mean_slots),

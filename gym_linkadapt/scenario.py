@@ -3,13 +3,14 @@
 import dataclasses
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from typing import Any, Self
 
 from gym_linkadapt import _checks, _settings
-from gym_linkadapt._errors import InputError, InputTypeError
+from gym_linkadapt._errors import IdleSettingWarning, InputError, InputTypeError
+from gym_linkadapt._idle_settings import idle_fields
 from gym_linkadapt.channels import tdl
 from gym_linkadapt.channels.profiles import PROFILES, DelayProfile, named_profile
 from gym_linkadapt.channels.replay import Replay
@@ -91,7 +92,10 @@ class Scenario:
 
     def __new__(cls, **settings: Any) -> Self:
         _checks.keywords("Scenario", settings, cls.__dataclass_fields__)
-        return super().__new__(cls)
+        scenario = super().__new__(cls)
+        if settings:
+            vars(scenario)["_given"] = tuple(settings)  # until `_warn_of_idle_settings`
+        return scenario
 
     def __post_init__(self) -> None:
         for name in self.__dataclass_fields__:
@@ -109,6 +113,19 @@ class Scenario:
             object.__setattr__(self, "speed_kmh", usual_kmh)
         self._check_antennas()
         self._check_combinations()
+        self._warn_of_idle_settings(vars(self).pop("_given", ()))
+
+    def _warn_of_idle_settings(self, given: Sequence[str]) -> None:
+        if len(given) == len(self.__dataclass_fields__):  # a copy, as `dataclasses.replace` makes
+            given = [name for name in given if getattr(self, name) != getattr(Scenario, name)]
+        for name in ("feedback_delay_slots", "cqi_delay_slots"):
+            if name in given and getattr(self, name) >= self.episode_slots > 1:
+                message = f"{name}={getattr(self, name)} outlasts the episode, so nothing arrives."
+                warnings.warn(f"{message} Raise episode_slots.", stacklevel=1)
+        for name, why in idle_fields(self).items():
+            if name in given:
+                message = f"{name}={getattr(self, name)!r} has no effect {why}."
+                warnings.warn(message, IdleSettingWarning, stacklevel=1)
 
     def _check_antennas(self) -> None:
         if self.num_tx > allocation(self).max_ports:
@@ -151,9 +168,6 @@ class Scenario:
         if self.cqi_period_slots is None and (self.cqi_bias_db or self.cqi_noise_db):
             raise InputError("cqi_bias_db and cqi_noise_db need reports: set cqi_period_slots.")
         trace_replay(self)  # refuses a trace that is too short
-        if self.trace is not None and self.snr_db != Scenario.snr_db:
-            message = "The trace replaces snr_db. To shift a trace, give load_trace an offset_db."
-            warnings.warn(message, stacklevel=1)
         if self.phy == "bit" and isinstance(own := self.link_table, LinkTable):
             standard = allocation(self).table()
             names = ("tbs_bits", "modulation_order")
@@ -199,17 +213,27 @@ PRESETS = _presets()
 def resolve(base: str | Scenario, settings: Mapping[str, Any]) -> Scenario:
     """An id's scenario, or the given one, with `settings` changed."""
     if isinstance(base, Scenario):
+        kept = {name: getattr(base, name) for name in base.__dataclass_fields__}
         if "channel" in settings and base.channel == "AWGN" and not base.speed_kmh:
-            settings = {"speed_kmh": None, **settings}  # or the new channel would stand still
+            kept["speed_kmh"] = None  # or the new channel would stand still
         if str(settings.get("standard", base.standard)).lower() != base.standard:
-            settings = {"subcarrier_spacing_khz": None, **settings}
-        return dataclasses.replace(base, **settings) if settings else base
+            kept["subcarrier_spacing_khz"] = None
+        return _changed(type(base), kept, settings) if settings else base
     if not isinstance(base, str):
         raise InputTypeError(f"The environment must be an id or a Scenario, got {base!r}.")
     env_id = _checks.choice("The environment id", base.removeprefix("gym_linkadapt:"), PRESETS)
-    scenario = Scenario(**{**PRESETS[env_id], **settings})
+    scenario = _changed(Scenario, PRESETS[env_id], settings)
     if env_id == TRACE_ID and scenario.trace is None:
         raise InputError(f"{TRACE_ID} needs a trace: set trace to a file's path or a Trace.")
+    return scenario
+
+
+def _changed(
+    kind: type[Scenario], kept: Mapping[str, Any], settings: Mapping[str, Any]
+) -> Scenario:
+    """Only `settings` count as given, and are warned of if they have no effect."""
+    scenario = kind.__new__(kind, **settings)
+    kind.__init__(scenario, **{**kept, **settings})
     return scenario
 
 
@@ -232,7 +256,7 @@ def delay_profile(scenario: Scenario) -> DelayProfile | None:
     return (
         channel
         if isinstance(channel, DelayProfile)
-        else named_profile(str(channel), scenario.delay_spread_ns)
+        else named_profile(str(channel), scenario.delay_spread_ns, scenario.rician_k_db)
     )
 
 

@@ -11,6 +11,7 @@ from gym_linkadapt._types import Array, Floats
 from gym_linkadapt.channels import tdl
 
 MAX_TAPS = 64
+_MAX_DELAY_NS = 1e6
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class DelayProfile:
     powers_db: Sequence[float]
 
     def __post_init__(self) -> None:
-        for name, low, high in (("delays_ns", 0, 1e6), ("powers_db", -200, 200)):
+        for name, low, high in (("delays_ns", 0, _MAX_DELAY_NS), ("powers_db", -200, 200)):
             values = getattr(self, name)
             if isinstance(values, str) or not np.iterable(values):
                 raise InputTypeError(f"{name} must be a list with a number a tap, got {values!r}.")
@@ -83,11 +84,21 @@ _FIXED = PROFILES | {name: DelayProfile(*taps) for name, taps in tdl.FIXED.items
 NAMES = (*PROFILES, *tdl.SCALABLE, *tdl.FIXED)
 
 
-def named_profile(name: str, delay_spread_ns: float) -> DelayProfile | None:
-    """The Rayleigh taps of a standard profile; None for any other name."""
+def named_profile(
+    name: str, delay_spread_ns: float, k_db: float | None = None
+) -> DelayProfile | None:
+    """The Rayleigh taps of a standard profile; None for any other name.
+
+    A line of sight `k_db` above them would change the spread, so delays are scaled back to it
+    (TR 38.901, 7.7.6).
+    """
     if name not in tdl.SCALABLE:
         return _FIXED.get(name)
     delays, powers_db = tdl.SCALABLE[name]
+    if k_db is not None:
+        sight_db = k_db + 10 * np.log10(np.sum(10 ** (np.array(powers_db) / 10)))
+        spread = 1e9 * rms_delay_spread_s(DelayProfile((0, *delays), (sight_db, *powers_db)))
+        delay_spread_ns = min(delay_spread_ns / spread, 0.999 * _MAX_DELAY_NS / max(delays))
     return DelayProfile([delay * delay_spread_ns for delay in delays], powers_db)
 
 

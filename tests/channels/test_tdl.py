@@ -69,3 +69,19 @@ def test_rician_k_db_replaces_a_profiles_own(taps):
     np.testing.assert_allclose(
         abs(taps(3, 5, channel="TDL-D", rician_k_db=90, **NR)[..., 0]), 1, atol=1e-3
     )
+
+
+@pytest.mark.parametrize("k_db", [-5, 3, 9, 20])
+@pytest.mark.parametrize("name", ["TDL-A", "TDL-D", "TDL-E"])
+def test_another_k_factor_keeps_the_delay_spread(sample, name, k_db):
+    channel, stretch = sample(2000, 1, channel=name, rician_k_db=k_db, standard="nr")
+    delays_ns = np.array(channel.profile.delays_ns)
+    powers = np.square(stretch.taps).sum(axis=2).mean(axis=(0, 1))[: delays_ns.size]
+    spread_ns = np.sqrt(np.cov(delays_ns, aweights=powers, ddof=0))
+    # Each tap's power is known to 2.2 %, and several taps make up the spread.
+    assert spread_ns == pytest.approx(100, rel=0.03)
+
+
+def test_a_line_of_sight_alone_is_flat(response):
+    gains = response(2, 1, channel="TDL-A", rician_k_db=100, standard="nr")
+    np.testing.assert_allclose(abs(gains), 1, atol=1e-3)
