@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from gym_linkadapt import load_link_table, load_trace
+from gym_linkadapt import LinkTable, load_link_table, load_trace
 from gym_linkadapt.benchmarks import evaluate, load_run
 from gym_linkadapt.benchmarks.suite import load_suite
 from gym_linkadapt.scenario import PRESETS
@@ -42,7 +42,13 @@ def test_every_id_has_a_reference():
 
 @pytest.mark.parametrize("case", REFERENCES, ids=lambda case: case["id"])
 def test_seeded_episodes_are_as_released(case):
-    now = episodes(case["id"], case["settings"])
+    settings = dict(case["settings"])
+    if bias_db := settings.pop("sinr_bias_db", 0):
+        # Up to 1.1.0 it wrongly moved the curves. With curves moved so, the rest stays pinned.
+        own = calibration_file.shipped_table(6)
+        curves = own.tbs_bits, own.modulation_order, own.sinr_db - bias_db, own.bler
+        settings["link_table"] = LinkTable(*curves, own.miesm_beta_db)
+    now = episodes(case["id"], settings)
     # Another processor's rounding can move an SINR by one table row, and a rare ACK with it.
     assert sum(a != b for a, b in zip(now["acks"], case["acks"], strict=True)) <= 2
     ours, theirs = now["every_67th"].T, np.array(case["every_67th"]).T

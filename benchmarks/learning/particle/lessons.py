@@ -60,7 +60,7 @@ def recorded(
     truth = np.zeros(mcs.shape)
     for place, layers_sent in enumerate(link.ranks):
         table = link.tables[layers_sent]
-        cells = np.searchsorted(table.sinr_db, sinr_db + scenario.sinr_bias_db)
+        cells = np.searchsorted(table.sinr_db, sinr_db)
         truth += (rank == place) * (1 - table.bler[np.minimum(cells, len(table.bler) - 1), mcs])
     terms = terms[np.arange(slots)[:, None, None], np.arange(links)[:, None], rank, :, mcs]
     return Lesson(*(part.swapaxes(0, 1).astype(np.float16) for part in (inputs, terms, truth)))

@@ -153,7 +153,7 @@ class Simulator:
         return outlook
 
     def kept_sinr_db(self) -> Floats:
-        """(slots, links, schemes) effective SINRs of the episodes that `keep_channel` holds."""
+        """(slots, links, schemes) effective SINRs that the decoder meets, under `keep_channel`."""
         if self._chunk_slots <= self.end_slot:
             raise InputError("The channel is not kept whole. Use keep_channel, and fewer links.")
         return self._chunks.chunk.sinr_db[: self.end_slot][

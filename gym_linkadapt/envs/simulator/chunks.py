@@ -46,7 +46,8 @@ class Chunks:
 
     Attributes:
         held: (slots, links, ...) arrays by name: the fields of `Chunk`. Real decoding adds `taps`,
-            `snr_db` and `precoders`, and Chase combining `layer_sinrs`.
+            `snr_db` and `precoders`, and Chase combining `layer_sinrs`. `sinr_bias_db` is in all
+            but `unbiased_db`.
     """
 
     def __init__(self, scenario: Scenario, link: LinkInfo, num_links: int, end_slot: int) -> None:
@@ -59,11 +60,13 @@ class Chunks:
         if scenario.cqi_period_slots:
             self._reporter = reports.Reporter(scenario, link, front_end, num_links)
         self._schedule = Schedule(scenario, num_links) if link.has_idle_slots else None
-        self._precodes = scenario.num_tx > 1
+        self._precodes, self._bias_db = scenario.num_tx > 1, scenario.sinr_bias_db
         self._kinds: dict[str, tuple[tuple[int, ...], DTypeLike]] = {
             "ahead": ((), AHEAD),
             "sinr_db": ((len(self._group_bests),), np.float32),
         }
+        if self._bias_db:
+            self._kinds["unbiased_db"] = self._kinds["sinr_db"]
         if scenario.phy == "bit":
             self._kinds["taps"] = (2, self.channel.width), np.float32
             self._kinds["snr_db"] = (self.channel.num_subbands,), np.float64
@@ -80,7 +83,8 @@ class Chunks:
     @property
     def chunk(self) -> Chunk:
         """What the compiled stages read."""
-        return Chunk(self.held["ahead"], self.held["sinr_db"])
+        sinr_db = self.held["sinr_db"]
+        return Chunk(self.held["ahead"], sinr_db, self.held.get("unbiased_db", sinr_db))
 
     def allocate(self, slots: int) -> None:
         """Make room for chunks of this length."""
@@ -122,12 +126,16 @@ class Chunks:
         sinr_db, layer_sinrs = self.front_end(stretch, precoders)
         if self._reporter and not self._precodes:
             in_force = self._reporter.in_force(links, keys, first_slots, stretch, sinr_db)
+        unbiased_db = sinr_db
+        if self._bias_db:  # before the equaliser and the mapping, neither of which is linear
+            stretch = stretch._replace(snr_db=stretch.snr_db + self._bias_db)
+            sinr_db, layer_sinrs = self.front_end(stretch, precoders)
         if self._schedule:
             is_ours = self._schedule.slots(links, self.channel.keys(keys), first_slots, count)
         made = _Made(links, sinr_db, in_force, is_ours)
         _fill(self.tables, self._group_bests, made, row, self.chunk)
         more: dict[str, Any] = {"precoders": precoders, "layer_sinrs": layer_sinrs}
-        more |= stretch._asdict()
+        more |= stretch._asdict() | {"unbiased_db": unbiased_db}
         for name in more.keys() & self.held.keys():
             self.held[name][row : row + count, links] = more[name].swapaxes(0, 1)
 

@@ -57,17 +57,12 @@ class MadeAhead:
 
     def decoded_db(self, slots: Sequence[int], rank: int, mcs: int) -> float:
         """The effective SINR that the decoder meets in one slot, or in several under Chase."""
-        link, mapping, bias_db = (
-            self._link,
-            self._chunks.front_end.mapping,
-            self._scenario.sinr_bias_db,
-        )
+        link, mapping = self._link, self._chunks.front_end.mapping
         group = mapping.group_of[link.ranks.index(rank) * link.table.num_mcs + mcs]
         if len(slots) == 1:
-            return float(self._chunks.chunk.sinr_db[slots[0], 0, group]) + bias_db
-        bias = np.float32(10 ** (bias_db / 10))
-        sinrs = bias * self._chunks.held["layer_sinrs"][list(slots)]
+            return float(self._chunks.chunk.sinr_db[slots[0], 0, group])
+        sinrs = self._chunks.held["layer_sinrs"][list(slots)]
         copies, orders = np.array([len(slots)]), link.table.modulation_order[[mcs]]
         exact_llrs = allocation(self._scenario).exact_llrs
         combined = chase_sinr(sinrs.sum(0), np.sqrt(sinrs).sum(0), copies, orders, exact_llrs)
-        return float(mapping(combined / bias)[0, group]) + bias_db
+        return float(mapping(combined)[0, group])

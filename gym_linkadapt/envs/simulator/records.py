@@ -25,7 +25,7 @@ SETTINGS = np.dtype(
         ("schemes_a_reported_rank", "i8"),  # 0 unless the report sets the rank
         ("lowest_rank", "i8"),
         ("nack_penalty", "f8"),
-        ("grid_start_db", "f8"),  # of the curves, less `sinr_bias_db`
+        ("grid_start_db", "f8"),  # of the curves
         ("grid_steps_per_db", "f8"),
         ("decodes_bits", "?"),
         ("begins_slots", "?"),  # False where each slot begins like the one before
@@ -149,7 +149,8 @@ class Chunk(NamedTuple):
     """Consecutive slots of each link, from its `chunk_first_slot` on."""
 
     ahead: Array  # (slots, links) of AHEAD
-    sinr_db: Floats  # (slots, links, groups) effective
+    sinr_db: Floats  # (slots, links, groups) effective, as the decoder meets it
+    unbiased_db: Floats  # the same without `sinr_bias_db`, for `info`
 
 
 class State(NamedTuple):

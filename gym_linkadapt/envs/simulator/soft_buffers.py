@@ -35,21 +35,20 @@ class ChaseBuffers:
     def __init__(self, scenario: Scenario, link: LinkInfo, chunks: Chunks, count: int) -> None:
         self._chunks, self._exact_llrs = chunks, allocation(scenario).exact_llrs
         self._orders = np.concatenate([link.tables[rank].modulation_order for rank in link.ranks])
-        self._bias = np.float32(10 ** (scenario.sinr_bias_db / 10))
         # Of the SINRs so far, and of their roots.
         self._sums = np.zeros((count, 2, *chunks.front_end.layers_shape), np.float32)
 
     def combined_db(self, blocks: Sending) -> Floats:
         """The effective SINR of all transmissions so far; 0 for a first one."""
         mapping, again = self._chunks.front_end.mapping, blocks.transmissions > 1
-        sinrs = self._bias * self._chunks.held["layer_sinrs"][blocks.rows, blocks.links]
+        sinrs = self._chunks.held["layer_sinrs"][blocks.rows, blocks.links]
         sums = np.stack([sinrs, np.sqrt(sinrs)], axis=1)
         sums[again] += self._sums[blocks.buffers[again]]
         self._sums[blocks.buffers] = sums
         sinr_db, groups = np.zeros(again.size), mapping.group_of[blocks.schemes[again]]
         copies, orders = blocks.transmissions[again], self._orders[blocks.schemes[again]]
         combined = chase_sinr(sums[again, 0], sums[again, 1], copies, orders, self._exact_llrs)
-        sinr_db[again] = mapping(combined / self._bias)[np.arange(groups.size), groups]
+        sinr_db[again] = mapping(combined)[np.arange(groups.size), groups]
         return sinr_db
 
 
@@ -58,7 +57,7 @@ class RealBlocks:
 
     def __init__(self, scenario: Scenario, link: LinkInfo, chunks: Chunks) -> None:
         allocated = allocation(scenario)
-        self._chunks, self._bias_db = chunks, scenario.sinr_bias_db
+        self._chunks = chunks
         self._decoders = Decoders(allocated, scenario.combining, scenario.max_transmissions)
         self._formats = [form for rank in link.ranks for form in allocated.formats(rank)]
         self._codebooks = [allocated.codebook(scenario.num_tx, rank) for rank in link.ranks]
@@ -76,12 +75,11 @@ class RealBlocks:
             for first in range(0, alike.size, self._batch):
                 own = alike[first : first + self._batch]
                 at = blocks.rows[own], blocks.links[own]
-                snr_db = held["snr_db"][at] + self._bias_db
                 acks[own] = self._decoders.send(
                     self._formats[scheme],
                     blocks.buffers[own],
                     blocks.transmissions[own],
-                    self._chunks.channel.matrices(held["taps"][at], snr_db),
+                    self._chunks.channel.matrices(held["taps"][at], held["snr_db"][at]),
                     self._codebooks[rank][held["precoders"][at][:, rank]],
                     payload_keys[own],
                     noise_keys[own],

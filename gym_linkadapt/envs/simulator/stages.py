@@ -58,11 +58,13 @@ def step(
         scheme = tables.schemes[place]
         sinr_db = chunk.sinr_db[row, index, scheme["group"]]
         sent = Transmission(link["transmission"], place, sinr_db, first_slot, was_delivered)
+        shown_db = chunk.unbiased_db[row, index, scheme["group"]]
         verdict = decode(settings, tables.curves, link, scheme, sent)
         if processes is not None and sent.number:
             verdict = combine(tables, link, processes[index, link["process"]], sent, verdict)
         deliver(settings, slot, ahead, scheme, sent, verdict, state.outcomes[index])
         report(settings, link, ahead, sent, verdict.ack, kept)
+        state.outcomes[index]["sinr_db"] = kept["sinr_db"] = shown_db
         if processes is not None and sent.number:
             _await_feedback(settings, slot, kept, processes[index, link["process"]])
         if slot >= settings["feedback_delay_slots"]:
@@ -205,7 +207,7 @@ def deliver(
     outcome["delay_slots"] = delivers * (slot + 1 - sent.first_slot)
     outcome["dropped"] = (sent.number == settings["max_transmissions"]) & (not verdict.ack)
     outcome["ack"], outcome["expected_bits"] = verdict.ack, verdict.expected_bits
-    outcome["transmission"], outcome["sinr_db"] = sent.number, sent.sinr_db
+    outcome["transmission"] = sent.number
     outcome["mcs"], outcome["rank"] = (scheme["mcs"], scheme["rank"]) if sent.number else _NOTHING
     # Rounding must not put a new block above the oracle's.
     is_above = is_new and verdict.expected_bits > ahead["oracle_bits"]
@@ -221,8 +223,7 @@ def report(
     is_lost = loss > 0 and draws.uniform(link["loss_key"], link["slot"]) < loss
     kept["heard"] = 0 if is_lost or not sent.number else 2 * ack - 1
     kept["transmission"], kept["scheme"], kept["ack"] = sent.number, sent.scheme, ack
-    kept["sinr_db"], kept["best_scheme"] = sent.sinr_db, ahead["best_scheme"]
-    kept["was_ours"] = ahead["is_ours"]
+    kept["best_scheme"], kept["was_ours"] = ahead["best_scheme"], ahead["is_ours"]
 
 
 @borrowing

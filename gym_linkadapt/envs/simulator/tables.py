@@ -41,7 +41,7 @@ def lay_out(
     derived = {f"{name}_at": place for name, place in layout(link)._asdict().items()} | {
         "end_slot": end_slot,
         "cqi_period_slots": scenario.cqi_period_slots or 0,
-        "grid_start_db": start_db - scenario.sinr_bias_db,
+        "grid_start_db": start_db,
         "grid_steps_per_db": 1 / GRID_STEP_DB,
         "decodes_bits": scenario.phy == "bit",
         "combining": COMBININGS.index(scenario.combining),
