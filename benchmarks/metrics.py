@@ -8,7 +8,8 @@ import numpy as np
 
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Floats, Ints
-from gym_linkadapt.benchmarks import stats
+from gym_linkadapt.benchmarks import scores, stats
+from gym_linkadapt.benchmarks.scores import Score
 from gym_linkadapt.benchmarks.stats import Estimate
 
 HARQ_SUMMARIES = ("residual_bler", "mean_delay_ms", "p99_delay_ms")
@@ -44,6 +45,8 @@ class Result:
         episode_drops: With HARQ, the blocks in each episode that failed their last transmission.
         delay_counts: With HARQ, how many blocks were delivered after each delay in slots.
         rank_counts: How often rank 1, 2, ... was sent; None where only rank 1 may be.
+        episode_yardstick_bits: The expected bits of an oracle that also retransmits, where that
+            beats the oracle. None where the oracle is the yardstick.
     """
 
     first_episode_seed: int
@@ -62,6 +65,17 @@ class Result:
     episode_drops: Floats | None = None
     delay_counts: Mapping[int, int] | None = None
     rank_counts: Ints | None = None
+    episode_yardstick_bits: Floats | None = None
+
+    @property
+    def score(self) -> float:
+        """What agents rank by: the share of the yardstick × min(1, 1.1 × `bler_limit` ÷ `bler`)."""
+        return paired_score(self).value
+
+    @property
+    def score_estimate(self) -> Estimate:
+        """The same with its 95 % interval."""
+        return paired_score(self).estimate
 
     @property
     def throughput_mbps(self) -> float:
@@ -76,12 +90,12 @@ class Result:
     @property
     def oracle_fraction(self) -> float:
         """Delivered bits as a share of the oracle's expected bits; 0 where it expects none."""
-        return float(stats.linearised_ratio(self.episode_bits, self.episode_oracle_bits).mean())
+        return scores.share(self.episode_bits, self.episode_oracle_bits).value
 
     @property
     def bler(self) -> float:
         """The share of first transmissions that failed; 0 where there was none."""
-        return float(self.episode_nacks.mean() / (first_transmissions(self).mean() or math.inf))
+        return _bler(self).value
 
     @property
     def keeps_limit(self) -> bool:
@@ -132,7 +146,8 @@ class Result:
     def __repr__(self) -> str:
         return (
             f"Result(throughput_mbps={self.throughput_mbps:.3f}, oracle_fraction="
-            f"{self.oracle_fraction:.3f}, bler={self.bler:.3f}, episodes={self.episode_bits.size})"
+            f"{self.oracle_fraction:.3f}, bler={self.bler:.3f}, score={self.score:.3f}, "
+            f"episodes={self.episode_bits.size})"
         )
 
     def _mbps(self, episode_bits: Floats) -> Floats:
@@ -157,6 +172,26 @@ def first_transmissions(result: Result) -> Floats:
     """In each episode."""
     every_slot = np.full(result.episode_bits.size, float(result.episode_slots))
     return every_slot if result.episode_blocks is None else result.episode_blocks
+
+
+def yardstick_share(result: Result) -> Score:
+    """The score before any BLER limit."""
+    stronger = result.episode_yardstick_bits
+    return scores.share(
+        result.episode_bits, result.episode_oracle_bits if stronger is None else stronger
+    )
+
+
+def paired_score(result: Result) -> Score:
+    """`Result.score`, as comparisons need it."""
+    if result.bler_limit is None:
+        return yardstick_share(result)
+    most_bler = LIMIT_TOLERANCE * result.bler_limit
+    return scores.limited(yardstick_share(result), _bler(result), most_bler)
+
+
+def _bler(result: Result) -> Score:
+    return scores.share(result.episode_nacks, first_transmissions(result))
 
 
 def upper_bler(result: Result) -> float:

@@ -56,16 +56,13 @@ class Run:
     failures: tuple[Failure, ...]
 
     def overall(self) -> dict[str, tuple[int, Estimate]]:
-        """Rank and mean share of the oracle, best first, of the agents that finished everything.
-
-        Agents rank first by how many BLER limits they keep, then by that share.
-        """
+        """Rank and mean `Result.score`, best first, of the agents that finished everything."""
         from gym_linkadapt.benchmarks import ranking
 
         return ranking.overall(self)
 
     def ranks(self, scenario: str) -> dict[str, int]:
-        """The agents' ranks on one scenario, best first. Those over its BLER limit come last."""
+        """The agents' ranks on one scenario, by `Result.score`, best first."""
         from gym_linkadapt.benchmarks import ranking
 
         return ranking.on_scenario(self, scenario)

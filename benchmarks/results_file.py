@@ -11,7 +11,13 @@ from typing import Any
 import numpy as np
 
 from gym_linkadapt._errors import InputError
-from gym_linkadapt.benchmarks.metrics import HARQ_SUMMARIES, Result, time_bin_widths
+from gym_linkadapt.benchmarks import ranking
+from gym_linkadapt.benchmarks.metrics import (
+    HARQ_SUMMARIES,
+    Result,
+    time_bin_widths,
+    yardstick_share,
+)
 from gym_linkadapt.benchmarks.results import ORACLE, REFERENCES, Failure, Run, has_harq
 from gym_linkadapt.benchmarks.stats import Estimate
 
@@ -36,9 +42,17 @@ def description(run: Run) -> dict[str, Any]:
 
 def to_json(run: Run) -> str:
     """The run as strict JSON. Summaries are for other programs; `load_run` recomputes them."""
+    shares = ranking.overall_means(run, yardstick_share)
     overall = [
-        {"agent": agent, "rank": rank, "oracle_fraction": share.mean, "interval": _interval(share)}
-        for agent, (rank, share) in run.overall().items()
+        {
+            "agent": agent,
+            "rank": rank,
+            "oracle_fraction": shares[agent].value,
+            "interval": _interval(shares[agent].estimate),
+            "score": score.mean,
+            "score_interval": _interval(score),
+        }
+        for agent, (rank, score) in run.overall().items()
     ]
     results = {
         s: {a: _stored(r, has_harq(run, s)) for a, r in rows.items()}

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from gym_linkadapt.benchmarks import ranking, stats
+from gym_linkadapt.benchmarks.metrics import paired_score
 from gym_linkadapt.benchmarks.reports.text import plus_minus
 from gym_linkadapt.benchmarks.results import BEST_FIXED, ORACLE, Run
 from gym_linkadapt.benchmarks.stats import Estimate
@@ -84,7 +85,8 @@ def gains(run: Run, scenario: str | None) -> Gains:
     base = baseline(run, scenario)
     if scenario is None:
         order, played = list(run.overall()), [*run.results.values()]
-        scores = ranking.overall_shares(run)
+        means = ranking.overall_means(run, paired_score)
+        scores = {name: score.value + score.pulls for name, score in means.items()}
     else:
         order, played = list(run.ranks(scenario)), [run.results[scenario]]
         scores = {name: result.episode_bits for name, result in played[0].items()}

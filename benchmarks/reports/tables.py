@@ -92,6 +92,7 @@ def scenario_table(run: Run, scenario: str) -> Table:
         row = {
             "rank": _number(rank, "d"),
             "agent": names[agent],
+            "score": _with_interval(result.score_estimate, 1, scale=100),
             "Mbit/s": _with_interval(result.throughput_estimate_mbps, digits),
             "% of oracle": _number(100 * result.oracle_fraction, ".1f"),
             "BLER %": _marked(_number(100 * result.bler, bler_form), result.keeps_limit),
@@ -112,7 +113,7 @@ def _limited(run: Run) -> list[dict[str, Result]]:
 
 
 def overall_table(run: Run) -> Table:
-    """The overall rank, with each scenario's share of the oracle where there are few."""
+    """The overall rank, with each scenario's score where there are few."""
     shown = list(run.results) if 1 < len(run.results) <= MAX_SCENARIO_COLUMNS else []
     names, limited = _names(run), _limited(run)
     rows = []
@@ -122,10 +123,10 @@ def overall_table(run: Run) -> Table:
             kept = sum(results[agent].keeps_limit for results in limited)
             row.append(_marked(Cell(f"{kept}/{len(limited)}", kept), kept == len(limited)))
         for result in (run.results[scenario][agent] for scenario in shown):
-            row.append(_marked(_number(100 * result.oracle_fraction, ".1f"), result.keeps_limit))
+            row.append(_marked(_number(100 * result.score, ".1f"), result.keeps_limit))
         rows.append(row)
     header = ["rank", "agent", "mean", *["limits kept"] * bool(limited), *shown]
-    return Table("Overall, in % of the oracle's throughput", header, rows)
+    return Table("Overall score, in %", header, rows)
 
 
 def protocol_note(run: Run) -> str:
@@ -147,7 +148,7 @@ def overall_notes(run: Run) -> list[str]:
     if _limited(run):
         lines.append(
             f"{OVER_LIMIT_MARK} Over the limit: a BLER above {LIMIT_TOLERANCE} × bler_limit. "
-            "Agents rank first by how many limits they keep."
+            f"The score is then multiplied by {LIMIT_TOLERANCE} × bler_limit ÷ BLER."
         )
     failed = defaultdict(list)
     for failure in run.failures:

@@ -8,12 +8,10 @@ SMALL = {"episodes": 2, "episode_slots": 100}
 
 
 @pytest.mark.parametrize("snr_db", [-8.5, -10])  # the oracle expects next to nothing, and nothing
-def test_where_combining_beats_the_oracle_the_best_agent_is_the_yardstick(snr_db):
+def test_where_combining_beats_the_oracle_a_warning_says_so(snr_db):
     fields = {"env": "LinkAdapt-AWGN-v0", "max_transmissions": 4, "snr_db": snr_db}
     with pytest.warns(UserWarning, match="combining beats the oracle"):
         run = run_suite(["fixed(mcs=20)", "fixed(mcs=0)"], baselines=False, **fields, **SMALL)
-    shares = {agent: (rank, share.mean) for agent, (rank, share) in run.overall().items()}
-    assert shares == {"fixed(mcs=0)": (1, pytest.approx(1)), "fixed(mcs=20)": (2, 0)}
     assert "combining beats" in " ".join(str(run).split())
 
 

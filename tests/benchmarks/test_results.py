@@ -4,8 +4,6 @@ import dataclasses
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from gym_linkadapt.benchmarks import Result, Run
 from gym_linkadapt.benchmarks.learning import tuning
@@ -43,27 +41,20 @@ def test_the_limit_has_a_tenth_of_room_and_no_more(limit):
     assert not result(1, most_nacks + np.array([0, 0, 0, 1]), limit).keeps_limit
 
 
-def test_overall_agents_rank_first_by_the_limits_that_they_keep():
+def test_a_broken_limit_costs_where_it_is_broken():
     def rows(limit, *nacks):
         bits = {"bold": 900, "half": 800, "safe": 500, "twin": 500, "timid": 100}
         return {a: result(b, n, limit) for (a, b), n in zip(bits.items(), nacks, strict=True)}
 
     run = run_of(
-        a=rows(0.1, 200, 200, 100, 0, 0), b=rows(0.1, 200, 0, 0, 0, 0), free=rows(None, *[900] * 5)
+        a=rows(0.1, 220, 220, 100, 0, 0), b=rows(0.1, 880, 0, 0, 0, 0), free=rows(None, *[900] * 5)
     )
-    assert run.ranks("a") == {"safe": 1, "twin": 1, "timid": 3, "bold": 4, "half": 5}
+    assert [r.score for r in run.results["a"].values()] == pytest.approx([0.45, 0.4, 0.5, 0.5, 0.1])
+    assert run.ranks("a") == {"safe": 1, "twin": 1, "bold": 3, "half": 4, "timid": 5}
     assert run.ranks("free") == {"bold": 1, "half": 2, "safe": 3, "twin": 3, "timid": 5}
     overall = {agent: rank for agent, (rank, _) in run.overall().items()}
-    assert overall == {"safe": 1, "twin": 1, "timid": 3, "half": 4, "bold": 5}
-
-
-@given(st.lists(st.tuples(st.lists(st.integers(0, 9), min_size=4, max_size=4), st.booleans())))
-def test_no_agent_over_the_limit_reaches_the_rank_of_one_that_keeps_it(agents):
-    rows = {str(i): result(np.array(bits), 500 * over) for i, (bits, over) in enumerate(agents)}
-    ranks = run_of(only=rows).ranks("only")
-    keepers = {agent: row for agent, row in rows.items() if row.keeps_limit}
-    assert all(ranks[agent] > len(keepers) for agent in rows.keys() - keepers.keys())
-    assert run_of(only=keepers).ranks("only") == {agent: ranks[agent] for agent in keepers}
+    assert overall == {"half": 1, "safe": 2, "twin": 2, "bold": 4, "timid": 5}
+    assert run.overall()["bold"][1].mean == pytest.approx((0.45 + 0.9 / 8 + 0.9) / 3)
 
 
 def test_the_99th_percentile_is_a_delay_that_occurred():

@@ -53,9 +53,10 @@ def test_results_of_format_2_open_whole():
             again = rewritten["results"][scenario][agent]
             assert again.pop("delay_counts", None) == fields.pop("delay_counts", None)
             assert again == {name: pytest.approx(value) for name, value in fields.items()}
-    assert [(row["agent"], row["rank"]) for row in stored.pop("overall")] == [
-        (row["agent"], row["rank"]) for row in rewritten["overall"]
-    ]
+    shares = {row["agent"]: row["oracle_fraction"] for row in stored.pop("overall")}
+    assert {row["agent"]: row["oracle_fraction"] for row in rewritten["overall"]} == pytest.approx(
+        shares
+    )
     assert stored.items() <= rewritten.items()
 
 
