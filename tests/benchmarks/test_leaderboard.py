@@ -43,9 +43,9 @@ def test_files_agree_with_evaluate(linkadapt, project):
     row = rows()["lts"]
     assert float(row["throughput_mbps"]) == lts.throughput_mbps
     assert float(row["vs_olla_low_mbps"]) == lts.difference_mbps(olla).low
-    assert f"| lts | {lts.throughput_mbps:.3f} ± " in Path("results/leaderboard.md").read_text(
-        encoding="utf-8"
-    )
+    score = f"{100 * lts.score:.1f} ± {100 * lts.score_estimate.half_width:.1f}"
+    shown = Path("results/leaderboard.md").read_text(encoding="utf-8")
+    assert f"| lts | {score} | {lts.throughput_mbps:.3f} ± " in shown
     assert load_run("results").results["LinkAdapt-VehB-v0"]["lts"].bler == lts.bler
 
 

@@ -29,16 +29,8 @@ def run():
 
 
 def test_only_scenarios_with_harq_or_ranks_get_more_columns():
-    plain = [
-        "rank",
-        "agent",
-        "Mbit/s",
-        "% of oracle",
-        "BLER %",
-        "score",
-        "regret Mbit/s",
-        "vs olla",
-    ]
+    plain = ["rank", "agent", "score", "Mbit/s", "% of oracle", "BLER %"]
+    plain += ["regret Mbit/s", "vs olla"]
     harq = ["residual BLER %", "mean delay ms", "p99 delay ms"]
     headers = [tables.scenario_table(NEW, name).header[:-1] for name in NEW.results]
     assert headers == [plain, plain + harq, [*plain, *harq, "rank 1 %", "rank 2 %"]]
