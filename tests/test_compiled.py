@@ -4,8 +4,6 @@ import os
 import subprocess
 import sys
 
-import pytest
-
 from gym_linkadapt._compile_notice import NOTICE
 
 EVERY_KIND_OF_KERNEL = """
@@ -49,18 +47,32 @@ def test_kernels_run_where_no_folder_is_writable():
     assert output(NO_WRITABLE_FOLDER) == ["[1] None"]
 
 
-OTHER_NUMBAS = {
-    "no options": "import numba.core.cpu as c; del c.CPUTargetOptions.__bases__[0]._nrt",
-    "no quick loading": "import numba.core.caching as c; c.Cache._load_overload, own = None, "
-    "c.Cache._load_overload; c.Cache.load_overload = lambda s, *a: a[1].refresh() or own(s, *a)",
-}
-
-
-@pytest.mark.parametrize("change", OTHER_NUMBAS.values(), ids=OTHER_NUMBAS)
-def test_kernels_run_on_a_numba_without_the_private_parts(change, tmp_path):
+def test_kernels_are_cached_on_a_numba_without_the_private_loader(tmp_path):
+    change = (
+        "from numba.core.caching import Cache as c; own, c._load_overload = c._load_overload, 0"
+    )
+    change += "; c.load_overload = lambda s, *a: a[1].refresh() or own(s, *a)"
     program = f"{change}\n{NO_WRITABLE_FOLDER[NO_WRITABLE_FOLDER.index('import numpy') :]}"
     for _ in ("compiled", "loaded"):
         assert output(program, NUMBA_CACHE_DIR=str(tmp_path))[0].startswith(f"[1] {tmp_path}")
+
+
+def test_an_episode_is_the_same_on_a_numba_without_the_private_options(tmp_path):
+    remove = "import numba.core.cpu as c; o = c.CPUTargetOptions.__bases__[0]; "
+    remove += "del o._nrt, o.no_cfunc_wrapper; "
+    play = "import gymnasium as g; e = g.make('gym_linkadapt:LinkAdapt-AWGN-v0'); e.reset(seed=0); "
+    play += "print([e.step(mcs)[1] for mcs in range(29)])"
+    assert output(remove + play, NUMBA_CACHE_DIR=str(tmp_path)) == output(play)
+
+
+def test_renaming_a_kernels_record_does_not_break_its_cache(tmp_path):
+    source = "import typing, gym_linkadapt._compiled as c\n"
+    source += (
+        "class {0}(typing.NamedTuple): x: int\n@c.kernel\ndef f(r): return r.x\nprint(f({0}(3)))"
+    )
+    for name in ("Before", "Afterwards"):
+        (tmp_path / "own.py").write_text(source.format(name))
+        assert output(f"import sys; sys.path.append({str(tmp_path)!r}); import own") == ["3"]
 
 
 def test_a_kernel_without_an_entry_point_is_called_as_it_is():

@@ -6,7 +6,7 @@ It needs only Sionna, so that a peer's own interpreter can run it: `sionna_ldpc.
 import sys
 import time
 
-_BLOCK_BITS, _BLOCKS, _ITERATIONS = 8448, 16, 10
+_CODE_BLOCK_BITS, _CODE_BLOCKS, _ITERATIONS = 8448, 16, 10
 
 
 def sionna_mbps(seconds: float) -> float:
@@ -15,16 +15,18 @@ def sionna_mbps(seconds: float) -> float:
     from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
 
     torch.set_num_threads(1)
-    encoder = LDPC5GEncoder(_BLOCK_BITS, 2 * _BLOCK_BITS)
+    encoder = LDPC5GEncoder(_CODE_BLOCK_BITS, 2 * _CODE_BLOCK_BITS)
     decode = LDPC5GDecoder(encoder, cn_update="minsum", num_iter=_ITERATIONS)
-    llrs = torch.randn(_BLOCKS, 2 * _BLOCK_BITS, generator=torch.Generator().manual_seed(0))
+    llrs = torch.randn(
+        _CODE_BLOCKS, 2 * _CODE_BLOCK_BITS, generator=torch.Generator().manual_seed(0)
+    )
     with torch.no_grad():
         decode(llrs)
         calls, started = 0, time.perf_counter()
         while (elapsed := time.perf_counter() - started) < seconds:
             decode(llrs)
             calls += 1
-    return calls * _BLOCKS * _BLOCK_BITS / 1e6 / elapsed
+    return calls * _CODE_BLOCKS * _CODE_BLOCK_BITS / 1e6 / elapsed
 
 
 if __name__ == "__main__":

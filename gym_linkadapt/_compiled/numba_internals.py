@@ -33,7 +33,12 @@ def improve_cache(compiled: Any) -> None:
 
             rtsys.initialize(context)
             return cache._load_overload(signature, context)
-        return usual_load(signature, context)
+        try:
+            return usual_load(signature, context)
+        except (AttributeError, ImportError):  # the index names a class that is gone
+            with contextlib.suppress(OSError):
+                cache.flush()
+            return None
 
     def save(*arguments: Any) -> None:
         with contextlib.suppress(OSError):

@@ -16,7 +16,9 @@ from gym_linkadapt.scenario import Scenario
 
 _SAMPLED = np.int64  # what `action_space.sample()` gives, and so worth a fast path
 # Python numbers in the order of the fields, in half the time of `item()`.
-_unpack_outcome = struct.Struct("".join(OUTCOME[name].char for name in OUTCOME.names or ())).unpack
+_unpack_outcome = struct.Struct(
+    "".join(OUTCOME[name].char for name in OUTCOME.names or ())
+).unpack_from
 
 
 class LinkAdaptEnv(gym.Env[Floats, int]):

@@ -141,9 +141,10 @@ def test_a_link_says_whether_its_table_is_ltes(link_of, tmp_path):
         return path
 
     lte, nr = link_of(), link_of(standard="nr")
-    copies = lte.table, shifted(lte.table, 0), shipped_path(6), calibration(0.1)
+    copies = lte.table, shifted(lte.table, 0), shipped_path(6), calibration(0.01)
+    copies += (replace(lte.table, tbs_bits=lte.table.tbs_bits + 24),)
     assert all(link_of(link_table=table).has_lte_table for table in copies)
-    others = nr.table, shifted(lte.table, 1), calibration(3)
+    others = nr.table, shifted(lte.table, 0.1), calibration(3)
     assert not any(link_of(link_table=table).has_lte_table for table in others)
 
     assert pickle.loads(pickle.dumps(lte)).has_lte_table

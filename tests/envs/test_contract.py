@@ -39,10 +39,7 @@ def test_passes_the_checker_of_stable_baselines3(env):
 def test_an_episode_has_plain_types_fresh_objects_and_ends_by_truncation(env):
     link = env.unwrapped.link
     assert env.action_space == gym.spaces.Discrete(ACTIONS.get(env.spec.id, 29))
-    largest_bits, code_block_bits = (
-        link.tables[link.ranks[-1]].tbs_bits.max(),
-        link.table.tbs_bits[12],
-    )
+    largest_bits, block_bits = link.tables[link.ranks[-1]].tbs_bits.max(), link.table.tbs_bits[12]
     more_types = [int, bool, int] if link.max_transmissions > 1 else []
     env.reset(seed=0)
     steps = play(env, 1000)
@@ -53,7 +50,7 @@ def test_an_episode_has_plain_types_fresh_objects_and_ends_by_truncation(env):
         assert observation.base is None
         assert terminated is False
         assert type(reward) is float
-        assert reward == info["bits"] / largest_bits == info["ack"] * code_block_bits / largest_bits
+        assert reward == info["bits"] / largest_bits == info["ack"] * block_bits / largest_bits
         assert [type(value) for value in info.values()] == [
             bool,
             int,

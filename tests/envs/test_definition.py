@@ -1,15 +1,18 @@
 """The compiled simulator against the plain definition, step for step."""
 
 import dataclasses
+import re
+from pathlib import Path
+from unittest import mock
 
-import gymnasium as gym
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from gym_linkadapt import InputError, Scenario
-from gym_linkadapt.envs.simulator.definition import PlainLink
+from gym_linkadapt.envs import simulator
+from gym_linkadapt.envs.simulator.definition import Block, PlainLink
 
 RADIOS = [
     {"channel": "AWGN"},
@@ -42,24 +45,58 @@ scenarios = st.builds(
 )
 
 
-@settings(max_examples=80)
+# A blocked retransmission can lower the curve, which must not lower the chance.
+FALLING = Scenario(
+    episode_slots=140,
+    snr_db=14,
+    max_transmissions=4,
+    blockage_loss_db=40,
+    blockage_duration_slots=1,
+    blockage_gap_slots=1,
+    shadowing_std_db=3,
+    shadowing_correlation_slots=1,
+)
+
+
+@pytest.mark.filterwarnings("ignore:.* has no effect")
+@settings(max_examples=50)
 @given(scenarios, st.integers(0, 99))
+@example(FALLING, 0)
 def test_the_simulator_does_what_the_definition_says(scenario, seed):
-    env, plain = gym.make("LinkAdapt-AWGN-v0", scenario=scenario), PlainLink(scenario, seed)
-    np.testing.assert_allclose(env.reset(seed=seed)[0], plain.observation(), atol=1e-6)
-    for action in np.random.default_rng(seed).integers(env.action_space.n, size=140).tolist():
-        observation, reward, _, _, info = env.step(action)
-        said_observation, said_reward, said = plain.step(action)
+    """On the second of two links, in its second episode, and across the end of a chunk."""
+    with mock.patch.object(simulator, "_USUAL_CHUNK_BYTES", 0):
+        compiled = simulator.Simulator(scenario, 2, recent_slots=1)
+    plain, rng = PlainLink(scenario, seed, episode=1), np.random.default_rng(seed)
+    compiled.reset([seed + 1, seed])
+    for actions in rng.integers(plain.link.num_actions, size=(20, 2)):
+        compiled.step(actions)
+    compiled.reset()
+    assert abs(compiled.observations[1] - plain.observation()).max() < 1e-6
+    most_bits = plain.link.tables[plain.link.ranks[-1]].tbs_bits.max()
+    for slot, actions in enumerate(rng.integers(plain.link.num_actions, size=(140, 2))):
+        oracle_bits = plain.oracle_bits() if slot % 16 == 0 else None
+        compiled.step(actions)
+        observation, reward, said = plain.step(int(actions[1]))
+        got = compiled.outcomes[1]
         # The compiled stages read mutual information from a grid of 0.025 dB.
-        most_bits = plain.link.tables[plain.link.ranks[-1]].tbs_bits.max()
-        assert abs(info["expected_bits"] - said.pop("expected_bits")) <= 2e-3 * most_bits
-        assert {key: info.get(key, said[key]) for key in said} == said
-        assert reward == pytest.approx(said_reward)
-        assert abs(observation - said_observation).max() < 1e-6
-        if plain.slot % 20 == 0:
-            assert info["oracle_bits"] == pytest.approx(
-                plain.ahead.oracle_bits(plain.slot - 1), abs=1
-            )
+        assert abs(got["expected_bits"] - said.pop("expected_bits")) <= 2e-3 * most_bits
+        assert {key: got[key] for key in said} == said
+        assert got["reward"] == pytest.approx(reward)
+        assert abs(compiled.observations[1] - observation).max() < 1e-6
+        if oracle_bits is not None:
+            assert got["oracle_bits"] == pytest.approx(oracle_bits, abs=1e-6)
+        if oracle_bits:  # and the MCS that rendering shows for the oracle gets those bits
+            shown = compiled.recent(1)
+            best = Block(int(shown.best_mcs[0]), int(shown.best_rank[0]), 0)
+            chance = plain.decode(best, plain.ahead.decoded_db([slot], best.rank, best.mcs))
+            size_bits = plain.link.tables[best.rank].tbs_bits[best.mcs]
+            assert chance * size_bits == pytest.approx(oracle_bits, abs=1e-6)
+
+
+def test_the_manual_includes_the_definition():
+    root = Path(__file__).parents[2]
+    included = re.search('^--8<-- "(.*)"$', (root / "docs/slot.md").read_text("utf-8"), re.M)
+    assert "class PlainLink" in (root / included[1]).read_text("utf-8")
 
 
 def test_the_definition_does_not_stand_in_for_real_decoding():

@@ -29,9 +29,9 @@ class Block:
 class PlainLink:
     """One episode. The channel, the reports and the luck are made ahead, whatever the actions."""
 
-    def __init__(self, scenario: Scenario, seed: int) -> None:
+    def __init__(self, scenario: Scenario, seed: int, episode: int = 0) -> None:
         self.scenario, self.link = scenario, link_info(scenario)
-        self.ahead, self.slot = MadeAhead(scenario, seed), 0
+        self.ahead, self.slot = MadeAhead(scenario, seed, episode), 0
         self.awaited: dict[int, Block] = {}  # by the slot in which it was sent
         self.to_resend: list[Block] = []
         self.feedback: dict[int, tuple[int, int, int, int]] = {}  # MCS, rank, transmission, heard
@@ -39,7 +39,7 @@ class PlainLink:
 
     def step(self, action: int) -> tuple[list[float], float, dict[str, Any]]:
         """The observation, the reward and the info."""
-        reward, info = 0.0, dict[str, Any](_IDLE, expected_bits=0.0)
+        reward, info = 0.0, dict[str, Any](_IDLE, expected_bits=0.0, delay_slots=0)
         if block := self.choose(action):
             block.slots.append(self.slot)
             ack, gained_chance = self.combine(block)
@@ -95,7 +95,14 @@ class PlainLink:
         most_bits = max(table.tbs_bits.max() for table in tables.values())
         reward = float(bits > 0) if scenario.reward == "ack" else bits / most_bits
         reward -= scenario.nack_penalty * (count == 1 and not ack)
-        info = {"ack": ack, "mcs": block.mcs, "rank": block.rank, "transmission": count}
+        info: dict[str, Any] = {
+            "ack": ack,
+            "mcs": block.mcs,
+            "rank": block.rank,
+            "transmission": count,
+        }
+        info["sinr_db"] = self.ahead.unbiased_db(self.slot, block.rank, block.mcs)
+        info["delay_slots"] = self.slot + 1 - block.slots[0] if bits else 0
         dropped = count == scenario.max_transmissions and not ack
         return reward, info | {
             "dropped": dropped,
@@ -114,6 +121,15 @@ class PlainLink:
             *_, transmission, heard = self.feedback[due_slot]
             if heard != 1 and transmission < self.scenario.max_transmissions:
                 self.to_resend.append(due)
+
+    def oracle_bits(self) -> float:
+        """The most that a new block could expect in the coming slot, if that is the link's."""
+        link, slot = self.link, self.slot
+        return self.ahead.is_ours[slot] * max(
+            size_bits * self.decode(Block(mcs, rank, 0), self.ahead.decoded_db([slot], rank, mcs))
+            for rank in (link.ranks if link.chooses_rank else [self.ahead.reported_rank[slot]])
+            for mcs, size_bits in enumerate(link.tables[rank].tbs_bits.tolist())
+        )
 
     def observation(self) -> list[float]:
         """The report in force and the latest feedback, then what HARQ, TDD and ranks add."""

@@ -93,9 +93,11 @@ class FrontEnd:
         if self._equaliser is None:
             real, imag = stretch.taps[:, :, 0, :1], stretch.taps[:, :, 1, :1]
             power = real * real + imag * imag + LEAST_POWER
-            return np.asarray(power * 10 ** (stretch.snr_db / 10)).reshape(-1, 1, 1)
-        places = precoders.reshape(-1, precoders.shape[2])
-        return self._equaliser(*_by_slot(stretch, self._subband_of), places)
+            sinrs: Floats = (power * 10 ** (stretch.snr_db / 10)).reshape(-1, 1, 1)
+        else:
+            places = precoders.reshape(-1, precoders.shape[2])
+            sinrs = self._equaliser(*_by_slot(stretch, self._subband_of), places)
+        return sinrs
 
 
 def subcarriers_a_point(allocated: Allocation, channel: Channel) -> int:

@@ -13,7 +13,7 @@ from gym_linkadapt.scenario import Scenario, allocation, link_info
 
 
 class MadeAhead:
-    """The episode of `env.reset(seed=seed)`. Each list has an entry a slot, and one past the end.
+    """The episode of `env.reset(seed=seed)`, or a later one. Lists go one slot past the end.
 
     Attributes:
         is_ours: Neither TDD nor other users take the slot.
@@ -22,12 +22,12 @@ class MadeAhead:
         is_feedback_lost: That of this slot's transmission.
     """
 
-    def __init__(self, scenario: Scenario, seed: int) -> None:
+    def __init__(self, scenario: Scenario, seed: int, episode: int = 0) -> None:
         if scenario.phy != "table":
             raise InputError("The plain definition reads curves, not real CRCs. Set phy='table'.")
         self._scenario, self._link = scenario, link_info(scenario)
         key, count = (
-            _streams.episode_keys(np.array([seed], np.uint64), 0),
+            _streams.episode_keys(np.array([seed], np.uint64), episode),
             scenario.episode_slots + 1,
         )
         self._chunks = Chunks(scenario, self._link, 1, scenario.episode_slots)
@@ -44,21 +44,13 @@ class MadeAhead:
         self.luck: list[float] = luck.tolist()
         self.is_feedback_lost: list[bool] = (loss < scenario.feedback_loss).tolist()
 
-    def oracle_bits(self, slot: int) -> float:
-        """The most that a new block could expect."""
-        link = self._link
-        ranks = link.ranks if link.chooses_rank else [self.reported_rank[slot]]
-        return self.is_ours[slot] * max(
-            float(table.ack_probability(self.decoded_db([slot], rank, mcs))[mcs] * bits)
-            for rank, table in link.tables.items()
-            if rank in ranks
-            for mcs, bits in enumerate(table.tbs_bits)
-        )
+    def unbiased_db(self, slot: int, rank: int, mcs: int) -> float:
+        """The effective SINR without `sinr_bias_db`."""
+        return float(self._chunks.chunk.unbiased_db[slot, 0, self._group(rank, mcs)])
 
     def decoded_db(self, slots: Sequence[int], rank: int, mcs: int) -> float:
         """The effective SINR that the decoder meets in one slot, or in several under Chase."""
-        link, mapping = self._link, self._chunks.front_end.mapping
-        group = mapping.group_of[link.ranks.index(rank) * link.table.num_mcs + mcs]
+        link, mapping, group = self._link, self._chunks.front_end.mapping, self._group(rank, mcs)
         if len(slots) == 1:
             return float(self._chunks.chunk.sinr_db[slots[0], 0, group])
         sinrs = self._chunks.held["layer_sinrs"][list(slots)]
@@ -66,3 +58,7 @@ class MadeAhead:
         exact_llrs = allocation(self._scenario).exact_llrs
         combined = chase_sinr(sinrs.sum(0), np.sqrt(sinrs).sum(0), copies, orders, exact_llrs)
         return float(mapping(combined)[0, group])
+
+    def _group(self, rank: int, mcs: int) -> int:
+        scheme = self._link.ranks.index(rank) * self._link.table.num_mcs + mcs
+        return int(self._chunks.front_end.mapping.group_of[scheme])

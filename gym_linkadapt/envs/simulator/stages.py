@@ -16,7 +16,7 @@ from gym_linkadapt._compiled.lanes import move
 from gym_linkadapt._types import Array, Floats, Ints
 from gym_linkadapt.envs.simulator.records import COMBININGS, Chunk, State, Tables
 
-Record: TypeAlias = Any  # one of `records`
+Record: TypeAlias = Any  # the one of `records` that the argument's name says
 
 _INCREMENTAL, _CHASE = COMBININGS.index("ir"), COMBININGS.index("chase")
 _AS_NUMBER = np.array([0.0, 1.0])
@@ -29,6 +29,7 @@ class Transmission(NamedTuple):
     number: int  # from 1 for each block; 0 where nothing is sent
     scheme: np.uint64
     sinr_db: float
+    unbiased_db: float
     first_slot: int  # of its block
     was_delivered: bool  # a lost ACK brings such a block again
 
@@ -46,30 +47,20 @@ def step(
     tables: Tables, chunk: Chunk, state: State, processes: Array | None, actions: Ints
 ) -> None:
     """Pass one slot on each link whose episode has not ended, and begin the next."""
-    settings, ring = tables.settings[0], len(state.trail) - 1
+    settings, schemes = tables.settings[0], tables.schemes
     for index in range(actions.size):
         link = state.links[index]
         slot, row = link["slot"], np.uint64(link["slot"] - link["chunk_first_slot"])
         if slot >= settings["end_slot"]:
             continue
-        ahead, kept = chunk.ahead[row, index], state.trail[np.uint64(slot & ring), index]
+        ahead = chunk.ahead[row, index]
 
-        place, first_slot, was_delivered = choose(settings, link, ahead, processes, index, actions)
-        scheme = tables.schemes[place]
-        sinr_db = chunk.sinr_db[row, index, scheme["group"]]
-        sent = Transmission(link["transmission"], place, sinr_db, first_slot, was_delivered)
-        shown_db = chunk.unbiased_db[row, index, scheme["group"]]
-        verdict = decode(settings, tables.curves, link, scheme, sent)
+        sent = choose(settings, schemes, chunk, link, processes, index, actions[index])
+        verdict = decode(settings, tables.curves, link, schemes[sent.scheme], sent)
         if processes is not None and sent.number:
             verdict = combine(tables, link, processes[index, link["process"]], sent, verdict)
-        deliver(settings, slot, ahead, scheme, sent, verdict, state.outcomes[index])
-        report(settings, link, ahead, sent, verdict.ack, kept)
-        state.outcomes[index]["sinr_db"] = kept["sinr_db"] = shown_db
-        if processes is not None and sent.number:
-            _await_feedback(settings, slot, kept, processes[index, link["process"]])
-        if slot >= settings["feedback_delay_slots"]:
-            due = state.trail[np.uint64((slot - settings["feedback_delay_slots"]) & ring), index]
-            _show_feedback(settings, tables.schemes[due["scheme"]], due, state.observations, index)
+        deliver(settings, slot, ahead, schemes[sent.scheme], sent, verdict, state.outcomes[index])
+        report(settings, schemes, state, processes, index, ahead, sent, verdict.ack)
 
         # At a chunk's end, `begin_slots` follows on the next chunk.
         link["slot"], row = slot + 1, row + np.uint64(1)
@@ -111,21 +102,28 @@ def grant(link: Record, ahead: Record, processes: Array | None, index: int) -> N
 @borrowing
 def choose(
     settings: Record,
+    schemes: Array,
+    chunk: Chunk,
     link: Record,
-    ahead: Record,
     processes: Array | None,
     index: int,
-    actions: Ints,
-) -> tuple[np.uint64, int, bool]:
-    """The scheme to send, its block's first slot, and whether that was delivered before.
-
-    A new block takes the action, at the reported rank where the action has none.
-    """
-    if processes is not None and link["transmission"] > 1:
+    action: int,
+) -> Transmission:
+    """A new block takes the action, at the reported rank where the action has none."""
+    row, number = np.uint64(link["slot"] - link["chunk_first_slot"]), link["transmission"]
+    offset = settings["schemes_a_reported_rank"] * chunk.ahead[row, index]["reported_rank"]
+    scheme, first_slot, was_delivered = (
+        np.uint64(offset + action if number else 0),
+        link["slot"],
+        False,
+    )
+    if processes is not None and number > 1:
         process = processes[index, link["process"]]
-        return np.uint64(process["scheme"]), process["first_slot"], process["delivered"]
-    first = settings["schemes_a_reported_rank"] * ahead["reported_rank"]
-    return np.uint64((first + actions[index]) * link["transmission"]), link["slot"], False
+        scheme, first_slot = np.uint64(process["scheme"]), process["first_slot"]
+        was_delivered = process["delivered"]
+    group = schemes[scheme]["group"]
+    sinr_db, unbiased_db = chunk.sinr_db[row, index, group], chunk.unbiased_db[row, index, group]
+    return Transmission(number, scheme, sinr_db, unbiased_db, first_slot, was_delivered)
 
 
 @borrowing
@@ -207,7 +205,7 @@ def deliver(
     outcome["delay_slots"] = delivers * (slot + 1 - sent.first_slot)
     outcome["dropped"] = (sent.number == settings["max_transmissions"]) & (not verdict.ack)
     outcome["ack"], outcome["expected_bits"] = verdict.ack, verdict.expected_bits
-    outcome["transmission"] = sent.number
+    outcome["transmission"], outcome["sinr_db"] = sent.number, sent.unbiased_db
     outcome["mcs"], outcome["rank"] = (scheme["mcs"], scheme["rank"]) if sent.number else _NOTHING
     # Rounding must not put a new block above the oracle's.
     is_above = is_new and verdict.expected_bits > ahead["oracle_bits"]
@@ -216,33 +214,47 @@ def deliver(
 
 @borrowing
 def report(
-    settings: Record, link: Record, ahead: Record, sent: Transmission, ack: bool, kept: Record
+    settings: Record,
+    schemes: Array,
+    state: State,
+    processes: Array | None,
+    index: int,
+    ahead: Record,
+    sent: Transmission,
+    ack: bool,
 ) -> None:
-    """Keep what the transmitter will hear when this slot's feedback is due."""
-    loss = settings["feedback_loss"]
-    is_lost = loss > 0 and draws.uniform(link["loss_key"], link["slot"]) < loss
-    kept["heard"] = 0 if is_lost or not sent.number else 2 * ack - 1
-    kept["transmission"], kept["scheme"], kept["ack"] = sent.number, sent.scheme, ack
+    """Send this slot's feedback on its way, and show that which is due."""
+    link, ring, delay_slots = (
+        state.links[index],
+        len(state.trail) - 1,
+        settings["feedback_delay_slots"],
+    )
+    slot, loss = link["slot"], settings["feedback_loss"]
+    is_lost = loss > 0 and draws.uniform(link["loss_key"], slot) < loss
+    heard = 0 if is_lost or not sent.number else 2 * ack - 1
+    kept = state.trail[np.uint64(slot & ring), index]
+    kept["heard"], kept["transmission"], kept["scheme"] = heard, sent.number, sent.scheme
+    kept["ack"], kept["sinr_db"] = ack, sent.unbiased_db
     kept["best_scheme"], kept["was_ours"] = ahead["best_scheme"], ahead["is_ours"]
-
-
-@borrowing
-def _await_feedback(settings: Record, slot: int, kept: Record, process: Record) -> None:
-    """HARQ takes lost feedback for a NACK."""
-    is_last = kept["transmission"] == settings["max_transmissions"]
-    process["transmissions"], process["delivered"] = kept["transmission"], kept["ack"]
-    process["resends"] = (kept["heard"] <= 0) & (not is_last)
-    process["due_slot"] = slot + 1 + settings["feedback_delay_slots"]
+    if processes is not None and sent.number:
+        process = processes[index, link["process"]]
+        process["transmissions"], process["delivered"] = sent.number, ack
+        # Lost feedback counts as a NACK.
+        process["resends"] = (heard <= 0) & (sent.number < settings["max_transmissions"])
+        process["due_slot"] = slot + 1 + delay_slots
+    if slot >= delay_slots:
+        due = state.trail[np.uint64((slot - delay_slots) & ring), index]
+        _show_feedback(settings, schemes[due["scheme"]], due, state.observations, index)
 
 
 @borrowing
 def _show_feedback(
-    settings: Record, scheme: Record, due: Record, observations: Floats, index: int
+    settings: Record, scheme: Record, sent: Record, observations: Floats, index: int
 ) -> None:
-    transmission, history_slots = due["transmission"], settings["history_slots"]
+    transmission, history_slots = sent["transmission"], settings["history_slots"]
     _shift(observations, index, 2, history_slots, 2)
     observations[index, 2] = scheme["observed_mcs"]
-    observations[index, 3] = due["heard"] * (transmission == 1)
+    observations[index, 3] = sent["heard"] * (transmission == 1)
     if settings["history_stride"]:
         stride = settings["history_stride"]
         first = observations.shape[1] - history_slots * stride
@@ -252,7 +264,7 @@ def _show_feedback(
                 transmission * settings["count_scale"]
             )
         if settings["resent_at"]:
-            observations[index, np.uint64(settings["resent_at"])] = due["heard"] * (
+            observations[index, np.uint64(settings["resent_at"])] = sent["heard"] * (
                 transmission > 1
             )
         if settings["rank_at"]:

@@ -12,11 +12,12 @@ from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Floats
 from gym_linkadapt.link.table import GRID_STEP_DB, MAX_MCS_COUNT, MAX_SINR_DB, LinkTable
 from gym_linkadapt.standards.curves import Curve
-from gym_linkadapt.standards.lte.tables import BANDWIDTHS_PRB, tbs_bits
+from gym_linkadapt.standards.lte.tables import BANDWIDTHS_PRB, MCS_MODULATION_ORDER
 
 FORMAT_VERSION = 1
 _MAX_FILE_BYTES = 16 << 20
-_MEASURING_ERROR_DB = 0.25
+# Where these MCS have 50 % BLER on all six bandwidths. Released scores depend on the bounds.
+_MEDIANS_DB = {0: (-6.6, -6.2), 26: (15.5, 16.3), 27: (16.1, 16.8), 28: (19.1, 21.6)}
 
 
 def shipped_path(num_prb: int) -> Path:
@@ -33,13 +34,12 @@ def shipped_table(num_prb: int) -> LinkTable:
 
 
 def marked_if_lte(table: LinkTable) -> LinkTable:
-    """A user's table, which is LTE's too if it repeats a shipped one within measuring error."""
-    for num_prb in BANDWIDTHS_PRB:
-        if not table.is_lte and tuple(table.tbs_bits) == tbs_bits(num_prb):
-            apart_db = table.threshold_db(0.5) - shipped_table(num_prb).threshold_db(0.5)
-            if abs(apart_db).max() <= _MEASURING_ERROR_DB:
-                return table.marked_as_lte()
-    return table
+    """A user's table cannot say what it is. Copies and new calibrations of ours count as LTE's."""
+    if table.is_lte or table.num_mcs != len(MCS_MODULATION_ORDER):
+        return table
+    medians_db = table.threshold_db(0.5)
+    is_alike = all(low <= medians_db[mcs] <= high for mcs, (low, high) in _MEDIANS_DB.items())
+    return table.marked_as_lte() if is_alike else table
 
 
 def shipped_harq_path(num_prb: int) -> Path:
