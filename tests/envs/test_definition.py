@@ -10,7 +10,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from gym_linkadapt import InputError, Scenario
+from gym_linkadapt import InputError, LinkTable, Scenario
 from gym_linkadapt.envs import simulator
 from gym_linkadapt.envs.simulator.definition import Block, PlainLink
 
@@ -48,6 +48,7 @@ scenarios = st.builds(
 # A blocked retransmission can lower the curve, which must not lower the chance.
 FALLING = Scenario(
     episode_slots=140,
+    link_table=LinkTable([100, 200], [6, 6], [8, 20], [[1, 1], [0, 0]]),
     snr_db=14,
     max_transmissions=4,
     blockage_loss_db=40,
