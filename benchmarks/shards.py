@@ -8,6 +8,7 @@ import numpy as np
 
 from gym_linkadapt._arguments import checked_actions
 from gym_linkadapt._errors import collected_warnings
+from gym_linkadapt.benchmarks import playing_oracle
 from gym_linkadapt.benchmarks.loading.entrants import Entrant
 from gym_linkadapt.benchmarks.loading.generators import one_at_a_time, seeded_globals
 from gym_linkadapt.benchmarks.loading.networks import warning_of_training_mode
@@ -15,7 +16,7 @@ from gym_linkadapt.benchmarks.loading.players import Player, current_link
 from gym_linkadapt.benchmarks.loading.user_code import own_traceback
 from gym_linkadapt.benchmarks.plan import Shard
 from gym_linkadapt.benchmarks.results import ORACLE, Failure
-from gym_linkadapt.benchmarks.tallies import Tally, agent_tally, oracle_tally
+from gym_linkadapt.benchmarks.tallies import RETRANSMITTING, Tally, agent_tally, oracle_tally
 from gym_linkadapt.envs.simulator import Simulator
 from gym_linkadapt.link.feedback import observation_size
 from gym_linkadapt.link.info import LinkInfo
@@ -35,7 +36,10 @@ def run_shard(shard: Shard, entrants: Mapping[str, Entrant | None]) -> dict[str,
     for name, entrant in entrants.items():
         simulator.reset(shard.seeds)
         if entrant is None:
-            played[ORACLE] = oracle_tally(simulator)
+            played[ORACLE] = tally = oracle_tally(simulator)
+            if playing_oracle.can_combine(shard.scenario):
+                bits = playing_oracle.episode_bits(simulator, shard.seeds, tally["episode_bits"])
+                tally[RETRANSMITTING] = bits
             continue
         with collected_warnings() as said:
             played[name] = outcome = _play(shard, simulator, name, entrant)

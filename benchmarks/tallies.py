@@ -9,6 +9,7 @@ import numpy as np
 
 from gym_linkadapt._types import Array
 from gym_linkadapt.benchmarks.metrics import Result, time_bin_slots, time_bin_widths
+from gym_linkadapt.benchmarks.playing_oracle import LEAST_GAIN
 from gym_linkadapt.benchmarks.results import BEST_FIXED, ORACLE
 from gym_linkadapt.envs.simulator import Simulator
 from gym_linkadapt.link.info import LinkInfo
@@ -18,6 +19,7 @@ from gym_linkadapt.scenario import Scenario, link_info
 # The others are sums over the shard's episodes.
 Tally: TypeAlias = dict[str, Array]
 _DELAYS = "delays"
+RETRANSMITTING = "episode_retransmitting_bits"  # in the oracle's tally, from `playing_oracle`
 
 _BATCH_LINK_SLOTS = 2**13  # summed at once: small enough to stay in the processor's cache
 
@@ -134,6 +136,8 @@ def results(scenario: Scenario, first_seed: int, tallies: dict[str, Tally]) -> d
     oracle, slots, link = tallies[ORACLE], scenario.episode_slots, link_info(scenario)
     episodes = oracle["episode_bits"].size
     to_mbps = 1 / (episodes * time_bin_widths(slots) * link.slot_s * 1e6)
+    combined = oracle.get(RETRANSMITTING, oracle["episode_bits"])
+    combining_wins = combined.sum() > LEAST_GAIN * oracle["episode_bits"].sum()
 
     def result(row: Tally) -> Result:
         return Result(
@@ -153,6 +157,7 @@ def results(scenario: Scenario, first_seed: int, tallies: dict[str, Tally]) -> d
             episode_drops=row.get("episode_drops"),
             delay_counts=_delay_counts(row[_DELAYS]) if _DELAYS in row else None,
             rank_counts=row.get("rank_counts"),
+            episode_yardstick_bits=combined if combining_wins else None,
         )
 
     def reference(row: Tally) -> Result:

@@ -116,6 +116,11 @@ class Simulator:
         """Every link has been reset once."""
         return bool(self._seeded.all())
 
+    @property
+    def group_of(self) -> Ints:
+        """Each scheme's group; see `records`."""
+        return self._chunks.front_end.mapping.group_of
+
     def reset(self, seeds: Sequence[int | None] | None = None, mask: Bools | None = None) -> None:
         """Start an episode on all links or those in `mask`: a seed's first, or else the next."""
         chosen = np.arange(self.num_links) if mask is None else np.flatnonzero(mask)
@@ -148,9 +153,18 @@ class Simulator:
         """Pass the coming slots without sending, for the oracle's row. Links must be in step."""
         count = min(max_slots, self._steps_to_upkeep)
         outlook = self._chunks.outlook(self._rows()[0], count)
-        self._links["slot"] += count
-        self._keep_up()
+        self.skip(count)
         return outlook
+
+    def peek(self, max_slots: int) -> records.Chunk:
+        """Some coming slots, for an oracle that plays. Links must be in step."""
+        first, count = self._rows()[0], min(max_slots, self._steps_to_upkeep)
+        return records.Chunk(*(values[first : first + count] for values in self._chunks.chunk))
+
+    def skip(self, slots: int) -> None:
+        """Pass, without sending, the slots that `peek` showed."""
+        self._links["slot"] += slots
+        self._keep_up()
 
     def kept_sinr_db(self) -> Floats:
         """(slots, links, schemes) effective SINRs that the decoder meets, under `keep_channel`."""

@@ -1,0 +1,125 @@
+"""An oracle that also retransmits: it knows the current channel, and really plays the episodes.
+
+A new block gets the action with the most bits a slot in the long run, by HARQ's curves. Those
+need the SINR of the retransmissions too, which the oracle does not know. So it plays each episode
+under a few guesses, and keeps the best. With only the first, a constant MCS would beat it by over
+a third in fast fading.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gym_linkadapt._types import Floats, Ints
+from gym_linkadapt.envs.simulator import Simulator
+from gym_linkadapt.envs.simulator.records import Chunk
+from gym_linkadapt.link.info import LinkInfo
+from gym_linkadapt.link.table import GRID_STEP_DB
+from gym_linkadapt.scenario import Scenario, resolve
+
+LEAST_GAIN = 1.01  # over the oracle; luck gives less, where both send the same
+_MEMORY_SLOTS = 100  # of the mean SINR
+_BATCH_LINK_SLOTS = 2**13
+
+
+class Guess(NamedTuple):
+    """A block's SINR over all its transmissions: between the mean and the current one, less some."""
+
+    current_weight: float
+    margin_db: float
+
+
+_STILL, _FADING = Guess(1, 0), (Guess(1, 0.5), Guess(0.5, 1), Guess(0, 1.5))
+
+
+def can_combine(scenario: Scenario) -> bool:
+    """Otherwise no slot gives more than the oracle expects of it."""
+    return scenario.max_transmissions > 1 and scenario.combining != "none"
+
+
+def episode_bits(simulator: Simulator, seeds: Sequence[int], oracle_bits: Floats) -> Floats:
+    """What it expects in each episode; `oracle_bits` where combining promises no more than those."""
+    if simulator.scenario.phy != "table":  # like the oracle, it reads the link table
+        on_table = resolve(simulator.scenario, {"phy": "table"})
+        simulator = Simulator(on_table, len(seeds), keep_channel=True)
+    rates = _Rates(simulator)
+    if _promised_bits(simulator, seeds, rates) <= LEAST_GAIN * oracle_bits.sum():
+        return oracle_bits
+    played = [_played_bits(simulator, seeds, rates, guess) for guess in (_STILL, *_FADING)]
+    return np.asarray(np.max(played, axis=0))
+
+
+def long_run_bits(link: LinkInfo, rank: int, sinr_db: Floats, feedback_loss: float) -> Floats:
+    """(SINRs, MCS) a block's expected bits over its expected slots, at a constant SINR."""
+    chances = [table.ack_probability(sinr_db) for table in link.harq_tables[rank]]
+    decoded = np.maximum.accumulate(chances)
+    slots, unheard = 1.0, 0.0  # the chance that it is decoded, but every ACK so far was lost
+    for by_now, new in zip(decoded[:-1], np.diff(decoded, axis=0, prepend=0), strict=False):
+        unheard = (unheard + new) * feedback_loss
+        slots += 1 - by_now + unheard
+    return np.asarray(link.tables[rank].tbs_bits * decoded[-1] / slots)
+
+
+class _Rates:
+    """On a grid of SINRs, each group's scheme with the most `long_run_bits`, and those."""
+
+    def __init__(self, simulator: Simulator) -> None:
+        link, scenario, group_of = simulator.link, simulator.scenario, simulator.group_of
+        ends_db = [table.sinr_db[[0, -1]] for each in link.harq_tables.values() for table in each]
+        self._grid_db = grid_db = np.arange(np.min(ends_db), np.max(ends_db) + 1, GRID_STEP_DB)
+        bits = np.hstack(
+            [long_run_bits(link, rank, grid_db, scenario.feedback_loss) for rank in link.ranks]
+        )
+        members = [np.flatnonzero(group_of == group) for group in range(group_of.max() + 1)]
+        self._schemes = np.array([own[bits[:, own].argmax(axis=1)] for own in members])
+        self._bits = bits[np.arange(grid_db.size), self._schemes].astype(np.float32)
+        self._num_actions, self._heard = link.num_actions, 1 - scenario.feedback_loss
+
+    def best(self, coming: Chunk, sinr_db: Floats) -> tuple[Ints, Floats]:
+        """(slots, links) actions and their bits a slot, for these SINRs by group."""
+        cells = ((sinr_db - float(self._grid_db[0])) / GRID_STEP_DB + 0.5).astype(np.int32)
+        cells = cells.clip(0, self._grid_db.size - 1)
+        # A block that the current slot alone can carry needs no guess.
+        schemes, bits = coming.ahead["best_scheme"], self._heard * coming.ahead["oracle_bits"]
+        reported = schemes // self._num_actions  # 0 unless the report sets the rank
+        for group, (own, own_bits) in enumerate(zip(self._schemes, self._bits, strict=True)):
+            promised = own_bits[cells[..., group]]
+            is_better = (promised >= bits) & (reported == own[0] // self._num_actions)
+            schemes = np.where(is_better, own[cells[..., group]], schemes)
+            bits = np.where(is_better, promised, bits)
+        return np.ascontiguousarray(schemes % self._num_actions), bits * coming.ahead["is_ours"]
+
+
+def _stretches(simulator: Simulator, seeds: Sequence[int]) -> Iterator[Chunk]:
+    """Of the episodes from their start. The caller passes each before it asks for the next."""
+    simulator.reset(seeds)
+    while not simulator.any_ended:
+        yield simulator.peek(max(_BATCH_LINK_SLOTS // len(seeds), 1))
+
+
+def _promised_bits(simulator: Simulator, seeds: Sequence[int], rates: _Rates) -> float:
+    """In all, if every block kept its SINR. It takes a fraction of the time of playing."""
+    total = 0.0
+    for coming in _stretches(simulator, seeds):
+        total += rates.best(coming, coming.sinr_db)[1].sum()
+        simulator.skip(len(coming.ahead))
+    return total
+
+
+def _played_bits(simulator: Simulator, seeds: Sequence[int], rates: _Rates, guess: Guess) -> Floats:
+    bits, expected = np.zeros(len(seeds)), simulator.outcomes["expected_bits"]
+    mean_sinr, slot = 0.0, 0
+    for coming in _stretches(simulator, seeds):
+        sinr_db = coming.sinr_db
+        if guess.current_weight < 1:
+            sinrs = 10 ** (sinr_db / 10)
+            for sinr in sinrs:
+                slot += 1
+                mean_sinr += (sinr - mean_sinr) / min(slot, _MEMORY_SLOTS)
+                sinr[:] = mean_sinr + guess.current_weight * (sinr - mean_sinr)
+            sinr_db = 10 * np.log10(sinrs + 1e-30)
+        for actions in rates.best(coming, sinr_db - guess.margin_db)[0]:
+            simulator.step(actions)
+            bits += expected
+    return bits
