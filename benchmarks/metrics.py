@@ -45,8 +45,9 @@ class Result:
         episode_drops: With HARQ, the blocks in each episode that failed their last transmission.
         delay_counts: With HARQ, how many blocks were delivered after each delay in slots.
         rank_counts: How often rank 1, 2, ... was sent; None where only rank 1 may be.
-        episode_yardstick_bits: The expected bits of an oracle that also retransmits, where that
-            beats the oracle. None where the oracle is the yardstick.
+        episode_yardstick_bits: With combining, the expected bits of an oracle that also retransmits
+            if that beats the oracle, or else the oracle's. None without, and in runs stored by
+            1.1.0; the oracle is then the yardstick.
     """
 
     first_episode_seed: int
@@ -174,12 +175,20 @@ def first_transmissions(result: Result) -> Floats:
     return every_slot if result.episode_blocks is None else result.episode_blocks
 
 
+def yardstick_bits(result: Result) -> Floats:
+    """In each episode."""
+    bits = result.episode_yardstick_bits
+    return result.episode_oracle_bits if bits is None else bits
+
+
+def oracle_retransmits(result: Result) -> bool:
+    """The yardstick is not the `oracle` row."""
+    return not np.array_equal(yardstick_bits(result), result.episode_oracle_bits)
+
+
 def yardstick_share(result: Result) -> Score:
     """The score before any BLER limit."""
-    stronger = result.episode_yardstick_bits
-    return scores.share(
-        result.episode_bits, result.episode_oracle_bits if stronger is None else stronger
-    )
+    return scores.share(result.episode_bits, yardstick_bits(result))
 
 
 def paired_score(result: Result) -> Score:

@@ -16,7 +16,7 @@ from gym_linkadapt.envs.simulator import Simulator
 from gym_linkadapt.envs.simulator.records import Chunk
 from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.link.table import GRID_STEP_DB
-from gym_linkadapt.scenario import Scenario, resolve
+from gym_linkadapt.scenario import resolve
 
 LEAST_GAIN = 1.01  # over the oracle; luck gives less, where both send the same
 _MEMORY_SLOTS = 100  # of the mean SINR
@@ -24,7 +24,7 @@ _BATCH_LINK_SLOTS = 2**13
 
 
 class Guess(NamedTuple):
-    """A block's SINR over all its transmissions: between the mean and the current one, less some."""
+    """A block's SINR over all its transmissions: from the mean to the current, less a margin."""
 
     current_weight: float
     margin_db: float
@@ -33,13 +33,8 @@ class Guess(NamedTuple):
 _STILL, _FADING = Guess(1, 0), (Guess(1, 0.5), Guess(0.5, 1), Guess(0, 1.5))
 
 
-def can_combine(scenario: Scenario) -> bool:
-    """Otherwise no slot gives more than the oracle expects of it."""
-    return scenario.max_transmissions > 1 and scenario.combining != "none"
-
-
 def episode_bits(simulator: Simulator, seeds: Sequence[int], oracle_bits: Floats) -> Floats:
-    """What it expects in each episode; `oracle_bits` where combining promises no more than those."""
+    """What it expects in each episode; `oracle_bits` where combining promises no more."""
     if simulator.scenario.phy != "table":  # like the oracle, it reads the link table
         on_table = resolve(simulator.scenario, {"phy": "table"})
         simulator = Simulator(on_table, len(seeds), keep_channel=True)
@@ -85,7 +80,7 @@ class _Rates:
         reported = schemes // self._num_actions  # 0 unless the report sets the rank
         for group, (own, own_bits) in enumerate(zip(self._schemes, self._bits, strict=True)):
             promised = own_bits[cells[..., group]]
-            is_better = (promised >= bits) & (reported == own[0] // self._num_actions)
+            is_better = (promised > bits) & (reported == own[0] // self._num_actions)
             schemes = np.where(is_better, own[cells[..., group]], schemes)
             bits = np.where(is_better, promised, bits)
         return np.ascontiguousarray(schemes % self._num_actions), bits * coming.ahead["is_ours"]

@@ -1,10 +1,10 @@
 """The rule that ranks a run's agents, and where their scores mislead."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 
-from gym_linkadapt.benchmarks import scores
-from gym_linkadapt.benchmarks.metrics import Result, paired_score, yardstick_share
-from gym_linkadapt.benchmarks.results import ORACLE, REFERENCES, Run, has_harq, results_on
+from gym_linkadapt.benchmarks import scores, traits
+from gym_linkadapt.benchmarks.metrics import Result, paired_score, yardstick_bits
+from gym_linkadapt.benchmarks.results import ORACLE, REFERENCES, Run, combines, results_on
 from gym_linkadapt.benchmarks.scores import Score
 from gym_linkadapt.benchmarks.stats import Estimate
 
@@ -14,14 +14,21 @@ _FAR_ABOVE_YARDSTICK = 1.05  # beyond what luck gives a good agent in a short ru
 def overall(run: Run) -> dict[str, tuple[int, Estimate]]:
     """See `Run.overall`."""
     means = overall_means(run, paired_score)
-    ranked = ranks({agent: score for agent, score in means.items() if agent not in REFERENCES})
+    ranked = _apart_last(means, traits.set_apart(run, None))
     return {agent: (rank, means[agent].estimate) for agent, rank in ranked.items()}
 
 
 def on_scenario(run: Run, scenario: str) -> dict[str, int]:
     """See `Run.ranks`."""
-    rows = results_on(run, scenario)
-    return ranks({agent: paired_score(rows[agent]) for agent in rows if agent not in REFERENCES})
+    scored = {agent: paired_score(result) for agent, result in results_on(run, scenario).items()}
+    return _apart_last(scored, traits.set_apart(run, scenario))
+
+
+def _apart_last(scored: Mapping[str, Score], apart: Container[str]) -> dict[str, int]:
+    """Those set apart cost no other agent its rank."""
+    first = ranks({a: s for a, s in scored.items() if a not in REFERENCES and a not in apart})
+    last = ranks({agent: score for agent, score in scored.items() if agent in apart})
+    return first | {agent: len(first) + rank for agent, rank in last.items()}
 
 
 def ranks(scored: Mapping[str, Score]) -> dict[str, int]:
@@ -59,11 +66,23 @@ def cautions(run: Run) -> list[str]:
                 f"On {name} the link never gets a slot, so its figures mean nothing. Raise "
                 "activity or episode_slots."
             )
-        elif has_harq(run, name) and any(map(_is_far_above_yardstick, rows.values())):
-            lines.append(f"On {name}, combining beats the oracle. Compare Mbit/s there.")
+        elif combines(run.scenarios[name]) and any(map(_is_far_above_yardstick, rows.values())):
+            lines.append(
+                f"On {name}, combining beats the yardstick, so scores are too high there and weigh "
+                "too much overall. Compare Mbit/s."
+            )
     return lines
 
 
+def lacking_yardstick(run: Run) -> list[str]:
+    """The scenarios with combining that were stored before any oracle retransmitted."""
+    return [
+        name
+        for name, rows in run.results.items()
+        if combines(run.scenarios[name]) and rows[ORACLE].episode_yardstick_bits is None
+    ]
+
+
 def _is_far_above_yardstick(result: Result) -> bool:
-    share = yardstick_share(result).value
-    return share > _FAR_ABOVE_YARDSTICK or (not share and bool(result.episode_bits.any()))
+    expected_bits = result.episode_oracle_bits - result.episode_regret_bits
+    return bool(expected_bits.sum() > _FAR_ABOVE_YARDSTICK * yardstick_bits(result).sum() + 1)

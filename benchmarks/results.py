@@ -1,6 +1,6 @@
 """A whole run: each agent's result or failure on each scenario."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -56,13 +56,20 @@ class Run:
     failures: tuple[Failure, ...]
 
     def overall(self) -> dict[str, tuple[int, Estimate]]:
-        """Rank and mean `Result.score`, best first, of the agents that finished everything."""
+        """Rank and mean `Result.score`, best first, of the agents that finished everything.
+
+        One that is set apart on any scenario comes last, as in `ranks`.
+        """
         from gym_linkadapt.benchmarks import ranking
 
         return ranking.overall(self)
 
     def ranks(self, scenario: str) -> dict[str, int]:
-        """The agents' ranks on one scenario, by `Result.score`, best first."""
+        """The agents' ranks on one scenario, by `Result.score`, best first.
+
+        An agent whose rule cannot work there is set apart: tables give it no rank, and here it has
+        one after all others. The column `set_apart` of `to_dataframe` says why.
+        """
         from gym_linkadapt.benchmarks import ranking
 
         return ranking.on_scenario(self, scenario)
@@ -74,7 +81,7 @@ class Run:
         return records.to_dataframe(self)
 
     def plot(self, scenario: str | None = None, agents: Sequence[str] | None = None) -> "Figure":
-        """Each agent's gain over tuned OLLA, and on one scenario its throughput over time too.
+        """Each agent's gain in score over tuned OLLA, and on one scenario its throughput over time.
 
         Args:
             scenario: Its name. None gives the gains over all scenarios.
@@ -114,6 +121,11 @@ def results_on(run: Run, scenario: str) -> dict[str, Result]:
 def has_harq(run: Run, scenario: str) -> bool:
     """Whether a failed block is sent again there."""
     return int(run.scenarios[scenario].get("max_transmissions", 1)) > 1
+
+
+def combines(fields: Mapping[str, Any]) -> bool:
+    """Of a scenario. Without combining, no slot gives more than the oracle expects of it."""
+    return int(fields.get("max_transmissions", 1)) > 1 and fields.get("combining") != "none"
 
 
 def distinct_failures(run: Run) -> list[Failure]:

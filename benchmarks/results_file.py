@@ -10,18 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from gym_linkadapt._errors import InputError
-from gym_linkadapt.benchmarks import ranking
+from gym_linkadapt._errors import InputError, warn
+from gym_linkadapt.benchmarks import ranking, traits
 from gym_linkadapt.benchmarks.metrics import (
     HARQ_SUMMARIES,
     Result,
+    oracle_retransmits,
     time_bin_widths,
     yardstick_share,
 )
 from gym_linkadapt.benchmarks.results import ORACLE, REFERENCES, Failure, Run, has_harq
 from gym_linkadapt.benchmarks.stats import Estimate
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 FILE_NAME = "results.json"
 _DESCRIPTION = ("protocol", "versions", "scenarios", "agents")
 _ARRAYS = (
@@ -32,6 +33,7 @@ _ARRAYS = (
     "regret_curve_mbps",
 )
 _OPTIONAL_ARRAYS = ("episode_blocks", "episode_drops")
+_YARDSTICK = "episode_yardstick_bits"  # in the oracle's row
 _ADDED_IN_2 = ("bler_limit", *_OPTIONAL_ARRAYS, "delay_counts", "rank_counts")
 
 
@@ -42,7 +44,7 @@ def description(run: Run) -> dict[str, Any]:
 
 def to_json(run: Run) -> str:
     """The run as strict JSON. Summaries are for other programs; `load_run` recomputes them."""
-    shares = ranking.overall_means(run, yardstick_share)
+    shares, apart = ranking.overall_means(run, yardstick_share), traits.set_apart(run, None)
     overall = [
         {
             "agent": agent,
@@ -51,6 +53,7 @@ def to_json(run: Run) -> str:
             "interval": _interval(shares[agent].estimate),
             "score": score.mean,
             "score_interval": _interval(score),
+            "set_apart": apart.get(agent),
         }
         for agent, (rank, score) in run.overall().items()
     ]
@@ -58,11 +61,14 @@ def to_json(run: Run) -> str:
         s: {a: _stored(r, has_harq(run, s)) for a, r in rows.items()}
         for s, rows in run.results.items()
     }
-    # A reader of format 1 would get the BLER or the ranks wrong only where the additions are used.
-    every_result = (result for rows in run.results.values() for result in rows.values())
+    for scenario, rows in run.results.items():
+        if (yardstick := rows[ORACLE].episode_yardstick_bits) is not None:
+            results[scenario][ORACLE][_YARDSTICK] = yardstick.tolist()
+    # An older reader would get the BLER or the shares wrong only where the additions are used.
+    every_result = [result for rows in run.results.values() for result in rows.values()]
     needs_2 = any(getattr(r, name) is not None for r in every_result for name in _ADDED_IN_2)
     document = {
-        "format_version": 2 if needs_2 else 1,
+        "format_version": 3 if any(map(oracle_retransmits, every_result)) else 1 + needs_2,
         **description(run),
         "overall": overall,
         "failures": [asdict(failure) for failure in run.failures],
@@ -78,7 +84,7 @@ def _interval(value: Estimate) -> list[float] | None:
 def _stored(result: Result, with_harq: bool) -> dict[str, Any]:
     summaries = ("throughput_mbps", "oracle_fraction", "bler", "regret_mbps", "decision_time_s")
     stored = {
-        **{name: getattr(result, name) for name in (*summaries, "slot_s")},
+        **{name: getattr(result, name) for name in (*summaries, "slot_s", "score")},
         "throughput_interval_mbps": _interval(result.throughput_estimate_mbps),
         **{name: getattr(result, name).tolist() for name in ("mcs_counts", *_ARRAYS)},
     }
@@ -110,7 +116,13 @@ def load_run(path: str | PathLike[str]) -> Run:
                 f"{file} has format_version {version!r}, and this gym-linkadapt reads "
                 f"1 to {FORMAT_VERSION}. Upgrade it."
             )
-        return _run(document)
+        run = _run(document)
+        if version == 3 and ranking.lacking_yardstick(run):
+            raise KeyError(_YARDSTICK)
+        traits.set_apart(run, None)  # the parameters that it reads must be there
+        for caution in ranking.cautions(run) if ranking.lacking_yardstick(run) else ():
+            warn(caution)
+        return run
     except InputError:
         raise
     except (
@@ -118,7 +130,7 @@ def load_run(path: str | PathLike[str]) -> Run:
         KeyError,
         TypeError,
         AttributeError,
-        OverflowError,
+        ArithmeticError,
         RecursionError,
     ) as error:
         problem = f"{error} is missing" if isinstance(error, KeyError) else error
@@ -160,8 +172,8 @@ def _result(
     if is_agent and int(fields.get("max_transmissions", 1)) > 1:
         optional.append("episode_drops")
         found["delay_counts"] = {int(delay): int(count) for delay, count in row["delay_counts"]}
-    for key in (*_ARRAYS, *optional):
-        found[key] = values = np.array(row[key], float)
+    for key in (*_ARRAYS, *optional, *[_YARDSTICK] * (_YARDSTICK in oracle)):
+        found[key] = values = np.array((oracle if key == _YARDSTICK else row)[key], float)
         size = protocol["episodes"] if key.startswith("episode_") else time_bin_widths(slots).size
         if values.shape != (size,) or not np.isfinite(values).all():
             raise ValueError(f"{key} must be {size} numbers")

@@ -15,7 +15,7 @@ from gym_linkadapt.benchmarks.loading.networks import warning_of_training_mode
 from gym_linkadapt.benchmarks.loading.players import Player, current_link
 from gym_linkadapt.benchmarks.loading.user_code import own_traceback
 from gym_linkadapt.benchmarks.plan import Shard
-from gym_linkadapt.benchmarks.results import ORACLE, Failure
+from gym_linkadapt.benchmarks.results import ORACLE, Failure, combines
 from gym_linkadapt.benchmarks.tallies import RETRANSMITTING, Tally, agent_tally, oracle_tally
 from gym_linkadapt.envs.simulator import Simulator
 from gym_linkadapt.link.feedback import observation_size
@@ -37,7 +37,7 @@ def run_shard(shard: Shard, entrants: Mapping[str, Entrant | None]) -> dict[str,
         simulator.reset(shard.seeds)
         if entrant is None:
             played[ORACLE] = tally = oracle_tally(simulator)
-            if playing_oracle.can_combine(shard.scenario):
+            if combines(vars(shard.scenario)):
                 bits = playing_oracle.episode_bits(simulator, shard.seeds, tally["episode_bits"])
                 tally[RETRANSMITTING] = bits
             continue

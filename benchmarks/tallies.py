@@ -136,8 +136,9 @@ def results(scenario: Scenario, first_seed: int, tallies: dict[str, Tally]) -> d
     oracle, slots, link = tallies[ORACLE], scenario.episode_slots, link_info(scenario)
     episodes = oracle["episode_bits"].size
     to_mbps = 1 / (episodes * time_bin_widths(slots) * link.slot_s * 1e6)
-    combined = oracle.get(RETRANSMITTING, oracle["episode_bits"])
-    combining_wins = combined.sum() > LEAST_GAIN * oracle["episode_bits"].sum()
+    yardstick = oracle.get(RETRANSMITTING)
+    if yardstick is not None and yardstick.sum() <= LEAST_GAIN * oracle["episode_bits"].sum():
+        yardstick = oracle["episode_bits"]
 
     def result(row: Tally) -> Result:
         return Result(
@@ -157,7 +158,7 @@ def results(scenario: Scenario, first_seed: int, tallies: dict[str, Tally]) -> d
             episode_drops=row.get("episode_drops"),
             delay_counts=_delay_counts(row[_DELAYS]) if _DELAYS in row else None,
             rank_counts=row.get("rank_counts"),
-            episode_yardstick_bits=combined if combining_wins else None,
+            episode_yardstick_bits=yardstick,
         )
 
     def reference(row: Tally) -> Result:

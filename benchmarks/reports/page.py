@@ -63,7 +63,7 @@ def _rendered(template: str, run: Run, **values: Any) -> str:
 
 
 def _section(run: Run, scenario: str, featured: list[str]) -> dict[str, Any]:
-    results, ranks = run.results[scenario], run.ranks(scenario)
+    results, ranks = run.results[scenario], standings.shown_ranks(run, scenario)
     kept = sorted(ranks, key=lambda agent: agent not in featured)[:_MAX_DRAWN_AGENTS]
     drawn = {a: results[a] for a in (*ranks, *REFERENCES) if a in kept or a in REFERENCES}
     throughputs = {agent: result.throughput_curve_mbps for agent, result in drawn.items()}

@@ -40,6 +40,7 @@ class GainRow(NamedTuple):
     text: str
     is_cut: bool
     is_over_limit: bool
+    is_unranked: bool
 
 
 class GainPlot(NamedTuple):
@@ -79,6 +80,7 @@ def gain_plot(run: Run, scenario: str | None) -> GainPlot:
             text=gains.text(agent),
             is_cut=gain.mean < low,
             is_over_limit=agent in gains.over_limit,
+            is_unranked=agent in gains.unranked,
         )
         for agent, gain in gains.percent.items()
     }

@@ -14,7 +14,7 @@ from gym_linkadapt.benchmarks.reports.curves import averaged
 from gym_linkadapt.benchmarks.reports.text import printable
 from gym_linkadapt.benchmarks.results import Run, results_on
 
-_BAR = "#86B6D9"
+_BAR, _UNRANKED_BAR = "#86B6D9", "#CCCCCC"
 _MAX_LABEL_LENGTH = 60
 
 
@@ -38,12 +38,14 @@ def plot_run(run: Run, scenario: str | None, agents: Sequence[str] | None) -> Fi
             raise InputError(f"There are no results of {name!r} to plot. {suggest(name, known)}")
     gains = standings.gains(run, scenario)
     rows = [name for name in gains.percent if agents is None or name in agents]
-    height_inches = max(3.6, 1.2 + 0.24 * len(rows))
+    height_inches = max(3.6, 1.6 + 0.24 * len(rows))
     figure = _NotebookFigure((12 if scenario else 7, height_inches), layout="constrained")
     panels = figure.subplots(
         1, 1 + (scenario is not None), squeeze=False, gridspec_kw={"wspace": 0.08}
     )[0]
     figure.suptitle(_plain(scenario or f"Suite {run.protocol['suite']}, overall"))
+    if legend := standings.legend(run):
+        figure.supxlabel("\n".join(legend), fontsize="small", color="0.3", wrap=True)
     _draw_gains(panels[-1], run, gains, rows)
     if scenario is not None:
         _draw_curves(panels[0], run, scenario, agents or standings.featured(run))
@@ -61,10 +63,8 @@ def _plain(text: str) -> str:
 def _draw_gains(axes: Axes, run: Run, gains: standings.Gains, rows: list[str]) -> None:
     labels, users = standings.labels(run), standings.users_agents(run)
     for place, agent in enumerate(rows):
-        gain, colour = (
-            gains.percent[agent],
-            colours.style(agent, users).colour if agent in users else _BAR,
-        )
+        gain, usual = gains.percent[agent], _UNRANKED_BAR if agent in gains.unranked else _BAR
+        colour = colours.style(agent, users).colour if agent in users else usual
         is_over = agent in gains.over_limit
         look: dict[str, Any] = {"fill": not is_over, "hatch": "////" * is_over, "linewidth": 0}
         interval = gain.half_width if np.isfinite(gain.low) else None

@@ -3,8 +3,9 @@
 import math
 from typing import TYPE_CHECKING, Any
 
+from gym_linkadapt.benchmarks import traits
 from gym_linkadapt.benchmarks.metrics import HARQ_SUMMARIES, Result
-from gym_linkadapt.benchmarks.reports.standings import BASELINES
+from gym_linkadapt.benchmarks.reports.standings import BASELINES, shown_ranks
 from gym_linkadapt.benchmarks.reports.text import csv_table
 from gym_linkadapt.benchmarks.results import ORACLE, REFERENCES, Run, has_harq
 from gym_linkadapt.benchmarks.stats import Estimate
@@ -29,21 +30,21 @@ def to_dataframe(run: Run) -> "DataFrame":
 
 
 def _records(run: Run) -> list[dict[str, Any]]:
-    """All have the same keys. Those for limits, HARQ and rank come last, if the run has any."""
-    overall, oracles = run.overall(), [rows[ORACLE] for rows in run.results.values()]
+    """All have the same keys. Those for limits, HARQ and rank are there if the run has any."""
+    overall, oracles = shown_ranks(run, None), [rows[ORACLE] for rows in run.results.values()]
     has_limits = any(oracle.bler_limit is not None for oracle in oracles)
     with_harq = any(has_harq(run, name) for name in run.results)
     top_rank = max((o.rank_counts.size for o in oracles if o.rank_counts is not None), default=0)
     records = []
     for scenario, results in run.results.items():
-        ranks = run.ranks(scenario)
+        ranks, apart = shown_ranks(run, scenario), traits.set_apart(run, scenario)
         for agent in (*ranks, *REFERENCES):
             result = results[agent]
             record: dict[str, Any] = {
                 "scenario": scenario,
                 "agent": agent,
                 "rank": ranks.get(agent),
-                "overall_rank": overall[agent][0] if agent in overall else None,
+                "overall_rank": overall.get(agent),
                 "tuned_per_scenario": run.agents.get(agent, {}).get("tuned_per_scenario", False),
                 **_interval_columns("throughput", result.throughput_estimate_mbps),
                 "oracle_fraction": result.oracle_fraction,
@@ -53,12 +54,15 @@ def _records(run: Run) -> list[dict[str, Any]]:
             for name in BASELINES:
                 difference = result.difference_mbps(results[name]) if name in results else None
                 record |= _interval_columns(f"vs_{name.replace('-', '_')}", difference)
-            record["decision_time_s"] = ranks.get(agent) and result.decision_time_s
+            record["decision_time_s"] = result.decision_time_s if agent in ranks else None
             if has_limits:
                 record |= {"bler_limit": result.bler_limit, "keeps_limit": result.keeps_limit}
             if with_harq:
                 record |= {name: _finite(getattr(result, name)) for name in HARQ_SUMMARIES}
-            records.append(record | _rank_columns(result, top_rank))
+            record |= _rank_columns(result, top_rank)
+            record |= _interval_columns("score", result.score_estimate, unit="")
+            record["trained"] = agent in ranks and traits.is_trained(run.agents[agent])
+            records.append(record | {"set_apart": apart.get(agent)})
     return records
 
 
@@ -66,9 +70,11 @@ def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def _interval_columns(name: str, value_mbps: Estimate | None) -> dict[str, float | None]:
-    names = (f"{name}_mbps", f"{name}_low_mbps", f"{name}_high_mbps")
-    return dict(zip(names, map(_finite, value_mbps or (math.nan,) * 3), strict=True))
+def _interval_columns(
+    name: str, value: Estimate | None, unit: str = "_mbps"
+) -> dict[str, float | None]:
+    names = (f"{name}{unit}", f"{name}_low{unit}", f"{name}_high{unit}")
+    return dict(zip(names, map(_finite, value or (math.nan,) * 3), strict=True))
 
 
 def _rank_columns(result: Result, top_rank: int) -> dict[str, float]:

@@ -3,14 +3,14 @@
 import math
 from typing import NamedTuple
 
-from gym_linkadapt.benchmarks import ranking, stats
+from gym_linkadapt.benchmarks import ranking, stats, traits
 from gym_linkadapt.benchmarks.metrics import paired_score
 from gym_linkadapt.benchmarks.reports.text import plus_minus
 from gym_linkadapt.benchmarks.results import BEST_FIXED, ORACLE, Run
 from gym_linkadapt.benchmarks.stats import Estimate
 
 BASELINES = ("olla", "olla-tuned")
-USERS_MARK, TUNED_MARK, OVER_LIMIT_MARK = "*", "†", "!"
+USERS_MARK, TUNED_MARK, TRAINED_MARK, OVER_LIMIT_MARK, NO_RANK = "*", "†", "‡", "!", "–"
 _BASELINE_WORDS = {"olla-tuned": "tuned OLLA", "olla": "OLLA", BEST_FIXED: "the best fixed MCS"}
 _BUILT_IN_DIGEST = "gym_linkadapt.agents."
 _FEATURED_USERS, _FEATURED_RIVALS = 5, 2
@@ -34,9 +34,34 @@ def labels(run: Run) -> dict[str, str]:
     return {
         name: name
         + f" {TUNED_MARK}" * agent["tuned_per_scenario"]
+        + f" {TRAINED_MARK}" * traits.is_trained(agent)
         + f" {USERS_MARK}" * (name in users)
         for name, agent in run.agents.items()
     } | {name: name for name in (ORACLE, BEST_FIXED)}
+
+
+def legend(run: Run) -> list[str]:
+    """What the marks of `labels` mean."""
+    agents = run.agents.values()
+    marks = [f"{USERS_MARK} Your agent."] * bool(users_agents(run))
+    marks += [f"{TUNED_MARK} Tuned per scenario."] * any(a["tuned_per_scenario"] for a in agents)
+    marks += [f"{TRAINED_MARK} Trained beforehand."] * any(map(traits.is_trained, agents))
+    lines = [" ".join(marks)] * bool(marks)
+    if any(map(traits.is_particle, agents)):
+        errs = any(fields.get("doppler_error_factor", 1) != 1 for fields in run.scenarios.values())
+        lines.append(
+            "particle's network was trained on links like these, and it is told the true Doppler"
+            f"{' unless doppler_error_factor is set' * errs}."
+        )
+    return lines
+
+
+def shown_ranks(run: Run, scenario: str | None) -> dict[str, int | None]:
+    """On one scenario or overall, best first. Those set apart come last, with None."""
+    apart = traits.set_apart(run, scenario)
+    if scenario is None:
+        return {a: None if a in apart else rank for a, (rank, _) in run.overall().items()}
+    return {a: None if a in apart else rank for a, rank in run.ranks(scenario).items()}
 
 
 def featured(run: Run) -> list[str]:
@@ -56,40 +81,42 @@ def baseline(run: Run, scenario: str | None) -> str:
 
 
 class Gains(NamedTuple):
-    """Throughput over the baseline's, less 100 %, with paired intervals, best rank first.
+    """Scores over the baseline's, less 100 %, with paired intervals, best rank first.
 
     Attributes:
         over_limit: The agents that miss a BLER limit.
+        unranked: Those that are set apart.
         span_percent: For an axis. A floor that loses far more than any agent gains lies outside.
     """
 
     baseline: str
     percent: dict[str, Estimate]
     over_limit: set[str]
+    unranked: set[str]
     span_percent: tuple[float, float]
 
     @property
     def title(self) -> str:
         """Of a plot of them."""
-        return f"Gain over {_BASELINE_WORDS[self.baseline]}, %"
+        return f"Gain in score over {_BASELINE_WORDS[self.baseline]}, %"
 
     def text(self, agent: str) -> str:
-        """An agent's gain in figures, with its mark if it is over a limit."""
+        """An agent's gain in figures, marked if it is over a limit or has no rank."""
         figures = plus_minus(self.percent[agent], 1, sign="+")
         mark = f"{OVER_LIMIT_MARK} " * (agent in self.over_limit)
+        mark = "no rank, " * (agent in self.unranked) + mark
         return mark + ("baseline" if agent == self.baseline else figures)
 
 
 def gains(run: Run, scenario: str | None) -> Gains:
-    """On one scenario, or in the mean share of the oracle. Empty if the baseline has nothing."""
-    base = baseline(run, scenario)
+    """On one scenario, or in the mean score. Empty if the baseline has nothing."""
+    base, ranks = baseline(run, scenario), shown_ranks(run, scenario)
     if scenario is None:
-        order, played = list(run.overall()), [*run.results.values()]
-        means = ranking.overall_means(run, paired_score)
-        scores = {name: score.value + score.pulls for name, score in means.items()}
+        played, scored = [*run.results.values()], ranking.overall_means(run, paired_score)
     else:
-        order, played = list(run.ranks(scenario)), [run.results[scenario]]
-        scores = {name: result.episode_bits for name, result in played[0].items()}
+        played = [run.results[scenario]]
+        scored = {name: paired_score(result) for name, result in played[0].items()}
+    order, scores = list(ranks), {name: each.value + each.pulls for name, each in scored.items()}
     percent = {
         name: Estimate(*(100 * (end - 1) for end in stats.ratio(scores[name], scores[base])))
         for name in order
@@ -104,4 +131,5 @@ def gains(run: Run, scenario: str | None) -> Gains:
     low = max(min(ends(order)), lowest)
     margin = max(0.04 * (high - low), 0.5)
     over_limit = {name for name in order if not all(rows[name].keeps_limit for rows in played)}
-    return Gains(base, percent, over_limit, (low - margin, high + margin))
+    unranked = {name for name in order if not ranks[name]}
+    return Gains(base, percent, over_limit, unranked, (low - margin, high + margin))

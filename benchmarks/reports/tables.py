@@ -4,10 +4,10 @@ import math
 from collections import defaultdict
 from typing import NamedTuple
 
-from gym_linkadapt.benchmarks import ranking
-from gym_linkadapt.benchmarks.metrics import LIMIT_TOLERANCE, Result
+from gym_linkadapt.benchmarks import ranking, traits
+from gym_linkadapt.benchmarks.metrics import LIMIT_TOLERANCE, Result, oracle_retransmits
 from gym_linkadapt.benchmarks.reports import standings
-from gym_linkadapt.benchmarks.reports.standings import OVER_LIMIT_MARK, TUNED_MARK, USERS_MARK
+from gym_linkadapt.benchmarks.reports.standings import NO_RANK, OVER_LIMIT_MARK
 from gym_linkadapt.benchmarks.reports.text import markdown, markdown_table, plus_minus
 from gym_linkadapt.benchmarks.results import BEST_FIXED, ORACLE, REFERENCES, Run, has_harq
 from gym_linkadapt.benchmarks.stats import Estimate
@@ -52,6 +52,10 @@ def _marked(cell: Cell, keeps_limit: bool) -> Cell:
     return cell if keeps_limit else Cell(f"{OVER_LIMIT_MARK} {cell.text}", cell.value, "over")
 
 
+def _rank(rank: int | None) -> Cell:
+    return _number(rank, "d") if rank else Cell(NO_RANK, kind="apart")
+
+
 def _names(run: Run) -> dict[str, Cell]:
     users = set(standings.users_agents(run))
     return {a: Cell(text, kind="users" * (a in users)) for a, text in standings.labels(run).items()}
@@ -80,7 +84,7 @@ def _link_columns(result: Result, with_harq: bool) -> dict[str, Cell]:
 
 def scenario_table(run: Run, scenario: str) -> Table:
     """Each agent's figures on one scenario, best first, then the two references."""
-    results, ranks = run.results[scenario], run.ranks(scenario)
+    results, ranks = run.results[scenario], standings.shown_ranks(run, scenario)
     names = _names(run) | {BEST_FIXED: Cell(_fixed_label(run, scenario))}
     baselines = [name for name in standings.BASELINES if name in results]
     top_mbps, limit = results[ORACLE].throughput_mbps, results[ORACLE].bler_limit
@@ -88,9 +92,9 @@ def scenario_table(run: Run, scenario: str) -> Table:
     bler_form = f".{max(1, math.ceil(-math.log10(limit or 1)))}f"  # resolves a tenth of the limit
     rows = []
     for agent in (*ranks, *REFERENCES):
-        result, rank = results[agent], ranks.get(agent)
+        result, is_agent = results[agent], agent in ranks
         row = {
-            "rank": _number(rank, "d"),
+            "rank": _rank(ranks[agent]) if is_agent else Cell(""),
             "agent": names[agent],
             "score": _with_interval(result.score_estimate, 1, scale=100),
             "Mbit/s": _with_interval(result.throughput_estimate_mbps, digits),
@@ -102,7 +106,8 @@ def scenario_table(run: Run, scenario: str) -> Table:
             difference = _with_interval(result.difference_mbps(results[name]), digits, sign="+")
             row[f"vs {name}"] = Cell("") if name == agent else difference
         row |= _link_columns(result, has_harq(run, scenario))
-        rows.append(row | {_TIME: _number(rank and 1e6 * result.decision_time_s, ".2f")})
+        time_us = 1e6 * result.decision_time_s if is_agent else None
+        rows.append(row | {_TIME: _number(time_us, ".2f")})
     title = f"{scenario} (BLER limit {100 * limit:g} %)" if limit else scenario
     optional = (*(f"vs {name}" for name in baselines[:-1]), _REGRET, _TIME)
     return Table(title, list(rows[0]), [list(row.values()) for row in rows], optional)
@@ -115,18 +120,18 @@ def _limited(run: Run) -> list[dict[str, Result]]:
 def overall_table(run: Run) -> Table:
     """The overall rank, with each scenario's score where there are few."""
     shown = list(run.results) if 1 < len(run.results) <= MAX_SCENARIO_COLUMNS else []
-    names, limited = _names(run), _limited(run)
+    names, limited, ranks = _names(run), _limited(run), standings.shown_ranks(run, None)
     rows = []
-    for agent, (rank, share) in run.overall().items():
-        row = [_number(rank, "d"), names[agent], _with_interval(share, 1, scale=100)]
+    for agent, (_, score) in run.overall().items():
+        row = [_rank(ranks[agent]), names[agent], _with_interval(score, 1, scale=100)]
         if limited:
             kept = sum(results[agent].keeps_limit for results in limited)
             row.append(_marked(Cell(f"{kept}/{len(limited)}", kept), kept == len(limited)))
         for result in (run.results[scenario][agent] for scenario in shown):
             row.append(_marked(_number(100 * result.score, ".1f"), result.keeps_limit))
         rows.append(row)
-    header = ["rank", "agent", "mean", *["limits kept"] * bool(limited), *shown]
-    return Table("Overall score, in %", header, rows)
+    header = ["rank", "agent", "score", *["limits kept"] * bool(limited), *shown]
+    return Table("Overall: the mean score, in %", header, rows)
 
 
 def protocol_note(run: Run) -> str:
@@ -140,11 +145,11 @@ def protocol_note(run: Run) -> str:
 
 def overall_notes(run: Run) -> list[str]:
     """What a reader needs to know of the overall table."""
-    lines = ["± is a 95 % interval over episodes. Statistically tied agents share a rank."]
-    marks = [f"{USERS_MARK} Your agent."] * bool(standings.users_agents(run))
-    if any(agent["tuned_per_scenario"] for agent in run.agents.values()):
-        marks.append(f"{TUNED_MARK} Tuned per scenario.")
-    lines += [" ".join(marks)] * bool(marks)
+    lines = [
+        "A score is throughput in % of the oracle's, and ± its 95 % interval over episodes. A rank "
+        "is 1 + the number of agents that are significantly better.",
+        *standings.legend(run),
+    ]
     if _limited(run):
         lines.append(
             f"{OVER_LIMIT_MARK} Over the limit: a BLER above {LIMIT_TOLERANCE} × bler_limit. "
@@ -154,9 +159,38 @@ def overall_notes(run: Run) -> list[str]:
     for failure in run.failures:
         failed[failure.agent].append(failure.scenario)
     for agent, scenarios in failed.items():
-        where = ", ".join(scenarios) if len(scenarios) < 4 else f"{len(scenarios)} scenarios"
-        lines.append(f"{agent} failed on {where}, so it has no overall rank.")
-    return lines + ranking.cautions(run)
+        lines.append(f"{agent} failed on {_listed(scenarios)}, so it has no overall rank.")
+    return lines + _apart_notes(run) + _yardstick_notes(run) + ranking.cautions(run)
+
+
+def _listed(scenarios: list[str]) -> str:
+    return ", ".join(scenarios) if len(scenarios) < 4 else f"{len(scenarios)} scenarios"
+
+
+def _apart_notes(run: Run) -> list[str]:
+    where = defaultdict(list)
+    for scenario in run.results:
+        for agent, reason in traits.set_apart(run, scenario).items():
+            where[f"{agent} {reason}"].append(scenario)
+    return [
+        f"{NO_RANK} {why}, so it has no rank on {_listed(scenarios)}, nor overall."
+        for why, scenarios in where.items()
+    ]
+
+
+def _yardstick_notes(run: Run) -> list[str]:
+    lines = []
+    if names := [name for name, rows in run.results.items() if oracle_retransmits(rows[ORACLE])]:
+        lines.append(
+            f"On {_listed(names)}, combining beats the oracle, so a score is a share of what an "
+            "oracle gets that also retransmits."
+        )
+    if names := ranking.lacking_yardstick(run):
+        lines.append(
+            "This older run lacks the oracle that also retransmits, so at a low SNR its scores on "
+            f"{_listed(names)} are too high. Merging it with a new run of any agent mends that."
+        )
+    return lines
 
 
 def scenario_notes(run: Run) -> list[str]:

@@ -93,6 +93,11 @@ def merged(first: Run, second: Run, label: str) -> Run:
         for scenario, rows in second.results.items():
             if name in rows:
                 results[scenario][new_name] = rows[name]
+    for scenario, rows in results.items():
+        # An older run has none, and another version's oracle may be weaker.
+        both = (run.results[scenario][ORACLE].episode_yardstick_bits for run in (first, second))
+        strongest = max((bits for bits in both if bits is not None), key=np.sum, default=None)
+        rows.update({a: replace(row, episode_yardstick_bits=strongest) for a, row in rows.items()})
     versions = {
         key: " and ".join(dict.fromkeys([*value.split(" and "), second.versions.get(key, value)]))
         for key, value in first.versions.items()

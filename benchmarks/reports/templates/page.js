@@ -1,5 +1,7 @@
 "use strict";
 
+const isBlank = (cell) => !cell.textContent || cell.classList.contains("apart");
+
 function sortBy(header) {
   const body = header.closest("table").tBodies[0];
   const sign = header.getAttribute("aria-sort") === "ascending" ? -1 : 1;
@@ -8,7 +10,7 @@ function sortBy(header) {
   const collator = new Intl.Collator("en", { numeric: true });
   const cells = Array.from(body.rows, (row) => row.cells[header.cellIndex]);
   cells.sort((a, b) => {
-    if (!a.textContent || !b.textContent) return !a.textContent - !b.textContent; // blanks last
+    if (isBlank(a) || isBlank(b)) return isBlank(a) - isBlank(b); // blanks last
     if ("value" in a.dataset) return sign * (a.dataset.value - b.dataset.value);
     return sign * collator.compare(a.textContent, b.textContent);
   });
