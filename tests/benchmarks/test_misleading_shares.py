@@ -2,17 +2,17 @@
 
 import pytest
 
-from gym_linkadapt.benchmarks import evaluate, run_suite
+from gym_linkadapt.benchmarks import evaluate, playing_oracle, run_suite
 
 SMALL = {"episodes": 2, "episode_slots": 100}
 
 
-@pytest.mark.parametrize("snr_db", [-8.5, -10])  # the oracle expects next to nothing, and nothing
-def test_where_combining_beats_the_oracle_a_warning_says_so(snr_db):
-    fields = {"env": "LinkAdapt-AWGN-v0", "max_transmissions": 4, "snr_db": snr_db}
-    with pytest.warns(UserWarning, match="combining beats the oracle"):
-        run = run_suite(["fixed(mcs=20)", "fixed(mcs=0)"], baselines=False, **fields, **SMALL)
-    assert "combining beats" in " ".join(str(run).split())
+def test_where_combining_still_beats_the_yardstick_a_warning_says_so(monkeypatch):
+    monkeypatch.setattr(playing_oracle, "episode_bits", lambda simulator, seeds, bits: bits)
+    fields = {"env": "LinkAdapt-AWGN-v0", "max_transmissions": 4, "snr_db": -10}
+    with pytest.warns(UserWarning, match="combining beats the yardstick"):
+        run = run_suite(["fixed(mcs=0)"], baselines=False, **fields, **SMALL)
+    assert "combining beats the yardstick" in " ".join(str(run).split())
 
 
 def test_a_link_without_slots_is_pointed_out():

@@ -1,11 +1,14 @@
 """Ranking under BLER limits, and `tune` under them."""
 
 import dataclasses
+import itertools
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
-from gym_linkadapt.benchmarks import Result, Run
+from gym_linkadapt.benchmarks import Result, Run, run_suite
 from gym_linkadapt.benchmarks.learning import tuning
 
 
@@ -55,6 +58,54 @@ def test_a_broken_limit_costs_where_it_is_broken():
     overall = {agent: rank for agent, (rank, _) in run.overall().items()}
     assert overall == {"half": 1, "safe": 2, "twin": 2, "bold": 4, "timid": 5}
     assert run.overall()["bold"][1].mean == pytest.approx((0.45 + 0.9 / 8 + 0.9) / 3)
+
+
+def episodes(most):
+    return st.lists(st.integers(0, most), min_size=4, max_size=4).map(np.array)
+
+
+entrants = st.lists(st.tuples(episodes(1000), episodes(400)), min_size=1, max_size=5)
+
+
+def run_with(agents):
+    """Two scenarios, of which one has a limit."""
+    limits = {"limited": 0.1, "free": None}
+    return run_of(**{s: {str(a): result(*agents[a], limits[s]) for a in range(len(agents))} for s in limits})
+
+
+@given(entrants, episodes(1000), episodes(400))
+def test_adding_an_agent_changes_no_others_score(agents, bits, nacks):
+    before, after = run_with(agents).overall(), run_with([*agents, (bits, nacks)]).overall()
+    assert all(after[agent][1] == score for agent, (_, score) in before.items())
+
+
+@given(entrants, st.integers(0, 50), st.integers(0, 50))
+def test_more_throughput_at_no_more_bler_never_ranks_lower(agents, more_bits, fewer_nacks):
+    # A steady agent is the easiest to beat, so here is one that is just as good as the first.
+    bits, nacks = agents[0]
+    steady = bits.mean() + more_bits, max(nacks.mean() - fewer_nacks, 0)
+    run = run_with([*agents, steady, (steady[0] + 1, steady[1])])
+    overall = {agent: rank for agent, (rank, _) in run.overall().items()}
+    for ranks in (run.ranks("limited"), run.ranks("free"), overall):
+        for (a, ours), (b, theirs) in itertools.permutations(run.results["free"].items(), 2):
+            if ours.throughput_mbps >= theirs.throughput_mbps and ours.bler <= theirs.bler:
+                assert ranks[a] <= ranks[b]
+
+
+@given(episodes(1000), episodes(1000))
+def test_the_rule_gives_nothing_for_caution_and_takes_from_the_bold(bits, nacks):
+    each = result(bits, nacks)
+    assert each.score <= each.oracle_fraction == result(bits, 0).score
+    assert each.score == pytest.approx(each.oracle_fraction * 0.11 / max(each.bler, 0.11))
+    assert np.isfinite(each.score_estimate).all()
+
+
+@pytest.mark.parametrize("speed_kmh", [3, 120])
+def test_no_constant_gains_by_the_rule(speed_kmh):
+    constants = [*(f"fixed(mcs={mcs})" for mcs in (0, 4, 20)), "top-mcs"]
+    fields = {"speed_kmh": speed_kmh, "max_transmissions": 4, "bler_limit": 0.1, "episodes": 6}
+    run = run_suite(["olla", *constants], env="LinkAdapt-VehB-v0", baselines=False, **fields)
+    assert [agent for agent, (rank, _) in run.overall().items() if rank == 1] == ["olla"]
 
 
 def test_the_99th_percentile_is_a_delay_that_occurred():

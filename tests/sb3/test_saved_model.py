@@ -109,3 +109,12 @@ def test_a_bad_file_is_named_with_its_fault(tmp_path, make, message):
     (tmp_path / "bad.zip").write_bytes(make())
     with pytest.raises(InputError, match=rf"bad\.zip.*{message}"):
         SavedModel.read(tmp_path / "bad.zip")
+
+
+def test_a_models_file_is_marked_as_trained():
+    agents = {"model": str(Path(__file__).parent / "data" / "format_1.zip"), "olla": "olla"}
+    fields = {"env": "LinkAdapt-AWGN-v0", "episodes": 1, "baselines": False, "episode_slots": 2}
+    shown = str(run_suite(agents, **fields))
+    assert "model ‡" in shown
+    assert "olla ‡" not in shown
+    assert "particle" not in shown

@@ -34,11 +34,13 @@ def test_only_scenarios_with_harq_or_ranks_get_more_columns():
     harq = ["residual BLER %", "mean delay ms", "p99 delay ms"]
     headers = [tables.scenario_table(NEW, name).header[:-1] for name in NEW.results]
     assert headers == [plain, plain + harq, [*plain, *harq, "rank 1 %", "rank 2 %"]]
-    assert tables.overall_table(OLD).header == ["rank", "agent", "mean", "walk", "drive"]
+    assert tables.overall_table(OLD).header == ["rank", "agent", "score", "walk", "drive"]
     old, new = (records.to_csv(each).split("\n")[0] for each in (OLD, NEW))
+    last = ",score,score_low,score_high,trained,set_apart"  # released columns keep their places
+    old = old.removesuffix(last)
     assert old.endswith("vs_olla_tuned_high_mbps,decision_time_s")
     added = "bler_limit,keeps_limit,residual_bler,mean_delay_ms,p99_delay_ms"
-    assert new == f"{old},{added},rank_1_share,rank_2_share"
+    assert new == f"{old},{added},rank_1_share,rank_2_share{last}"
 
 
 def test_every_output_shows_the_delay_and_the_missed_limit(linkadapt, monkeypatch):
@@ -106,7 +108,7 @@ def test_the_plot_has_the_paired_gains_and_the_featured_curves(run):
         run.plot("plain", ["ola"])
 
 
-def test_the_overall_gain_compares_mean_shares_of_the_oracle(run):
+def test_the_overall_gain_compares_mean_scores(run):
     shares = {agent: share.mean for agent, (_, share) in run.overall().items()}
     gains = standings.gains(run, None)
     assert gains.percent["bold"].mean == pytest.approx(100 * (shares["bold"] / shares["olla"] - 1))

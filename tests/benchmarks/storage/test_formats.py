@@ -1,4 +1,4 @@
-"""Stored runs of both formats open, merge and stay unharmed."""
+"""Stored runs of every format open, merge and stay unharmed."""
 
 import json
 import shutil
@@ -10,6 +10,7 @@ from gym_linkadapt.benchmarks import load_run, results_file
 
 DATA = Path(__file__).parents[2] / "data"
 OLD, NEW = DATA / "results-1.json", DATA / "results-2.json"
+COMBINING_2, COMBINING_3 = DATA / "results-2-combining.json", DATA / "results-3.json"
 AGAIN = ("leaderboard", "--suite", DATA / "suite.toml", "--workers", 1)
 ONLY_UTS = (*AGAIN, "--no-baselines", "--agent", "uts")
 
@@ -52,12 +53,50 @@ def test_results_of_format_2_open_whole():
         for agent, fields in rows.items():
             again = rewritten["results"][scenario][agent]
             assert again.pop("delay_counts", None) == fields.pop("delay_counts", None)
+            del again["score"]
             assert again == {name: pytest.approx(value) for name, value in fields.items()}
     shares = {row["agent"]: row["oracle_fraction"] for row in stored.pop("overall")}
     assert {row["agent"]: row["oracle_fraction"] for row in rewritten["overall"]} == pytest.approx(
         shares
     )
     assert stored.items() <= rewritten.items()
+
+
+def test_results_of_format_3_open_whole():
+    stored, run = json.loads(COMBINING_3.read_text()), load_run(COMBINING_3)
+    assert json.loads(results_file.to_json(run))["format_version"] == stored["format_version"] == 3
+    for scenario, rows in stored["results"].items():
+        for agent, fields in rows.items():
+            assert run.results[scenario][agent].score == pytest.approx(fields["score"])
+
+
+def test_format_3_is_only_for_a_yardstick_other_than_the_oracle(linkadapt):
+    linkadapt("leaderboard", "--suite", DATA / "suite-3.toml", "--workers=1", "--set=snr_db=15")
+    assert json.loads(Path("results/results.json").read_text())["format_version"] == 2
+    assert "older run" not in linkadapt("report", "results").stdout
+
+
+@pytest.mark.parametrize("order", [(COMBINING_2, COMBINING_3), (COMBINING_3, COMBINING_2)])
+@pytest.mark.filterwarnings("ignore:.*combining beats the yardstick")
+def test_a_run_of_1_1_0_has_the_oracle_as_its_yardstick_until_it_is_merged(linkadapt, order):
+    with pytest.warns(UserWarning, match="On weak, combining beats the yardstick"):
+        old = load_run(COMBINING_2)
+    olla = old.results["weak"]["olla"]
+    assert olla.score == olla.oracle_fraction > 1
+    assert "older run" in " ".join(str(old).split())
+    assert old.to_dataframe().set_apart.count() == 1
+    assert linkadapt("report", *order, "--out", "both").returncode == 0
+    both, new = load_run("both"), load_run(COMBINING_3)
+    assert both.results["weak"]["olla"].score == new.results["weak"]["olla"].score < 1
+    assert "older run" not in " ".join(str(both).split())
+
+
+@pytest.mark.parametrize("damage", [dict.pop, lambda row, key: row[key].append(1)])
+def test_damage_to_the_yardstick_is_refused(linkadapt, damage):
+    document = json.loads(COMBINING_3.read_text())
+    damage(document["results"]["weak"]["oracle"], "episode_yardstick_bits")
+    Path("results.json").write_text(json.dumps(document))
+    assert "damaged" in linkadapt("report", "results.json").stderr
 
 
 @pytest.mark.parametrize("key", ["episode_blocks", "episode_drops", "delay_counts", "rank_counts"])
