@@ -8,7 +8,8 @@ from gym_linkadapt.benchmarks.results import ORACLE, REFERENCES, Run, combines, 
 from gym_linkadapt.benchmarks.scores import Score
 from gym_linkadapt.benchmarks.stats import Estimate
 
-_FAR_ABOVE_YARDSTICK = 1.05  # beyond what luck gives a good agent in a short run
+_FAR_ABOVE_YARDSTICK = 1.05  # in expected bits, beyond what luck gives in a short run
+_FREAK_SCORE = 1.5
 
 
 def overall(run: Run) -> dict[str, tuple[int, Estimate]]:
@@ -70,6 +71,11 @@ def cautions(run: Run) -> list[str]:
             lines.append(
                 f"On {name}, combining beats the yardstick, so scores are too high there and weigh "
                 "too much overall. Compare Mbit/s."
+            )
+        elif any(result.score > _FREAK_SCORE for result in rows.values()):
+            lines.append(
+                f"On {name} so little gets through that luck decides the scores, and so the "
+                "overall mean. Raise snr_db or episodes."
             )
     return lines
 

@@ -147,7 +147,8 @@ def overall_notes(run: Run) -> list[str]:
     """What a reader needs to know of the overall table."""
     lines = [
         "A score is throughput in % of the oracle's, and ± its 95 % interval over episodes. A rank "
-        "is 1 + the number of agents that are significantly better.",
+        "is 1 + the number of agents that are significantly better, and no better than a "
+        "higher score's.",
         *standings.legend(run),
     ]
     if _limited(run):

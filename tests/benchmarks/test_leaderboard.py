@@ -199,7 +199,7 @@ def test_report_says_how_runs_differ(linkadapt, project):
         (lambda text: "[]", "damaged"),
         (lambda text: text.replace('"episodes": 4', '"episodes": 5'), "must be 5 numbers"),
         (lambda text: text.replace('"suite"', '"other"'), "'suite' is missing"),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 3'), "Upgrade"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 4'), "Upgrade"),
     ],
 )
 def test_report_refuses_damaged_results(linkadapt, project, damage, message):

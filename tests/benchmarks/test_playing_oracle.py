@@ -13,7 +13,7 @@ SMALL = {"episodes": 4, "episode_slots": 300, "max_transmissions": 4}
 CONSTANTS = [*(f"fixed(mcs={mcs})" for mcs in (0, 1, 2, 4, 9)), "top-mcs"]
 
 
-@pytest.mark.parametrize(("mcs", "loss"), [(0, 0), (9, 0), (14, 0), (9, 0.3)])
+@pytest.mark.parametrize(("mcs", "loss"), [(0, 0), (9, 0), (6, 0), (9, 0.3)])
 def test_the_long_run_bits_are_what_a_constant_mcs_gets(mcs, loss):
     scenario = Scenario(snr_db=-3, max_transmissions=4, feedback_loss=loss)
     promised = playing_oracle.long_run_bits(link_info(scenario), 1, np.array([-3.0]), loss)
@@ -36,7 +36,8 @@ def test_no_constant_gets_far_above_the_yardstick(env, fields):
     run = run_suite(CONSTANTS, env=env, baselines=False, **fields, **SMALL)
     rows = [run.results[env][agent] for agent in CONSTANTS]
     assert max(row.episode_bits.sum() for row in rows) > 1.2 * rows[0].episode_oracle_bits.sum()
-    assert 0.7 < max(row.score for row in rows) < 1.05
+    expected_bits = max((row.episode_oracle_bits - row.episode_regret_bits).sum() for row in rows)
+    assert 0.7 < expected_bits / rows[0].episode_yardstick_bits.sum() < 1.05
     assert "oracle gets that also retransmits" in " ".join(str(run).split())
 
 

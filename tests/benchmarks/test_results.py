@@ -70,7 +70,9 @@ entrants = st.lists(st.tuples(episodes(1000), episodes(400)), min_size=1, max_si
 def run_with(agents):
     """Two scenarios, of which one has a limit."""
     limits = {"limited": 0.1, "free": None}
-    return run_of(**{s: {str(a): result(*agents[a], limits[s]) for a in range(len(agents))} for s in limits})
+    return run_of(
+        **{s: {str(a): result(*agents[a], limits[s]) for a in range(len(agents))} for s in limits}
+    )
 
 
 @given(entrants, episodes(1000), episodes(400))

@@ -8,11 +8,12 @@ import re
 
 import pytest
 
+from gym_linkadapt.agents._shared.registry import BUILT_IN
 from gym_linkadapt.benchmarks import load_run, results_file, run_suite, traits
 from gym_linkadapt.benchmarks.reports import page, records, tables
 
 AWGN, CQI = "LinkAdapt-AWGN-v0", "LinkAdapt-AWGN-CQI-v0"
-STACKS = {"srsran", "srsran-retargeted", "oai"}
+STACKS = {name for name in BUILT_IN if name.startswith(("srsran", "oai"))}
 
 
 @pytest.fixture(scope="module")
@@ -39,7 +40,7 @@ def test_the_link_the_length_and_the_parameters_decide(env, fields, expected):
 def test_programs_still_find_an_agent_that_is_set_apart(run):
     assert run.results[AWGN]["inner"].score > run.results[AWGN]["floor"].score
     assert run.ranks(AWGN) == {"ours": 1, "floor": 2, "inner": 3}
-    assert run.ranks(CQI) == {"ours": 1, "inner": 2, "floor": 3}
+    assert run.ranks(CQI) == {"ours": 1, "inner": 1, "floor": 3}
     assert [(a, rank) for a, (rank, _) in run.overall().items()] == [*run.ranks(AWGN).items()]
 
 
@@ -54,10 +55,12 @@ def test_every_output_of_a_stored_run_sets_it_apart_and_marks_the_trained(run, t
         assert " 1 ours ‡ " in words
         assert "trained on links like these, and it is told the true Doppler." in words
     assert [row[0] for row in tables.scenario_table(run, AWGN).texts] == ["1", "2", "–", "", ""]
-    rows = {(r["scenario"], r["agent"]): r for r in csv.DictReader(io.StringIO(records.to_csv(run)))}
+    rows = {
+        (r["scenario"], r["agent"]): r for r in csv.DictReader(io.StringIO(records.to_csv(run)))
+    }
     columns = ("rank", "overall_rank", "set_apart", "trained")
     assert [rows[AWGN, "inner"][name] for name in columns] == ["", "", "needs CQI reports", "False"]
-    assert [rows[CQI, "inner"][name] for name in columns] == ["2", "", "", "False"]
+    assert [rows[CQI, "inner"][name] for name in columns] == ["1", "", "", "False"]
     assert [rows[CQI, "ours"][name] for name in columns] == ["1", "1", "", "True"]
     assert float(rows[AWGN, "inner"]["score"]) == run.results[AWGN]["inner"].score
     assert json.loads(stored)["overall"][-1]["set_apart"] == "needs CQI reports"

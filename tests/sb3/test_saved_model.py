@@ -10,7 +10,7 @@ import pytest
 
 from gym_linkadapt import InputError
 from gym_linkadapt.agents.sb3 import SavedModel
-from gym_linkadapt.benchmarks import evaluate
+from gym_linkadapt.benchmarks import evaluate, run_suite
 from gym_linkadapt.benchmarks.shards import AgentError
 
 pytestmark = pytest.mark.usefixtures("sb3")
@@ -112,9 +112,9 @@ def test_a_bad_file_is_named_with_its_fault(tmp_path, make, message):
 
 
 def test_a_models_file_is_marked_as_trained():
-    agents = {"model": str(Path(__file__).parent / "data" / "format_1.zip"), "olla": "olla"}
-    fields = {"env": "LinkAdapt-AWGN-v0", "episodes": 1, "baselines": False, "episode_slots": 2}
-    shown = str(run_suite(agents, **fields))
+    agents = {"model": str(SAMPLE), "olla": "olla"}
+    fields = {"env": VEHB, "episodes": 1, "baselines": False, "episode_slots": 2}
+    shown = str(run_suite(agents, history_slots=2, **fields))
     assert "model ‡" in shown
     assert "olla ‡" not in shown
     assert "particle" not in shown
