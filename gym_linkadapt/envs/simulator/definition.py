@@ -125,11 +125,12 @@ class PlainLink:
     def oracle_bits(self) -> float:
         """The most that a new block could expect in the coming slot, if that is the link's."""
         link, slot = self.link, self.slot
-        return self.ahead.is_ours[slot] * max(
+        most_bits: float = max(
             size_bits * self.decode(Block(mcs, rank, 0), self.ahead.decoded_db([slot], rank, mcs))
             for rank in (link.ranks if link.chooses_rank else [self.ahead.reported_rank[slot]])
             for mcs, size_bits in enumerate(link.tables[rank].tbs_bits.tolist())
         )
+        return most_bits * self.ahead.is_ours[slot]
 
     def observation(self) -> list[float]:
         """The report in force and the latest feedback, then what HARQ, TDD and ranks add."""
