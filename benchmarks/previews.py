@@ -22,7 +22,7 @@ _MAX_PLOTTED_SAMPLES = 4000
 
 def trace_summary(loaded: Trace) -> dict[str, str]:
     """How it was read, and what it holds."""
-    reading, values_db, steps_s = loaded._reading, loaded.sinr_db, np.diff(loaded.time_s)
+    reading, values_db, steps_s = loaded.reading, loaded.sinr_db, np.diff(loaded.time_s)
     subbands = f" of {values_db.shape[1]} subbands" if values_db.ndim == 2 else ""
     return {
         "file": reading.source,
@@ -45,7 +45,7 @@ def trace_figure(loaded: Trace) -> "Figure":
     values_db = loaded.sinr_db.reshape(loaded.time_s.size, -1)
     firsts = np.arange(0, len(values_db), len(values_db) // _MAX_PLOTTED_SAMPLES + 1)
     counts = np.diff(firsts, append=len(values_db))
-    edges_s = np.append(loaded._starts_s[firsts], loaded.duration_s)
+    edges_s = np.append(loaded.starts_s[firsts], loaded.duration_s)
     figure = Figure(figsize=(8, 3.2), layout="constrained")
     axes = figure.subplots()
     mean_db = np.add.reduceat(values_db.mean(axis=1), firsts) / counts
@@ -55,7 +55,7 @@ def trace_figure(loaded: Trace) -> "Figure":
         high_db = np.maximum.reduceat(values_db.max(axis=1), firsts)
         axes.stairs(high_db, edges_s, baseline=low_db, fill=True, color="#B3D5E8", label="range")
         figure.legend(loc="outside right upper", frameon=False)
-    title = printable(f"{loaded._reading.source}, column {loaded._reading.column}")
+    title = printable(f"{loaded.reading.source}, column {loaded.reading.column}")
     axes.set_title(title, parse_math=False)
     axes.use_sticky_edges = False
     axes.set(xlabel="Time (s)", ylabel="SINR (dB)", xlim=(0, loaded.duration_s))

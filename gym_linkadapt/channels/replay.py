@@ -64,7 +64,7 @@ class Replay:
         firsts = self._first_slot + np.minimum(windows, self._num_windows - 1) + first_slots
         slots = np.minimum(firsts[:, None] + np.arange(count), self._end_slot - 1)
         times_s = slots * self._slot_s
-        starts_s = self._trace._starts_s
+        starts_s = self._trace.starts_s
         values_db = self._trace.sinr_db.reshape(starts_s.size, -1)
         latest = np.searchsorted(starts_s, times_s + self._tolerance_s, side="right") - 1
         snr_db: Floats = values_db[latest]

@@ -28,7 +28,8 @@ class CqiLevels:
     def sinr_db(self) -> Floats:
         """Each CQI's threshold plus the offset. CQI 0 lies one step below CQI 1."""
         levels_db = 2 * self.thresholds_db[0] - self.thresholds_db[1], *self.thresholds_db
-        return np.asarray(np.interp(self.values, np.arange(16), levels_db)) + self.offset_db
+        sinr_db = np.interp(self.values, np.arange(16), levels_db) + self.offset_db
+        return np.asarray(np.maximum(sinr_db, -MAX_ABS_SINR_DB))
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,6 @@ class Reading:
     unit: str = "dB"
     time: str = "time_s"
     rows_skipped: int = 0
-    warnings: tuple[str, ...] = ()
     cqi: CqiLevels | None = field(default=None, repr=False)
 
 
@@ -61,7 +61,7 @@ class Trace(FrozenArrays):
 
     time_s: Floats
     sinr_db: Floats
-    _reading: Reading
+    reading: Reading
 
     def __init__(self, time_s: ArrayLike, sinr_db: ArrayLike) -> None:
         times_s, values_db = _numbers("time_s", time_s), _numbers("sinr_db", sinr_db)
@@ -86,7 +86,7 @@ class Trace(FrozenArrays):
             {
                 "time_s": times_s - times_s[0],
                 "sinr_db": np.array(values_db, order="C"),
-                "_reading": Reading(),
+                "reading": Reading(),
             }
         )
 
@@ -103,7 +103,7 @@ class Trace(FrozenArrays):
         return float(self.time_s[-1]) + self.period_s
 
     @cached_property
-    def _starts_s(self) -> Floats:
+    def starts_s(self) -> Floats:
         """When each sample takes over: its time, with repeated stamps spread out."""
         is_new = np.append(True, self.time_s[1:] > self.time_s[:-1])
         if is_new.all():
@@ -126,13 +126,17 @@ class Trace(FrozenArrays):
 
 def with_cqi_thresholds(trace: Trace, thresholds_db: tuple[float, ...]) -> Trace:
     """A trace of CQI as read with another CQI table, and any other trace as it is."""
-    cqi = trace._reading.cqi
+    cqi = trace.reading.cqi
     if cqi is None or cqi.thresholds_db == thresholds_db:
         return trace
     cqi = replace(cqi, thresholds_db=thresholds_db)
-    changed = Trace(trace.time_s, np.maximum(cqi.sinr_db(), -MAX_ABS_SINR_DB))
-    object.__setattr__(changed, "_reading", replace(trace._reading, cqi=cqi))
-    return changed
+    return as_read(Trace(trace.time_s, cqi.sinr_db()), replace(trace.reading, cqi=cqi))
+
+
+def as_read(new: Trace, reading: Reading) -> Trace:
+    """A trace that nobody else holds yet, with the record of how it was read."""
+    object.__setattr__(new, "reading", reading)
+    return new
 
 
 def check_size(shape: tuple[int, ...]) -> None:

@@ -46,7 +46,7 @@ def _link_table(value: Any, allocation: Allocation) -> LinkTable:
 
 def _trace(value: Any, allocation: Allocation) -> Trace:
     def replayed(trace: Trace) -> Trace:
-        if trace._reading.cqi is None:
+        if trace.reading.cqi is None:
             return trace
         # LTE has one CQI table, which load_trace has read for 6 PRB whatever the bandwidth.
         reported = replace(allocation, num_prb=6) if allocation.name == "lte" else allocation

@@ -1,6 +1,7 @@
 """A small file that stands for a huge one is refused before the memory is asked for."""
 
 import gzip
+import json
 import lzma
 import tracemalloc
 import zipfile
@@ -14,7 +15,7 @@ from scipy.io import savemat
 from gym_linkadapt import InputError, load_link_table, load_trace
 from gym_linkadapt.readers.formats import detection, matlab, records
 from gym_linkadapt.readers.formats.documents import parse_toml
-from gym_linkadapt.readers.tabular import cell_values, column_names
+from gym_linkadapt.readers.tabular import advice, cell_values, column_names
 
 ZEROS = np.zeros(2 * 10**6)  # 16 MB
 
@@ -63,7 +64,7 @@ def test_a_file_that_unpacks_past_the_limit_is_refused(save, monkeypatch, load, 
         path.write_bytes(
             gzip.compress(content) if kind == "gz" else lzma.compress(content, preset=0)
         )
-    with pytest.raises(InputError, match="unpacks to over 1 MB"):
+    with pytest.raises(InputError, match="over 1,000,000 unpacked bytes"):
         load(path)
 
 
@@ -71,14 +72,14 @@ def test_a_file_that_unpacks_past_the_limit_is_refused(save, monkeypatch, load, 
 def test_a_large_struct_or_cell_is_refused_unread(tmp_path, monkeypatch, nest):
     monkeypatch.setattr(matlab, "MAX_NEST_BYTES", 10**6)
     savemat(path := tmp_path / "a.mat", {"log": nest}, do_compression=True)
-    assert refused(load_trace, path, "structs and cells are too large") < ZEROS.nbytes / 8
+    assert refused(load_trace, path, "bytes in structs and cells") < ZEROS.nbytes / 8
 
 
 def test_long_strings_are_refused_unread_and_do_no_harm_beside_the_data(tmp_path):
     with h5py.File(path := tmp_path / "a.h5", "w") as file:
         file.create_dataset("notes", (1000,), "S1000000")
         file["snr"] = np.ones(1000)
-    assert refused(load_trace, path, "1,000 MB of text", column="notes", period_ms=1) < 10**7
+    assert refused(load_trace, path, "bytes in 'notes'", column="notes", period_ms=1) < 10**7
     assert load_trace(path, period_ms=1).sinr_db.size == 1000
 
 
@@ -102,3 +103,54 @@ def test_the_work_grows_linearly_with_unnamed_columns(tmp_path, monkeypatch):
         assert load_trace(tmp_path / "a.txt", period_ms=1).sinr_db.shape == (10, columns)
         counts.append(len(calls))
     assert counts[1] < 11 * counts[0]
+
+
+def wide_text(columns, separator=",", header=True, rows=2):
+    names = separator.join(f"sinr_{i}" for i in range(columns)) + "\n"
+    return names * header + (separator.join(["12.25"] * columns) + "\n") * rows
+
+
+@pytest.mark.parametrize("load", [load_trace, load_link_table])
+@pytest.mark.parametrize(
+    "layout", [(30_000, ",", True, 1), (30_000, " "), (30_000, ";", False), (200_000, "\t")]
+)
+def test_wide_text_is_refused_with_few_cells_looked_at(save, monkeypatch, load, layout):
+    calls, real = [], cell_values.number
+    monkeypatch.setattr(cell_values, "number", lambda *cell: calls.append(1) or real(*cell))
+    with pytest.raises(InputError, match=f"over 8,192 columns.*has {layout[0]:,}") as caught:
+        load(save(wide_text(*layout)))
+    assert ("transpose" in str(caught.value)) == (load is load_trace)
+    assert 0 < len(calls) < 5000
+
+
+def test_wide_text_opens_along_its_rows(save):
+    turned = load_trace(save(wide_text(200_000, header=False)), period_ms=1, transpose=True)
+    vector = load_trace(save(wide_text(30_000, header=False, rows=1)), period_ms=1)
+    assert (turned.sinr_db.shape, vector.sinr_db.shape) == ((200_000, 2), (30_000,))
+
+
+def write_columns(path, columns):
+    if path.suffix == ".h5":
+        with h5py.File(path, "w") as file:
+            file.create_group("log").update(columns)
+    else:
+        {
+            ".npz": lambda: np.savez(path, **columns),
+            ".mat": lambda: savemat(path, columns),
+            ".json": lambda: path.write_text(json.dumps(columns)),
+            ".jsonl": lambda: pd.DataFrame(columns).to_json(path, orient="records", lines=True),
+            ".parquet": lambda: pd.DataFrame(columns).to_parquet(path),
+        }[path.suffix]()
+    return path
+
+
+@pytest.mark.parametrize("suffix", [".h5", ".npz", ".mat", ".json", ".jsonl", ".parquet"])
+def test_other_wide_files_open_only_if_the_column_is_clear(tmp_path, monkeypatch, suffix):
+    monkeypatch.setattr(advice, "MAX_COLUMNS", 10)
+    path = write_columns(tmp_path / f"a{suffix}", {f"snr_{i}": [i, 9.5] for i in range(12)})
+    for load in (load_trace, load_link_table):
+        with pytest.raises(InputError, match="over 10 columns"):
+            load(path)
+    assert load_trace(path, "snr_3", period_ms=1).sinr_db.tolist() == [3, 9.5]
+    write_columns(path, {f"x{i}": [i, 9.5] for i in range(12)} | {"sinr": [1, 2]})
+    assert load_trace(path, period_ms=1).sinr_db.tolist() == [1, 2]

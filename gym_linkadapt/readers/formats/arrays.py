@@ -13,6 +13,7 @@ import numpy as np
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Array
 from gym_linkadapt.channels.trace import MAX_VALUES
+from gym_linkadapt.readers.tabular.advice import at_most, check_width
 
 MAX_ITEM_BYTES = 400  # a date of 100 characters
 _MAX_BYTES = 16 * MAX_VALUES
@@ -40,12 +41,8 @@ class Variable:
 
     def load(self) -> Array:
         """The array, with only its `axes`."""
-        if self.size_bytes > max(10**7, min(_MAX_BYTES, MAX_ITEM_BYTES * math.prod(self.shape))):
-            raise InputError(
-                f"{self.name!r} holds {self.size_bytes / 1e6:,.0f} MB of "
-                f"{'text' if self.dtype.kind in 'SU' else self.dtype}, which is too large. Save "
-                "one link's values as numbers."
-            )
+        limit = max(10**7, min(_MAX_BYTES, MAX_ITEM_BYTES * math.prod(self.shape)))
+        at_most(limit, self.size_bytes, f"bytes in {self.name!r}", "Save one link's numbers.")
         array = np.asarray(self.read()).reshape(self.axes)
         return array if array.dtype.isnative else array.astype(array.dtype.newbyteorder())
 
@@ -89,22 +86,22 @@ def npy_variables(path: Path) -> list[Variable]:
     return unpack("", np.load(path, mmap_mode="r", allow_pickle=False))
 
 
-def npz_variables(archive: zipfile.ZipFile) -> list[Variable]:
+def npz_variables(archive: zipfile.ZipFile, sought: str | None) -> list[Variable]:
     """The arrays in a .npz file."""
 
     def read(member: str, dtype: np.dtype[Any], field: str | None = None) -> Array:
         _refuse_objects(repr(member), dtype)
-        if archive.getinfo(member).file_size > _MAX_BYTES:
-            raise InputError(f"{member!r} is too large: the limit is {_MAX_BYTES // 10**6:,} MB.")
+        at_most(_MAX_BYTES, archive.getinfo(member).file_size, f"bytes in {member!r}")
         with archive.open(member) as file:
             array = np.lib.format.read_array(file, allow_pickle=False)
         return array[field] if field else array
 
+    check_width(members := archive.namelist(), sought)
     found = []
-    for member in (name for name in archive.namelist() if name.endswith(".npy")):
+    for member in (name for name in members if name.endswith(".npy")):
         with archive.open(member) as file:
             shape, dtype = _npy_header(file)
-        if len(archive.namelist()) == 1:
+        if len(members) == 1:
             _refuse_objects(repr(member), dtype)
         load = partial(read, member, dtype)
         found += by_field(Variable(member.removesuffix(".npy"), shape, dtype, load), load)

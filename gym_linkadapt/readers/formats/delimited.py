@@ -13,15 +13,15 @@ import pandas as pd
 
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Array
-from gym_linkadapt.channels.trace import MAX_SAMPLES, MAX_SUBBANDS
+from gym_linkadapt.channels.trace import MAX_SAMPLES
 from gym_linkadapt.readers.formats.dialect import SPACES, Dialect, find_thousands, sniff, split
 from gym_linkadapt.readers.tabular import cell_values, column_names
-from gym_linkadapt.readers.tabular.advice import option
+from gym_linkadapt.readers.tabular.advice import MAX_COLUMNS, at_most, check_width, option
 from gym_linkadapt.readers.tabular.files import open_text
-from gym_linkadapt.readers.tabular.header import COMMENT, SUMMARY, changed_header
+from gym_linkadapt.readers.tabular.header import COMMENT, SUMMARY, changed_header, uneven
 from gym_linkadapt.readers.tabular.table import HEAD_ROWS, MAX_CELLS, Chunk, Table, from_cells
 
-MAX_LINE_CHARACTERS = 10**6
+MAX_LINE_CHARACTERS = 10**7
 _BLOCK_CHARACTERS = 2**22
 _HEAD_CHARACTERS = 2**19
 _BLOCK_CHARACTERS_A_COLUMN = 2**13  # each column of a block has a fixed cost
@@ -30,21 +30,20 @@ _NOT_DATA = re.compile(rf"^(?:{COMMENT.pattern}.*|[-=+|: ]*[-=]{{4}}[-=+|: ]*)$"
 _HEXADECIMAL = [re.compile(rf"{e}(?<=\d{e})\d") for e in "eE"]  # as 46e1; a literal is found fast
 
 
-def read_delimited(path: Path, transpose: bool) -> Table:
+def read_delimited(path: Path, transpose: bool, is_trace: bool = True) -> Table:
     """The table in a text file, whose lines are its columns if `transpose`."""
-    start = next(blocks(path), "")
+    start = "".join(islice(blocks(path, 1), 3))  # with two more lines, however long the first is
     lines = start.split("\n")
-    _refuse_too_many_lines(path, len(start) / len(lines))
+    if path.stat().st_size * len(lines) > MAX_SAMPLES * max(len(start), 1):
+        at_most(MAX_SAMPLES, sum(block.count("\n") for block in blocks(path)) - HEAD_ROWS, "lines")
     dialect = sniff(lines)
     header, width = dialect.header, len(dialect.header.names)
-    is_one_row = header.row is None and not "".join(lines[header.first_data_row + 1 :]).strip()
-    if transpose or (is_one_row and len(start) < _HEAD_CHARACTERS):  # as MATLAB writes a vector
+    first_row, *others = lines[header.first_data_row :]
+    is_one_row = header.row is None and not "".join(others).strip()
+    if transpose or (is_trace and is_one_row and len(start) < _HEAD_CHARACTERS):  # MATLAB's vector
         return _transposed(path, dialect)
-    if width > 2 * MAX_SUBBANDS:
-        raise InputError(
-            f"There are {width:,} columns, and the limit is {2 * MAX_SUBBANDS:,}. Write one "
-            f"sample a line, or for a trace give {option('transpose', True)}."
-        )
+    mend = f" If time runs along the rows, give {option('transpose', True)}." * is_trace
+    check_width([""] * max(width, len(top := split(first_row, dialect.separator))), mend=mend)
     data = [] if dialect.separator == "," else lines[header.first_data_row :][:HEAD_ROWS]
     rows = [split(line, dialect.separator) for line in data if not COMMENT.match(line)]
     marks, doubtful = find_thousands(header.names, rows, dialect.separator)
@@ -52,14 +51,11 @@ def read_delimited(path: Path, transpose: bool) -> Table:
     read = partial(_chunks, path, dialect, marks, [line for line in heading if line])
     first = next(read(range(width)))
     if first.is_ragged.sum() > first.rows.size / 2:
-        raise InputError(
-            f"Most rows do not have the {width} columns of the header, first line "
-            f"{first.rows[first.is_ragged][0]}. Name every column, and use a separator that no "
-            "cell holds."
-        )
+        row = split(lines[first.rows[first.is_ragged][0] - 1], dialect.separator)
+        raise InputError(uneven(top if header.row is None else header.names, row))
     head = {i: column[~first.is_ragged][:HEAD_ROWS] for i, column in first.cells.items()}
     table = Table(header.names, read, head, "line", dialect.decimal, doubtful=doubtful)
-    return replace(table, comma_pair=dialect.comma_pair)
+    return replace(table, comma_pair=dialect.comma_pair, lost_header=dialect.lost_header)
 
 
 def _transposed(path: Path, dialect: Dialect) -> Table:
@@ -68,24 +64,12 @@ def _transposed(path: Path, dialect: Dialect) -> Table:
     for line in islice(lines, header.first_data_row if header.row is None else header.row, None):
         if line.strip() and not COMMENT.match(line):
             rows.append(split(line, dialect.separator))
-            if (count := count + len(rows[-1])) > MAX_CELLS or len(rows) > 2 * MAX_SUBBANDS:
-                raise InputError("There are too many lines or cells to transpose. Cut the file.")
+            at_most(MAX_CELLS, count := count + len(rows[-1]), "cells to transpose")
+            at_most(MAX_COLUMNS, len(rows), "lines to transpose")
     fields = {"row_word": "value", "decimal": dialect.decimal, "is_matrix": True}
     if not (table := from_cells(rows, transpose=True, **fields)):
         raise InputError("There are no rows of numbers.")
     return table
-
-
-def _refuse_too_many_lines(path: Path, characters_per_line: float) -> None:
-    if path.stat().st_size < MAX_SAMPLES * max(characters_per_line, 1):
-        return
-    count = 0
-    with path.open("rb") as file:
-        while count <= MAX_SAMPLES + HEAD_ROWS:
-            if not (block := file.read(_BLOCK_CHARACTERS)):
-                return
-            count += block.count(b"\n") or block.count(b"\r")
-    raise InputError(f"There are too many lines: the limit is {MAX_SAMPLES:,}. Cut the file.")
 
 
 def blocks(path: Path, later_size: int = _BLOCK_CHARACTERS) -> Iterator[str]:
@@ -94,10 +78,8 @@ def blocks(path: Path, later_size: int = _BLOCK_CHARACTERS) -> Iterator[str]:
         size = _HEAD_CHARACTERS
         while block := stream.read(size):
             rest = stream.readline(MAX_LINE_CHARACTERS)
-            if len(rest) == MAX_LINE_CHARACTERS:
-                raise InputError(
-                    f"A line has over {MAX_LINE_CHARACTERS:,} characters. Write one sample a line."
-                )
+            mend = f"Write one sample a line, in at most {MAX_COLUMNS:,} columns."
+            at_most(MAX_LINE_CHARACTERS, len(rest) + 1, "characters in a line", mend)
             quotes = block.count('"') + rest.count('"')
             for _ in range(100):
                 if quotes % 2 == 0:

@@ -18,6 +18,7 @@ from gym_linkadapt.readers.formats import arrays, omnet, records
 from gym_linkadapt.readers.formats.delimited import read_delimited
 from gym_linkadapt.readers.formats.hdf5 import read_hdf5
 from gym_linkadapt.readers.formats.workbooks import read_workbook
+from gym_linkadapt.readers.tabular.advice import at_most
 from gym_linkadapt.readers.tabular.files import first_bytes, open_text
 from gym_linkadapt.readers.tabular.labels import Where
 from gym_linkadapt.readers.tabular.table import Table
@@ -42,9 +43,13 @@ _REFUSED = {
     (b"\xd0\xcf\x11\xe0",): "This is an old or encrypted workbook. Save it as .xlsx or CSV.",
     (b"ARROW1",): "This is an Arrow file. Save it as Parquet.",
     (b"SQLite format",): "This is a database. Export its table or vectors as CSV.",
-    (b"<?xml", b"<!DOCTYPE", b"<html"): "This is XML or HTML, not a table. Export it as CSV.",
+    (
+        b"<?xml",
+        b"<!DOCTYPE",
+        b"<html",
+        b"<table",
+    ): "This is XML or HTML, not a table. Export it as CSV.",
 }
-_BINARY_SUFFIXES = (".npy", ".npz", ".xlsx", ".h5", ".hdf5", ".parquet")
 
 
 @contextmanager
@@ -87,11 +92,8 @@ def unpacked(path: Path, stack: ExitStack, max_bytes: int = MAX_UNPACKED_BYTES) 
         with open_packed() as source, files[name].open("wb") as target:
             while (block := source.read(2**20)) and total <= limit:
                 total += target.write(block)
-        if total > limit or len(files) > MAX_FILES:
-            raise InputError(
-                f"It unpacks to over {limit // 10**6:,} MB or {MAX_FILES:,} files, the limit for "
-                "its size. If it is the right file, unpack it yourself."
-            )
+        at_most(limit, total, "unpacked bytes", "If it is the right file, unpack it yourself.")
+        at_most(MAX_FILES, len(files), "files", "If it is the right file, unpack it yourself.")
     return files
 
 
@@ -103,8 +105,10 @@ def is_json(path: Path) -> bool:
         return False
 
 
-def read_source(path: Path, stack: ExitStack, where: Where, transpose: bool | None) -> Source:
-    """What a file holds. Entries of `where` that choose a part of it are taken out."""
+def read_source(
+    path: Path, stack: ExitStack, where: Where, transpose: bool | None, sought: str | None
+) -> Source:
+    """What a file holds. `where` loses the entries that choose a part; see also `check_width`."""
     start, suffix = first_bytes(path), path.suffix.lower()
     for marks, message in _REFUSED.items():
         if start.startswith(marks):
@@ -112,39 +116,31 @@ def read_source(path: Path, stack: ExitStack, where: Where, transpose: bool | No
     if start.startswith(b"\x93NUMPY"):
         return arrays.npy_variables(path)
     if start.startswith(b"PAR1"):
-        return records.read_parquet(path)
+        return records.read_parquet(path, sought)
     if start.startswith(_ZIP) or start.startswith(b"ustar", 257):
         archive = stack.enter_context(zipfile.ZipFile(path)) if start.startswith(_ZIP) else None
         if archive and any(name.startswith("xl/") for name in archive.namelist()):
-            return omnet.side_by_side(read_workbook(path, archive, where, bool(transpose)))
-        if not (variables := archive and arrays.npz_variables(archive)):
+            return omnet.in_table(read_workbook(path, archive, where, bool(transpose)))
+        if not (variables := archive and arrays.npz_variables(archive, sought)):
             raise InputError(_PACKED)
         return variables
     if any(start.startswith(b"\x89HDF\r\n\x1a\n", offset) for offset in (0, 512, 1024, 2048)):
-        return read_hdf5(stack.enter_context(import_extra("h5py", "traces").File(path)), where)
+        file = stack.enter_context(import_extra("h5py", "traces").File(path))
+        return read_hdf5(file, where, sought)
     if start.startswith(b"MATLAB 5.0 MAT-file") or (suffix == ".mat" and 0 in start[:4]):
         from gym_linkadapt.readers.formats.matlab import mat_variables
 
-        return mat_variables(path)
-    try:
-        return _read_text(path, transpose)
-    except InputError as error:
-        if suffix in _BINARY_SUFFIXES:
-            raise InputError(f"This is no {suffix} file, despite its name. {error}") from None
-        raise
-
-
-def _read_text(path: Path, transpose: bool | None) -> Source:
-    start = _first_text(path)
-    if records.JSON_START.match(start):
-        return records.from_json(records.read_json(path))
-    if omnet.VEC_START.match(start):
+        return mat_variables(path, sought)
+    text = _first_text(path)
+    if records.JSON_START.match(text):
+        return omnet.in_json(data := records.read_json(path)) or records.from_json(data, sought)
+    if omnet.VEC_START.match(text):
         return omnet.read_vec(path)
-    if omnet.EXPORT_HEADER.search(start):
+    if omnet.EXPORT_HEADER.search(text):
         return omnet.read_export(path)
-    if path.suffix.lower() == ".fad":  # ns-3's fading, in dB: a line for each resource block
+    if suffix == ".fad":  # ns-3's fading, in dB: a line for each resource block
         return replace(read_delimited(path, transpose is not False), is_gain=True)
-    return omnet.side_by_side(read_delimited(path, bool(transpose)))
+    return omnet.in_table(read_delimited(path, bool(transpose), is_trace=where is not None))
 
 
 def _first_text(path: Path) -> str:

@@ -9,7 +9,8 @@ import numpy as np
 
 from gym_linkadapt._errors import InputError
 from gym_linkadapt.readers.tabular import cell_values, column_names, dates
-from gym_linkadapt.readers.tabular.header import COMMENT, Header, Row, find_header
+from gym_linkadapt.readers.tabular.advice import MAX_COLUMNS
+from gym_linkadapt.readers.tabular.header import COMMENT, Header, Row, find_header, uneven
 
 SPACES = " "
 ONE_COLUMN = "\x1f"  # a separator that no line holds
@@ -17,6 +18,9 @@ _SEPARATORS = ("\t", ";", "|", ",", SPACES, ONE_COLUMN)
 _SNIFFED_LINES = 60
 _SNIFFED_CHARACTERS = 50_000
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*")
+_LABELLED = re.compile(r"[a-z]{2}(?::? +|=)-?\d", re.I)  # as in "RSRP -80" and "mcs=9"
+_LABELLED_SINR = re.compile(r"\b(?:si?nr|cqi)\w*[:=]? +-?[\d.]+(?: |$)", re.I)
+FREE_TEXT = "This is a free-text log, not a table. Write its values out as a CSV with a header."
 _TIME_WORDS = column_names.CLOCK.union(column_names.TIME_UNITS)
 _LONGEST_PERIOD_S = 60
 
@@ -28,7 +32,8 @@ class Dialect:
     separator: str
     decimal: str
     header: Header
-    comma_pair: str = ""  # as in `Table`
+    comma_pair: str = ""  # both as in `Table`
+    lost_header: str = ""
 
 
 def sniff(lines: Sequence[str]) -> Dialect:
@@ -43,10 +48,11 @@ def sniff(lines: Sequence[str]) -> Dialect:
         rows = [split(line, separator) for line in body]
         if separator != ONE_COLUMN and 2 * sum(len(row) > 1 for row in rows) <= len(rows):
             continue
-        values = [cell for row in rows for cell in row if cell_values.is_value(cell)]
         width = sorted(map(len, rows))[len(rows) // 2] if rows else 0
-        is_spaced = separator == SPACES
-        all_rows = [_fit(x, width, rows[-1]) if is_spaced else split(x, separator) for x in lines]
+        most = 200 if width > MAX_COLUMNS else None  # it will be transposed or refused
+        rows = [row[:most] for row in rows]
+        values = [cell for row in rows for cell in row if cell_values.is_value(cell)]
+        all_rows = [_fit(line, separator, width, rows)[:most] for line in lines]
         if values and (header := find_header(all_rows, is_comment)):
             digits = sum(character.isdigit() for cell in values for character in cell)
             fits = header.row is not None and len(header.names) >= len(_trimmed(rows[-1]))
@@ -58,17 +64,19 @@ def sniff(lines: Sequence[str]) -> Dialect:
             scored.append(
                 ((fits and width > 1 and is_known, digits * (2 if fits else 1), fits), dialect)
             )
-    if not scored:
+    best = max(scored, key=lambda pair: pair[0])[1] if scored else None
+    if 2 * sum(map(bool, map(_LABELLED.search, body))) > len(body) and _is_prose(lines, best):
+        raise InputError(f"{FREE_TEXT} A line reads {body[0][:100]!r}.")
+    if not best:
         shown = next((f" It begins {line[:60]!r}." for line in lines if line.strip()), "")
         raise InputError(
             f"There are no rows of numbers.{shown or ' The file is empty.'} Expected is a table "
             "with commas, semicolons, tabs, bars or spaces between its columns."
         )
-    best = max(scored, key=lambda pair: pair[0])[1]
+    best = replace(best, lost_header=_lost_header(lines, best) if best.header.row is None else "")
     if best.separator != ",":
         return best
     if best.header.row is None:
-        _refuse_narrow_header(lines[: best.header.first_data_row], body[-1])
         data = [text.strip() for text in lines[best.header.first_data_row :]]
         data = [text for text in data if re.search(r"\d", text)]
         if all(re.fullmatch(r"-?\d+(,\d+)?", text) for text in data):  # one number, or two?
@@ -108,13 +116,13 @@ def _trimmed(row: Row) -> Row:
     return row[: max((i + 1 for i, cell in enumerate(row) if cell), default=0)]
 
 
-def _fit(line: str, width: int, data: Row) -> list[str]:
+def _fit(line: str, separator: str, width: int, data: Sequence[Row]) -> list[str]:
     """Between spaces, names such as "SINR (dB)" and dates with a time fall apart: mend a header."""
-    row = split(line, SPACES)
-    if len(row) == width or any(map(cell_values.is_value, row)):
+    row = split(line, separator)
+    if separator != SPACES or len(row) == width or any(map(cell_values.is_value, row)):
         return row
     text = " ".join(row)
-    has_date = [*map(dates.form_of, data[:2])] in (["day", "time"], ["day", "pair"])
+    has_date = [*map(dates.form_of, data[-1][:2])] in (["day", "time"], ["day", "pair"])
     bracketed = re.findall(r"[^\s(\[]+(?: ?[(\[][^)\]]*[)\]]| dB\b)?", text)
     for attempt in (bracketed, re.split(r"\s{2,}|\t", line.strip("#% \t"))):
         if len(attempt) == width:
@@ -126,16 +134,27 @@ def _fit(line: str, width: int, data: Row) -> list[str]:
     return [text]
 
 
-def _refuse_narrow_header(above: Sequence[str], line: str) -> None:
-    names = next((text for text in reversed(above) if text.strip()), "")
-    is_short = [
-        len(name.split()) <= 2 and not cell_values.is_value(name) for name in names.split(",")
-    ]
-    if "," in names and not COMMENT.match(names) and all(is_short) and names.strip(","):
-        raise InputError(
-            f"The header {names[:60]!r} has fewer columns than the rows, such as {line[:60]!r}. "
-            "If the commas also mark decimals, save it with semicolons."
-        )
+def _is_prose(lines: Sequence[str], best: Dialect | None) -> bool:
+    """Whether lines with labelled numbers have neither a header nor one layout."""
+    lines = [line for line in lines if _LABELLED.search(line) and not COMMENT.match(line)]
+    if not best or 2 * sum(map(bool, map(_LABELLED_SINR.search, lines))) > len(lines):
+        return not best
+    titles = " ".join(best.header.names)
+    if column_names.is_known(titles) and not _LABELLED.search(titles):
+        return False
+    widths = [len(split(line, best.separator)) for line in lines]
+    is_keyed = best.separator == SPACES and bool(re.search(r"(?i)(si?nr|cqi)\w*=", lines[-1]))
+    return is_keyed or widths.count(len(best.header.names)) < 0.75 * len(widths)
+
+
+def _lost_header(lines: Sequence[str], dialect: Dialect) -> str:
+    start, separator = dialect.header.first_data_row, dialect.separator
+    above = next((text for text in reversed(lines[:start]) if text.strip()), "")
+    names, row = split(above, separator), split(lines[start], separator)
+    is_short = all(len(name.split()) <= 2 and not cell_values.is_value(name) for name in names)
+    if separator == "," and names[1:] and any(names) and is_short and not COMMENT.match(above):
+        raise InputError(uneven(names, row))  # its commas may mark decimals
+    return uneven(names, row) * (1 < len(names) < len(row) and column_names.is_known(above))
 
 
 def find_thousands(

@@ -8,14 +8,14 @@ from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Array
 from gym_linkadapt.channels.trace import check_size
 from gym_linkadapt.readers.formats.arrays import Variable, by_field, unpack
-from gym_linkadapt.readers.tabular.advice import option
+from gym_linkadapt.readers.tabular.advice import check_width, option
 from gym_linkadapt.readers.tabular.labels import RowFilter, Where
 from gym_linkadapt.readers.tabular.table import Table, in_memory
 
 _MAX_CELLS = 4096
 
 
-def read_hdf5(file: Any, where: Where) -> Table | list[Variable]:
+def read_hdf5(file: Any, where: Where, sought: str | None) -> Table | list[Variable]:
     """The datasets and numeric attributes in an open file, but none stored in other files."""
     if _text(file, "format") == "linkgym-trace" and where is not None:
         return _linkgym(file, where)
@@ -32,6 +32,9 @@ def read_hdf5(file: Any, where: Where) -> Table | list[Variable]:
         elif kind not in ("char", "cell") and not name.startswith("#"):  # "#refs#" has the cells
             found.extend(_variables(name, node, is_matlab=bool(kind)))
 
+    names: list[str] = []
+    file.visit(names.append)
+    check_width(names, sought)
     visit("", file)
     file.visititems(visit)
     if not objects:
@@ -63,10 +66,7 @@ def _variables(name: str, node: Any, is_matlab: bool) -> list[Variable]:
 def _linkgym(file: Any, where: dict[str | int, tuple[str, ...]]) -> Table:
     """The gains, (slots, PRBs), of the one trajectory that `where` leaves. It is used up."""
     if (version := _text(file, "format_version")) != "1":
-        raise InputError(
-            f"This is a linkgym trace of format {version!r}. Only format 1, with gains per PRB, is "
-            "read; format 2 holds ray paths, whose gains depend on an antenna array."
-        )
+        raise InputError(f"This is a linkgym trace of format {version!r}. Only format 1 is read.")
     count, slots, prbs = file["gain"].shape
     check_size((count,))
     check_size((slots, prbs))

@@ -13,7 +13,7 @@ from scipy.io import loadmat, whosmat
 
 from gym_linkadapt._errors import InputError
 from gym_linkadapt.readers.formats.arrays import Variable, unpack
-from gym_linkadapt.readers.tabular.advice import note
+from gym_linkadapt.readers.tabular.advice import at_most, check_width, note
 
 MAX_NEST_BYTES = 4 * 10**8  # of structs and cells, which are read whole
 _MAX_NESTED_ARRAYS = 10**6
@@ -24,37 +24,35 @@ _NESTS, _NUMBERS, _OPAQUE = (1, 2), range(6, 16), 17
 _COMPLEX = 0x800
 
 
-def mat_variables(path: Path) -> list[Variable]:
+def mat_variables(path: Path, sought: str | None) -> list[Variable]:
     """The numeric arrays, also those in structs and cells."""
     with path.open("rb") as file:
         header = file.read(_HEADER_BYTES)
     if 0 in header[:4]:  # version 4 has neither nests nor compression
         return unpack("", loadmat(path, appendmat=False, squeeze_me=True))
     order = "<" if header.endswith(b"IM") else ">"
+    elements = list(_elements(path, order))
+    check_width([read(_HEADER_BYTES).decode("latin1") for read in elements], sought)  # has the name
     found, objects, nested_bytes = [], [], 0
-    for read in _elements(path, order):
+    for read in elements:
         start = read(4096)
         size, flags = struct.unpack_from(f"{order}4xI8xI", start)
         load = partial(_value, header, read, size)
         if flags & 0xFF == _OPAQUE:
-            name, _, kind = load()["None"].item()[:3]
+            name, _, kind = load("None").item()[:3]
             objects.append(f"{name.decode()!r} ({kind.decode()})")
         elif flags & 0xFF in _NESTS:
+            mend = "Save the arrays by themselves, or with -v7.3."
             nested_bytes += size
-            is_large = nested_bytes > MAX_NEST_BYTES
-            tags = () if is_large else np.frombuffer(read(size + 8), f"{order}u4")[::2] == _ARRAY
-            if is_large or np.sum(tags) > _MAX_NESTED_ARRAYS:
-                raise InputError(
-                    f"Its structs and cells are too large: they may unpack to "
-                    f"{MAX_NEST_BYTES // 10**6} MB and hold {_MAX_NESTED_ARRAYS:,} arrays each. "
-                    "Save the arrays by themselves, or with -v7.3."
-                )
+            at_most(MAX_NEST_BYTES, nested_bytes, "bytes in structs and cells", mend)
+            tags = np.frombuffer(read(size + 8), f"{order}u4")[::2] == _ARRAY
+            at_most(_MAX_NESTED_ARRAYS, tags.sum(), "arrays in a struct or cell", mend)
             found += unpack("", _plain(load()))
         elif flags & 0xFF in _NUMBERS:
             name, shape, _ = whosmat(io.BytesIO(header + start))[0]  # type: ignore[arg-type]
             dtype = np.dtype(complex if flags & _COMPLEX else float)
             if not name.startswith("__"):  # the objects' own store
-                found.append(Variable(name, shape, dtype, partial(_item, load, name)))
+                found.append(Variable(name, shape, dtype, partial(load, name)))
     return usable(found, objects)
 
 
@@ -87,13 +85,10 @@ def _elements(path: Path, order: str) -> Iterator[partial[bytes]]:
         at += 8 + size
 
 
-def _value(header: bytes, read: partial[bytes], size: int) -> dict[str, Any]:
+def _value(header: bytes, read: partial[bytes], size: int, name: str = "") -> Any:
     file: Any = io.BytesIO(header + read(size + 8))
-    return loadmat(file, simplify_cells=True)
-
-
-def _item(load: partial[dict[str, Any]], name: str) -> Any:
-    return load()[name]
+    found = loadmat(file, simplify_cells=True)
+    return found[name] if name else found
 
 
 def _plain(value: Any) -> Any:

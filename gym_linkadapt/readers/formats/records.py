@@ -16,7 +16,7 @@ from gym_linkadapt._types import Array
 from gym_linkadapt.channels.trace import MAX_VALUES, check_size
 from gym_linkadapt.readers.formats.arrays import Variable, unpack
 from gym_linkadapt.readers.tabular import column_names
-from gym_linkadapt.readers.tabular.advice import note
+from gym_linkadapt.readers.tabular.advice import at_most, check_width, note
 from gym_linkadapt.readers.tabular.files import existing_file, open_text
 from gym_linkadapt.readers.tabular.table import Table, in_memory
 
@@ -58,18 +58,17 @@ def _array(column: "pd.Series[Any]") -> Array:
     return matrix
 
 
-def read_parquet(path: Path) -> Table:
+def read_parquet(path: Path, sought: str | None) -> Table:
     """The table in a Parquet file, with a column for each field of a struct."""
     parquet = import_extra("pyarrow.parquet", "traces")
     about = parquet.read_metadata(path)
     check_size((about.num_rows,))
+    check_width(paths := [column.path for column in about.schema], sought)
     groups = [about.row_group(index) for index in range(about.num_row_groups)]
     count = sum(group.column(i).num_values for group in groups for i in range(about.num_columns))
-    if max(count, sum(group.total_byte_size for group in groups) / 8) > MAX_VALUES:
-        raise InputError(
-            f"It unpacks to over {MAX_VALUES:,} values, the limit. Keep fewer columns."
-        )
-    paths = [column.path for column in about.schema]  # repeated texts are then kept only once
+    count = max(count, sum(group.total_byte_size for group in groups) / 8)
+    at_most(MAX_VALUES, count, "values", "Keep fewer columns.")
+    # As dictionaries, repeated texts are kept only once.
     table = parquet.ParquetFile(path, read_dictionary=paths).read(use_threads=False)
     while (flat := table.flatten()).column_names != table.column_names:
         table = flat.rename_columns([name.replace(".", "/") for name in flat.column_names])
@@ -80,8 +79,7 @@ def read_json(path: Path) -> Any:
     """The one document in a file, or a list of several that follow each other."""
     with open_text(existing_file(path, _MAX_JSON_BYTES)) as stream:
         text = _COMMENTS.sub("", stream.read()).rstrip("\0\x1a \t\n")
-    if sum(map(text.count, ",[{")) > _MAX_JSON_VALUES:
-        raise InputError(f"There are over {_MAX_JSON_VALUES:,} values, the limit for JSON.")
+    at_most(_MAX_JSON_VALUES, sum(map(text.count, ",[{")), "values in JSON")
     documents: list[Any] = []
     at = text.index("[") + 1 if re.match(r"\s*\[", text) and not text.endswith("]") else 0
     while (at := _BETWEEN_RECORDS.match(text, at).end()) < len(text):  # type: ignore[union-attr]
@@ -96,21 +94,25 @@ def read_json(path: Path) -> Any:
     return documents[0] if len(documents) == 1 else documents
 
 
-def from_json(data: Any) -> Table | list[Variable] | Tables:
+def from_json(data: Any, sought: str | None) -> Table | list[Variable] | Tables:
     """A table for each list of records, whose rows repeat the fields of the records around them."""
     if isinstance(data, dict):  # the layouts of DataFrame.to_json
         if {"columns", "data"} <= data.keys():
+            check_width([*map(str, data["columns"])], sought)
             return from_frame(pd.DataFrame(data["data"], columns=data["columns"]))
         if "".join(data).isdecimal():
             data = list(data.values())
         elif all(isinstance(cells, dict) and "".join(cells).isdecimal() for cells in data.values()):
             data = {name: list(cells.values()) for name, cells in data.items()}
     fields = _fields("", data) if isinstance(data, dict) else {"": data}
+    check_width(list(fields), sought)
     if not any(map(_has_records, fields.values())):
         return unpack("", data)
     levels: dict[str, list[dict[str, Any]]] = defaultdict(list)
     for record in data if isinstance(data, list) else [data]:
         _add_rows(levels, "", record, {})
+        for rows in levels.values() if len(levels[""]) == 1 else ():  # the first shows the width
+            check_width(list(rows[0]), sought)
     tables: Tables = {}
     for rows in levels.values():  # outer levels come first, and own the fields that inner repeat
         names = dict.fromkeys(name for row in rows for name in row)
@@ -144,6 +146,5 @@ def _add_rows(levels: dict[str, list[Any]], path: str, record: Any, outer: dict[
 
 
 def _table(rows: list[dict[str, Any]], names: Sized) -> Table:
-    if len(rows) * len(names) > MAX_VALUES:
-        raise InputError(f"{len(rows):,} records with {len(names):,} fields are too many.")
+    at_most(MAX_VALUES, len(rows) * len(names), "fields in all records")
     return from_frame(pd.DataFrame(rows))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from gym_linkadapt._errors import InputError, import_extra
 from gym_linkadapt.readers.tabular import column_names
+from gym_linkadapt.readers.tabular.advice import at_most
 from gym_linkadapt.readers.tabular.labels import Where, one_part
 from gym_linkadapt.readers.tabular.table import MAX_CELLS, Table, from_cells
 
@@ -15,11 +16,8 @@ MAX_UNPACKED_BYTES = 3 * 10**8
 def read_workbook(path: Path, archive: zipfile.ZipFile, where: Where, transpose: bool) -> Table:
     """The table on the sheet that `where` names, or else on the only one with a table of ours."""
     openpyxl = import_extra("openpyxl", "traces")
-    if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
-        raise InputError(
-            f"The workbook unpacks to over {MAX_UNPACKED_BYTES // 10**6} MB, the limit. "
-            "Save the sheet as CSV."
-        )
+    size = sum(member.file_size for member in archive.infolist())
+    at_most(MAX_UNPACKED_BYTES, size, "bytes in the unpacked workbook", "Save the sheet as CSV.")
     tables = {}
     with path.open("rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions
@@ -30,8 +28,7 @@ def read_workbook(path: Path, archive: zipfile.ZipFile, where: Where, transpose:
             rows, count = [], 0
             for row in book[title].iter_rows(values_only=True):
                 rows.append(["" if cell is None else str(cell).strip() for cell in row])
-                if (count := count + len(row) + 1) > MAX_CELLS:
-                    raise InputError(f"A sheet has over {MAX_CELLS:,} cells. Save it as CSV.")
+                at_most(MAX_CELLS, count := count + len(row) + 1, "cells", "Save the sheet as CSV.")
             if table := from_cells(rows, transpose):
                 tables[title] = table
     if not tables:

@@ -1,11 +1,9 @@
 """`load_link_table`. The modules that need pandas and SciPy are imported when it is called."""
 
-import warnings
-
-from gym_linkadapt._errors import InputError, InputTypeError
+from gym_linkadapt._errors import InputTypeError
 from gym_linkadapt._types import Ints
 from gym_linkadapt.link.table import LinkTable
-from gym_linkadapt.readers.tabular.advice import collecting
+from gym_linkadapt.readers.tabular.advice import reported
 from gym_linkadapt.readers.tabular.files import PathLike, existing_file
 from gym_linkadapt.scenario import Scenario, allocation, resolve
 from gym_linkadapt.standards.base import Allocation
@@ -38,11 +36,5 @@ def load_numbered(path: PathLike, like: Allocation | LinkTable | None) -> tuple[
     from gym_linkadapt.readers.link_tables.assembly import MAX_BYTES, read_link_table
 
     file = existing_file(path, MAX_BYTES, or_folder=True)
-    try:
-        with collecting() as notes:
-            found = read_link_table(file, like)
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from error.__cause__
-    for message in notes:
-        warnings.warn(f"{file.name}: {message}", stacklevel=3)
-    return found
+    with reported(file, file.name, stacklevel=3):
+        return read_link_table(file, like)

@@ -15,7 +15,7 @@ from gym_linkadapt.readers.link_tables import curves
 from gym_linkadapt.readers.link_tables.matrices import one_row_a_point
 from gym_linkadapt.readers.link_tables.points import FIELDS, MAX_ROWS, read_points
 from gym_linkadapt.readers.link_tables.sionna import from_sionna
-from gym_linkadapt.readers.tabular.advice import listed, note, option
+from gym_linkadapt.readers.tabular.advice import at_most, listed, note, option
 from gym_linkadapt.readers.tabular.files import existing_file
 from gym_linkadapt.standards.base import Allocation
 from gym_linkadapt.standards.lte.calibration_file import read_calibration
@@ -39,8 +39,7 @@ def read_link_table(path: Path, like: Allocation | LinkTable | None) -> tuple[Li
                 return found, np.arange(found.num_mcs)
             points, row_word = found
             parts[f"{name}, " * (len(files) > 1) + row_word] = points.assign(file=name)
-            if sum(map(len, parts.values())) > MAX_ROWS:
-                raise InputError(f"There are over {MAX_ROWS:,} rows, the limit for a link table.")
+            at_most(MAX_ROWS, sum(map(len, parts.values())), "rows")
     return _to_link_table(pd.concat(parts), like.table() if isinstance(like, Allocation) else like)
 
 
@@ -69,7 +68,7 @@ def _read(
         table = from_sionna(document, like)
     else:
         count = len(like.formats()) if isinstance(like, Allocation) else getattr(like, "num_mcs", 0)
-        table = one_row_a_point(detection.read_source(file, stack, None, None), count)
+        table = one_row_a_point(detection.read_source(file, stack, None, None, "bler|fer"), count)
     named = int(found[1]) if (found := _MCS_IN_NAME.search(name)) else None
     points = read_points(table, named)
     if named is not None and len(held := points["mcs"].dropna().unique()) == 1 and held != named:
@@ -87,8 +86,7 @@ def _to_link_table(points: pd.DataFrame, like: LinkTable | None) -> tuple[LinkTa
             f"(first {_place(points[~usable])})."
         )
     numbers = np.unique(points["mcs"].dropna()).astype(int)
-    if numbers.size > MAX_MCS_COUNT:
-        raise InputError(f"There are {numbers.size:,} MCS, and the limit is {MAX_MCS_COUNT:,}.")
+    at_most(MAX_MCS_COUNT, numbers.size, "MCS")
     if numbers[-1] != numbers.size - 1:
         moved = int(np.argmax(numbers != np.arange(numbers.size)))
         note(

@@ -92,7 +92,8 @@ def doubt(mcs: int, snr_db: Floats, bler: Floats, labels: Mapping[str, Ints]) ->
 
 def _gap(snr_db: Floats, bler: Floats, codes: Ints) -> float | None:
     """The most by which the codes' curves differ where they overlap; None without two curves."""
-    if (kinds := np.unique(codes)).size > _MAX_SETS:
+    kinds, counts = np.unique(codes, return_counts=True)
+    if not 1 < kinds.size <= _MAX_SETS or np.median(counts) < 2:  # a count or a time is no label
         return None
     sets = [averaged(snr_db[codes == kind], bler[codes == kind]) for kind in kinds]
     curves = [

@@ -14,7 +14,7 @@ from gym_linkadapt.readers.formats.arrays import Variable, unpack
 from gym_linkadapt.readers.formats.detection import Source
 from gym_linkadapt.readers.link_tables.points import MAX_ROWS, locate, whole, without_words
 from gym_linkadapt.readers.tabular import cell_values, column_names
-from gym_linkadapt.readers.tabular.advice import listed, note
+from gym_linkadapt.readers.tabular.advice import at_most, check_width, listed, note
 from gym_linkadapt.readers.tabular.table import Table, in_memory
 
 _CURVE = re.compile(
@@ -77,8 +77,7 @@ def _falls_downwards(bler: Floats) -> bool:
 def _melted(table: Table, field: str, labels: dict[int, float], first: str = "") -> Table:
     """A row for each filled cell of the columns in `labels`, with the label as its `field`."""
     rows, columns = whole(table)
-    if rows.size * len(labels) > MAX_ROWS:
-        raise InputError(f"There are over {MAX_ROWS:,} points, the limit for a link table.")
+    at_most(MAX_ROWS, rows.size * len(labels), "points")
     others = [i for i in range(len(columns)) if i not in labels]
     is_percent = re.search(r"(?i)%|percent|pct", table.names[0] + table.names[min(labels)])
     names = [first if first and i == 0 else table.names[i] for i in others]
@@ -106,20 +105,24 @@ def _from_arrays(variables: list[Variable], usual_count: int) -> Table:
     named = [v for v in arrays if len(v.axes) == 2 and "bler" in column_names.words(v.name)]
     if len(named) == 1 and "bler" not in found:  # as in "snr_vs_bler_dl"
         found["bler"] = replace(named[0], name="bler")
-    main = found.get("bler") or found.get("errors") or found.get("snr_db")
     if len(arrays) == 1 and len(arrays[0].axes) == 2:
-        return in_memory([""] * arrays[0].axes[1], list(_load(arrays[0]).T))
-    if not main or not main.axes or "snr_db" not in found or len(main.axes) > 2:
-        shapes = listed([f"{variable.name} {variable.axes}" for variable in arrays])
+        check_width(names := [""] * arrays[0].axes[1])
+        return in_memory(names, list(_load(arrays[0]).T))
+    main, snr = found.get("bler") or found.get("errors"), found.get("snr_db")
+    if snr and not main and not named[1:] and sum(v.axes == snr.axes for v in arrays) > 1:
+        main = snr  # beside it may lie a vector for each MCS
+    if not main or not main.axes or not snr or len(main.axes) > 2:
         raise InputError(
-            "A link table needs an array named snr_db, and one named bler with an axis for the SNR "
-            f"and one for the MCS. There are {shapes or 'none'}."
+            "There are several BLER arrays: keep one. "
+            * (len(named) > 1)
+            + "A link table needs arrays named snr_db and bler (by SNR and MCS). "
+            f"It has {listed([f'{v.name} {v.axes}' for v in arrays]) or 'none'}."
         )
     if len(main.axes) == 1:
         kept = [v for v in variables if v.axes == main.axes or (not v.axes and v in found.values())]
         return in_memory([v.name for v in kept], [np.resize(_load(v), main.axes) for v in kept])
-    along = [axis for axis in (0, 1) if found["snr_db"].axes == (main.axes[axis],)]
-    snr_axis = along[0] if len(along) == 1 else _snr_axis(_load(main), _load(found["snr_db"]))
+    along = [axis for axis in (0, 1) if snr.axes == (main.axes[axis],)]
+    snr_axis = along[0] if len(along) == 1 else _snr_axis(_load(main), _load(snr))
     columns = {}
     for field, variable in found.items():
         axis = snr_axis if field in ("snr_db", "trials") else 1 - snr_axis
@@ -134,7 +137,7 @@ def _from_arrays(variables: list[Variable], usual_count: int) -> Table:
         columns["mcs"] = _spread(np.arange(curves), 1 - snr_axis, main.axes)
         if usual_count not in (0, curves):
             note(f"Took its {curves} curves as the first of the link's {usual_count} MCS.")
-    given = pd.notna(columns[found["snr_db"].name])  # curves of several lengths are padded
+    given = pd.notna(columns[snr.name])  # curves of several lengths are padded
     return in_memory(list(columns), [cells[given] for cells in columns.values()], row_word="point")
 
 
@@ -163,6 +166,5 @@ def _spread(values: Array, axis: int, shape: tuple[int, ...]) -> Array:
 
 
 def _load(variable: Variable) -> Array:
-    if math.prod(variable.shape) > MAX_ROWS:
-        raise InputError(f"{variable.name!r} has over {MAX_ROWS:,} values, the limit here.")
+    at_most(MAX_ROWS, math.prod(variable.shape), f"values in {variable.name!r}")
     return variable.load()

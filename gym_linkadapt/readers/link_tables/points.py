@@ -10,7 +10,7 @@ from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Array
 from gym_linkadapt.link.table import MAX_SINR_DB, MODULATION_ORDERS
 from gym_linkadapt.readers.tabular import cell_values, column_names
-from gym_linkadapt.readers.tabular.advice import listed
+from gym_linkadapt.readers.tabular.advice import at_most, listed
 from gym_linkadapt.readers.tabular.table import Table
 
 MAX_ROWS = 10**6
@@ -68,8 +68,7 @@ def whole(table: Table) -> tuple[Array, list[Array]]:
     """The numbers of all rows, and all columns."""
     chunks, count = [], 0
     for chunk in table.read(range(len(table.names))):
-        if (count := count + chunk.rows.size) > MAX_ROWS:
-            raise InputError(f"There are over {MAX_ROWS:,} rows, the limit for a link table.")
+        at_most(MAX_ROWS, count := count + chunk.rows.size, "rows")
         if chunk.is_ragged.any():
             line = chunk.rows[chunk.is_ragged][0]
             raise InputError(f"Line {line} does not have the header's {len(table.names)} columns.")
@@ -87,10 +86,11 @@ def read_points(table: Table, file_mcs: int | None) -> pd.DataFrame:
     present = {*located, *["mcs"] * (file_mcs is not None)}
     present |= {"bler"} if {"errors", "trials"} <= present else set()
     if lacking := [field for field in ("mcs", "snr_db", "bler") if field not in present]:
+        held = f"There is no column {' or '.join(lacking)} among {listed(table.names)}."
         raise InputError(
-            f"There is no column {lacking[0]} among {list(table.names)[:20]}. A link table has a "
-            "header with mcs, snr_db and bler (or errors and trials), or is a matrix of the BLER "
-            "by SNR and MCS."
+            f"{held if any(table.names) else table.lost_header or 'There is no header.'} A link "
+            "table has a header with mcs (or a name such as mcs3.csv), snr_db (Es/N0) and one bler "
+            "(or errors and trials), or is a matrix of the BLER by SNR and MCS."
         )
     rows, columns = whole(table)
     others = {i for i, cells in enumerate(columns) if cells.ndim == 1} - {*located.values()}

@@ -4,11 +4,15 @@ import contextlib
 import json
 import re
 import shlex
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
+from gym_linkadapt._errors import InputError
+
+MAX_COLUMNS = 8192
 _T = TypeVar("_T")
 _BLANKS = {"period_ms": "MS", "offset_db": "DB", "missing": "VALUE", "like": "ID", "unit": "UNIT"}
 _BLANKS |= {"time_unit": "UNIT", "where": "NAME=VALUE"}
@@ -41,9 +45,35 @@ def collecting() -> contextlib.AbstractContextManager[list[str]]:
     return _holding(_notes, [])
 
 
+@contextlib.contextmanager
+def reported(source: object, name: str, stacklevel: int) -> Iterator[None]:
+    """Within it, errors begin with `source`. Notes become warnings that begin with `name`."""
+    try:
+        with collecting() as notes:
+            yield
+    except InputError as error:
+        raise type(error)(f"{source}: {error}") from error.__cause__
+    for message in notes:
+        warnings.warn(f"{name}: {message}", stacklevel=stacklevel + 2)
+
+
+def at_most(limit: int, count: float, what: str, mend: str = "Cut the file.") -> None:
+    """Refuse a `count` beyond the `limit`."""
+    if count > limit:
+        raise InputError(f"There are over {limit:,} {what}, the limit. {mend}")
+
+
+def check_width(names: Sequence[str], sought: str | None = "", mend: str = "") -> None:
+    """Refuse too many columns unread, unless a few fit `sought`, or it is None: one is named."""
+    fitting = 1 if sought is None else len([*filter(re.compile(sought, re.I).search, names)])
+    if not 0 < fitting <= MAX_COLUMNS / 2:
+        mend = f"It has {len(names):,}. Write a row for each sample or point.{mend}"
+        at_most(MAX_COLUMNS, len(names), "columns or arrays", mend)
+
+
 def note(message: str) -> None:
     """Record that something was skipped or assumed."""
-    _notes.get().append(message)
+    _notes.get().append(message.strip())
 
 
 def option(name: str, value: Any = ...) -> str:

@@ -20,6 +20,7 @@ NEIGHBOUR = word_set(
     "neighbor neighbour neighbors neighbours neighboring neighbouring neigh nbr ncell nrx detected "
     "monitored interferer nearest"
 )
+UPLINK = word_set("ul up uplink ulsinr ulsnr pusch pucch prach srs")
 INDEX = word_set("id idx index no nr num number")
 TIME = word_set(
     "time times timestamp timestamps datetime date zeit datum temps tiempo tempo время 时间"
@@ -43,7 +44,8 @@ TIME_UNITS = {
     for spelling in (unit, *others.split())
 }
 UNITS = LINEAR | set(TIME_UNITS) | word_set("db dbm tenths x bit bits percent")
-_KNOWN = SINR | CQI | TIME | word_set("t mcs bler tbs sb subband prb rb value")
+_OWN_LINK = word_set("dl down downlink dlsinr dlsnr pdsch serving pcell pcc primary")
+_KNOWN = SINR | CQI | TIME | word_set("t mcs bler fer tbs sb subband prb rb value")
 # Names that are often written without a break: "sinrdb", "TIMEMS".
 _JOINED = re.compile(r"(sinr|snr|cqi|timestamp|time)(db|linear|lin|sb|ms|us|ns|sec)")
 _GROUPS = re.compile(
@@ -77,6 +79,16 @@ def leaf(name: str) -> str:
 def is_known(name: str) -> bool:
     """Whether the name belongs in the header of a trace or link table."""
     return not _KNOWN.isdisjoint(words(name))
+
+
+def likeliest(names: Sequence[str | int]) -> str | int:
+    """The one to suggest: an SINR before other quantities, and the downlink before the uplink."""
+
+    def rank(name: str | int) -> tuple[bool, ...]:
+        own = set(words(str(name)))
+        return not own & (SINR | CQI), bool(own & UPLINK), not own & _OWN_LINK, not own & SINR
+
+    return min(names, key=rank)
 
 
 def time_unit(name: str) -> str | None:

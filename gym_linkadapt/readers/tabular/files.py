@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TextIO, TypeAlias
 
 from gym_linkadapt._errors import InputError, InputTypeError
+from gym_linkadapt.readers.tabular.advice import at_most
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -39,11 +40,7 @@ def existing_file(path: PathLike, max_bytes: int = MAX_FILE_BYTES, or_folder: bo
         raise _MissingFileError(f"There is no file {str(file.absolute())!r}. Check the path.")
     if not (file.is_file() or (or_folder and path and file.is_dir())):
         raise InputError(f"{str(file)!r} is a folder, pipe or device. Give the path of a file.")
-    if (size := file.stat().st_size) > max_bytes:
-        raise InputError(
-            f"{file} is too large: {size / 1e6:,.0f} MB, and the limit is "
-            f"{max_bytes / 1e6:,.0f} MB. Check that it is the right file, or cut it."
-        )
+    at_most(max_bytes, file.stat().st_size, f"bytes in {file}", "Check the path, or cut it.")
     return file
 
 

@@ -8,6 +8,7 @@ from typing import TypeAlias
 
 from gym_linkadapt._errors import InputError
 from gym_linkadapt.readers.tabular import cell_values, column_names
+from gym_linkadapt.readers.tabular.advice import listed
 
 Row: TypeAlias = Sequence[str]
 
@@ -75,6 +76,14 @@ def changed_header(place: str) -> InputError:
     return InputError(
         f"The header comes again in {place}, with other columns or in another order. Split the "
         "file there, or give its parts the same columns."
+    )
+
+
+def uneven(header: Row, row: Row) -> str:
+    """What to tell of a header and a row that differ in length."""
+    return (
+        f"The top row has {len(header)} columns ({listed(header)}), but a later one {len(row)} "
+        f"({listed(row)}). Name every column, and use a separator that no name or number holds."
     )
 
 

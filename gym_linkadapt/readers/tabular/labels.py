@@ -9,6 +9,7 @@ from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Array, Bools, Ints
 from gym_linkadapt.readers.tabular import cell_values
 from gym_linkadapt.readers.tabular.advice import listed, option
+from gym_linkadapt.readers.tabular.column_names import likeliest
 from gym_linkadapt.readers.tabular.files import spellings
 from gym_linkadapt.readers.tabular.table import Table
 
@@ -59,14 +60,11 @@ class RowFilter:
 
     def why_none(self) -> str:
         """Why no row was kept."""
-        for column, labels in self._labels.items():
-            if not self._wanted_codes(column):
-                return (
-                    f"where: no row has {' or '.join(map(repr, self._wanted[column]))} in column "
-                    f"{self._table.title(column)}. It holds "
-                    f"{listed(labels.occurring(np.arange(len(labels.shown))))}."
-                )
-        return "where: no row has all these values." if self.columns else "There are no data rows."
+        told = "".join(
+            f" Column {self._table.title(i)} holds {listed(own.shown[1:])}."
+            for i, own in self._labels.items()
+        )
+        return f"where: no row has these values.{told}" if told else "There are no data rows."
 
     def _wanted_codes(self, column: int) -> list[int]:
         codes = self._labels[column].codes
@@ -82,6 +80,7 @@ def one_part(kind: str, names: Sequence[str], where: Where) -> str:
             raise InputError(f"There is no {kind} {wanted!r}, only {listed(names)}.")
         return found[0]
     if len(names) > 1:
-        choose = "" if where is None else f", or choose as in {option('where', {kind: names[0]})}"
+        example = option("where", {kind: likeliest(names)})
+        choose = "" if where is None else f", or choose as in {example}"
         raise InputError(f"There are several {kind}s: {listed(names)}. Keep one{choose}.")
     return names[0]

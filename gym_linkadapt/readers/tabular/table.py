@@ -12,6 +12,7 @@ import numpy as np
 from gym_linkadapt._errors import InputError, suggest
 from gym_linkadapt._types import Array, Bools, Floats, Ints
 from gym_linkadapt.readers.tabular import cell_values, column_names
+from gym_linkadapt.readers.tabular.advice import at_most, listed
 from gym_linkadapt.readers.tabular.header import COMMENT, SUMMARY, Row, find_header
 
 MAX_CELLS = 2 * 10**7  # of a source that is held as Python objects
@@ -32,33 +33,20 @@ class Chunk:
 
 @dataclass(frozen=True)
 class Table:
-    """Columns, of which only those asked for are read.
+    """Columns, of which only those asked for are read."""
 
-    Args:
-        names: "" for a column without one. A named column may hold a matrix of subbands.
-        read: Gives the columns at these positions.
-        head: The first rows, to tell what the columns hold.
-        row_word: What messages call a row.
-        decimal: The decimal mark where a column's own cells do not show it.
-        period_s: The period, if the file states it.
-        is_matrix: The source is one array, whose columns are documented to be subbands.
-        is_gain: The values are channel gains, which need a reference SNR.
-        matrix_name: The name of that one array, which may state the values' unit.
-        doubtful: The time columns whose marks may part thousands or decimals, with an example.
-        comma_pair: A row such as "7,3", if each may be one number and not two columns.
-    """
-
-    names: Sequence[str]
-    read: Callable[[Sequence[int]], Iterator[Chunk]]
-    head: dict[int, Array]
-    row_word: str = "row"
-    decimal: str = "."
-    period_s: float | None = None
-    is_matrix: bool = False
-    is_gain: bool = False
-    matrix_name: str = ""
-    doubtful: dict[int, str] = field(default_factory=dict)
-    comma_pair: str = ""
+    names: Sequence[str]  # "" for none. A named column may hold a matrix of subbands
+    read: Callable[[Sequence[int]], Iterator[Chunk]]  # the columns at these positions
+    head: dict[int, Array]  # the first rows, to tell what the columns hold
+    row_word: str = "row"  # in messages
+    decimal: str = "."  # where a column's own cells do not show the mark
+    period_s: float | None = None  # if the file states it
+    is_matrix: bool = False  # one array, whose columns are documented to be subbands
+    is_gain: bool = False  # channel gains, which need a reference SNR
+    matrix_name: str = ""  # that array's, which may state the unit
+    doubtful: dict[int, str] = field(default_factory=dict)  # by column, a time such as "1,000"
+    comma_pair: str = ""  # a row such as "7,3", which may be one number
+    lost_header: str = ""  # why a line that looks like the header names no columns
 
     def title(self, column: int) -> str:
         """A column's name in messages."""
@@ -102,10 +90,7 @@ def find(wanted: str | int, among: Sequence[str], option: str) -> int:
     if not found and str(wanted).isdecimal() and int(wanted) < len(among):
         return int(wanted)
     if len(found) > 1:
-        raise InputError(
-            f"{option}: {wanted!r} fits the columns at positions {found}, counted from 0. Give "
-            "one position or a full name."
-        )
+        raise InputError(f"{option}: {wanted!r} fits the columns {listed(found)}. Give one.")
     if not found:
         named = [name if name.isprintable() else ascii(name) for name in among if name][:80]
         hint = suggest(wanted, named) if named else "The columns have no names."
@@ -118,9 +103,7 @@ def find(wanted: str | int, among: Sequence[str], option: str) -> int:
 
 def not_a_vector(option: str, name: str) -> InputError:
     """The error for an option that names a matrix."""
-    return InputError(
-        f"{option}: {name!r} is a matrix, not one value a sample. Name an array with one axis."
-    )
+    return InputError(f"{option}: {name!r} is a matrix. Name an array with one value a sample.")
 
 
 def in_memory(
@@ -142,8 +125,8 @@ def in_memory(
 
 def from_cells(lines: Sequence[Row], transpose: bool, **fields: Any) -> Table | None:
     """The table among lines of text cells, which are its columns if `transpose`."""
-    if len(lines) * (width := max(map(len, lines), default=0)) > MAX_CELLS:
-        raise InputError(f"There are over {MAX_CELLS:,} cells, the limit. Save them as .npy.")
+    width = max(map(len, lines), default=0)
+    at_most(MAX_CELLS, len(lines) * width, "cells", "Save them as .npy.")
     grid = np.array([*zip_longest(*lines, fillvalue="")], object).reshape(width, len(lines))
     grid = grid if transpose else grid.T
     is_comment = np.array([bool(COMMENT.match(cell)) for cell in grid[:, :1].flat], bool)

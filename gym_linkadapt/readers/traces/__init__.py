@@ -1,16 +1,13 @@
 """`load_trace`. The modules that need pandas are imported when it is called."""
 
 import os
-import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from gym_linkadapt._errors import InputError
 from gym_linkadapt.channels.trace import Trace
-from gym_linkadapt.readers.tabular.advice import collecting
+from gym_linkadapt.readers.tabular.advice import reported
 from gym_linkadapt.readers.tabular.files import PathLike, existing_file
 from gym_linkadapt.readers.traces.options import Options
 
@@ -58,14 +55,8 @@ def load_trace(
 
     file = existing_file(path) if isinstance(path, str | os.PathLike) else None
     source = file.name if file else type(path).__name__
-    try:
-        with collecting() as notes:
-            with sources.opened(file or path, options) as (table, options):
-                trace, reading = assembly.to_trace(table, options, source)
-            timing.check_steps(trace)
-    except InputError as error:
-        raise type(error)(f"{file or 'load_trace'}: {error}") from error.__cause__
-    object.__setattr__(trace, "_reading", replace(reading, warnings=tuple(notes)))
-    for message in notes:
-        warnings.warn(f"{source}: {message}", stacklevel=2)
+    with reported(file or "load_trace", source, stacklevel=2):
+        with sources.opened(file or path, options) as (table, options):
+            trace = assembly.to_trace(table, options, source)
+        timing.check_steps(trace)
     return trace

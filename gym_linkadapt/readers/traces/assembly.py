@@ -6,7 +6,7 @@ import numpy as np
 
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Bools, Floats, Ints
-from gym_linkadapt.channels.trace import Reading, Trace
+from gym_linkadapt.channels.trace import Reading, Trace, as_read
 from gym_linkadapt.readers.tabular.advice import note, option
 from gym_linkadapt.readers.tabular.labels import RowFilter
 from gym_linkadapt.readers.tabular.table import Table
@@ -18,8 +18,8 @@ from gym_linkadapt.readers.traces.sinr_units import Level
 from gym_linkadapt.readers.traces.time_columns import find_clock
 
 
-def to_trace(table: Table, options: Options, source: str) -> tuple[Trace, Reading]:
-    """The trace in `table`, and a record of what was understood."""
+def to_trace(table: Table, options: Options, source: str) -> Trace:
+    """The trace in `table`, with a record of what was understood."""
     if table.comma_pair and not options.column and options.time_column is None:
         raise InputError(
             f"{table.comma_pair!r} may be one number with a decimal comma: then add a header line. "
@@ -32,7 +32,7 @@ def to_trace(table: Table, options: Options, source: str) -> tuple[Trace, Readin
     taken = row_filter.columns | set(clock.columns if clock else ())
     chosen = sinr_columns.choose_values(table, options, taken)
     level = Level.of(table, chosen[0], sinr_columns.describe(table, chosen), options)
-    rows = read_rows(table, chosen, clock, row_filter)
+    rows = read_rows(table, chosen, clock, row_filter, is_spaced=bool(options.period_ms))
     rows.values[np.isin(rows.values, [*options.missing, *level.sentinels])] = np.nan
     period_s = options.period_ms / 1e3 if options.period_ms else None if clock else table.period_s
     usable = _usable(table, rows, level.title, None if period_s else clock)
@@ -67,7 +67,7 @@ def to_trace(table: Table, options: Options, source: str) -> tuple[Trace, Readin
     index = order, 0 if values_db.shape[1] == 1 else slice(None)
     cqi = cqi and replace(cqi, values=cqi.values[index])
     reading = Reading(source, level.title, str(level), time, int((~usable).sum()), cqi=cqi)
-    return Trace(times_s, values_db[index]), reading
+    return as_read(Trace(times_s, values_db[index]), reading)
 
 
 def _usable(table: Table, rows: Rows, title: str, clock: Clock | None) -> Bools:
@@ -79,17 +79,13 @@ def _usable(table: Table, rows: Rows, title: str, clock: Clock | None) -> Bools:
     has_value: Bools = np.asarray(~np.isnan(rows.values).any(axis=1))
     if rows.is_unreadable.sum() > has_value.sum() or not has_value.any():
         raise InputError(
-            f"Column {title} holds no number in {(~has_value).sum():,} of {has_value.size:,} rows, "
-            f"first in {first(~has_value)}. Mend the cells, or choose another with "
-            f"{option('column')}."
+            f"Column {title} holds no number, or a mark for none, in {(~has_value).sum():,} rows, "
+            f"first in {first(~has_value)}. Mend them, or choose another with {option('column')}."
         )
     usable = has_value & ~np.isnan(rows.times) if clock and rows.times is not None else has_value
     if clock and 2 * usable.sum() < has_value.sum():
-        raise InputError(
-            f"The time in column {clock.title} cannot be read, first in "
-            f"{first(has_value & ~usable)}. Write it as numbers or as dates such as "
-            f"2024-01-31 12:00:00, or {ask_period()}."
-        )
+        place = f"column {clock.title} cannot be read, first in {first(has_value & ~usable)}"
+        raise InputError(f"The time in {place}. Write numbers or ISO dates, or {ask_period()}.")
     causes = {
         "without a value": ~has_value & ~rows.is_unreadable,
         "with text for a value or a wrong number of cells": rows.is_unreadable,

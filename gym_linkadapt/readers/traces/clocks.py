@@ -111,8 +111,9 @@ class Clock:
         elif re.search("[.,]", example_of(self.table, column)):
             unit = "s"
         else:
-            unit = pair_unit(self.name) or _pair_unit_in(times)
-        if unit is None:
+            is_seconds = (times > _DAY_MINUTES).any() or (times % 1 > 0).any()
+            unit = pair_unit(self.name) or ("s" if is_seconds else "min" * bool((times < 0).any()))
+        if not unit:
             raise InputError(
                 f"The time in column {self.title}, such as {example_of(self.table, column)!r}, may "
                 f"be mm:ss or hh:mm. Give {option('time_unit', 's')} for mm:ss, or "
@@ -138,19 +139,14 @@ class Clock:
                 f"Confirm or change that with {option('time_unit', 'day')}."
             )
             return "day", "days, as in a spreadsheet or MATLAB"
-        if is_serial and step < 1:
-            raise InputError(
-                f"The time in column {self.title} has no unit. It may be a spreadsheet's or "
-                f"MATLAB's dates, {step * dates.DAY_S:g} s apart: then give "
-                f"{option('time_unit', 'day')}. If it is seconds, give {option('time_unit', 's')}."
-            )
         # Links are logged between once a slot and once a minute.
         is_counted = not column_names.COUNTER.isdisjoint(column_names.words(name))
-        if is_counted or not (_SHORTEST_SLOT_S <= step < 0.9 or 60 < step <= 60_000):
+        is_seconds = _SHORTEST_SLOT_S <= step < 0.9 and not is_serial
+        if is_counted or not (is_seconds or 60 < step <= 60_000):
             raise InputError(
                 f"The period is unknown: the time in column {self.title} has no unit, and its "
                 f"steps of {step:g} do not show it. Give it with {option('time_unit')} (s, ms, us, "
-                f"ns, min, h or day), or {ask_period()}."
+                f"ns, min, h, or day for a spreadsheet's dates), or {ask_period()}."
             )
         unit = "s" if step < 1 else "ms"
         if step > 0.11:  # shorter steps in ms would be shorter than any slot
@@ -169,9 +165,8 @@ def ask_period() -> str:
 def pair_unit(name: str) -> str | None:
     """The unit of the last field of times such as 12:34, if their column's name shows it."""
     unit = column_names.time_unit(name)
-    if unit == "h" or re.search(
-        r"(?i)(?<![a-z])(hh?|hours?)[:_ ]?(mm?|min)(?![a-z]|[:_ ]?s)", name
-    ):
+    is_minutes = re.search(r"(?i)(?<![a-z])(hh?|hours?)[:_ ]?(mm?|min)(?![a-z]|[:_ ]?s)", name)
+    if unit == "h" or is_minutes:
         return "min"
     is_seconds = re.search(r"(?i)(?<![a-z:])(mm?[:_ ]?ss|m:s|min[a-z]*[:_ ]?s)", name)
     return "s" if unit == "s" or is_seconds else None
@@ -206,9 +201,3 @@ def _unwrapped(times: Floats, is_pair: bool) -> Floats:
     turns = np.cumsum(-np.sign(steps) * ((np.abs(steps) > 0.9 * turn) & (np.abs(steps) <= turn)))
     times[known] += turn * (turns - turns.max(initial=0) * is_within_day)
     return times
-
-
-def _pair_unit_in(pairs: Floats) -> str | None:
-    if (pairs > _DAY_MINUTES).any() or (pairs % 1 > 0).any():
-        return "s"
-    return "min" if (pairs < 0).any() else None

@@ -8,11 +8,12 @@ from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Array, Bools, Floats, Ints
 from gym_linkadapt.channels.trace import check_size
 from gym_linkadapt.readers.tabular import cell_values, column_names
+from gym_linkadapt.readers.tabular.advice import note
 from gym_linkadapt.readers.tabular.cell_values import is_missing, is_value
 from gym_linkadapt.readers.tabular.header import changed_header
 from gym_linkadapt.readers.tabular.labels import Labels, RowFilter
 from gym_linkadapt.readers.tabular.table import Chunk, Table
-from gym_linkadapt.readers.traces import several_links
+from gym_linkadapt.readers.traces import several_links, timing
 from gym_linkadapt.readers.traces.clocks import Clock
 
 _MAX_CHECKED = 200  # rows of text in a chunk, and their columns
@@ -29,8 +30,10 @@ class Rows:
     hollow: list[int]  # the numbers of rows with only separators, which count as blank
 
 
-def read_rows(table: Table, chosen: list[int], clock: Clock | None, row_filter: RowFilter) -> Rows:
-    """The rows that `row_filter` keeps; an error if they are of several links."""
+def read_rows(
+    table: Table, chosen: list[int], clock: Clock | None, row_filter: RowFilter, is_spaced: bool
+) -> Rows:
+    """The rows of one link that `row_filter` keeps. If `is_spaced`, a period replaces the time."""
     used = {*chosen, *row_filter.columns, *(clock.columns if clock else ())}
     identities = {column: Labels() for column in several_links.identity_columns(table, used)}
     pieces: dict[str | int, list[Array]] = {}
@@ -59,17 +62,28 @@ def read_rows(table: Table, chosen: list[int], clock: Clock | None, row_filter: 
     whole = {key: np.concatenate(pieces.pop(key)) for key in list(pieces)}
     times = clock.best_reading(whole["times"]) if clock else None
     rows = Rows(whole["numbers"], whole["values"], times, whole["is_unreadable"], hollow)
+    restarts = [] if times is None else timing.restarts(times).tolist()
+    if clock and (restarts or row_filter.columns):
+        whole_file = (chunk.cells for chunk in table.read(range(len(table.names))))
+        parts = whole_file if restarts else [table.head]
+        if told := several_links.several_runs(clock, parts, row_filter, used):
+            if restarts and not is_spaced:
+                raise InputError(told)
+            note(told)
+    # Cells and counters come round again in each run, so they are judged by the first.
+    end = restarts[0] if restarts else count
     subbands = 1
     for column, labels in identities.items():
         cycle = several_links.subband_count(table, column, whole[column]) if not chosen[1:] else 1
         if cycle > 1:
             subbands = cycle
         else:
-            several_links.refuse_mixed(table, column, labels, whole[column], times)
+            several_links.refuse_mixed(table, column, labels, whole[column], times, end)
     if subbands > 1:
         return _one_row_a_sample(rows, subbands)
     firsts = table.numbers(chosen[0]).reshape(len(table.head[chosen[0]]), -1)[:, 0]
     kept = row_filter.keeps(table.head, firsts.size) & ~np.isnan(firsts)
+    kept[np.flatnonzero(kept)[end:]] = False
     times = clock.first_times()[kept] if clock else None
     several_links.refuse_patterns(table, kept, firsts[kept], times, used)
     return rows

@@ -8,11 +8,13 @@ from enum import Enum, auto
 import numpy as np
 
 from gym_linkadapt._errors import InputError
-from gym_linkadapt._types import Bools, Floats, Ints
+from gym_linkadapt._types import Array, Bools, Floats, Ints
 from gym_linkadapt.readers.tabular import cell_values, column_names
 from gym_linkadapt.readers.tabular.advice import listed, option
-from gym_linkadapt.readers.tabular.labels import Labels
+from gym_linkadapt.readers.tabular.labels import Labels, RowFilter
 from gym_linkadapt.readers.tabular.table import Table
+from gym_linkadapt.readers.traces import timing
+from gym_linkadapt.readers.traces.clocks import Clock
 
 
 class Kind(Enum):
@@ -57,24 +59,22 @@ _ROLE = re.compile(
     r"|(?P<added>p?scell|scc|secondary ?cell)|(?P<other>neighbou?r|detected|monitored|listed)"
     r")(?:[ _-]?(?:cell|data|ctrl|sch))?[ _-]?(?P<number>\d*)"
 )
+_MIXED = "Several users, directions or carriers are interleaved"
 _TRENDS = {"up", "down"}  # directions, unless there are other labels such as "flat"
 
 
 def identity_columns(table: Table, taken: set[int]) -> list[int]:
     """The columns that may tell links apart, those of users first."""
-    found = []
+    kinds = {}
     for column, head in table.head.items():
         if column in taken or head.ndim > 1:
             continue
         kind = _kind_of(table, column)
-        has_roles = head.dtype.kind in "OSU" and _roles(cell_values.distinct(head)[1])
-        if kind in (Kind.USER, Kind.CONNECTION) or has_roles:
-            found.append((kind is not Kind.USER, column))
-        elif kind:
-            count = len(cell_values.distinct(head)[1]) - 1
-            if count <= (3 if kind is Kind.DIRECTION else head.size / 2):  # no bearing or counter
-                found.append((True, column))
-    return [column for _, column in sorted(found)]
+        texts = cell_values.distinct(head)[1] if kind or head.dtype.kind in "OSU" else []
+        most = 4 if kind is Kind.DIRECTION else head.size / 2 + 1  # no bearing or counter
+        if kind in (Kind.USER, Kind.CONNECTION) or _roles(texts) or (kind and len(texts) <= most):
+            kinds[column] = kind
+    return sorted(kinds, key=lambda column: kinds[column] is not Kind.USER)
 
 
 def subband_count(table: Table, column: int, codes: Ints) -> int:
@@ -82,21 +82,41 @@ def subband_count(table: Table, column: int, codes: Ints) -> int:
     return _cycle(codes) if _kind_of(table, column) is Kind.SUBBAND else 1
 
 
+def several_runs(
+    clock: Clock, parts: Iterable[dict[int, Array]], row_filter: RowFilter, taken: set[int]
+) -> str:
+    """Advice, if the kept rows differ in a column that changes where the time restarts."""
+    table, found = clock.table, []
+    for cells in parts:
+        restarts = timing.restarts(times := clock.read(cells)[:, 0])
+        kept = row_filter.keeps(cells, times.size)
+        for column in (i for i in cells if restarts.size and i not in taken and cells[i].ndim == 1):
+            codes = (labels := Labels()).encode(cells[column])
+            fits = np.isin(np.flatnonzero(np.diff(codes)) + 1, restarts)
+            if (values := labels.occurring(codes[kept]))[1:] and fits.mean() >= 0.5:
+                found.append((fits.mean(), bool(_kind_of(table, column)), -column, values))
+        if found:
+            *_, first, values = max(found)
+            return _keep_one(table, -first, values, "The time restarts with each run or user")
+    return ""
+
+
 def refuse_mixed(
-    table: Table, column: int, labels: Labels, codes: Ints, times: Floats | None
+    table: Table, column: int, labels: Labels, codes: Ints, times: Floats | None, end: int
 ) -> None:
-    """Raise if this column shows that the rows belong to several links."""
+    """Raise if this column parts several links. The first run of the clock has `end` rows."""
     if codes.max() < 2:
         return
     known = (codes > 0) & (True if times is None or np.isnan(times).all() else ~np.isnan(times))
+    kind = _kind_of(table, column)
+    known[end:] &= kind in (Kind.USER, Kind.DIRECTION, None)
     codes = codes[known]
     if len(values := labels.occurring(codes)) < 2:
         return
     switches = codes[1:] != codes[:-1]
     returns = switches.sum() + 1 - len(values)
-    kind = _kind_of(table, column)
     if len(_roles(values)) > 1 or (kind is Kind.DIRECTION and _are_directions(values)):
-        raise _mixed(table, column, values)
+        raise InputError(_keep_one(table, column, values))
     if kind in (None, Kind.DIRECTION):
         return
     allowed = 0 if kind is Kind.CONNECTION else max(1, _MAX_SWITCHES_BACK * codes.size)
@@ -107,7 +127,7 @@ def refuse_mixed(
         is_mixed |= (steps[switches] < 0).any() and (steps[~switches] > 0).any()
         is_mixed |= returns > 1 and (steps[switches] == 0).mean() >= 0.5
     if is_mixed:
-        raise _mixed(table, column, values)
+        raise InputError(_keep_one(table, column, values))
 
 
 def refuse_patterns(
@@ -127,7 +147,7 @@ def refuse_patterns(
         codes = labels.encode(head[kept])
         is_mixed = _take_turns(codes, values) or (times is not None and _parts_stamps(codes, times))
         if is_mixed and len(found := labels.occurring(codes)) > 1:
-            raise _mixed(table, column, found)
+            raise InputError(_keep_one(table, column, found))
 
 
 def _is_no_handover(codes: Ints, switches: Bools) -> bool:
@@ -166,13 +186,12 @@ def _cycle(codes: Ints) -> int:
     return count if is_cyclic and np.unique(codes[:count]).size == count else 1
 
 
-def _mixed(table: Table, column: int, values: list[str | int]) -> InputError:
-    kept = _one_link_among(table.names[column], values)
-    return InputError(
-        f"Several users, directions or carriers are interleaved: column {table.title(column)} has "
-        f"{len(values)} values ({listed(values)}). Keep one, as in "
-        f"{option('where', {table.key(column): kept})}, or list those that are one link."
-    )
+def _keep_one(table: Table, column: int, values: list[str | int], why: str = _MIXED) -> str:
+    is_given_later = not _ACRONYMS.keys().isdisjoint(column_names.words(table.names[column]))
+    own = [label for label in values if not (is_given_later and label in (0, 0xFFFF))] or values
+    example = option("where", {table.key(column): column_names.likeliest(own)})
+    held = f"column {table.title(column)} has {len(values)} values ({listed(values)})"
+    return f"{why}: {held}. Keep one, as in {example}, or list one link's."
 
 
 def _kind_of(table: Table, column: int) -> Kind | None:
@@ -199,13 +218,6 @@ def _kind_of(table: Table, column: int) -> Kind | None:
     if kind is Kind.USER:  # "rx_ue_id", but not "speed_ue"
         return None if not is_id else Kind.CONNECTION if _NETWORK & {*core} else kind
     return kind if before == ["ue"] and (is_id or kind is Kind.CELL) else None
-
-
-def _one_link_among(name: str, labels: Sequence[str | int]) -> str | int:
-    """A label whose rows are one link: the downlink or the serving cell, if one is."""
-    is_given_later = not _ACRONYMS.keys().isdisjoint(column_names.words(name))  # 0 until attached
-    own = [label for label in labels if not (is_given_later and label in (0, 0xFFFF))] or labels
-    return next((label for label in own if _roles([label]) & {"down", "serving"}), own[0])
 
 
 def _roles(labels: Iterable[str | int]) -> set[str]:

@@ -2,12 +2,13 @@
 
 import fnmatch
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
 from gym_linkadapt._errors import InputError
+from gym_linkadapt.readers.formats.dialect import FREE_TEXT
 from gym_linkadapt.readers.tabular import cell_values, column_names
 from gym_linkadapt.readers.tabular.advice import listed, note, option
 from gym_linkadapt.readers.tabular.table import Table, find
@@ -16,7 +17,6 @@ from gym_linkadapt.readers.traces.options import LEVEL_UNITS, Options
 from gym_linkadapt.readers.traces.sinr_units import unit_in_name
 
 _Keys = Sequence[str | int]
-_UPLINK = column_names.word_set("ul uplink ulsinr ulsnr pusch pucch srs")
 _NOT_A_LEVEL = column_names.NEIGHBOUR | column_names.word_set(
     "target threshold offset std var count valid period"
 )
@@ -24,6 +24,7 @@ _NOT_A_LEVEL = column_names.NEIGHBOUR | column_names.word_set(
 _AFTER_UPLINK_SNR = column_names.word_set("puc pucch phr")
 _MAX_SUBBAND_SPREAD = 20.0
 _NUMBER = re.compile(r"\d+")
+_SUBBAND = re.compile(r"((?<![a-z])(?:sb|subband|p?rb|rbg|sc|subcarrier)[ _\[]?)\d+", re.I)
 _LEVEL = (
     column_names.SINR | column_names.CQI | column_names.NEUTRAL | column_names.word_set("dl ul")
 )
@@ -70,10 +71,12 @@ def one_link(groups: list[list[int]], among: Sequence[str], others: _Keys) -> li
             f"holds it, choose that with {option('column')}."
         )
     if len(groups) > 1:
-        keys = [_key(group, among) for group in groups[:12]] + [""] * (len(groups) - 12)
+        counts = Counter(among)
+        keys = [g[0] if counts[among[g[0]]] > 1 else _pattern(g, among) for g in groups]
+        keys = [*dict.fromkeys(k if isinstance(k, int) else _SUBBAND.sub(r"\1*", k) for k in keys)]
         raise InputError(
             f"Several columns could be the SINR: {listed(keys)}. Choose one, as in "
-            f"{option('column', keys[0])}, or give a list of subbands."
+            f"{option('column', column_names.likeliest(keys))}, or list one link's subbands."
         )
     return groups[0]
 
@@ -116,19 +119,19 @@ def or_transpose(rows: int, columns: int) -> str:
 
 
 def _unnamed(table: Table, filled: list[int], has_others: bool) -> list[int]:
-    if len(filled) == 1 or all(table.names[index] for index in filled):
+    words = [index for index in range(filled[-1]) if table.is_text(index)]
+    likely = next((i for i in filled if i - 1 in words and _follows_sinr(table, i)), 0)
+    if all(table.names[i] for i in filled) or (not filled[1:] and (likely or len(words) < 4)):
         return filled
-    if any(table.is_text(index) for index in range(filled[0], filled[-1])):
-        likely = next((index for index in filled if _follows_sinr(table, index)), ...)
-        raise InputError(
-            "The lines mix text and numbers, and several of those could be the SINR: columns "
-            f"{listed(filled)}, counted from 0. Choose one, as in {option('column', likely)}."
-        )
+    if words and (words[-1] > filled[0] or not filled[1:]):
+        named = f" If the SINR is in each line, give {option('column', likely)}." * (likely > 0)
+        raise InputError(table.lost_header or FREE_TEXT + named)
     medians = (np.nanmedian(table.numbers(column)) for column in filled)
     if has_others or (not table.is_matrix and np.ptp([*medians]) > _MAX_SUBBAND_SPREAD):
         raise InputError(
-            f"The columns have no names, and several could be the SINR: {listed(filled)}, counted "
-            f"from 0. Choose one with {option('column')}, or take them all as subbands with "
+            table.lost_header
+            or f"The columns have no names. Choose the SINR among {listed(filled)}, counted from "
+            f"0, with {option('column')}, or take them all as subbands with "
             f"{option('column', '*')}.{or_transpose(len(table.head[0]), len(filled))}"
         )
     if not table.is_matrix:
@@ -139,7 +142,7 @@ def _unnamed(table: Table, filled: list[int], has_others: bool) -> list[int]:
 def _note_subbands(table: Table, columns: list[int]) -> None:
     note(
         f"Took the {len(columns)} columns {describe(table, columns)} as subbands. Confirm with "
-        f"{option('column', _key(columns, table.names))}, or choose one."
+        f"{option('column', _pattern(columns, table.names))}, or choose one. {table.lost_header}"
     )
 
 
@@ -150,7 +153,7 @@ def _may_be_level(name: str) -> bool:
 
 
 def _follows_sinr(table: Table, column: int) -> bool:
-    before = cell_values.distinct(table.head[column - 1][:200])[1] if column else []
+    before = cell_values.distinct(table.head[column - 1][:200])[1]
     return any(column_names.SINR.intersection(column_names.words(text)) for text in before)
 
 
@@ -163,29 +166,18 @@ def _is_subband(words: set[str]) -> bool:
 def _may_be_uplink(words: list[set[str]], column: int) -> bool:
     following = set().union(*words[column + 1 : column + 2])
     is_bare = words[column] <= {"snr", "sinr", "db"}
-    return bool(words[column] & _UPLINK or (is_bare and following & _AFTER_UPLINK_SNR))
-
-
-def _key(group: list[int], among: Sequence[str]) -> str | int:
-    """What the `column` option takes for these columns."""
-    is_repeated = len(group) == 1 and among.count(among[group[0]]) > 1
-    return group[0] if is_repeated else _pattern([among[column] for column in group])
+    return bool(words[column] & column_names.UPLINK or (is_bare and following & _AFTER_UPLINK_SNR))
 
 
 def _grouped(columns: Sequence[int], among: Sequence[str]) -> list[list[int]]:
-    """The columns of each link: its subbands in their order, or a single one.
-
-    >>> _grouped(range(4), ["ue1_snr_sb1", "ue1_snr_sb0", "ue2_snr_sb0", "ue2_snr_sb1"])
-    [[1, 0], [2, 3]]
-    """
+    """The subbands of one link in their order, and each other column by itself."""
     families = defaultdict(list)
     for column in columns:
         families[_NUMBER.sub("#", among[column].casefold())].append(column)
     groups = []
     for family in families.values():
-        for link in _links(family, among):
-            is_one = _are_subbands([among[column] for column in link])
-            groups += [_in_order(link, among)] if is_one else [[column] for column in link]
+        is_one = _are_subbands([among[column] for column in family])
+        groups += [_in_order(family, among)] if is_one else [[column] for column in family]
     return groups
 
 
@@ -194,12 +186,9 @@ def _in_order(columns: Sequence[int], among: Sequence[str]) -> list[int]:
     return sorted(columns, key=lambda column: _numbers(among[column]))
 
 
-def _pattern(titles: Sequence[str]) -> str:
-    """What the `column` option takes for these numbered names.
-
-    >>> _pattern(["cqi_cw1_sb0", "cqi_cw1_sb1"])
-    'cqi_cw1_sb*'
-    """
+def _pattern(columns: Sequence[int], among: Sequence[str]) -> str:
+    """What the `column` option takes for these numbered columns, such as "cqi_cw1_sb*"."""
+    titles = [among[column] for column in columns]
     varying, places = _varying(titles), iter(range(len(titles[0])))
     return _NUMBER.sub(lambda found: "*" if next(places) in varying else found[0], titles[0]) or "*"
 
@@ -214,31 +203,14 @@ def _varying(titles: Sequence[str]) -> dict[int, int]:
     return {place: count for place, count in enumerate(counts) if count > 1}
 
 
-def _counted(name: str, place: int) -> str:
-    """The word that the number at `place` counts."""
-    words = column_names.words(name[: list(_NUMBER.finditer(name))[place].start()])
-    before = [word for word in words if word not in column_names.INDEX]
-    return "subband" if before[-2:] == ["sub", "band"] else "".join(before[-1:])
-
-
-def _links(family: list[int], among: Sequence[str]) -> list[list[int]]:
-    """Names with a grid of numbers, parted by all of those but the subband's."""
-    varying = _varying([among[column] for column in family])
-    if len(varying) < 2 or min(varying.values()) == len(family):  # also "prb_0_5", "prb_6_11"
-        return [family]
-    own = max(varying, key=lambda at: (_counted(among[family[0]], at) in column_names.SUBBAND, at))
-    links = defaultdict(list)
-    for column in family:
-        numbers = _numbers(among[column])
-        links[(*numbers[:own], *numbers[own + 1 :])].append(column)
-    return list(links.values())
-
-
 def _are_subbands(titles: Sequence[str]) -> bool:
-    if len(set(titles)) < len(titles) or not (varying := _varying(titles)):
+    varying = _varying(titles)
+    if min(varying.values(), default=0) < len(titles):  # repeated, or a grid such as "ue1_sb0"
         return False
     place = min(varying)
-    counted = _counted(titles[0], place)
+    words = column_names.words(titles[0][: list(_NUMBER.finditer(titles[0]))[place].start()])
+    before = [word for word in words if word not in column_names.INDEX]
+    counted = "subband" if before[-2:] == ["sub", "band"] else "".join(before[-1:])
     if counted == "band":  # carriers lie in bands, of which none has the number 0
         return any(_numbers(title)[place] == 0 for title in titles)
     if counted and counted not in column_names.SUBBAND | _LEVEL:

@@ -17,7 +17,7 @@ from gym_linkadapt.standards.lte import Lte
 
 # What modems and Android write for "no sample". None is a likely SINR in dB, or a CQI.
 _SENTINELS = (
-    *(sign * mark for sign in (1, -1) for mark in (99, 999, 9999, 99999, 32767, 2**31 - 1)),
+    *(sign * mark for sign in (1, -1) for mark in (99, 99.9, 999, 9999, 99999, 32767, 2**31 - 1)),
     *(127, -128, 255, -32768, 65535, -(2**31)),
 )
 _OUTAGE_DB = -100.0
@@ -32,11 +32,6 @@ def unit_in_name(name: str) -> str | None:
     if words & column_names.CQI and not words & column_names.SINR:
         return "cqi"
     return "db" if scales.of_level(name) != 1 else None
-
-
-def usual_cqi_thresholds_db() -> tuple[float, ...]:
-    """Those of LTE on 6 PRB, which hold for a trace unless a scenario on NR replays it."""
-    return tuple(Lte(num_prb=6).cqi_thresholds_db().tolist())
 
 
 @dataclass(frozen=True)
@@ -66,7 +61,7 @@ class Level:
         return f"{self.scale:g} " * (self.scale != 1) + f"{_SHOWN[self.unit]}, {self.known_by}"
 
     @property
-    def sentinels(self) -> list[int]:
+    def sentinels(self) -> list[float]:
         """The marks for "no sample" that cannot be values in this unit, once they are scaled."""
         return [m for m in _SENTINELS if self.unit != "linear" and abs(m) * self.scale >= 99]
 
@@ -77,10 +72,10 @@ class Level:
         if not is_given and may_be_resolution and (_some(values) % 1).any():
             raise InputError(
                 f"Column {self.title} is named as if it counted steps of {self.scale:g}, but holds "
-                f"fractions. If its values need no scaling, give {option('unit', self.unit)}; "
-                f"else {self._keep_scale() or 'scale them yourself'}."
+                f"fractions. If they need no scaling, give {option('unit', self.unit)}."
             )
         values /= 1 / self.scale
+        self._doubt_zeros(values)
         if self.unit == "db":
             if not is_given:
                 self._refuse_unlike_db(values)
@@ -95,14 +90,10 @@ class Level:
                 f"{self._missing(values.min() if values.min() < 0 else values.max())}."
             )
         elif self.unit == "cqi":
-            levels = CqiLevels(values, self.offset_db, usual_cqi_thresholds_db())
-            return np.maximum(levels.sinr_db(), -MAX_ABS_SINR_DB), levels
+            usual_db = Lte(num_prb=6).cqi_thresholds_db()  # until a scenario on NR replays it
+            levels = CqiLevels(values, self.offset_db, tuple(usual_db.tolist()))
+            return levels.sinr_db(), levels
         else:
-            if zeros := (values == 0).sum():
-                note(
-                    f"Column {self.title} is 0 in {zeros:,} places, read as an outage at "
-                    f"{_OUTAGE_DB:g} dB. If 0 stands for no sample, give {option('missing', 0)}."
-                )
             with np.errstate(divide="ignore"):
                 np.multiply(np.log10(values, out=values), 10, out=values)
         values += self.offset_db
@@ -118,7 +109,13 @@ class Level:
         some, is_named = _some(values), self.known_by == "by its name"
         low, median, high = np.array([values.min(), np.median(some), values.max()]) + self.offset_db
         # No shift makes linear values dB, so their sign and shape are judged as they were read.
-        if values.min() >= 0 and (high > 150 if is_named else high > 60 or _is_linear(some)):
+        is_high = values.min() >= 0 and (high > 150 if is_named else high > 60 or _is_linear(some))
+        is_foreign = column_names.SINR.isdisjoint(column_names.words(self.name))
+        if is_high and is_foreign and high > 1000 and not (some % 1).any():
+            mend = "They look like counts, such as bytes. Choose the SINR's column"
+        elif low == high and not -40 <= median <= 60:
+            mend = "One value throughout may stand for no sample. Choose another column"
+        elif is_high:
             mend = f"If they are linear, give {option('unit', 'linear')}"
         elif not -40 <= median <= 60:
             mend = f"If they are powers or gains, shift them with {option('offset_db')}"
@@ -127,21 +124,31 @@ class Level:
             mend = f"If {mark / self.scale:g} stands for no sample, give {self._missing(mark)}"
         else:
             return
-        if self.scale == 1 and 40 < max(-low, high) <= 1000:
+        if self.scale == 1 and low < high and 40 < max(-low, high) <= 1000:
             mend += f"; if they are tenths of a dB, give {option('unit', '0.1db')}"
-        if keep := self._keep_scale():
-            mend += f"; if they are right as they are, {keep}"
         raise InputError(
             f"The values in column {self.title} do not look like an SINR in dB: "
             f"{'with the offset, ' * (self.offset_db != 0)}they span {low:g} to {high:g}, with a "
             f"median of {median:g}. {mend}."
         )
 
+    def _doubt_zeros(self, values: Floats) -> None:
+        """Warn about zeros that fill a column, lie far from the rest, or are powers."""
+        some, is_zero = _some(values), values == 0
+        is_apart = is_zero.mean() > max(0.02, 5 * ((some != 0) & (np.abs(some) <= 2)).mean())
+        is_apart &= is_zero.sum() > 2 or np.unique(some).size > 5
+        if is_apart or is_zero.all(axis=0).any() or (self.unit == "linear" and is_zero.any()):
+            read = {"db": "0 dB", "cqi": "CQI 0", "linear": f"an outage at {_OUTAGE_DB:g} dB"}
+            mend = "choose another column" if is_zero.all() else f"give {option('missing', 0)}"
+            note(
+                f"Column {self.title} is exactly 0 in {is_zero.sum():,} of {values.size:,} values, "
+                f"read as {read[self.unit]}. If 0 stands for no sample, {mend}."
+            )
+
     def _doubt(self, values: Floats) -> None:
         """Warn about values in dB that may mean something else."""
         some, is_unstated = _some(values), self.known_by == "by its values"
-        others = some[some != 0]
-        kinds, zeros = np.unique(others), 1 - others.size / some.size
+        kinds = np.unique(some[some != 0])
         may_be_cqi = is_unstated and column_names.SINR.isdisjoint(column_names.words(self.name))
         is_whole = not (some % 1).any()
         if is_unstated and is_whole and (np.abs(some + self.offset_db) > 50).mean() > 0.05:
@@ -149,20 +156,11 @@ class Level:
                 f"Column {self.title} holds whole numbers from {values.min():g} to {values.max():g}"
                 f", read as dB. If they are tenths of a dB, give {option('unit', '0.1db')}."
             )
-        elif kinds.size > 4 and zeros > max(0.02, 5 * (np.abs(others) <= 2).sum() / some.size):
-            note(
-                f"Column {self.title} is exactly 0 in {zeros:.0%} of the samples, read as 0 dB. If "
-                f"0 stands for no sample, give {option('missing', 0)}."
-            )
         elif may_be_cqi and some.size >= 30 and kinds.size > 3 and np.isin(kinds, range(16)).all():
             note(
                 f"Column {self.title} holds whole numbers from 0 to 15, read as dB. If they are "
                 f"CQI, give {option('unit', 'cqi')}."
             )
-
-    def _keep_scale(self) -> str:
-        units = (unit for unit, same in LEVEL_UNITS.items() if same == (self.unit, self.scale))
-        return "".join(f"give {option('unit', unit)}" for unit in units)
 
     def _missing(self, value: float) -> str:
         mark = float(f"{value / self.scale:.15g}")

@@ -17,7 +17,7 @@ from gym_linkadapt.readers.formats import detection
 from gym_linkadapt.readers.formats.arrays import MAX_ITEM_BYTES, Variable, unpack
 from gym_linkadapt.readers.formats.records import Tables, from_frame
 from gym_linkadapt.readers.tabular import column_names
-from gym_linkadapt.readers.tabular.advice import option
+from gym_linkadapt.readers.tabular.advice import at_most, check_width, option
 from gym_linkadapt.readers.tabular.labels import one_part
 from gym_linkadapt.readers.tabular.table import Table, in_memory, not_a_vector
 from gym_linkadapt.readers.traces import sinr_columns
@@ -32,20 +32,24 @@ _PATHS = column_names.word_set("a cir impulse tap taps path paths rays tau delay
 @contextmanager
 def opened(data: Any, options: Options) -> Iterator[tuple[Table, Options]]:
     """The table, and the options that are left after choosing it."""
+    is_named = options.column and "*" not in str(options.column)
+    sought = None if is_named else "si?nr|snir|ci?nr|cqi"
     if not isinstance(data, Path):
-        yield _to_table(_from_memory(data, options), options)
+        yield _to_table(_from_memory(data, options, sought), options)
         return
     with detection.reading() as stack:
         files = detection.unpacked(data, stack)
         is_archive = [*files.values()] != [data]
         file = files[one_part("file", list(files), options.where)] if is_archive else data
-        source = detection.read_source(file, stack, options.where, options.transpose)
+        source = detection.read_source(file, stack, options.where, options.transpose, sought)
         yield _to_table(source, options)
 
 
-def _from_memory(data: Any, options: Options) -> detection.Source:
+def _from_memory(data: Any, options: Options, sought: str | None) -> detection.Source:
     if isinstance(data, tuple) and len(data) == 2 and all(np.ndim(part) for part in data):
         data = dict(zip(("time", "values"), data, strict=True))
+    if isinstance(data, pd.DataFrame | Mapping) and not options.transpose:
+        check_width([*map(str, data)], sought)
     if isinstance(data, pd.Series | pd.DataFrame):
         return from_frame(pd.DataFrame(data).T if options.transpose else pd.DataFrame(data))
     variables = unpack("", data)
@@ -69,17 +73,12 @@ def _from_tables(tables: Tables, options: Options) -> tuple[Table, Options]:
     names = list(tables)
     if len(set(tables.values())) > 1:
         groups = sinr_columns.candidates(names, options.unit)
-        names = [names[index] for index in _chosen(groups, names, options)]
+        named = sinr_columns.named_by_user(options.column, names)
+        names = [names[index] for index in named or sinr_columns.one_link(groups, names, names)]
         options = replace(options, column=tuple(names))
     if tables[names[0]] is not tables[names[-1]]:
         raise InputError(f"{names[0]!r} and {names[-1]!r} have different times. Choose one.")
     return tables[names[0]](), options
-
-
-def _chosen(groups: list[list[int]], among: list[str], options: Options) -> list[int]:
-    if options.column:
-        return sinr_columns.named_by_user(options.column, among)
-    return sinr_columns.one_link(groups, among, among)
 
 
 def _from_arrays(variables: list[Variable], options: Options) -> tuple[Table, Options]:
@@ -96,7 +95,8 @@ def _from_arrays(variables: list[Variable], options: Options) -> tuple[Table, Op
     groups = groups or [[index] for index in responses]
     is_named = any(isinstance(c, str) and column_names.matching(c, among) for c in options.column)
     is_lone = len(arrays) == 1 and not is_named and bool(options.column or not groups)
-    chosen = [0] if is_lone else _chosen(groups, among, options)
+    chosen = [0] if is_lone else sinr_columns.named_by_user(options.column, among)
+    chosen = chosen or sinr_columns.one_link(groups, among, among)
     main = arrays[chosen[0]]
     if main.dtype.kind == "c":
         _check_response(main)
@@ -122,8 +122,7 @@ def _from_arrays(variables: list[Variable], options: Options) -> tuple[Table, Op
         is_whole = not is_lone and (arrays[1:] or options.column)
         return table, replace(options, column=("*",)) if is_whole else options
     check_size(main.axes[:2])
-    if len(kept) > 1 and sum(variable.size_bytes for variable in kept.values()) > 16 * MAX_VALUES:
-        raise InputError("The arrays are too large together. Keep fewer in the file.")
+    at_most(16 * MAX_VALUES, sum(v.size_bytes for v in kept.values()), "bytes in the arrays")
     return in_memory([among[i] for i in kept], [*map(_load, kept.values())], **fields), options
 
 

@@ -14,6 +14,18 @@ _JITTER_PERIODS = 10
 _GAP_PERIODS = 10
 
 
+def restarts(times: Floats) -> Ints:
+    """The rows at which the time jumps against its usual direction, if those are few."""
+    rows = np.flatnonzero(~np.isnan(times))
+    steps = np.diff(times[rows])
+    steps *= -1 if (steps < 0).sum() > (steps > 0).sum() else 1
+    if not (steps < 0).any():
+        return rows[:0]
+    jitter = min(_JITTER_PERIODS * usual_step(times), float(np.ptp(times[rows])) / 3)
+    jumps = rows[1:][-steps > jitter]
+    return jumps if 3 * jumps.size <= rows.size else rows[:0]
+
+
 def order(clock: Clock, times: Floats, row_numbers: Ints) -> Ints | slice:
     """The index that sorts `times`, if they run backwards throughout or are only a little off."""
     falls = np.flatnonzero(times[1:] < times[:-1])
@@ -21,14 +33,12 @@ def order(clock: Clock, times: Floats, row_numbers: Ints) -> Ints | slice:
         return slice(None)
     if not (times[1:] > times[:-1]).any():
         return slice(None, None, -1)
-    drops = times[falls] - times[falls + 1]
-    is_large = drops > min(_JITTER_PERIODS * usual_step(times), float(np.ptp(times)) / 3)
-    place = f"{clock.table.row_word} {row_numbers[falls[is_large.argmax()] + 1]}"
-    if is_large.any() or falls.size > times.size / 4:
+    jumps = restarts(times)
+    place = f"{clock.table.row_word} {row_numbers[jumps[0] if jumps.size else falls[0] + 1]}"
+    if jumps.size or falls.size > times.size / 4:
         raise InputError(
-            f"The time in column {clock.title} goes backwards in {place}. If the file holds "
-            f"several runs or users, keep one with {option('where')}. Otherwise sort it, or "
-            f"{ask_period()}."
+            f"The time in column {clock.title} goes backwards in {place}. If another run starts "
+            f"there, split the file; else sort it. If the clock only wraps, {ask_period()}."
         )
     note(f"Sorted {falls.size:,} row(s) slightly out of order, first {place}.")
     return np.argsort(times, kind="stable")
@@ -43,9 +53,7 @@ def in_seconds(clock: Clock, times: Floats, time_unit: str | None) -> tuple[Floa
         )
     unit_s, known_by = clock.unit_s(times, time_unit)
     if clock.is_dated and time_unit not in (None, "s"):
-        note(
-            f"{option('time_unit', time_unit)} is not used: column {clock.title} holds {known_by}."
-        )
+        note(f"{option('time_unit', time_unit)} is not used: {clock.title} holds {known_by}.")
     # What a spreadsheet keeps of a date, and a float of a Unix time.
     digits = 3 if unit_s == dates.DAY_S else 6 if abs(times[-1]) * unit_s > 1e6 else 9
     times -= times[0]

@@ -29,7 +29,7 @@ def lines(text):
         ("t_ms,sinr 0,1 10,10 20,100", "not look like", {"unit": "linear"}),
         ("t_ms,sinr 0,-90 10,-80 20,-70", "not look like", {"offset_db": 90}),
         ("t_ms,rssnr 0,0 10,100 20,200", 'unit="0.1db"', {"unit": "0.1dB"}),
-        ("t,snr 45000,0 45000.01,10 45000.02,20", "dates, 864 s apart", {"time_unit": "s"}),
+        ("t,snr 45000,0 45000.01,10 45000.02,20", "spreadsheet's dates", {"time_unit": "s"}),
         ("t_ms,MS,snr 0,MS1,0 10,MS1,10 20,MS1,20 30,MS2,5", "'MS'", {"where": {"MS": "MS1"}}),
         ("t_ms,MS_ID,snr 0,1,0 10,1,10 20,1,20 30,2,5", "'MS_ID'", {"where": {"MS_ID": 1}}),
         ("time,sinr 0,0 10,10 20,20", "no unit", {"time_unit": "ms"}),
@@ -40,7 +40,7 @@ def lines(text):
         ("t_ms,x,snr 0,DL,0 4,UL,5 10,DL,10 20,DL,20", "'DL', 'UL'", {"where": {"x": "dl"}}),
         ("t_ms,x,snr 0,a,0 0,b,5 10,a,10 10,b,5 20,a,20 20,b,5", "'x'", {"where": {"x": "a"}}),
         ("t_ms,cell,snr 0,1,0 10,1,10 20,1,20 0,2,5 10,2,5", "'cell'", {"where": {"cell": 1.0}}),
-        ("t_ms,x,snr 0,1,0 10,1,10 20,1,20 5,2,5", "backwards in line 5", {"where": {"x": 1}}),
+        ("t_ms,x,snr 0,1,0 10,1,10 20,1,20 5,2,5", "restarts.*'x'", {"where": {"x": 1}}),
         ("t_ms,ue,snr 0,1,0 10,2,10 20,2,20", "'ue'", {"where": {"ue": [1, 2]}}),
     ],
 )
@@ -161,14 +161,14 @@ def test_tenths_of_a_db_that_could_be_db_are_pointed_out():
 @pytest.mark.parametrize("first_day", [30_500.4, 45_366.4, 739_326.4])
 def test_serial_dates_are_not_taken_for_seconds(first_day):
     data = {"time": first_day + np.arange(3) * 10 / 86400, "sinr": [0, 10, 20]}
-    with pytest.raises(InputError, match=r'10 s apart.*time_unit="day"'):
+    with pytest.raises(InputError, match=r"time_unit=.*day for a spreadsheet"):
         load_trace(data)
     assert load_trace(data, time_unit="day") == Trace([0, 10, 20], [0, 10, 20])
 
 
 def test_the_numbers_in_a_free_text_log_are_not_subbands(save):
     path = save("".join(f"UE a: BLER 0.1 MCS 9 SNR {snr} dB\n" for snr in (0, 10, 20)))
-    with pytest.raises(InputError, match=r"text and numbers.*column=7"):
+    with pytest.raises(InputError, match=r"free-text log.*column=7"):
         load_trace(path, period_ms=10)
     assert load_trace(path, 7, period_ms=10) == EXPECTED
 
@@ -176,7 +176,7 @@ def test_the_numbers_in_a_free_text_log_are_not_subbands(save):
 def test_zeros_far_from_the_other_values_are_pointed_out():
     values = np.random.default_rng(0).normal(30, 2, 100)
     values[1::2] = 0
-    with pytest.warns(UserWarning, match="exactly 0 in 50%.*missing=0"):
+    with pytest.warns(UserWarning, match="exactly 0 in 50 of 100.*missing=0"):
         load_trace(values, period_ms=1)
     with pytest.warns(UserWarning, match="Skipped 50 of 100"):
         assert np.array_equal(load_trace(values, period_ms=1, missing=0).sinr_db, values[::2])
@@ -201,8 +201,8 @@ def test_a_cqi_becomes_the_sinr_from_which_it_is_reported():
         ({"unit": "cqi"}, "from 0 to 15"),
         ({"period_ms": float("nan")}, "period_ms must be"),
         ({"where": "ue=1"}, "where maps columns"),
-        ({"where": {"ue": 9}}, "no row has '9' in column 'ue'. It holds 1"),
-        ({"column": "note"}, "holds no number in 2 of 2 rows, first in line 2"),
+        ({"where": {"ue": 9}}, "no row has these values. Column 'ue' holds '1'"),
+        ({"column": "note"}, "holds no number.* in 2 rows, first in line 2"),
         ({"time_column": "note"}, "time in column 'note' cannot be read"),
     ],
 )

@@ -85,7 +85,7 @@ def test_numbers_with_an_exponent_stay_numbers(save):
     [
         ("ue1_sinr_sb0,ue1_sinr_sb1,ue2_sinr_sb0,ue2_sinr_sb1", "ue1_sinr_sb*", [1, 2]),
         ("sinr_sb0_cw0,sinr_sb0_cw1,sinr_sb1_cw0,sinr_sb1_cw1", "sinr_sb*_cw0", [1, 3]),
-        ("sinr_sb0_ue1,sinr_sb0_ue2,a,b", "sinr_sb0_ue1", 1),
+        ("sinr_sb0_ue1,sinr_sb0_ue2,a,b", "sinr_sb*_ue1", 1),
         ("SINR Band 3,SINR Band 20,SINR Band 7,a", "SINR Band 3", 1),
         ("SINR Rx0 Band,SINR Rx1 Band,a,b", "SINR Rx0 Band", 1),
     ],

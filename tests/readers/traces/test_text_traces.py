@@ -127,7 +127,7 @@ def test_date_and_time_may_be_two_columns(save, header):
 
 @settings(derandomize=True, deadline=None, max_examples=40)
 @given(
-    values=st.lists(st.integers(-20_000, 40_000), min_size=3, max_size=12),
+    values=st.lists(st.integers(-20_000, 40_000), min_size=3, max_size=12, unique=True),
     marks=st.sampled_from([",.", ";.", ";,", "\t.", "\t,", " .", " ,", "|."]),
     header=st.sampled_from([("t (s)", "SINR"), ("time_s", "snr_db"), ()]),
     above=st.sampled_from(["", "# note\n", "Results of run 7\n\n"]),
@@ -164,7 +164,7 @@ def test_blocks_join_without_losing_rows_or_line_numbers(save, monkeypatch):
         ("10,5\n3,25\n7,5\n", "decimal comma.*header"),
         (CLEAN.replace("4", '"4'), "quotation mark in line 4"),
         (CLEAN.replace("10.5", '"10.5').replace(",4", ',4"'), "quotation mark in line 2"),
-        ("1.5," * 500_000, "one sample a line"),
+        ("1.5," * 500_000, "over 8,192 columns"),
     ],
     ids=range(10),
 )
@@ -176,13 +176,17 @@ def test_unusable_text_is_refused_with_its_cause(save, content, message):
 def test_too_many_lines_are_refused_before_parsing(save, monkeypatch):
     monkeypatch.setattr(delimited, "MAX_SAMPLES", 1000)
     monkeypatch.setattr(delimited, "sniff", None)
-    with pytest.raises(InputError, match="too many lines"):
+    with pytest.raises(InputError, match="over 1,000 lines"):
         load_trace(save("1\n" * 5000))
 
 
 def test_what_is_no_small_text_file_is_refused(save, tmp_path):
     with save("", "huge.toml").open("wb") as file:
         file.truncate(10**7 + 1)
-    for name, message in {"absent": "no file", ".": "folder", "huge.toml": "too large"}.items():
+    for name, message in {
+        "absent": "no file",
+        ".": "folder",
+        "huge.toml": "over 10,000,000 bytes",
+    }.items():
         with pytest.raises(InputError, match=message):
             read_text(tmp_path / name)
