@@ -53,7 +53,7 @@ def read_export(path: Path) -> Tables:
     """The vectors of an export with a row for each (the IDE's, CSV-R), or two (CSV-S)."""
     with open_text(path) as stream:
         header = next(filter(None, map(EXPORT_HEADER.match, stream)))
-        separator, names = header[1], split(header.string.strip().lower(), header[1])
+        separator, names = header[1], split(header.string.rstrip().lower(), header[1])
         if "rowtype" not in names:
             options: dict[str, Any] = {"dtype": str, "skipinitialspace": True, "index_col": False}
             frame = pd.read_csv(stream, sep=separator, names=range(len(names)), **options)

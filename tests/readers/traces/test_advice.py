@@ -51,6 +51,7 @@ def chart(vectors):
     [
         ("a.csv", pd.DataFrame.to_csv),
         ("a.txt", lambda frame, path: frame.to_csv(path, sep=";", index=False)),
+        ("a.tsv", lambda frame, path: frame.to_csv(path, sep="\t")),
         ("a.json", pd.DataFrame.to_json),
         ("a.xlsx", pd.DataFrame.to_excel),
     ],
