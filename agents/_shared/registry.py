@@ -11,6 +11,7 @@ BUILT_IN = {
     "salad": "gym_linkadapt.agents.salad:SALAD",
     "illa": "gym_linkadapt.agents.illa:ILLA",
     "srsran": "gym_linkadapt.agents.srsran:SrsRAN",
+    "srsran-retargeted": "gym_linkadapt.agents.srsran:RetargetedSrsRAN",
     "oai": "gym_linkadapt.agents.oai:OAI",
     "uts": "gym_linkadapt.agents.uts:UTS",
     "gors": "gym_linkadapt.agents.gors:GORS",

@@ -43,6 +43,7 @@ _KNOWN = {
     "salad-tuned": Style(_SKY, _DASHED),
     "illa": Style(_INDIGO),
     "srsran": Style(_OLIVE),
+    "srsran-retargeted": Style(_OLIVE, _DASHED),
     "oai": Style(_TEAL),
     "uts": Style(_GREEN),
     "gors": Style(_GREEN, _DASHED),

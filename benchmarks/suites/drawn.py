@@ -24,12 +24,12 @@ _Option = TypeVar("_Option")
 
 def suite_document(seed: int) -> dict[str, Any]:
     """What a suite file with this seed's scenarios would hold."""
-    agents = ["particle", "lts", "olla", "salad", "illa", "srsran", "oai", "uts", "gors", "mts"]
+    agents = ["particle", "lts", "olla", "salad", "illa", "srsran", "srsran-retargeted", "oai"]
     return {
         "description": f"{NUM_SCENARIOS} scenarios that --seed draws from all the settings.",
         "episodes": 50,
         "seed": seed,
-        "agents": [*agents, "top-mcs", "random"],
+        "agents": [*agents, "uts", "gors", "mts", "top-mcs", "random"],
         "scenarios": [scenario_table(seed, number) for number in range(1, NUM_SCENARIOS + 1)],
     }
 

@@ -90,12 +90,12 @@ def test_a_target_of_1_percent_is_held(name, fields):
     assert result.bler == pytest.approx(0.01, abs=0.002)
 
 
-@pytest.mark.parametrize("name", ["lts", "olla", "salad", "srsran"])
+@pytest.mark.parametrize("name", ["lts", "olla", "salad", "srsran-retargeted"])
 def test_the_links_limit_is_the_default_target_and_is_kept(name):
     fields = {"channel": "VehA", "cqi_period_slots": 20, "feedback_delay_slots": 4}
     fields |= {"max_transmissions": 4, "bler_limit": 0.05, "episode_slots": 2000, "snr_db": 15}
     # srsran's offset needs 10 NACKs a CQI step, too many for the margin that 30 km/h asks for.
-    result = run(name, speed_kmh=3 if name == "srsran" else 30, **fields)
+    result = run(name, speed_kmh=3 if "srsran" in name else 30, **fields)
     assert result.keeps_limit
     assert result.bler > 0.025
 

@@ -73,7 +73,7 @@ def test_every_parameter_refuses_nan_by_name(agent):
 
 
 @pytest.mark.parametrize(
-    "name", [name for name in LEARNERS if name not in ("olla", "srsran", "oai")]
+    "name", [name for name in LEARNERS if not name.startswith(("olla", "srsran", "oai"))]
 )
 def test_late_and_lost_feedback_is_credited_to_its_mcs(name):
     # On a still channel, a delay costs little if each outcome reaches the MCS that earned it.

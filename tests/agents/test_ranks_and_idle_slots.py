@@ -13,7 +13,7 @@ from gym_linkadapt.agents._shared.registry import BUILT_IN
 from gym_linkadapt.benchmarks import evaluate
 
 MIMO = "LinkAdapt-NR-MIMO-v0"
-FOLLOWERS = ["olla", "salad", "illa", "srsran", "oai", "top-mcs"]
+FOLLOWERS = ["olla", "salad", "illa", "srsran", "srsran-retargeted", "oai", "top-mcs"]
 CHOOSERS = ["lts", "uts", "gors", "mts"]
 SMALL = {"num_prb": 6, "num_tx": 2, "num_rx": 2}
 
