@@ -7,11 +7,12 @@ from gym_linkadapt._types import Floats
 from gym_linkadapt.link.feedback import Feedback
 
 _AIM = 0.98  # × the limit, so that a debt which settles anywhere ends under the limit
-_UNIT_BLOCKS, _LEAST_UNIT_NACKS = 180, 3.0
-_RESERVE_BLOCKS = 400
-_MOST_CREDIT_UNITS, _MOST_DEBT_UNITS = 4, 50
+_UNIT_BLOCKS, _LEAST_UNIT_NACKS = 360, 6.0
+_MOST_CREDIT_UNITS, _MOST_DEBT_UNITS = 2, 25
 _RECENT_NACKS = 20  # "lately" is as many blocks as are allowed this many NACKs
-_CALM, _BUSY = 0.3, 0.5  # × the limit: the recent BLERs at which caution starts, and is whole
+_OUTAGE_NACKS, _OUTAGE_BLOCKS = 4, 100  # so many of an outage's NACKs are recent, for so long
+_MOST_OUTAGES = 2  # × the limit
+_CALM, _BUSY = 0.3, 0.7  # × the limit: the recent BLERs that allow a caution of 0, and of 1
 
 
 class BlerLimit:
@@ -20,40 +21,46 @@ class BlerLimit:
     Caution is 1, not 0, without debt: most links settle in credit, which keeps short episodes under
     the limit too. Lost feedback counts for nothing, as it is a fair sample.
 
-    A link that has hardly failed lately needs no caution whatever its debt, which it is paying off
-    about as fast as it can. An outage adds to the debt, but only its start counts as recent.
+    The recent BLER caps the caution, so a link that fails less than it may pays off an old debt
+    slowly and loses little. A run of NACKs that reaches the safest MCS is an outage. No caution
+    would have avoided it, so it stays in the debt, but only its start counts as recent, and briefly.
 
     Args:
         bler_target: The limit.
         num_links: How many accounts.
-        delay_slots: Of the feedback. A longer run of NACKs than twice the round trip is an outage.
+        safest_mcs: The one that needs the least SINR.
         starts_calm: Take the links to fail seldom until they show otherwise.
     """
 
     def __init__(
-        self, bler_target: float, num_links: int, delay_slots: int = 0, starts_calm: bool = False
+        self, bler_target: float, num_links: int, safest_mcs: int = 0, starts_calm: bool = False
     ) -> None:
-        self.bler_target = bler_target
+        self.bler_target, self._safest_mcs = bler_target, safest_mcs
         aim, unit_nacks = _AIM * bler_target, max(_UNIT_BLOCKS * bler_target, _LEAST_UNIT_NACKS)
         self._terms = DebtTerms(
             (1 - aim) / unit_nacks, aim / unit_nacks, -_MOST_CREDIT_UNITS, _MOST_DEBT_UNITS
         )
-        self._longest_run = 2 * (1 + delay_slots)
-        self._debt_units, self._blocks, self._run = np.zeros((3, num_links))
-        self._recent = np.full(num_links, 0.0 if starts_calm else 1.0)  # BLER over the limit
+        self._debt_units, self._run, self._excused = np.zeros((3, num_links))
+        # The recent BLER ÷ the limit, in two parts.
+        self._avoidable = np.full(num_links, 0.0 if starts_calm else _BUSY)
+        self._outages = np.zeros(num_links)
 
     def learn(self, feedback: Feedback) -> None:
         """Book one slot."""
-        self._blocks += feedback.decides
-        self._debt_units = debt_after(self._debt_units, feedback.ack, feedback.nack, self._terms)
-        self._run = (self._run + feedback.nack) * ~feedback.ack
-        change = feedback.nack - self.bler_target * feedback.heard * self._recent
-        self._recent += change * (self._run <= self._longest_run) / _RECENT_NACKS
+        ack, nack, target = feedback.ack, feedback.nack, self.bler_target
+        self._debt_units = debt_after(self._debt_units, ack, nack, self._terms)
+        self._run = (self._run + nack) * ~ack
+        is_outage, before = nack & (feedback.mcs == self._safest_mcs), self._excused * ~ack
+        self._excused = np.where(is_outage, self._run, before)
+
+        fading = target * self._avoidable * (feedback.heard & ~is_outage)
+        self._avoidable += (nack - (self._excused - before) - fading) / _RECENT_NACKS
+        start = np.minimum(self._excused, _OUTAGE_NACKS) - np.minimum(before, _OUTAGE_NACKS)
+        self._outages += (start / target - ack * self._outages) / _OUTAGE_BLOCKS
+        self._outages = np.minimum(self._outages, _MOST_OUTAGES)
 
     @property
     def caution(self) -> Floats:
         """(links,) 0 where the limit does not bind."""
-        # The reserve is asked for slowly, or the first search for the SINR would be timid.
-        owed_units = self._debt_units + np.minimum(self._blocks / _RESERVE_BLOCKS, 1)
-        share = np.minimum(np.maximum((self._recent - _CALM) / (_BUSY - _CALM), 0), 1)
-        return np.asarray(np.maximum(owed_units, 0) * share)
+        most = (self._avoidable + self._outages - _CALM) / (_BUSY - _CALM)
+        return np.asarray(np.maximum(np.minimum(1 + self._debt_units, most), 0))

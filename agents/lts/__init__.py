@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gym_linkadapt import _checks
-from gym_linkadapt._types import Floats, Ints
+from gym_linkadapt._types import Ints
 from gym_linkadapt.agents._shared.bler_limit import BlerLimit
 from gym_linkadapt.agents._shared.common import CONSTANT_SLOTS, check_bler_target
 from gym_linkadapt.agents._shared.defaults import SoftDefault, check_sinr_range, sinr_range_db
@@ -13,6 +13,7 @@ from gym_linkadapt.agents._shared.ranks import Ranks
 from gym_linkadapt.agents.base import Bandit
 from gym_linkadapt.agents.lts.belief import Belief
 from gym_linkadapt.agents.lts.reports import DOUBTED_REPORTS, TRUE_REPORTS
+from gym_linkadapt.agents.lts.risk import SafeChoice
 from gym_linkadapt.agents.lts.smoothing import smoothing_matrix, times
 from gym_linkadapt.link.feedback import Feedback
 
@@ -22,7 +23,7 @@ _MAX_BINS = 2001
 _BELOW_TABLE_DB, _ABOVE_TABLE_DB = 2, 4
 _STILL_VARIANCE_DB2, _JUMP_CHANCE = 0.01, 3e-3  # a slot
 _PAPERS_CQI_PERIOD_SLOTS = 80
-_BACK_OFF_DB, _FAST_VARIANCE_DB2, _RECOVERY = 5.5, 1.5, 0.6  # under a BLER limit
+_ALARM_KEPT = 0.85  # at each ACK
 
 
 @dataclass
@@ -41,8 +42,8 @@ class LTS(Bandit):
             widens to cover any table but the shipped LTE ones.
         pessimistic: False uses the sample itself, which is plain Thompson sampling.
         likelihood_floor: Keeps an outcome that the table calls impossible from emptying a bin.
-        bler_target: A limit on the long-run BLER, kept by choosing the MCS for an SINR under the
-            estimate. None takes the link's `bler_limit`; without one, that is the paper's LTS.
+        bler_target: A limit on the long-run BLER, kept by leaving out each MCS that is too likely
+            to fail. None takes the link's `bler_limit`; without one, that is the paper's LTS.
         doubt_cqi: Learn the bias and noise of reports that come more often than the paper's, every
             80 slots. False takes each as true, so that many can outweigh any number of NACKs.
 
@@ -99,13 +100,13 @@ class LTS(Bandit):
 
         is_still = self.variance_db2 is None and variance_db2 < _STILL_VARIANCE_DB2
         self._slots, self._jump_chance = 0, _JUMP_CHANCE * is_still
-        self._limit, self._nack_trace = None, np.zeros(self.num_envs)
+        self._limit, self._alarm = None, np.zeros(self.num_envs)
         if target := self.bler_target or link.bler_limit:
-            self._limit = BlerLimit(target, self.num_envs, link.feedback_delay_slots, is_still)
+            safest_mcs = int(link.table.bler.sum(axis=0).argmin())
+            self._limit = BlerLimit(target, self.num_envs, safest_mcs, is_still)
+            self._safe = SafeChoice(self._ranks, self.bins_db, self.bin_db)
             # Allowing for jumps makes LTS probe, and probes fail.
             self._jump_chance = min(self._jump_chance, target / 10)
-        drift_db2 = variance_db2 * (1 + link.feedback_delay_slots)
-        self._fastness = max(drift_db2**2 / (drift_db2**2 + _FAST_VARIANCE_DB2**2), 0.05)
 
     def learn(self, feedback: Feedback) -> None:
         if self._slots == CONSTANT_SLOTS:
@@ -116,28 +117,28 @@ class LTS(Bandit):
         self._predict()
         if self._limit:
             self._limit.learn(feedback)
-            self._nack_trace[feedback.ack] *= 1 - _RECOVERY * self._limit.bler_target
-            self._nack_trace[feedback.nack] = 1
+            if not self.link.cqi_period_slots:  # then only a NACK warns that the channel is falling
+                self._alarm = np.maximum(self._alarm * _ALARM_KEPT**feedback.ack, feedback.nack)
 
     def select(self) -> Ints:
-        chooses = self.link.chooses_rank
-        posteriors = self.posteriors if chooses else self.posterior[:, None]
+        ranks, links = self._ranks, self._links
         # One draw for all ranks, as they share a channel.
-        passed = times(posteriors, self._running_sum) > self.rng.random((self.num_envs, 1, 1))
+        passed = times(self.posteriors, self._running_sum) > self.rng.random((self.num_envs, 1, 1))
         estimates_db = self.bins_db[passed.argmax(axis=2)]
-        means_db = times(posteriors, self.bins_db)[..., 0]
         if self.pessimistic:
-            estimates_db = np.minimum(estimates_db, means_db)
-        safe_db = estimates_db
+            estimates_db = np.minimum(estimates_db, times(self.posteriors, self.bins_db)[..., 0])
         if self._limit:
-            safe_db = self._backed_off_db(self._limit, estimates_db, means_db)
-        rows = self._rows
-        if chooses:
-            bits = [self._ranks.most_bits(row, sinr_db) for row, sinr_db in enumerate(safe_db.T)]
-            rows = np.argmax(bits, axis=0)
-        chosen = (self._links, rows) if chooses else (slice(None), 0)
-        self.sinr_estimate_db = estimates_db[chosen]
-        return self._ranks.action(rows, self._ranks.best_mcs(rows, safe_db[chosen]))
+            decades = -np.log10(self._limit.bler_target) * self._limit.caution * (1 + self._alarm)
+            bits = self._safe.worth_bits(self.posteriors, estimates_db, decades)
+            rows = bits.max(axis=2).argmax(axis=1) if self.link.chooses_rank else self._rows
+            mcs = bits[links, rows].argmax(axis=1)
+        else:
+            rows = self._rows
+            if self.link.chooses_rank:
+                rows = np.argmax([ranks.most_bits(*row) for row in enumerate(estimates_db.T)], 0)
+            mcs = ranks.best_mcs(rows, estimates_db[links, rows])
+        self.sinr_estimate_db = estimates_db[links, rows]
+        return ranks.action(rows, mcs)
 
     def _check_bin(self, span_db: float) -> None:
         _checks.real("bin_db", self.bin_db, span_db / _MAX_BINS, span_db)
@@ -148,14 +149,3 @@ class LTS(Bandit):
             self.posterior = self.posteriors[self._links, self._rows]
         else:
             self.posterior = self.posteriors[:, 0]
-
-    def _backed_off_db(self, limit: BlerLimit, estimates_db: Floats, means_db: Floats) -> Floats:
-        """(links, ranks) the estimates, less the margin that the limit asks for.
-
-        A fast channel needs a steady margin. A slow one fails in runs, while it falls, so there the
-        margin follows each NACK and then fades, which leaves LTS free to climb again.
-        """
-        margin_db = -_BACK_OFF_DB * np.log10(limit.bler_target) * limit.caution[:, None]
-        steady_db = np.where(margin_db > 0, means_db - self._fastness * margin_db, np.inf)
-        passing_db = (1 - self._fastness) * margin_db * self._nack_trace[:, None]
-        return np.asarray(np.minimum(estimates_db, steady_db) - passing_db)

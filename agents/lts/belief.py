@@ -54,9 +54,7 @@ class Belief:
         self._waiting: deque[_Report] = deque()
         self._wait_slots = max(link.feedback_delay_slots - link.cqi_delay_slots, 0)
 
-        # A waterfall is narrower than a bin, so a bin's likelihood is the mean over its width.
-        offsets = (np.arange(_POINTS_PER_BIN) + 0.5) / _POINTS_PER_BIN - 0.5
-        points_db = bins_db[:, None] + bin_db * offsets
+        points_db = points_across_db(bins_db, bin_db)
         self._by_outcome = np.maximum(self._outcome_likelihoods(points_db), likelihood_floor)
         if link.cqi_period_slots:
             drift_db2 = variance_db2 * max(link.cqi_delay_slots - link.feedback_delay_slots, 0)
@@ -122,6 +120,12 @@ class Belief:
             ack = table.ack_probability(points_db).mean(axis=1).T
             likelihoods[row, :, 1, row, 0], likelihoods[row, :, 2, row, 0] = ack, 1 - ack
         return likelihoods.reshape(-1, *likelihoods.shape[3:])
+
+
+def points_across_db(bins_db: Floats, bin_db: float) -> Floats:
+    """(bins, points). A waterfall is narrower than a bin, so a bin takes the mean over these."""
+    offsets = (np.arange(_POINTS_PER_BIN) + 0.5) / _POINTS_PER_BIN - 0.5
+    return bins_db[:, None] + bin_db * offsets
 
 
 def _normalised(masses: Floats) -> Floats:

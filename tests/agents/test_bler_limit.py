@@ -19,9 +19,9 @@ def run(agent, episodes=24, **fields):
     return evaluate(agent, "LinkAdapt-VehB-v0", episodes, **fields)
 
 
-def outcomes(ack, nack):
+def outcomes(ack, nack, mcs=5):
     unused = np.zeros(len(ack), int)
-    return Feedback(unused, np.array(ack, bool), np.array(nack, bool), unused, unused)
+    return Feedback(unused + mcs, np.array(ack, bool), np.array(nack, bool), unused, unused)
 
 
 def test_nacks_raise_caution_acks_lower_it_and_silence_leaves_it():
@@ -29,7 +29,7 @@ def test_nacks_raise_caution_acks_lower_it_and_silence_leaves_it():
     for _ in range(500):
         limit.learn(outcomes([1, 0, 0], [0, 0, 1]))
     after_acks, after_silence, after_nacks = limit.caution
-    assert (after_acks, after_silence) == (0, 1)
+    assert (after_acks, after_silence) == pytest.approx((0, 1))
     assert after_nacks > 10
 
 
@@ -47,6 +47,15 @@ def test_a_long_calm_does_not_excuse_many_failures():
     for nack in [0] * 5000 + [1, 1, 0] * 50:  # the calm alone would allow for 500
         limit.learn(outcomes([1 - nack], [nack]))
     assert limit.caution[0] > 1
+
+
+@pytest.mark.parametrize("target", [0.001, 0.01, 0.1, 0.3])
+@pytest.mark.parametrize("outage", [[1] * 1000, [1, 1, 0] * 300], ids=["whole", "in part"])
+def test_an_outage_soon_leaves_no_more_caution_than_at_the_start(target, outage):
+    limit = BlerLimit(target, 1, safest_mcs=0)
+    for nack, mcs in [*[(1, 20)] * 30, *((nack, 0) for nack in outage), *[(0, 20)] * 400]:
+        limit.learn(outcomes([1 - nack], [nack], mcs))
+    assert limit.caution[0] < 1.1
 
 
 @both

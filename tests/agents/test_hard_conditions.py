@@ -62,6 +62,33 @@ def test_lts_under_a_limit_recovers_from_an_outage(before_slots, least):
     assert share_after_change("lts(bler_target=0.1)", *stretches) > least
 
 
+@pytest.mark.parametrize(
+    ("outage_db", "outage_slots", "fields"),
+    [(-20, 3000, {}), (-7, 500, {"bler_limit": 0.01, "speed_kmh": 120, "tdd_pattern": None})],
+)
+def test_lts_under_a_limit_recovers_on_a_fading_link(outage_db, outage_slots, fields):
+    def later_mbps(first_db, outage_slots):
+        sinr_db = np.repeat([first_db, 15.0], [outage_slots, 1000])
+        trace = Trace(np.arange(sinr_db.size) / 2000, sinr_db)
+        settings = {"speed_kmh": 3, "trace": trace, "episode_slots": sinr_db.size} | fields
+        result = evaluate("lts", "LinkAdapt-NR-HARQ-v0", 8, **settings)
+        return result.throughput_curve_mbps[result.curve_slots >= outage_slots + 200].mean()
+
+    # The two fade differently, which moves the mean of 8 short episodes by some 5 %.
+    assert later_mbps(outage_db, outage_slots) > 0.85 * later_mbps(15, 1)
+
+
+def test_lts_beats_a_fixed_mcs_that_keeps_a_limit_of_1_in_1000():
+    fields = {"mcs_table": 3, "bler_limit": 0.001, "speed_kmh": 3, "tdd_pattern": None}
+    lts, fixed = (
+        evaluate(agent, "LinkAdapt-NR-HARQ-v0", 12, episode_slots=4000, **fields)
+        for agent in ("lts", "fixed(mcs=17)")
+    )
+    assert fixed.keeps_limit
+    assert lts.keeps_limit
+    assert lts.ratio(fixed).mean > 1
+
+
 # MTS needs 100 slots to learn even a constant link. A rise shows at the next retry, which may be
 # 128 of the 400 slots away, and LTS's range ends under the top MCS.
 @pytest.mark.parametrize(
