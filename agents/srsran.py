@@ -49,7 +49,10 @@ class SrsRAN(Bandit):
         _checks.real("start_cqi", self.start_cqi, 1, _TOP_CQI)
 
     def start(self) -> None:
-        target = given_or(self.bler_target, self.link.bler_limit)
+        limit = self.link.bler_limit
+        if limit and self.link.max_transmissions > 1:
+            limit /= 1 + limit  # the loop also counts each failed block's second try, mostly an ACK
+        target = given_or(self.bler_target, limit)
         up_cqi = np.float32(given_or(self.step_up_cqi, _USUAL_DOWN_CQI * target / (1 - target)))
         # In single precision, as the stack: its rounding decides the slot in which the MCS changes.
         self._up_cqi, self._down_cqi = up_cqi, (1 - np.float32(target)) * up_cqi / target

@@ -7,8 +7,8 @@ from gym_linkadapt._types import Floats
 from gym_linkadapt.link.feedback import Feedback
 
 _AIM = 0.98  # × the limit, so that a debt which settles anywhere ends under the limit
-_UNIT_BLOCKS, _LEAST_UNIT_NACKS = 360, 6.0
-_MOST_CREDIT_UNITS, _MOST_DEBT_UNITS = 2, 25
+_UNIT_BLOCKS, _LEAST_UNIT_NACKS = 180, 6.0
+_MOST_CREDIT_UNITS, _MOST_DEBT_UNITS = 4, 50
 _RECENT_NACKS = 20  # "lately" is as many blocks as are allowed this many NACKs
 _OUTAGE_NACKS, _OUTAGE_BLOCKS = 4, 100  # so many of an outage's NACKs are recent, for so long
 _MOST_OUTAGES = 2  # × the limit
@@ -21,9 +21,9 @@ class BlerLimit:
     Caution is 1, not 0, without debt: most links settle in credit, which keeps short episodes under
     the limit too. Lost feedback counts for nothing, as it is a fair sample.
 
-    The recent BLER caps the caution, so a link that fails less than it may pays off an old debt
-    slowly and loses little. A run of NACKs that reaches the safest MCS is an outage. No caution
-    would have avoided it, so it stays in the debt, but only its start counts as recent, and briefly.
+    A run of NACKs that reaches the safest MCS is an outage, which no caution would have avoided. It
+    adds to the debt, but caution is capped by the debt without outages plus a term for the recent
+    BLER, in which only an outage's start counts. So an outage is paid off slowly, at little cost.
 
     Args:
         bler_target: The limit.
@@ -40,7 +40,7 @@ class BlerLimit:
         self._terms = DebtTerms(
             (1 - aim) / unit_nacks, aim / unit_nacks, -_MOST_CREDIT_UNITS, _MOST_DEBT_UNITS
         )
-        self._debt_units, self._run, self._excused = np.zeros((3, num_links))
+        self._debt_units, self._avoidable_units, self._run, self._excused = np.zeros((4, num_links))
         # The recent BLER ÷ the limit, in two parts.
         self._avoidable = np.full(num_links, 0.0 if starts_calm else _BUSY)
         self._outages = np.zeros(num_links)
@@ -53,8 +53,10 @@ class BlerLimit:
         is_outage, before = nack & (feedback.mcs == self._safest_mcs), self._excused * ~ack
         self._excused = np.where(is_outage, self._run, before)
 
+        avoidable_nacks = nack - (self._excused - before)  # under 0 as a run becomes an outage
+        self._avoidable_units = debt_after(self._avoidable_units, ack, avoidable_nacks, self._terms)
         fading = target * self._avoidable * (feedback.heard & ~is_outage)
-        self._avoidable += (nack - (self._excused - before) - fading) / _RECENT_NACKS
+        self._avoidable += (avoidable_nacks - fading) / _RECENT_NACKS
         start = np.minimum(self._excused, _OUTAGE_NACKS) - np.minimum(before, _OUTAGE_NACKS)
         self._outages += (start / target - ack * self._outages) / _OUTAGE_BLOCKS
         self._outages = np.minimum(self._outages, _MOST_OUTAGES)
@@ -63,4 +65,5 @@ class BlerLimit:
     def caution(self) -> Floats:
         """(links,) 0 where the limit does not bind."""
         most = (self._avoidable + self._outages - _CALM) / (_BUSY - _CALM)
+        most += np.maximum(self._avoidable_units, 0)
         return np.asarray(np.maximum(np.minimum(1 + self._debt_units, most), 0))
