@@ -13,6 +13,7 @@ _RECENT_NACKS = 20  # "lately" is as many blocks as are allowed this many NACKs
 _OUTAGE_NACKS, _OUTAGE_BLOCKS = 4, 100  # so many of an outage's NACKs are recent, for so long
 _MOST_OUTAGES = 2  # × the limit
 _CALM, _BUSY = 0.3, 0.7  # × the limit: the recent BLERs that allow a caution of 0, and of 1
+_FIRST = 0.66  # a little under `_BUSY`, or the first search for the SINR would be timid
 
 
 class BlerLimit:
@@ -42,7 +43,7 @@ class BlerLimit:
         )
         self._debt_units, self._avoidable_units, self._run, self._excused = np.zeros((4, num_links))
         # The recent BLER ÷ the limit, in two parts.
-        self._avoidable = np.full(num_links, 0.0 if starts_calm else _BUSY)
+        self._avoidable = np.full(num_links, 0.0 if starts_calm else _FIRST)
         self._outages = np.zeros(num_links)
 
     def learn(self, feedback: Feedback) -> None:

@@ -6,7 +6,7 @@ from gym_linkadapt._types import Floats
 from gym_linkadapt.agents._shared.ranks import Ranks
 from gym_linkadapt.agents.lts.belief import points_across_db
 
-_MARGIN_DB = 3.75  # for each factor of ten in the risk
+_MARGIN_DB = 4  # for each factor of ten in the risk
 
 
 class SafeChoice:

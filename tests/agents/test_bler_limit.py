@@ -29,7 +29,8 @@ def test_nacks_raise_caution_acks_lower_it_and_silence_leaves_it():
     for _ in range(500):
         limit.learn(outcomes([1, 0, 0], [0, 0, 1]))
     after_acks, after_silence, after_nacks = limit.caution
-    assert (after_acks, after_silence) == pytest.approx((0, 1))
+    assert (after_acks, after_silence) == (0, BlerLimit(0.1, 1).caution[0])
+    assert after_silence > 0
     assert after_nacks > 10
 
 

@@ -81,7 +81,7 @@ def test_files_modules_and_entry_points_give_one_score_with_any_workers(
         == scores("1")[specs[2]]
         != scores("1")["lts"]
     )
-    assert "theirs    mine:Mine" in linkadapt("list").stdout
+    assert "theirs mine:Mine" in " ".join(linkadapt("list").stdout.split())
 
 
 @pytest.mark.parametrize(
