@@ -54,9 +54,11 @@ class CodeBlockMiesm:
         points: Evenly spread over the band.
         is_flat: All points have the same SINR.
         layer_losses: By rank, for those that have any.
+        with_whole_band: Add groups, after the others, that take each block for one code block.
 
     Attributes:
         group_of: The group of each MCS of each rank in turn.
+        whole_band_group_of: The same for those added groups, or else `group_of`.
     """
 
     def __init__(
@@ -68,14 +70,19 @@ class CodeBlockMiesm:
         points: int,
         is_flat: bool,
         layer_losses: Mapping[int, Floats] | None = None,
+        *,
+        with_whole_band: bool = False,
     ) -> None:
         self._mappings, mapping_of = mappings_of(next(iter(tables.values())), profile)
         self._points, self._is_flat = points, is_flat
         groups: list[int] = []
         shares: dict[int, Floats] = {}  # by group
-        partitions, sharpness, group_of, first_layer = [], [], [], 0
-        for rank, table in tables.items():
-            counts, own_groups = np.array(code_blocks[rank]), np.empty(table.num_mcs, np.int64)
+        partitions, sharpness, group_of = [], [], []
+        cuts = [(rank, np.array(code_blocks[rank])) for rank in tables]
+        cuts += [(rank, np.ones_like(counts)) for rank, counts in cuts if with_whole_band]
+        for rank, counts in cuts:
+            table, first_layer = tables[rank], sum(lower for lower in tables if lower < rank)
+            own_groups = np.empty(table.num_mcs, np.int64)
             steepness = _steepness(table) if counts.max() > 1 else np.ones(table.num_mcs)
             losses = (layer_losses or {}).get(rank, np.zeros((table.num_mcs, 1, 1)))
             is_lossy = abs(losses).max(axis=(1, 2)) > _LEAST_LAYER_LOSS
@@ -93,8 +100,8 @@ class CodeBlockMiesm:
                         groups.append(mapping)
                 partitions.append((first_layer, rank, count, len(groups) - first_group))
             group_of.append(own_groups)
-            first_layer += rank
-        self.group_of = np.concatenate(group_of)
+        self.group_of = np.concatenate(group_of[: len(tables)])
+        self.whole_band_group_of = np.concatenate(group_of[-len(tables) :])
         self._partitions, self._groups = np.array(partitions, _PARTITION), np.array(groups)
         self._shares = np.ones((len(groups), 2, 1 + len(IMBALANCES)), np.float32)
         for group, own in shares.items():

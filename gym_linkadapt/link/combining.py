@@ -66,15 +66,22 @@ def systematic_weights(table: LinkTable) -> Floats:
 
 
 def redundancy_sinr_db(
-    table: LinkTable, mcs: int, sinrs_db: Sequence[float], systematic_shares: Sequence[float]
+    table: LinkTable,
+    mcs: int,
+    sinrs_db: Sequence[float],
+    systematic_shares: Sequence[float],
+    regained: float = 0.0,
 ) -> float:
-    """Where to read the curve of incremental redundancy after transmissions at these SINRs."""
+    """Where to read the curve of incremental redundancy after transmissions at these SINRs.
+
+    `regained` is information that the block has beyond their sum.
+    """
     order, count = int(table.modulation_order[mcs]), len(sinrs_db)
     information = 1 - information_deficit(order, sinrs_db)
     systematic = np.average(information, weights=systematic_shares[:count])
     weight = (count - 1) * systematic_weights(table)[mcs]
-    mean = (1 + weight) / (1 / information.mean() + weight / systematic)
-    grid_db = np.linspace(min(sinrs_db), max(sinrs_db), 1000)
+    mean = (1 + weight) / (count / (information.sum() + regained) + weight / systematic)
+    grid_db = np.linspace(min(sinrs_db), max(sinrs_db) + 10, 4000)
     return float(np.interp(mean, 1 - information_deficit(order, grid_db), grid_db))
 
 

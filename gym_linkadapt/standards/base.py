@@ -48,7 +48,7 @@ class Allocation(ABC):
         usual_spacing_khz: The subcarrier spacing where a scenario gives none.
         max_ports: The most transmit antennas.
         exact_llrs: The receiver demaps exactly, and not by the max-log rule.
-        thins_subcarriers: The table path may take the SINR at fewer points than subcarriers.
+        has_fitted_betas: Its tables' β stand in for the code blocks, on every subcarrier.
     """
 
     name: ClassVar[str]
@@ -57,7 +57,7 @@ class Allocation(ABC):
     usual_spacing_khz: ClassVar[int] = 30
     max_ports: ClassVar[int] = 4
     exact_llrs: ClassVar[bool] = True
-    thins_subcarriers: ClassVar[bool] = False
+    has_fitted_betas: ClassVar[bool] = False
 
     num_prb: int
     subcarrier_spacing_khz: int
@@ -99,9 +99,9 @@ class Allocation(ABC):
         transmissions with incremental redundancy, all at the same SINR.
         """
 
+    @abstractmethod
     def code_blocks(self, rank: int = 1) -> tuple[int, ...]:
-        """For each MCS, how many parts of the block get an effective SINR of their own."""
-        return (1,) * len(self.formats(rank))
+        """Into how many each MCS's block is cut."""
 
     def layer_losses(self, rank: int = 1) -> Floats:
         """(MCS, 2, `IMBALANCES`) how much more information a block needs on unequal layers.

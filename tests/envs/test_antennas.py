@@ -130,7 +130,7 @@ def test_vector_single_and_copies_agree_under_every_impairment(rank, combining, 
 )
 def test_the_points_across_the_band_stand_for_all_subcarriers(monkeypatch, fields):
     thinned = infos(NR, 60, 2, 20, snr_db=18, **fields)[0]["sinr_db"]
-    monkeypatch.setattr("gym_linkadapt.standards.nr.Nr.thins_subcarriers", False)
+    monkeypatch.setattr("gym_linkadapt.envs.simulator.front_end._MAX_CYCLES_A_POINT", 0)
     errors_db = thinned - infos(NR, 60, 2, 20, snr_db=18, **fields)[0]["sinr_db"]
     assert 0 < np.sqrt(np.mean(errors_db**2)) < 0.02
 

@@ -2,7 +2,7 @@
 
 `chunks` makes what does not depend on the actions, from `channel`, `front_end`, `reports` and
 `schedule`. `stages` then passes one slot at a time, on the arrays of `records` and `tables`.
-`definition` says the same in plain Python: read that first.
+`definition` says the same in plain Python: read that first. `doubts` warns of loose results.
 """
 
 import copy
@@ -20,7 +20,7 @@ from gym_linkadapt._errors import InputError
 from gym_linkadapt._streams import Stream
 from gym_linkadapt._types import Array, Bools, Floats, Ints
 from gym_linkadapt.channels.jakes import SEGMENT_SLOTS
-from gym_linkadapt.envs.simulator import records, stages
+from gym_linkadapt.envs.simulator import doubts, records, stages
 from gym_linkadapt.envs.simulator.chunks import STRETCH_SLOTS, Chunks, Outlook
 from gym_linkadapt.envs.simulator.soft_buffers import ChaseBuffers, RealBlocks, Sending
 from gym_linkadapt.link.feedback import observation_size
@@ -77,14 +77,16 @@ class Simulator:
         self.num_links = count = _checks.whole("num_envs", num_links, 1, MAX_LINKS)
         self.link = link = link_info(scenario)
         self.end_slot = min(scenario.episode_slots, max_slots or scenario.episode_slots)
-        self._recent_slots = recent_slots
+        self._recent_slots, self._keeps_channel = recent_slots, keep_channel
         self._chunks = chunks = Chunks(scenario, link, count, self.end_slot)
         self._chunk_slots = self._chunk_length(keep_channel)
 
         has_harq = scenario.max_transmissions > 1
         # Retransmissions go first, so no more blocks are ever in flight than feedback is late.
         processes = min(scenario.harq_processes, scenario.feedback_delay_slots + 1) * has_harq
-        trail_slots = 1 << max(scenario.feedback_delay_slots, recent_slots).bit_length()
+        self._watch = doubts.Watch(scenario, chunks)
+        kept_slots = max(recent_slots, self._watch.is_on * (doubts.WATCHED_SLOTS - 1))
+        trail_slots = 1 << max(scenario.feedback_delay_slots, kept_slots).bit_length()
         self._check_memory(processes, trail_slots)
         chunks.allocate(self._chunk_slots)
         self._processes = np.zeros((count, processes), records.PROCESS)
@@ -103,7 +105,7 @@ class Simulator:
             self._before_step["combined_db"] = buffers.combined_db
         if scenario.phy == "bit":
             self._before_step["passed_crc"] = RealBlocks(scenario, link, chunks).passed_crc
-        self._steps_to_upkeep = 0
+        self._steps_to_upkeep = self._unwatched_steps = 0
         self.any_ended = True
 
     @property
@@ -125,6 +127,8 @@ class Simulator:
         """Start an episode on all links or those in `mask`: a seed's first, or else the next."""
         chosen = np.arange(self.num_links) if mask is None else np.flatnonzero(mask)
         self._episodes[chosen] += np.uint64(1)
+        if self._keeps_channel:  # for one agent after another
+            self._watch.start()
         if seeds is not None or not self.started:
             self._apply_seeds(chosen, [None] * self.num_links if seeds is None else seeds)
         keys = _streams.episode_keys(self._seeds[chosen], self._episodes[chosen])
@@ -147,6 +151,8 @@ class Simulator:
         self._compiled_step(actions)
         self._steps_to_upkeep -= 1
         if self._steps_to_upkeep <= 0:
+            if self._watch.is_on:
+                self._watch.look(self._links, self._trail, self._unwatched_steps)
             self._keep_up()
 
     def skip_ahead(self, max_slots: int) -> Outlook:
@@ -282,4 +288,5 @@ class Simulator:
         self.any_ended = slots.size < self.num_links
         to_chunk_end = self._chunk_slots - slots % self._chunk_slots
         to_either = np.minimum(to_chunk_end, self.end_slot - slots)
-        self._steps_to_upkeep = int(to_either.min(initial=self._chunk_slots))
+        most_steps = doubts.WATCHED_SLOTS if self._watch.is_on else self._chunk_slots
+        self._steps_to_upkeep = self._unwatched_steps = int(to_either.min(initial=most_steps))

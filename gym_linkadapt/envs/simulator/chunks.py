@@ -53,8 +53,7 @@ class Chunks:
     def __init__(self, scenario: Scenario, link: LinkInfo, num_links: int, end_slot: int) -> None:
         self.channel = Channel(scenario, link, num_links)
         self.front_end = front_end = FrontEnd(scenario, link, self.channel)
-        group_of = front_end.mapping.group_of
-        self.tables, self._group_bests = lay_out(scenario, link, group_of, end_slot)
+        self.tables, self._group_bests = lay_out(scenario, link, front_end.mapping, end_slot)
         self._num_links, self._num_actions = num_links, link.num_actions
         self._reporter = None
         if scenario.cqi_period_slots:
@@ -63,7 +62,7 @@ class Chunks:
         self._precodes, self._bias_db = scenario.num_tx > 1, scenario.sinr_bias_db
         self._kinds: dict[str, tuple[tuple[int, ...], DTypeLike]] = {
             "ahead": ((), AHEAD),
-            "sinr_db": ((len(self._group_bests),), np.float32),
+            "sinr_db": ((front_end.mapping.num_groups,), np.float32),
         }
         if self._bias_db:
             self._kinds["unbiased_db"] = self._kinds["sinr_db"]
@@ -155,6 +154,8 @@ def _fill(tables: Tables, group_bests: Ints, made: _Made, first_row: int, chunk:
                 ahead["reported_rank"] = made.reports[i, slot, reports.RANK]
                 first = span * made.reports[i, slot, reports.RANK]
             most_bits, best = 0.0, np.uint64(first)
+            for group in range(len(group_bests), made.sinr_db.shape[2]):  # for retransmissions
+                chunk.sinr_db[row, link, group] = made.sinr_db[i, slot, group]
             for group in range(len(group_bests)):
                 chunk.sinr_db[row, link, group] = sinr_db = made.sinr_db[i, slot, group]
                 if not is_ours or (span and not first <= group_bests[group, 0] < first + span):

@@ -81,7 +81,8 @@ class PlainLink:
             chance = self.decode(block, self.ahead.decoded_db(block.slots, block.rank, block.mcs))
         else:  # mutual information adds
             table, shares = self.link.tables[block.rank], allocation(scenario).systematic_shares
-            sinr_db = redundancy_sinr_db(table, block.mcs, sinrs_db, shares)
+            regained = self.ahead.regained(block.slots, block.rank, block.mcs)  # on wide bands
+            sinr_db = redundancy_sinr_db(table, block.mcs, sinrs_db, shares, regained)
             chance = self.decode(block, sinr_db, earlier)
         before, block.chance = block.chance, max(chance, block.chance)
         gained = 0.0 if block.is_delivered else (block.chance - before) / (1 - before)

@@ -4,6 +4,7 @@ taps → equaliser → `layer_sinrs` → mapping → one effective SINR a group 
 """
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,14 +15,18 @@ from gym_linkadapt.channels.code_blocks import CodeBlockMiesm
 from gym_linkadapt.channels.effective_sinr import WholeBandMiesm
 from gym_linkadapt.channels.equaliser import Equaliser
 from gym_linkadapt.channels.profiles import rms_delay_spread_s
+from gym_linkadapt.envs.simulator import shortfall
 from gym_linkadapt.envs.simulator.channel import Channel, Stretch
 from gym_linkadapt.link.info import LinkInfo
+from gym_linkadapt.link.table import LinkTable
 from gym_linkadapt.scenario import Scenario, allocation, profile_name
 from gym_linkadapt.standards.base import Allocation
 
 # The spacing of points times the RMS delay spread. One point a PRB serves 100 ns at 30 kHz.
 _MAX_CYCLES_A_POINT = 0.04
 _LEAST_POINTS = 12
+_UNFITTED_FROM_PRB, _RESENT_FROM_PRB = 75, 100  # below these, a fitted β is within 2 % anyway
+_CODE_BLOCK_BETA_DB = 0.25  # about that of 6 PRB, where a block is one code block
 
 
 class Sinrs(NamedTuple):
@@ -48,16 +53,19 @@ class FrontEnd:
         self, scenario: Scenario, link: LinkInfo, channel: Channel, may_take_shortcut: bool = True
     ) -> None:
         allocated, profile = allocation(scenario), profile_name(scenario)
-        step = subcarriers_a_point(allocated, channel)
+        tables, by_code_block = link.tables, _goes_by_code_block(scenario, channel)
+        if by_code_block and allocated.has_fitted_betas:
+            tables = {1: _with_one_beta(link.table)}
+        step = subcarriers_a_point(allocated, channel) if by_code_block else 1
         steering = channel.steering(step)
         num_taps, points = steering.shape
         is_flat = num_taps == channel.num_subbands == 1
         has_one_antenna = scenario.num_tx == scenario.num_rx == 1
-        counts = {rank: _code_blocks(allocated, link, rank) for rank in link.ranks}
+        counts = {rank: _code_blocks(allocated, link, rank, by_code_block) for rank in link.ranks}
         losses = {rank: allocated.layer_losses(rank) for rank in link.ranks if rank > 1}
-        self.mapping = CodeBlockMiesm(
-            link.tables, counts, profile, allocated.res_per_prb, points, is_flat, losses
-        )
+        moves = shortfall.is_regained(scenario, max(counts[link.ranks[0]]), channel.num_subbands)
+        band = profile, allocated.res_per_prb, points, is_flat
+        self.mapping = CodeBlockMiesm(tables, counts, *band, losses, with_whole_band=moves)
         self._equaliser = None  # one gain for the whole band needs none
         if not (is_flat and has_one_antenna):
             codebooks = [allocated.codebook(scenario.num_tx, rank) for rank in link.ranks]
@@ -103,7 +111,7 @@ class FrontEnd:
 def subcarriers_a_point(allocated: Allocation, channel: Channel) -> int:
     """The widest spacing that follows both the fading and a trace's subbands."""
     cycles = rms_delay_spread_s(channel.profile) * 1e3 * allocated.subcarrier_spacing_khz
-    for step in (12, 6, 4, 3, 2) if allocated.thins_subcarriers else ():
+    for step in (12, 6, 4, 3, 2):
         points = allocated.num_subcarriers // step
         is_fine = step * cycles <= _MAX_CYCLES_A_POINT and points >= _LEAST_POINTS
         if is_fine and points % channel.num_subbands == 0:
@@ -111,10 +119,31 @@ def subcarriers_a_point(allocated: Allocation, channel: Channel) -> int:
     return 1
 
 
-def _code_blocks(allocated: Allocation, link: LinkInfo, rank: int) -> tuple[int, ...]:
+def _goes_by_code_block(scenario: Scenario, channel: Channel) -> bool:
+    """A fitted β stands in for the code blocks, but on wide bands only where it was fitted: for
+    first transmissions on the standard profiles.
+    """
+    if not allocation(scenario).has_fitted_betas:
+        return True
+    is_selective = len(channel.profile.delays_ns) > 1 or channel.num_subbands > 1
+    if scenario.link_table is not None or not is_selective:
+        return False
+    if channel.num_subbands > 1 or profile_name(scenario) is None:
+        return scenario.num_prb >= _UNFITTED_FROM_PRB
+    combines = scenario.max_transmissions > 1 and scenario.combining != "none"
+    return combines and scenario.num_prb >= _RESENT_FROM_PRB
+
+
+@cache
+def _with_one_beta(table: LinkTable) -> LinkTable:
+    betas_db = np.full(table.num_mcs, _CODE_BLOCK_BETA_DB)
+    return LinkTable(table.tbs_bits, table.modulation_order, table.sinr_db, table.bler, betas_db)
+
+
+def _code_blocks(allocated: Allocation, link: LinkInfo, rank: int, cut: bool) -> tuple[int, ...]:
     """A table with other blocks than the standard's is read at the whole band's SINR."""
     sizes_bits = link.tables[rank].tbs_bits.tolist()
-    if sizes_bits == [form.payload_bits for form in allocated.formats(rank)]:
+    if cut and sizes_bits == [form.payload_bits for form in allocated.formats(rank)]:
         return allocated.code_blocks(rank)
     return (1,) * len(sizes_bits)
 

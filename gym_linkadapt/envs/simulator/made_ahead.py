@@ -7,8 +7,10 @@ import numpy as np
 from gym_linkadapt import _streams
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._streams import Stream
+from gym_linkadapt.envs.simulator import shortfall
 from gym_linkadapt.envs.simulator.chunks import Chunks
 from gym_linkadapt.link.chase import chase_sinr
+from gym_linkadapt.link.information import information_deficit
 from gym_linkadapt.scenario import Scenario, allocation, link_info
 
 
@@ -59,6 +61,17 @@ class MadeAhead:
         combined = chase_sinr(sinrs.sum(0), np.sqrt(sinrs).sum(0), copies, orders, exact_llrs)
         return float(mapping(combined)[0, group])
 
+    def regained(self, slots: Sequence[int], rank: int, mcs: int) -> float:
+        """The information that transmissions in these slots regain of their `shortfall`."""
+        whole = self._chunks.front_end.mapping.whole_band_group_of[self._scheme(rank, mcs)]
+        sinrs_db = self._chunks.chunk.sinr_db[list(slots), 0].T[[self._group(rank, mcs), whole]]
+        own, least = information_deficit(int(self._link.table.modulation_order[mcs]), sinrs_db)
+        correlation = shortfall.correlations(self._scenario, self._link)[len(slots) - 1]
+        total, squares = (own - least).sum(), np.square(own - least).sum()
+        return float(total - np.sqrt(correlation * total**2 + (1 - correlation) * squares))
+
     def _group(self, rank: int, mcs: int) -> int:
-        scheme = self._link.ranks.index(rank) * self._link.table.num_mcs + mcs
-        return int(self._chunks.front_end.mapping.group_of[scheme])
+        return int(self._chunks.front_end.mapping.group_of[self._scheme(rank, mcs)])
+
+    def _scheme(self, rank: int, mcs: int) -> int:
+        return self._link.ranks.index(rank) * self._link.table.num_mcs + mcs

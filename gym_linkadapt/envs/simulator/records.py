@@ -22,6 +22,7 @@ SETTINGS = np.dtype(
         ("max_transmissions", "i8"),
         ("combining", "i8"),  # its place in `COMBININGS`
         ("systematic_steps", "f8", 4),  # each transmission's weight in a running mean
+        ("shortfall_correlations", "f8", 4),  # see `shortfall`
         ("schemes_a_reported_rank", "i8"),  # 0 unless the report sets the rank
         ("lowest_rank", "i8"),
         ("nack_penalty", "f8"),
@@ -48,7 +49,8 @@ SCHEME = np.dtype(
         ("reward", "f8"),
         ("systematic_weight", "f8"),
         ("information_row", "u8"),  # of its modulation, in the curves
-        ("group", "u4"),
+        ("group", "u2"),
+        ("whole_band_group", "u2"),
         ("mcs", "i2"),
         ("rank", "i2"),
         ("observed_mcs", "f4"),
@@ -94,6 +96,8 @@ PROCESS = np.dtype(
         ("systematic", "f8"),  # its mean, by their shares of the systematic bits
         ("chance", "f8"),  # that it has been decoded by now
         ("luck", "f8"),  # its one draw, which is held against `chance`
+        ("shortfall", "f4"),  # summed over the transmissions
+        ("shortfall_squares", "f4"),
         ("scheme", "u2"),
         ("transmissions", "i1"),
         ("resends", "?"),

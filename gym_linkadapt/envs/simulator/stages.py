@@ -30,6 +30,7 @@ class Transmission(NamedTuple):
     scheme: np.uint64
     sinr_db: float
     unbiased_db: float
+    whole_band_db: float  # as if the block were one code block
     first_slot: int  # of its block
     was_delivered: bool  # a lost ACK brings such a block again
 
@@ -123,7 +124,12 @@ def choose(
         was_delivered = process["delivered"]
     group = schemes[scheme]["group"]
     sinr_db, unbiased_db = chunk.sinr_db[row, index, group], chunk.unbiased_db[row, index, group]
-    return Transmission(number, scheme, sinr_db, unbiased_db, first_slot, was_delivered)
+    whole_band_db = sinr_db
+    if processes is not None:
+        whole_band_db = chunk.sinr_db[row, index, schemes[scheme]["whole_band_group"]]
+    return Transmission(
+        number, scheme, sinr_db, unbiased_db, whole_band_db, first_slot, was_delivered
+    )
 
 
 @borrowing
@@ -153,6 +159,8 @@ def combine(
         if settings["combining"] == _INCREMENTAL:
             new = at_sinr(settings, tables.curves, scheme["information_row"], sent.sinr_db)
             process["information"], process["systematic"] = new, new
+            process["shortfall"] = process["shortfall_squares"] = 0
+            _add_shortfall(tables, process, sent, new)
         return alone
     if sent.was_delivered:
         return Verdict(True, 0.0, alone.luck)
@@ -176,13 +184,28 @@ def _bits_with_redundancy(tables: Tables, process: Record, sent: Transmission) -
     new = at_sinr(settings, tables.curves, scheme["information_row"], sent.sinr_db)
     process["information"] += new
     process["systematic"] += settings["systematic_steps"][earlier] * (new - process["systematic"])
+    information = process["information"] + _add_shortfall(tables, process, sent, new)
     # Their weighted harmonic mean: parity bits alone hardly decode.
-    mean, systematic = process["information"] / sent.number, process["systematic"]
+    mean, systematic = information / sent.number, process["systematic"]
     weight = earlier * scheme["systematic_weight"]
     mean *= (1 + weight) * systematic / max(systematic + weight * mean, 1e-300)
     cell, fraction = locate_value(tables.curves, scheme["information_row"], mean)
     row = sent.scheme + np.uint64(earlier * tables.schemes.size)
     return on_curve(tables.curves, row, cell, fraction)
+
+
+@borrowing
+def _add_shortfall(tables: Tables, process: Record, sent: Transmission, new: float) -> float:
+    """The information that the block regains of its shortfalls so far; see `shortfall`."""
+    settings, scheme = tables.settings[0], tables.schemes[sent.scheme]
+    if scheme["whole_band_group"] == scheme["group"]:
+        return 0.0
+    own = at_sinr(settings, tables.curves, scheme["information_row"], sent.whole_band_db) - new
+    process["shortfall"] += own
+    process["shortfall_squares"] += own * own
+    total, correlation = process["shortfall"], settings["shortfall_correlations"][sent.number - 1]
+    left = correlation * total * total + (1 - correlation) * process["shortfall_squares"]
+    return float(total - np.sqrt(left))
 
 
 @borrowing

@@ -5,6 +5,8 @@ from functools import lru_cache
 import numpy as np
 
 from gym_linkadapt._types import Floats, Ints
+from gym_linkadapt.channels.code_blocks import CodeBlockMiesm
+from gym_linkadapt.envs.simulator import shortfall
 from gym_linkadapt.envs.simulator.records import COMBININGS, SCHEME, SETTINGS, Tables
 from gym_linkadapt.link.combining import systematic_weights
 from gym_linkadapt.link.feedback import COUNT_SCALE, layout
@@ -15,9 +17,10 @@ from gym_linkadapt.scenario import Scenario, allocation
 
 
 def lay_out(
-    scenario: Scenario, link: LinkInfo, group_of: Ints, end_slot: int
+    scenario: Scenario, link: LinkInfo, mapping: CodeBlockMiesm, end_slot: int
 ) -> tuple[Tables, Ints]:
     """The tables, and (groups, grid + 1) each group's scheme with the most expected bits."""
+    group_of = mapping.group_of
     num_mcs, tables = link.table.num_mcs, [link.tables[rank] for rank in link.ranks]
     measured = link.max_transmissions if link.combining == "ir" else 1
     by_transmission = tuple(link.harq_tables[r][n] for n in range(measured) for r in link.ranks)
@@ -28,7 +31,7 @@ def lay_out(
     schemes = np.zeros(group_of.size, SCHEME)
     schemes["bits"] = bits = np.concatenate([table.tbs_bits for table in tables])
     schemes["reward"] = 1 if scenario.reward == "ack" else bits / bits.max()
-    schemes["group"] = group_of
+    schemes["group"], schemes["whole_band_group"] = group_of, mapping.whole_band_group_of
     schemes["mcs"] = np.arange(group_of.size) % num_mcs
     schemes["rank"] = np.repeat(link.ranks, num_mcs)
     schemes["information_row"] = measured * group_of.size + order_of[schemes["mcs"]]
@@ -51,6 +54,7 @@ def lay_out(
         "history_stride": layout(link).stride,
         "count_scale": 1 / COUNT_SCALE,
         "systematic_steps": shares / shares.cumsum(),
+        "shortfall_correlations": shortfall.correlations(scenario, link),
     }
     settings = np.zeros(1, SETTINGS)
     for name in SETTINGS.names or ():

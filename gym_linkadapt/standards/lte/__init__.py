@@ -1,5 +1,6 @@
 """The LTE downlink: the tables of TS 36.213, and our measured curves for its six bandwidths."""
 
+import math
 from dataclasses import dataclass, fields
 
 from gym_linkadapt import _checks
@@ -20,6 +21,7 @@ class Lte(Allocation):
     usual_spacing_khz = 15
     max_ports = 1
     exact_llrs = False
+    has_fitted_betas = True
 
     num_prb: int = 6
     subcarrier_spacing_khz: int = 15
@@ -50,6 +52,11 @@ class Lte(Allocation):
     def formats(self, rank: int = 1) -> tuple[Format, ...]:
         pairs = zip(tables.tbs_bits(self.num_prb), tables.MCS_MODULATION_ORDER, strict=True)
         return tuple(Format(bits, order, self.num_prb * self.res_per_prb) for bits, order in pairs)
+
+    def code_blocks(self, rank: int = 1) -> tuple[int, ...]:
+        # TS 36.212, 5.1.2: 6144 bits at most, with a CRC of 24 on the block and on each of several.
+        sizes_bits = tables.tbs_bits(self.num_prb)
+        return tuple(1 if bits <= 6120 else math.ceil((bits + 24) / 6120) for bits in sizes_bits)
 
     def table(self, rank: int = 1, transmissions: int = 1) -> LinkTable:
         count = _checks.whole("transmissions", transmissions, 1, len(self.redundancy_versions))

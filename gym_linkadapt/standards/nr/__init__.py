@@ -30,7 +30,6 @@ class Nr(Allocation):
 
     name = "nr"
     redundancy_versions = (0, 2, 3, 1)
-    thins_subcarriers = True
 
     num_prb: int = 52
     subcarrier_spacing_khz: int = 30

@@ -1,0 +1,40 @@
+"""On a wide band that fades, each transmission of a block has another weakest code block.
+
+A transmission's *shortfall* is the information by which its weakest code block lies below the whole
+band. Shortfalls s add like deviations with a correlation ρ: √(ρ (Σ s)² + (1 − ρ) Σ s²) of them
+remains, and the block regains the rest.
+"""
+
+import itertools
+
+import numpy as np
+
+from gym_linkadapt._types import Floats
+from gym_linkadapt.link.info import LinkInfo
+from gym_linkadapt.scenario import Scenario, allocation
+from gym_linkadapt.standards.base import SUBCARRIERS_PER_PRB
+
+_MOST_SWEEPS = 1.5  # a code block that sweeps the band more often falls short by little
+
+
+def are_narrow(scenario: Scenario, code_blocks: int) -> bool:
+    """So many code blocks see different parts of the band."""
+    sweeps = allocation(scenario).res_per_prb / SUBCARRIERS_PER_PRB / code_blocks
+    return code_blocks > 1 and sweeps < _MOST_SWEEPS
+
+
+def is_regained(scenario: Scenario, code_blocks: int, num_subbands: int) -> bool:
+    """With at most so many code blocks. A trace's subbands keep the same one weakest."""
+    accumulates = scenario.max_transmissions > 1 and scenario.combining == "ir"
+    fades = scenario.channel != "AWGN" and num_subbands == 1
+    return accumulates and fades and are_narrow(scenario, code_blocks)
+
+
+def correlations(scenario: Scenario, link: LinkInfo) -> Floats:
+    """ρ after 1 to 4 transmissions a round trip apart: the mean of J₀² over their pairs."""
+    trip_rad = 2 * np.pi * scenario.doppler_hz * (scenario.feedback_delay_slots + 1) * link.slot_s
+    # J₀ by its integral, as SciPy would slow every start.
+    sines = np.sin(np.pi * (np.arange(256) + 0.5) / 256)
+    by_trips = np.cos(np.outer(trip_rad * np.arange(4), sines)).mean(axis=1) ** 2
+    pairs = (itertools.combinations(range(count), 2) for count in (2, 3, 4))
+    return np.array([1, *(np.mean([by_trips[b - a] for a, b in own]) for own in pairs)])
