@@ -51,7 +51,7 @@ def checks(
         resent = itertools.product(harq_db, range(1, 5))
         found = {
             "aff3ct": within(0.05, (partial(_aff3ct, x, blocks, seed) for x in rates)),
-            "vienna": within(0.4, (partial(_vienna, c, blocks, seed) for c in range(1, 16))),
+            "vienna": within(0.2, (partial(_vienna, c, blocks, seed) for c in range(1, 16))),
             "saxena": within(0.9, (partial(_saxena, m) for m in published.SAXENA_DB)),
             "vienna_harq": within(0.7, (partial(_vienna_harq, *r, blocks, seed) for r in resent)),
         }

@@ -1,4 +1,4 @@
-"""What a check is, and when it holds: a limit, widened by what chance can add to the sample."""
+"""What a check is, and when its sample shows that a limit is met, or missed."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -17,28 +17,31 @@ Job = Callable[[], Row | list[Row]]
 
 _FALSE_ALARM = 0.01  # the chance of a miss, were every row's true figure right on the limit
 _HALF_WIDTH_IN_ERRORS = 1.96
-_LARGEST_ALLOWANCE = 2  # in limits; with more, the sample says too little to pass
+_MOST_GROWTH_AT_ONCE = 8
 
 
 class Verdict(NamedTuple):
-    """`outcome` is "holds", "MISSED" or "unclear". The others are of the row that decides it."""
+    """`outcome` is "holds", "MISSED", "unclear" or "warned". The rest is the worst row's."""
 
     outcome: str
     value: float
     limit: float
-    allowance: float
+    half_width: float  # of the 95 % interval
 
 
 class Limit(NamedTuple):
     """A column that must lie within `centre` ± `limit`, and the column of its standard error.
 
-    Where rows have limits of their own, `limit` names that column.
+    Where rows have limits of their own, `limit` names that column. Rows with a `warning`, which a
+    user would get too, are not held to it.
 
     >>> rows = [{"gap_db": 0.1, "error_db": 0.01}, {"gap_db": -0.4, "error_db": 0.01}]
     >>> Limit("gap_db", 0.3).verdict(rows).outcome
     'MISSED'
     >>> rows[1]["error_db"] = 0.1
     >>> Limit("gap_db", 0.3).verdict(rows).outcome
+    'unclear'
+    >>> Limit("gap_db", 0.6).verdict(rows).outcome
     'holds'
     """
 
@@ -48,31 +51,50 @@ class Limit(NamedTuple):
     centre: float = 0.0
 
     def verdict(self, rows: Sequence[Row]) -> Verdict:
-        """A row misses if it lies beyond the limit by more than chance explains, or is NaN."""
+        """It holds if every row's 95 % interval lies within the limit.
+
+        It is missed if a row lies beyond the limit by more than chance explains, or is NaN.
+        """
+        held = [row for row in rows if not row.get("warning")]
+        values, errors, limits = self._columns(held or rows)
+        known, half_widths = np.isfinite(values), _HALF_WIDTH_IN_ERRORS * errors
+        distances = np.where(known, abs(values - self.centre), 0)
+        by_chance = -special.ndtri(_FALSE_ALARM / values.size) * errors
+        excess = np.where(known, distances - limits - by_chance, math.inf)
+        reach = (distances + half_widths) / limits
+        if not held:
+            outcome, worst = "warned", distances.argmax()
+        elif excess.max() > 0:
+            outcome, worst = "MISSED", excess.argmax()
+        elif reach.max() > 1:
+            outcome, worst = "unclear", reach.argmax()
+        else:
+            outcome, worst = "holds", (distances / limits).argmax()
+        return Verdict(outcome, *(float(each[worst]) for each in (values, limits, half_widths)))
+
+    def growth(self, row: Row, count: int) -> int:
+        """By how much to multiply the sample of one of `count` rows: 1 if its verdict is in."""
+        if self.verdict([row] * count).outcome != "unclear":
+            return 1
+        (value,), (error,), (limit,) = self._columns([row])
+        room = max(limit - abs(value - self.centre), 1e-9)
+        needed = min(1.3 * (_HALF_WIDTH_IN_ERRORS * error / room) ** 2, _MOST_GROWTH_AT_ONCE)
+        return int(2 ** math.ceil(math.log2(needed)))
+
+    def describe(self, verdict: Verdict) -> str:
+        """For a terminal."""
+        outcome, value, limit, half_width = verdict
+        span = (
+            f"{self.centre - limit:g} to {self.centre + limit:g}" if self.centre else f"{limit:g}"
+        )
+        return f"{outcome:<8}worst {self.column} {value:+.2f} ± {half_width:.2f}, limit {span}"
+
+    def _columns(self, rows: Sequence[Row]) -> tuple[Floats, Floats, Floats]:
         values, errors, limits = (
             np.array([row[name] if isinstance(name, str) else name for row in rows], float)
             for name in (self.column, self.error_column, self.limit)
         )
-        errors[np.isnan(errors)] = math.inf
-        allowances = -special.ndtri(_FALSE_ALARM / len(rows)) * errors
-        known = np.isfinite(values)
-        distances = np.where(known, abs(values - self.centre), 0)
-        excess = np.where(known, distances - limits - allowances, math.inf)
-        if excess.max() > 0:
-            outcome, worst = "MISSED", excess.argmax()
-        elif (allowances > _LARGEST_ALLOWANCE * limits).any():
-            outcome, worst = "unclear", (allowances / limits).argmax()
-        else:
-            outcome, worst = "holds", (distances / limits).argmax()
-        return Verdict(outcome, *(float(each[worst]) for each in (values, limits, allowances)))
-
-    def describe(self, verdict: Verdict) -> str:
-        """For a terminal."""
-        outcome, value, limit, allowance = verdict
-        span = (
-            f"{self.centre - limit:g} to {self.centre + limit:g}" if self.centre else f"{limit:g}"
-        )
-        return f"{outcome:<8}worst {self.column} {value:+.2f}, limit {span} ± {allowance:.2f}"
+        return values, np.where(np.isnan(errors), math.inf, errors), limits
 
 
 class Check(NamedTuple):

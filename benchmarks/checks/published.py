@@ -7,12 +7,13 @@ from gym_linkadapt.benchmarks.checks.limits import crossing_error_db
 from gym_linkadapt.benchmarks.checks.rayleigh import draw_taps
 from gym_linkadapt.channels.profiles import PROFILES, DelayProfile, steering
 from gym_linkadapt.phy.calibration.fitting import REFERENCE_BLER, crossing_db, fit_curve
-from gym_linkadapt.phy.calibration.waterfall import Counts, count_errors
-from gym_linkadapt.phy.link import send_in_turn, single_antenna
-from gym_linkadapt.phy.lte import decoder
+from gym_linkadapt.phy.calibration.waterfall import Counts
+from gym_linkadapt.phy.link import add_llrs, send_in_turn, single_antenna
+from gym_linkadapt.phy.lte import coding, decoder
 from gym_linkadapt.phy.lte.encoder import encode
 from gym_linkadapt.phy.lte.formats import cqi_formats
 from gym_linkadapt.phy.modulation import STEPS_PER_LLR
+from gym_linkadapt.standards.base import Format
 
 # fmt: off
 # The Vienna LTE link-level simulator's SNR at 10 % BLER for CQI 1 to 15, on 6 PRB of AWGN: as read
@@ -46,16 +47,32 @@ _BLOCKS_AT_ONCE = 4096
 
 
 def vienna_threshold_db(cqi: int, blocks: int, rng: np.random.Generator) -> tuple[float, float]:
-    """Our 10 % point and its standard error, from about `blocks` blocks at each of seven SNRs."""
+    """Our 10 % point and its standard error, from about `blocks` blocks at each of seven SNRs.
+
+    Like theirs, the decoder here leaves its extrinsics unscaled, which costs 0.2 to 0.4 dB.
+    """
     usual, short = (cqi_formats(symbols)[cqi - 1] for symbols in _VIENNA_SYMBOLS)
-    snrs_db = (VIENNA_CURVES_DB[cqi - 1] + np.linspace(-0.7, 0.2, 7)).tolist()
+    snrs_db = (VIENNA_CURVES_DB[cqi - 1] + np.linspace(-0.45, 0.45, 7)).tolist()
     fifth = -(-blocks // 5)
     errors = [
-        count_errors(usual, snr_db, 4 * fifth, rng) + count_errors(short, snr_db, fifth, rng)
+        _plain_errors(usual, snr_db, 4 * fifth, rng) + _plain_errors(short, snr_db, fifth, rng)
         for snr_db in snrs_db
     ]
     curve = fit_curve(Counts(snr_db=snrs_db, blocks=[5 * fifth] * 7, errors=errors))
     return crossing_db(curve), crossing_error_db(snrs_db, [5 * fifth] * 7, curve.bler)
+
+
+def _plain_errors(form: Format, snr_db: float, blocks: int, rng: np.random.Generator) -> int:
+    failed = 0
+    for first in range(0, blocks, _BLOCKS_AT_ONCE):
+        keys = rng.bit_generator.random_raw(min(blocks - first, _BLOCKS_AT_ONCE))
+        gains, soft = (
+            np.full((keys.size, 1), 10 ** (snr_db / 20)),
+            coding.soft_buffer(form, keys.size),
+        )
+        add_llrs("lte", form, single_antenna(gains, keys, keys), soft)
+        failed += int(np.count_nonzero(~coding.decode(form, soft, scales=False)[1]))
+    return failed
 
 
 def vienna_harq_threshold_db(

@@ -2,12 +2,15 @@
 
 import dataclasses
 import itertools
+import math
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from gym_linkadapt._errors import IdleSettingWarning, collected_warnings
 from gym_linkadapt._types import Array, Ints
 from gym_linkadapt.benchmarks import stats
 from gym_linkadapt.benchmarks.checks.limits import Check, Limit, Row, percent_gap, standard_error
@@ -17,9 +20,10 @@ from gym_linkadapt.link.feedback import Feedback
 from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.scenario import Scenario
 
-_EPISODE_SLOTS = 64
-_LEAST_EPISODES = 4
-_LATE_SLOTS = 2
+_EPISODE_SLOTS, _SHORT_SLOTS = 64, 32
+_LEAST_EPISODES, _EPISODES_AT_ONCE = 8, 128
+_LATE_SLOTS, _BOLD_MCS = 2, 3
+_LEAST_SHARE = 0.5  # of the oracle's bits
 # Each agent sends the highest MCS that meets 10 % BLER so far above the reported SINR. None looks
 # at an ACK, so both paths get the same actions.
 _OPTIMISM_DB = {"cautious": -2.0, "bold": 6.0, "top": 200.0}
@@ -38,8 +42,9 @@ _HARQ_CASES = (
     *(("ir", "blocked", "cautious"), ("ir", "blocked", "top"), ("none", "fast", "bold")),
 )
 _RANK_CASES = (*((4, rank) for rank in range(1, 5)), (4, "reported"), (2, 2))  # antennas, rank
+THROUGHPUT_LIMIT = Limit("gap_percent", 3.0, "error_percent")
 HARQ_LIMITS = (
-    Limit("gap_percent", 3.0, "error_percent"),
+    THROUGHPUT_LIMIT,
     Limit("transmissions_gap_percent", 3.0, "transmissions_error_percent"),
     Limit("share_gap_points", 5.0, "share_error_points"),
 )
@@ -79,7 +84,7 @@ def rank_check(num_prb: int, blocks: int, seed: int) -> Check:
         labels: Row = {"correlation": correlation, "antennas": case[0], "rank": case[1]}
         labels["snr_db"] = snr_db
         jobs.append(partial(throughput_row, labels, rank_scenario(num_prb, **labels), slots, seed))
-    return Check((Limit("gap_percent", 3.0, "error_percent"),), jobs)
+    return Check((THROUGHPUT_LIMIT,), jobs)
 
 
 def rank_scenario(
@@ -101,22 +106,48 @@ def rank_scenario(
     )
 
 
-def throughput_row(labels: Row, scenario: Scenario, slots: int, seed: int) -> Row:
-    """Without HARQ: the bits decoded, against those that the table expects of the same blocks.
+def throughput_row(
+    labels: Row, scenario: Scenario, slots: int, seed: int, agent: str = "late"
+) -> Row:
+    """By how many percent the decoded bits lie above those that the table path expects.
 
-    The actions are the oracle's of a few slots before, so that many blocks lie in their waterfalls.
+    Both get the same channels and actions. A *late* agent sends what the oracle chose two slots
+    before, so that many blocks lie in their waterfalls, and a *bold* one three MCS more. A *steady*
+    one keeps one of its choices, *top* takes its rank with the highest MCS, and *random* anything.
     """
-    best = _started(scenario, "table", slots, seed).skip_ahead(_EPISODE_SLOTS).best
-    decoded = _play(_started(scenario, "bit", slots, seed), lambda t: best[max(t - _LATE_SLOTS, 0)])
-    bits, expected_bits = (decoded[name].sum(axis=0) for name in ("bits", "expected_bits"))
-    return labels | {"bler": 1 - decoded["ack"].mean()} | percent_gap(bits, expected_bits)
+    played: dict[str, list[Outcomes]] = {"bit": [], "table": []}
+    with collected_warnings() as said:
+        for seeds in _seeds(slots, _SHORT_SLOTS, seed):
+            actions = _actions(scenario, agent, seeds)
+            for phy, own in played.items():
+                simulator = _started(scenario, seeds, _SHORT_SLOTS, phy=phy)
+                own.append(_play(simulator, actions.__getitem__))
+    decoded, table = (np.hstack(own) for own in played.values())
+    expected_bits = table["expected_bits"].sum(axis=0)
+    # A few lucky blocks more are no large gap, where hardly any arrives.
+    least_bits = _LEAST_SHARE * table["oracle_bits"].sum(axis=0)
+    scale_bits = max(expected_bits, least_bits, np.ones(least_bits.size), key=np.sum)
+    gap = stats.ratio(100 * (decoded["bits"].sum(axis=0) - expected_bits), scale_bits)
+    # Where no block went otherwise than expected, the next one still might.
+    one_block = 100 / max(int(np.count_nonzero(decoded["transmission"])), 1)
+    is_new = table["transmission"] == 1
+    return labels | {
+        "bler": 1 - table["ack"][is_new].sum() / max(is_new.sum(), 1),
+        "gap_percent": gap.mean,
+        "error_percent": math.hypot(standard_error(gap), one_block),
+        "warning": " ".join(said),
+    }
 
 
 def harq_row(labels: Row, scenario: Scenario, agent: str, slots: int, seed: int) -> Row:
     """The gaps in throughput, in transmissions a block, and in the shares of the blocks' fates."""
-    simulators = (_started(scenario, phy, slots, seed) for phy in ("bit", "table"))
-    decoded, table = (_follow_cqi(simulator, _OPTIMISM_DB[agent]) for simulator in simulators)
-    row = labels | {"agent": agent}
+    batches = _seeds(slots, _EPISODE_SLOTS, seed)
+    with collected_warnings() as said:
+        decoded, table = (
+            np.hstack([_follow_cqi(scenario, phy, seeds, _OPTIMISM_DB[agent]) for seeds in batches])
+            for phy in ("bit", "table")
+        )
+    row = labels | {"agent": agent, "warning": " ".join(said)}
     row |= percent_gap(decoded["bits"].sum(axis=0), table["bits"].sum(axis=0))
     fates = [_fates(outcomes, scenario.max_transmissions) for outcomes in (decoded, table)]
     shares = [np.array([stats.linearised_ratio(f, own.sum(axis=0)) for f in own]) for own in fates]
@@ -132,13 +163,31 @@ def harq_row(labels: Row, scenario: Scenario, agent: str, slots: int, seed: int)
 
 def _play(simulator: Simulator, act: Callable[[int], Ints]) -> Outcomes:
     outcomes = []
-    for slot in range(_EPISODE_SLOTS):
+    for slot in range(simulator.end_slot):
         simulator.step(np.ascontiguousarray(act(slot), np.int64))
         outcomes.append(simulator.outcomes.copy())
     return np.stack(outcomes)
 
 
-def _follow_cqi(simulator: Simulator, optimism_db: float) -> Outcomes:
+def _actions(scenario: Scenario, agent: str, seeds: list[int]) -> Ints:
+    """(slots, episodes). None depends on an ACK."""
+    always = {"tdd_pattern": None, "activity": 1.0, "activity_burst_slots": None}
+    simulator = _started(scenario, seeds, _SHORT_SLOTS, phy="table", **always)
+    best, link = simulator.skip_ahead(_SHORT_SLOTS).best.clip(0), simulator.link
+    late, num_mcs = best[(np.arange(len(best)) - _LATE_SLOTS).clip(0)], link.table.num_mcs
+    room = num_mcs - 1 - late % num_mcs
+    by_agent = {
+        "late": late,
+        "bold": late + np.minimum(room, _BOLD_MCS),
+        "steady": np.broadcast_to(best[len(best) // 2], best.shape),
+        "top": late + room,
+        "random": np.random.default_rng(seeds).integers(link.num_actions, size=best.shape),
+    }
+    return np.asarray(by_agent[agent])
+
+
+def _follow_cqi(scenario: Scenario, phy: str, seeds: list[int], optimism_db: float) -> Outcomes:
+    simulator = _started(scenario, seeds, _EPISODE_SLOTS, phy=phy)
     link = simulator.link
     by_cqi = _mcs_by_cqi(link, optimism_db)
 
@@ -148,12 +197,16 @@ def _follow_cqi(simulator: Simulator, optimism_db: float) -> Outcomes:
     return _play(simulator, act)
 
 
-def _started(scenario: Scenario, phy: str, slots: int, seed: int) -> Simulator:
-    """For about so many slots, in short episodes side by side."""
-    episodes = max(slots // _EPISODE_SLOTS, _LEAST_EPISODES)
-    scenario = dataclasses.replace(scenario, phy=phy, episode_slots=_EPISODE_SLOTS)
-    simulator = Simulator(scenario, episodes)
-    simulator.reset([episode_seed(episode, seed) for episode in range(episodes)])
+def _seeds(slots: int, episode_slots: int, seed: int) -> list[list[int]]:
+    """Of short episodes with about so many slots in all, in batches that run side by side."""
+    seeds = [episode_seed(n, seed) for n in range(max(slots // episode_slots, _LEAST_EPISODES))]
+    return [seeds[n : n + _EPISODES_AT_ONCE] for n in range(0, len(seeds), _EPISODES_AT_ONCE)]
+
+
+def _started(scenario: Scenario, seeds: list[int], slots: int, **changes: Any) -> Simulator:
+    with warnings.catch_warnings(action="ignore", category=IdleSettingWarning):
+        simulator = Simulator(dataclasses.replace(scenario, **changes), len(seeds), max_slots=slots)
+    simulator.reset(seeds)
     return simulator
 
 

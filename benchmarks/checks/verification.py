@@ -1,16 +1,11 @@
-"""Which checks `linkadapt verify` makes, and running them."""
+"""Which checks `linkadapt verify` makes."""
 
-from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
-import pandas as pd
-
 from gym_linkadapt import _checks
-from gym_linkadapt._files import write_atomically
-from gym_linkadapt._processes import in_workers, worker_count
 from gym_linkadapt.benchmarks.checks import (
+    any_scenario,
     fidelity,
     itpp_comparison,
     nr_chain,
@@ -18,13 +13,11 @@ from gym_linkadapt.benchmarks.checks import (
     requirements,
     table_path,
 )
-from gym_linkadapt.benchmarks.checks.limits import Check, Limit, rows_of
-from gym_linkadapt.benchmarks.runner import ProgressBar
-from gym_linkadapt.benchmarks.storage.out_folder import check_writable
+from gym_linkadapt.benchmarks.checks.limits import Check, Limit
 from gym_linkadapt.channels.profiles import NAMES, PROFILES
 from gym_linkadapt.phy.calibration.lte import SHARED_BETA_PROFILES
 
-_LTE_PRB, _NR_PRB, _NR_HARQ_PRB = 6, 52, 24
+LTE_PRB, _NR_PRB, _NR_HARQ_PRB = 6, 52, 24
 
 
 class Sample(NamedTuple):
@@ -35,13 +28,19 @@ class Sample(NamedTuple):
     slots: int
     seed: int
 
+    def grown(self, factor: int) -> "Sample":
+        """So many times as large."""
+        return self._replace(blocks=factor * self.blocks, episodes=factor * self.episodes)
 
-def checked_sample(blocks: int, episodes: int | None, slots: int, seed: int, itpp: bool) -> Sample:
+
+def checked_sample(
+    blocks: int | None, episodes: int | None, slots: int, seed: int, itpp: bool
+) -> Sample:
     """From the command's options."""
     if episodes is None:
-        episodes = 1000 if itpp else 250  # two generators share no fading, so nothing is paired
+        episodes = 1000 if itpp else 64  # two generators share no fading, so nothing is paired
     return Sample(
-        _checks.whole("--blocks", blocks, 16, 10**6),
+        _checks.whole("--blocks", 768 if blocks is None else blocks, 16, 10**6),
         _checks.whole("--episodes", episodes, int(itpp), 10**5),
         _checks.whole("--episode-slots", slots, 1, 10**6),
         _checks.whole("--seed", seed, 0, 2**32 - 1),
@@ -55,6 +54,7 @@ def select(
     channels: list[str],
     only: list[str],
     itpp: bool,
+    scenarios: int,
 ) -> dict[str, Check]:
     """The checks that the command's options ask for, by name."""
     if standard is not None:
@@ -68,39 +68,20 @@ def select(
         build = partial(_itpp_checks, name) if itpp else _nr_checks if name == "nr" else _lte_checks
         built = build(num_prb, list(dict.fromkeys(channels)), sample)
         checks |= {"nr_" * (name == "nr") + key: check for key, check in built.items()}
+    if sample.episodes and not (itpp or channels or num_prb is not None):
+        count = _checks.whole("--scenarios", scenarios, 1, 10**5)
+        drawn = any_scenario.check(standards, count, sample.blocks, sample.seed)
+        checks |= {"scenarios": drawn} if drawn.jobs else {}
     return {name: checks[_checks.choice("--only", name, checks)] for name in only} or checks
 
 
-def verdicts(
-    checks: dict[str, Check], num_prb: int | None, out: Path, workers: int | None, bar: ProgressBar
-) -> Iterator[tuple[str, str]]:
-    """Run them, write their figures, and give each limit's outcome with a line that tells it."""
-    processes, lte_prb, rows = worker_count(workers), num_prb or _LTE_PRB, {}
-    check_writable(out)
-    for name, check in checks.items():
-        done = {}
-        with bar(f"Checking {name}") as update:
-            for index, result in in_workers(dict(enumerate(check.jobs)), processes):
-                done[index] = result
-                update(len(done), len(check.jobs))
-        rows[name] = rows_of([done[index] for index in sorted(done)])
-        stem = name if name.startswith("nr_") else f"{name}_{lte_prb}prb"
-        write_atomically(out / f"{stem}.csv", pd.DataFrame(rows[name]).round(4).to_csv(index=False))
-        for limit in check.limits:
-            verdict = limit.verdict(rows[name])
-            yield verdict.outcome, f"{name:<15} {limit.describe(verdict)}"
-    if "fading" in rows:
-        picture = fidelity.picture(lte_prb, checks, rows)
-        write_atomically(out / f"fidelity_{lte_prb}prb.png", picture)
-
-
 def _lte_checks(num_prb: int | None, channels: list[str], sample: Sample) -> dict[str, Check]:
-    num_prb = _LTE_PRB if num_prb is None else num_prb
+    num_prb = LTE_PRB if num_prb is None else num_prb
     names = [_checks.choice("--channel", n, PROFILES) for n in channels or SHARED_BETA_PROFILES]
     checks = fidelity.checks(num_prb, names, *sample)
     if sample.episodes:
         checks["harq"] = table_path.harq_check("lte", num_prb, sample.blocks, sample.seed)
-    if num_prb == _LTE_PRB:
+    if num_prb == LTE_PRB:
         checks["requirements"] = requirements.lte_check(sample.blocks, sample.seed)
     return checks
 
@@ -134,5 +115,5 @@ def _itpp_checks(
     usual = itpp_comparison.CHANNELS[standard]
     names = [_checks.choice("--channel", name, NAMES) for name in channels or usual]
     if num_prb is None:
-        num_prb = _LTE_PRB if standard == "lte" else _NR_PRB
+        num_prb = LTE_PRB if standard == "lte" else _NR_PRB
     return itpp_comparison.checks(standard, num_prb, names, *sample[1:])

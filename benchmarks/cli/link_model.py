@@ -25,10 +25,12 @@ def verify(
             show_default="PedA, VehB, ETU on LTE; TDLA30, TDLC300, own on NR",
         ),
     ] = None,
-    blocks: Annotated[int, Option(help="Blocks for each measured point on 6 PRB.")] = 3072,
+    blocks: Annotated[
+        int | None, Option(help="Blocks for each measured point on 6 PRB.", show_default="768")
+    ] = None,
     episodes: Annotated[
         int | None,
-        Option(help="For each agent; 0 leaves agents out.", show_default="250; 1000 with --itpp"),
+        Option(help="For each agent; 0 leaves agents out.", show_default="64; 1000 with --itpp"),
     ] = None,
     episode_slots: Annotated[int, Option(help="Slots in an episode.")] = 500,
     seed: _options.DecodingSeed = 0,
@@ -44,25 +46,44 @@ def verify(
         list[str] | None,
         Option(help="A check by its name, such as harq or nr_ranks. May be repeated."),
     ] = None,
+    scenarios: Annotated[int, Option(help="How many to draw for the check of that name.")] = 60,
+    max_growth: Annotated[
+        int | None,
+        Option(
+            help="An unclear row is measured again, on up to so many times the sample.",
+            show_default="128; 1 with --blocks or --episodes",
+        ),
+    ] = None,
+    strict: Annotated[
+        bool, Option("--strict", help="Exit with 3 if a check stays unclear.")
+    ] = False,
 ) -> None:
     """Check the chains against published figures, and the link tables against real decoding.
 
-    Each limit is widened by what chance can add to a sample of its size, shown after the ±.
-    The exit code is 1 if a check misses its limit.
+    A check holds if each row's 95 % interval lies within the limit. The exit code is 1 if a check
+    misses its limit. After an interruption, the same command goes on where it stopped.
     """
-    from gym_linkadapt.benchmarks.checks import verification
+    from gym_linkadapt.benchmarks.checks import sampling, verification
 
     sample = verification.checked_sample(blocks, episodes, episode_slots, seed, itpp)
-    checks = verification.select(sample, standard, num_prb, channel or [], only or [], itpp)
+    if max_growth is None:
+        max_growth = 128 if blocks is None and not episodes else 1
+    options = standard, num_prb, channel or [], only or [], itpp, scenarios
+    run = sampling.Verification(sample, options, max_growth, out, workers)
     outcomes = set()
-    for outcome, line in verification.verdicts(checks, num_prb, out, workers, progress_bar):
+    for outcome, line in run.verdicts(progress_bar):
         outcomes.add(outcome)
         say(line)
+    if "warned" in outcomes:
+        say("Warned rows are not held to the limit: a user of the table path is told of them.")
     if "unclear" in outcomes:
-        say("Where a check is unclear, its sample is too small: raise --blocks or --episodes.")
+        say(
+            "An unclear check has not been shown to hold: its sample is too small. Add "
+            f"--max-growth {8 * max_growth} to go on from here."
+        )
     say(f"The figures are in {out}.")
-    if "MISSED" in outcomes:
-        raise Exit(1)
+    if "MISSED" in outcomes or (strict and "unclear" in outcomes):
+        raise Exit(1 if "MISSED" in outcomes else 3)
 
 
 def calibrate(

@@ -83,7 +83,7 @@ def send_in_turn(
         links = slice(first, first + step)
         held = chain.soft_buffer(form, acks[links].size) if soft is None else soft[links]
         for sent in turns:
-            _combine(standard, form, sent.of(links), held)
+            add_llrs(standard, form, sent.of(links), held)
         acks[links] = chain.decode(form, held)[1]
     return acks
 
@@ -131,7 +131,8 @@ def subcarriers_of_elements(num_elements: int, num_subcarriers: int) -> Ints:
     return np.concatenate([np.tile(np.arange(num_subcarriers), whole), spread])
 
 
-def _combine(standard: str, form: Format, sent: Transmissions, soft: Array) -> None:
+def add_llrs(standard: str, form: Format, sent: Transmissions, soft: Array) -> None:
+    """Send, and add what arrives to the soft buffers, in place."""
     versions = set(sent.redundancy_versions.tolist())
     for version in versions:
         chosen = sent.redundancy_versions == version if len(versions) > 1 else slice(None)

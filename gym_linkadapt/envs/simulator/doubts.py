@@ -90,7 +90,7 @@ class Watch:
         scheme, chunk = sent["scheme"].astype(np.int64), self._chunks.chunk
         is_new = sent["transmission"] == 1
         bits = schemes["bits"][scheme] * (sent["ack"] & (sent["transmission"] > 0))
-        self._blocks += np.count_nonzero(sent["transmission"])
+        self._blocks += int(np.count_nonzero(sent["transmission"]))
         self._bits += bits.sum(), chunk.ahead["oracle_bits"][rows, link].sum() / 2
 
         start_db = self._chunks.tables.settings["grid_start_db"]

@@ -64,13 +64,17 @@ def combine(form: Format, soft: Array, llrs: Array, redundancy_version: int) -> 
         )
 
 
-def decode(form: Format, soft: Array) -> tuple[Array, Bools]:
-    """A soft buffer to (links, payload bytes), and whether each block's CRC holds."""
+def decode(form: Format, soft: Array, scales: bool = True) -> tuple[Array, Bools]:
+    """A soft buffer to (links, payload bytes), and whether each block's CRC holds.
+
+    See `decoder.decode` for `scales`.
+    """
     crc = CRC24B if len(segment(form)) > 1 else CRC24A
     data = np.empty((len(soft), segment(form)[-1].data_bytes.stop), np.uint8)
     for batch in _batches(form, len(soft)):
         groups = range(0, batch.starts.size, LANES)
-        rows = np.concatenate([_decode_lanes(batch, first, soft.ravel(), crc) for first in groups])
+        parts = [_decode_lanes(batch, first, soft.ravel(), crc, scales) for first in groups]
+        rows = np.concatenate(parts)
         for number, code_block in enumerate(batch.code_blocks):
             target = data[:, code_block.data_bytes]
             own = rows[number * len(soft) :, code_block.filler_bits // 8 :]
@@ -78,14 +82,14 @@ def decode(form: Format, soft: Array) -> tuple[Array, Bools]:
     return data[:, : form.payload_bits // 8], crc_holds(data, CRC24A)
 
 
-def _decode_lanes(batch: _Batch, first: int, soft: Array, crc: Array) -> Array:
+def _decode_lanes(batch: _Batch, first: int, soft: Array, crc: Array, scales: bool) -> Array:
     starts = batch.soft_starts[first:][:LANES]
     size_bits, filler_bits = batch.code_blocks[0][:2]
     lanes = np.zeros((3 * size_bits + TAIL_BITS, LANES), np.int16)
     _side_by_side(soft, starts, lanes)
     if filler_bits:  # known zeros, which also leave the first parity at zero
         lanes[: 3 * filler_bits].reshape(-1, 3, LANES)[:, :2] = MAX_LLR_STEPS
-    return decoder.decode(lanes, crc, starts.size)
+    return decoder.decode(lanes, crc, starts.size, scales=scales)
 
 
 @kernel

@@ -32,17 +32,21 @@ _States: TypeAlias = tuple[Lanes, ...]
 
 
 def decode(
-    soft: Array, crc: Array | None, num_code_blocks: int = LANES, iterations: int = ITERATIONS
+    soft: Array,
+    crc: Array | None,
+    num_code_blocks: int = LANES,
+    iterations: int = ITERATIONS,
+    scales: bool = True,
 ) -> Array:
     """(3K + 12, 16) int16 LLRs in the encoder's order to (`num_code_blocks`, K / 8) decoded bytes.
 
     Each keeps the result of the first iteration after which `crc` holds. With None, all
-    iterations run. `soft` is clipped in place.
+    iterations run. `soft` is clipped in place. Without `scales` it is the plain max-log decoder.
     """
     order = interleaver((len(soft) - TAIL_BITS) // 3)
     soft = np.ascontiguousarray(soft, np.int16).reshape(3 * order.size + TAIL_BITS, LANES)
     table = np.empty(0, np.uint32) if crc is None else crc
-    return _decode(soft, order, table, min(num_code_blocks, LANES), iterations)
+    return _decode(soft, order, table, min(num_code_blocks, LANES), iterations, scales)
 
 
 @inline
@@ -57,7 +61,9 @@ def _store(array: Array, row: int, lanes: Lanes) -> None:
 
 
 @kernel
-def _decode(soft: Array, order: Ints, crc: Array, num_code_blocks: int, iterations: int) -> Array:
+def _decode(
+    soft: Array, order: Ints, crc: Array, num_code_blocks: int, iterations: int, scales: bool
+) -> Array:
     size = order.size
     belief = np.empty((size, LANES), np.int16)  # channel LLR plus the other decoder's extrinsic
     posterior = np.empty((size, LANES), np.int16)
@@ -74,7 +80,8 @@ def _decode(soft: Array, order: Ints, crc: Array, num_code_blocks: int, iteratio
     pending = np.ones(num_code_blocks, np.bool_)
     for iteration in range(1, iterations + 1):
         for second in range(2):
-            _constituent(soft, order if second else natural, second, belief, trellis, posterior)
+            own = order if second else natural
+            _constituent(soft, own, second, belief, trellis, posterior, scales)
         if crc.size or iteration == iterations:
             _decide(posterior, packed)
         if crc.size:
@@ -91,7 +98,13 @@ def _decode(soft: Array, order: Ints, crc: Array, num_code_blocks: int, iteratio
 
 @inline
 def _constituent(
-    soft: Array, order: Ints, second: int, belief: Array, trellis: Array, posterior: Array
+    soft: Array,
+    order: Ints,
+    second: int,
+    belief: Array,
+    trellis: Array,
+    posterior: Array,
+    scales: bool,
 ) -> None:
     """One pass of the BCJR algorithm over the first or the second encoder's trellis."""
     zero, never = _all(0), _all(_IMPOSSIBLE)
@@ -110,6 +123,8 @@ def _constituent(
         alpha, llr = _forward(alpha, trellis, 8 * k, bit, _load(soft, 3 * k + 1 + second))
         extrinsic = _clip(llr - bit, _all(_MAX_EXTRINSIC))
         scaled = extrinsic - ((extrinsic + _all(2)) >> _all(2))  # three quarters
+        if not scales:
+            scaled = _clip(extrinsic, _all(3 * _MAX_EXTRINSIC // 4))
         _store(belief, order[k], _load(soft, 3 * order[k]) + scaled)
         if second:
             _store(posterior, order[k], llr)
