@@ -17,6 +17,7 @@ from gym_linkadapt.envs.simulator.definition import Block, PlainLink
 RADIOS = [
     {"channel": "AWGN"},
     {"channel": "VehB"},
+    {"channel": "EVA", "num_prb": 100},
     {"channel": "PedA", "num_rx": 2, "cqi_period_slots": 7},
     {"standard": "nr", "num_prb": 24, "channel": "TDL-A", "cqi_period_slots": 1},
     *(

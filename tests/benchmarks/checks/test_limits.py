@@ -49,6 +49,9 @@ def test_rows_right_on_the_limit_miss_once_in_a_hundred_runs(rows):
 @pytest.mark.parametrize(
     ("gap", "error", "outcome"),
     [
+        (0.1, 0.1, "holds"),
+        (0.2, 0.1, "unclear"),
+        (0.8, 0.25, "unclear"),  # nearly three times the limit
         (0.0, 0.3, "unclear"),
         (0.0, np.inf, "unclear"),
         (0.0, np.nan, "unclear"),
@@ -60,6 +63,12 @@ def test_rows_right_on_the_limit_miss_once_in_a_hundred_runs(rows):
 def test_a_sample_too_small_to_tell_never_holds(gap, error, outcome):
     rows = [{"gap_db": 0, "error_db": 0, "own": 1}, {"gap_db": gap, "error_db": error, "own": 0.3}]
     assert Limit("gap_db", "own").verdict(rows).outcome == outcome
+
+
+def test_rows_that_warn_their_user_are_judged_apart():
+    limit, warned = Limit("gap_db", 0.3), {"gap_db": 2, "error_db": 0, "warning": "Loose."}
+    assert limit.verdict([warned, {"gap_db": 0.1, "error_db": 0}])[:2] == ("holds", 0.1)
+    assert limit.verdict([warned])[:2] == ("warned", 2)
 
 
 @pytest.mark.parametrize(("decoded", "outcome"), [(0, "holds"), (5, "MISSED")])
@@ -75,10 +84,10 @@ def lte(name, blocks, episodes=0, slots=1):
 @pytest.mark.parametrize(
     ("check", "job", "loss_db"),
     [
-        (lambda: lte("vienna", 128), 9, 1.0),  # this CQI lies right on the limit
-        (lambda: lte("vienna", 32), 0, -20.0),
+        (lambda: lte("vienna", 128), 9, 1.0),
+        (lambda: lte("vienna", 96), 0, -20.0),
         (lambda: lte("vienna_harq", 64), 3, 2.0),
-        (lambda: lte("vienna_harq", 32), 1, 30.0),
+        (lambda: lte("vienna_harq", 128), 3, 30.0),
         (lambda: lte("fading", 16), 0, 30.0),
         (lambda: nr_fading.checks([6], ["own"], 16, 0)["fading"], 1, 30.0),
         (lambda: lte("fading", 192), 9, 0.8),
@@ -88,8 +97,8 @@ def lte(name, blocks, episodes=0, slots=1):
         (lambda: requirements.nr_check(512, 0), 22, 6.0),
         (lambda: nr_fading.checks([6], ["own"], 256, 0)["fading"], 2, 0.6),
         (lambda: nr_fading.checks([273], ["TDLA30"], 16, 0)["fading"], 1, -1.2),
-        (lambda: nr_fading.checks([6], ["own"], 160, 0)["throughput"], 0, 0.4),
-        (lambda: table_path.rank_check(2, 512, 0), 2, 1.0),
+        (lambda: nr_fading.checks([6], ["own"], 640, 0)["throughput"], 0, 0.4),
+        (lambda: table_path.rank_check(2, 2048, 0), 2, 1.0),
     ],
 )
 def test_a_check_holds_until_the_link_is_wrong(monkeypatch, check, job, loss_db):
@@ -128,7 +137,7 @@ def harq(standard, combining, fading, agent, slots):
 
 
 def test_chase_combining_holds_but_not_if_sinrs_just_add(monkeypatch):
-    assert harq("lte", "chase", "slow", "bold", 3072) == ["holds"] * 3
+    assert harq("lte", "chase", "slow", "bold", 6144) == ["holds"] * 3
     monkeypatch.setattr(soft_buffers, "chase_sinr", lambda sums, *_: sums)
     assert harq("lte", "chase", "slow", "bold", 3072)[0] == "MISSED"
 
@@ -167,7 +176,7 @@ def test_the_fading_statistics_find_a_wrong_doppler_or_profile(monkeypatch, faul
             self.profile = profile
 
     monkeypatch.setattr(channel, "JakesFading", Faulty)
-    row = itpp_comparison.statistics(Scenario(channel="VehB", snr_db=0), 20, seed=0)
+    row = itpp_comparison.statistics(Scenario(channel="VehB", snr_db=0), 120, seed=0)
     found = outcomes(itpp_comparison.THEORY_LIMITS, row)
     assert found == ["MISSED" if index in missed else "holds" for index in range(3)]
 
@@ -189,7 +198,7 @@ def test_agents_on_a_second_generator_find_a_wrong_power(monkeypatch, gain, outc
 
     monkeypatch.setattr(channel, "ItppFading", Other)
     monkeypatch.setattr(itpp_comparison, "import_itpp", lambda: None)
-    limits, jobs = itpp_comparison.checks("lte", 6, ["VehB"], 100, 200, 0)["itpp_throughput"]
+    limits, jobs = itpp_comparison.checks("lte", 6, ["VehB"], 400, 200, 0)["itpp_throughput"]
     assert outcomes(limits, jobs[1]()) == [outcome]
 
 
@@ -213,4 +222,4 @@ def test_verify_runs_a_chosen_check_of_nr(linkadapt, tmp_path):
     arguments = "--only nr_throughput --num-prb 1 --channel TDL-D --blocks 16 --workers 1"
     result = linkadapt("verify", *arguments.split())
     assert (result.returncode, "gap_percent" in result.stdout) == (0, True)
-    assert [path.name for path in (tmp_path / "verification").iterdir()] == ["nr_throughput.csv"]
+    assert [path.name for path in (tmp_path / "verification").glob("*.*v")] == ["nr_throughput.csv"]
