@@ -18,6 +18,7 @@ _LEAST_BLOCKS = 100
 _LIMIT = 0.03
 _WEAK_LAYER = 0.1  # of the strongest one's mean power
 _SHALLOW_K_DB, _STEADY_K_DB = 6, 15
+_ERASING_DB = 20
 _FEW_FADES = 4  # the RMS delay spread times the bandwidth
 
 
@@ -54,7 +55,20 @@ def doubts_of(scenario: Scenario) -> list[Doubt]:
         if is_cut and 0 < rms_delay_spread_s(profile) * band_hz < _FEW_FADES:
             cause = "most bits arrive by retransmission, on a wide band with a short delay spread"
             found.append(Doubt(cause, 1, 0, 0.05))
+    if combines and scenario.combining == "ir" and scenario.standard == "nr" and _erases(scenario):
+        cause = "many blocks are sent again, and short, deep outages erase some of their versions"
+        found.append(Doubt(cause, 1, 0, 0.2))
     return found
+
+
+def _erases(scenario: Scenario) -> bool:
+    """One transmission of a block may be lost whole, and the next be sound."""
+    outages = (
+        (scenario.blockage_loss_db, scenario.blockage_duration_slots),
+        (scenario.interference_inr_db or 0, scenario.interference_duration_slots),
+    )
+    trip_slots = scenario.feedback_delay_slots + 1
+    return any(db >= _ERASING_DB and slots <= 2 * trip_slots for db, slots in outages)
 
 
 def _first_weak_rank(scenario: Scenario, k_db: float | None) -> int:
