@@ -38,7 +38,10 @@ def run_shard(shard: Shard, entrants: Mapping[str, Entrant | None]) -> dict[str,
         if entrant is None:
             played[ORACLE] = tally = oracle_tally(simulator)
             if combines(vars(shard.scenario)):
-                bits = playing_oracle.episode_bits(simulator, shard.seeds, tally["episode_bits"])
+                with collected_warnings():  # those of the table path are for agents
+                    bits = playing_oracle.episode_bits(
+                        simulator, shard.seeds, tally["episode_bits"]
+                    )
                 tally[RETRANSMITTING] = bits
             continue
         with collected_warnings() as said:

@@ -61,6 +61,10 @@ def test_the_harness_judges_each_agent_by_itself():
         evaluate("fixed(mcs=12)", Scenario(episode_slots=60, **STEADY), episodes=4, workers=1)
 
 
+def test_the_oracle_that_retransmits_warns_nobody():
+    evaluate("fixed(mcs=0)", Scenario(episode_slots=130, **WIDE), episodes=2, workers=1)
+
+
 def test_real_decoding_and_the_ids_have_no_doubts():
     assert not doubts_of(Scenario.from_id(NR, phy="bit", **FORCED))
     assert not any(doubts_of(Scenario.from_id(each)) for each in PRESETS.keys() - {TRACE_ID})

@@ -133,7 +133,7 @@ def test_the_checks_without_a_link_fail_on_an_error_too(monkeypatch):
 def harq(standard, combining, fading, agent, slots):
     scenario = table_path.harq_scenario(standard, 6 if standard == "lte" else 3, combining, fading)
     row = table_path.harq_row({}, scenario, agent, slots, seed=0)
-    return outcomes(table_path.HARQ_LIMITS, row)
+    return outcomes(table_path.HARQ_LIMITS, row | {"warning": ""})  # held to the limits anyway
 
 
 def test_chase_combining_holds_but_not_if_sinrs_just_add(monkeypatch):
