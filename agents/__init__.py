@@ -14,6 +14,7 @@ from gym_linkadapt.agents.srsran import SrsRAN
 from gym_linkadapt.agents.uniform import Random
 from gym_linkadapt.agents.uts import UTS
 from gym_linkadapt.link.feedback import Feedback
+from gym_linkadapt.link.transition import Outcome, Transition
 
 __all__ = [
     "GORS",
@@ -28,8 +29,10 @@ __all__ = [
     "Bandit",
     "Feedback",
     "Fixed",
+    "Outcome",
     "Particle",
     "Random",
     "SrsRAN",
     "TopMCS",
+    "Transition",
 ]

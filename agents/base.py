@@ -9,7 +9,12 @@ from numpy.typing import ArrayLike
 from gym_linkadapt import _checks
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Ints
-from gym_linkadapt.agents._shared.raw_observations import SLOTS_TO_CHECK, check_raw
+from gym_linkadapt.agents._shared.raw_observations import (
+    SLOTS_TO_CHECK,
+    check_raw,
+    skips_slots,
+    slots_were_skipped,
+)
 from gym_linkadapt.link.feedback import Feedback
 from gym_linkadapt.link.info import LinkInfo
 
@@ -38,6 +43,8 @@ class Bandit(ABC):
     num_envs: int
     rng: np.random.Generator
     _slots_to_check = SLOTS_TO_CHECK
+    _needs_every_slot = True
+    _last_pairs = b""  # of the first link, which is enough to show a wrapper that skips slots
 
     @abstractmethod
     def start(self) -> None:
@@ -61,7 +68,7 @@ class Bandit(ABC):
         self.num_envs = _checks.whole("num_envs", num_envs, 1, 10**6)
         self.link = link
         self.rng = np.random.default_rng(seed)
-        self._slots_to_check = SLOTS_TO_CHECK
+        self._slots_to_check, self._last_pairs = SLOTS_TO_CHECK, b""
         self.start()
 
     def act(self, observation: ArrayLike) -> Any:
@@ -77,6 +84,10 @@ class Bandit(ABC):
             )
         if self._slots_to_check:
             self._slots_to_check -= check_raw(batch, self.link)
+        pairs = batch[0, 2 : 2 + 2 * self.link.history_slots].tobytes()
+        if self._last_pairs and skips_slots(self._last_pairs, pairs, 2 * batch.itemsize):
+            slots_were_skipped(self)
+        self._last_pairs = pairs
         self.learn(Feedback.from_observation(batch, self.link))
         actions = self.select()
         return int(actions[0]) if given.ndim == 1 else actions

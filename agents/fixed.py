@@ -17,6 +17,7 @@ class Fixed(Bandit):
     """Always the same MCS. Where the action holds the rank, that is 1."""
 
     mcs: int = 0
+    _needs_every_slot = False
 
     def __post_init__(self) -> None:
         self.mcs = _checks.whole("mcs", self.mcs, 0, MAX_MCS_COUNT - 1)
@@ -34,6 +35,8 @@ class Fixed(Bandit):
 @dataclass
 class TopMCS(Bandit):
     """Always the MCS with the largest block, at the reported rank."""
+
+    _needs_every_slot = False
 
     def start(self) -> None:
         self._ranks = Ranks(self.link)

@@ -26,6 +26,7 @@ class ILLA(Bandit):
     """
 
     bler_target: float = SoftDefault(0.1)
+    _needs_every_slot = False
 
     def __post_init__(self) -> None:
         check_bler_target(self.bler_target)

@@ -11,6 +11,8 @@ from gym_linkadapt.link.feedback import Feedback
 class Random(Bandit):
     """Any action with equal chance."""
 
+    _needs_every_slot = False
+
     def start(self) -> None:
         pass
 

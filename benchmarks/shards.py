@@ -3,16 +3,18 @@
 import contextlib
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from gym_linkadapt._arguments import checked_actions
 from gym_linkadapt._errors import collected_warnings
+from gym_linkadapt.agents._learners.own_calls import UpdatesItself
 from gym_linkadapt.benchmarks import playing_oracle
 from gym_linkadapt.benchmarks.loading.entrants import Entrant
 from gym_linkadapt.benchmarks.loading.generators import one_at_a_time, seeded_globals
 from gym_linkadapt.benchmarks.loading.networks import warning_of_training_mode
-from gym_linkadapt.benchmarks.loading.players import Player, current_link
+from gym_linkadapt.benchmarks.loading.players import Player
 from gym_linkadapt.benchmarks.loading.user_code import own_traceback
 from gym_linkadapt.benchmarks.plan import Shard
 from gym_linkadapt.benchmarks.results import ORACLE, Failure, combines
@@ -94,17 +96,22 @@ def _play(shard: Shard, simulator: Simulator, name: str, entrant: Entrant) -> Ta
             actions = agent.act(observations) if slot else watched(observations)
             seconds = time.perf_counter() - start_s
             simulator.step(checked_actions(actions, shape, num_actions))
-            yield seconds
+            start_s = time.perf_counter()
+            agent.hear(simulator.observations, simulator.outcomes["reward"])
+            yield seconds + time.perf_counter() - start_s
 
     try:
         with started(
             entrant, shard.scenario, simulator.link, shard.seeds, shard.agent_seed
         ) as agent:
             return agent_tally(simulator, steps(agent))
+    except UpdatesItself:
+        simulator.reset(shard.seeds)
+        return _play(shard, simulator, name, replace(entrant, updates_itself=True))
     except KeyboardInterrupt:
         raise
     except BaseException as error:  # also sys.exit() and a cancelled task
-        link = current_link(agent)
+        link = agent.inner.current_link if agent else None
         return Failure(
             agent=name,
             scenario=shard.scenario_name,

@@ -9,6 +9,7 @@ from gym_linkadapt.channels.trace import Trace
 from gym_linkadapt.link.feedback import Feedback
 from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.link.table import LinkTable
+from gym_linkadapt.link.transition import Outcome, Transition
 from gym_linkadapt.readers.link_tables import load_link_table
 from gym_linkadapt.readers.scenario_files import READERS as _READERS
 from gym_linkadapt.readers.traces import load_trace
@@ -20,8 +21,10 @@ __all__ = [
     "InputError",
     "LinkInfo",
     "LinkTable",
+    "Outcome",
     "Scenario",
     "Trace",
+    "Transition",
     "__version__",
     "load_link_table",
     "load_trace",

@@ -1,8 +1,10 @@
 """Telling the environment's own observations from those that a wrapper has changed."""
 
+from typing import Any
+
 import numpy as np
 
-from gym_linkadapt._errors import InputError
+from gym_linkadapt._errors import InputError, warn
 from gym_linkadapt._types import Array
 from gym_linkadapt.link.feedback import COUNT_SCALE, CQI_LEVELS, observation_size
 from gym_linkadapt.link.info import LinkInfo
@@ -40,3 +42,29 @@ def check_raw(observations: Array, link: LinkInfo) -> bool:
             "that wrapper."
         )
     return bool(observations[..., 3:4].any())
+
+
+def skips_slots(before: bytes, now: bytes, pair_bytes: int) -> bool:
+    """Whether a link's `(mcs, ack)` pairs have moved on by several places, and not by one.
+
+    A new episode, or pairs that were written by hand, show no such move.
+    """
+    if now[pair_bytes:] == before[:-pair_bytes]:
+        return False
+    moves = range(2 * pair_bytes, len(now), pair_bytes)
+    return any(now[move:] == before[:-move] and any(now[move:]) for move in moves)
+
+
+def slots_were_skipped(agent: Any) -> None:
+    """Refuse a built-in `Bandit` that needs every slot, and warn of a user's."""
+    message = (
+        "This agent must see every slot's observation, and a wrapper skips slots or repeats "
+        "actions, so it misses feedback. Run it without that wrapper: slots in which its action is "
+        "ignored do it no harm."
+    )
+    if not agent._needs_every_slot:
+        return
+    if type(agent).__module__.startswith("gym_linkadapt."):
+        raise InputError(message)
+    agent._needs_every_slot = False
+    warn(message)

@@ -36,7 +36,7 @@ class Predictor:
     `predict` also gets those of `state`, `episode_start` and `deterministic=True` that it takes.
     It returns the MCS indices, or a tuple of them and the next state. If the model's environment
     has `VecNormalize`, its present statistics normalise every observation. Its other wrappers are
-    applied by `evaluate` and `run_suite`, and not by `act`.
+    applied by `evaluate` and `run_suite`, and not by `act`; so are their `action_masks`.
     """
 
     _link: LinkInfo | None = None
@@ -75,6 +75,15 @@ class Predictor:
         self._num_envs = _checks.whole("num_envs", num_envs, 1, 10**6)
         self._num_actions = None if behind else link.num_actions
         self._keywords = _keywords_taken(self._model.predict)
+        takes_masks = "action_masks" in self._keywords
+        self._masks = behind.masks if behind and takes_masks else None
+        if takes_masks and not self._masks:
+            self._keywords.remove("action_masks")
+            warn(
+                "The model takes action masks, and gets none. If it was trained with them, this "
+                "score is wrong: give evaluate() its ActionMasker as wrapper=, or in a loop of "
+                "your own call model.predict(observation, action_masks=...)."
+            )
         self._link, self._state, self._starting = link, None, True
 
     def act(self, observation: ArrayLike) -> Any:
@@ -94,7 +103,8 @@ class Predictor:
         if self._normalisation:
             batch = self._normalisation.apply(batch)
         values = (self._state, np.full(self._num_envs, self._starting), True)
-        offered = dict(zip(_SB3_KEYWORDS, values, strict=True))
+        offered: dict[str, Any] = dict(zip(_SB3_KEYWORDS, values, strict=True))
+        offered["action_masks"] = self._masks and self._masks()
         with one_torch_thread():
             actions = self._model.predict(batch, **{name: offered[name] for name in self._keywords})
         if isinstance(actions, tuple):
@@ -198,7 +208,8 @@ def _keywords_taken(predict: Any) -> list[str]:
         taken = list(inspect.signature(predict).parameters.values())[1:]
     except (TypeError, ValueError):  # compiled functions may have no signature
         return []
-    return [k for k in _SB3_KEYWORDS if any(p.name == k or p.kind is p.VAR_KEYWORD for p in taken)]
+    usual = [k for k in _SB3_KEYWORDS if any(p.name == k or p.kind is p.VAR_KEYWORD for p in taken)]
+    return usual + [p.name for p in taken if p.name == "action_masks"]
 
 
 @contextlib.contextmanager

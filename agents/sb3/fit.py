@@ -3,10 +3,11 @@
 import gc
 from collections.abc import Callable
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Discrete
 
 from gym_linkadapt._errors import InputError, warn
 from gym_linkadapt._types import Array
@@ -33,12 +34,14 @@ class Behind(NamedTuple):
     Attributes:
         normalises: One of its wrappers is a `VecNormalize` of observations.
         is_given: The user named its wrappers.
+        masks: Gives each link's mask of allowed actions, where a wrapper has those.
     """
 
     observation_space: Any
     action_space: Any
     normalises: bool
     is_given: bool
+    masks: Callable[[], Array] | None = None
 
 
 @dataclass(frozen=True)
@@ -138,6 +141,27 @@ def check_behind(model: Any, clues: Clues, link: LinkInfo, behind: Behind) -> No
     if isinstance(space, Box) and isinstance(here, Box) and not _same_bounds(space, here):
         _refuse_bounds(model, Clues(), here)
     _warn_of_lost_statistics(clues, link, behind.normalises, behind.is_given)
+
+
+def check_module(module: Any, link: LinkInfo, behind: Behind | None, took_input: bool) -> None:
+    """Refuse a torch module that has failed like a model, if its layers show other sizes."""
+    shapes = [tuple(weights.shape) for weights in module.parameters() if weights.ndim > 1]
+    here = behind.observation_space if behind else Box(-1, 1, (observation_size(link),))
+    actions = behind.action_space if behind else Discrete(link.num_actions)
+    if not shapes or len(shapes[0]) != 2 or not isinstance(here, Box):
+        return
+    if not took_input:
+        if shapes[0][1] == np.prod(here.shape):
+            return
+        here = Box(-1, 1, shapes[0][1:])
+    widths = [shape[0] for shape in shapes if shape[0] > 1]  # or else it is a value estimate
+    if isinstance(actions, Discrete) and widths and actions.n not in widths:
+        actions = Discrete(widths[-1])
+    model = SimpleNamespace(observation_space=here, action_space=actions)
+    if behind:
+        check_behind(model, Clues(), link, behind)
+    else:
+        check_plain(model, Clues(), link, False)
 
 
 def _warn_of_lost_statistics(

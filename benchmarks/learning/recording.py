@@ -1,5 +1,6 @@
 """Recording an agent's episodes as a local Minari data set."""
 
+import dataclasses
 import importlib
 import re
 import tempfile
@@ -13,6 +14,7 @@ from gymnasium.envs.registration import EnvSpec
 
 from gym_linkadapt import __version__, _checks
 from gym_linkadapt._errors import InputError, import_extra
+from gym_linkadapt.agents._learners.own_calls import UpdatesItself
 from gym_linkadapt.benchmarks.loading.entrants import Entrant
 from gym_linkadapt.benchmarks.loading.user_code import own_traceback
 from gym_linkadapt.benchmarks.plan import MAX_EPISODES, SHARD_EPISODES, Shard, versions
@@ -128,11 +130,15 @@ class Recording:
                 for slot in range(slots):
                     action = agent.act(observations[-1].copy())
                     observation, reward, _, _, info = links.step(action)
+                    agent.hear(observation, reward)
                     actions.append(np.array(action, np.int64).reshape(shard.episodes))
                     observations.append(observation)
                     rewards.append(reward)
                     infos.append(info)
                     report(shard.first_episode * slots + (slot + 1) * shard.episodes, self.steps)
+        except UpdatesItself:
+            self._entrant = dataclasses.replace(self._entrant, updates_itself=True)
+            return self._play(shard, report)
         except (Exception, SystemExit) as error:
             failure = Failure(
                 agent=self._entrant.spec,

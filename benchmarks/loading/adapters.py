@@ -11,17 +11,23 @@ from typing import Any
 import numpy as np
 
 from gym_linkadapt._errors import InputError, InputTypeError, warn
-from gym_linkadapt.agents import sb3
-from gym_linkadapt.agents.sb3.fit import is_sb3
-from gym_linkadapt.benchmarks.loading import learners, networks
+from gym_linkadapt.agents import Bandit, sb3
+from gym_linkadapt.agents._learners.forms import Form, parameters
+from gym_linkadapt.agents._learners.libraries import PredictingLearner, as_learner
+from gym_linkadapt.agents._learners.own_calls import OwnCalls
+from gym_linkadapt.agents._shared.raw_observations import slots_were_skipped
+from gym_linkadapt.agents.sb3.fit import Behind, is_sb3
+from gym_linkadapt.benchmarks.loading import networks
 from gym_linkadapt.benchmarks.loading.function_copies import copier, holds_closure
 from gym_linkadapt.benchmarks.loading.generators import seeded_globals
-from gym_linkadapt.benchmarks.loading.players import Batched, OneLinkAgents, Player, Staged
+from gym_linkadapt.benchmarks.loading.players import Batched, Learner, OneLinkAgents, Player
 from gym_linkadapt.benchmarks.loading.wrapped import WrappedEpisodes, Wrapper
 from gym_linkadapt.envs.faces import spaces
+from gym_linkadapt.envs.ledger import Ledger
 from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.scenario import Scenario
 
+_MASK_NAMES = ("action_masks", "action_mask", "mask")
 _UNTRAINED = (
     "It builds a network with new random weights, which would be scored untrained. Give the "
     "trained module itself, or a function that loads its weights and returns it."
@@ -45,43 +51,41 @@ def start_player(
     link: LinkInfo,
     episode_seeds: Sequence[int],
     seed: int,
+    is_taught: bool = True,
 ) -> Player:
     """A fresh, reset agent from a class, an object, a policy function or a function that makes one.
 
     Constructors and `reset` get those of `link`, `seed` and `num_envs` that they name.
+    A player that raises `UpdatesItself` must be started again, with `is_taught=False`.
     """
     num_envs, source = len(episode_seeds), with_training_environment(source)
     make = partial(_maker(source, arguments, num_envs), link=link)
     agent = make(seed=seed)
     if networks.is_module(agent) and (inspect.isclass(source) or inspect.isfunction(source)):
         _check_trained(agent, make, seed)
-    if hasattr(agent, "predict") and not (
-        hasattr(agent, "act") or learners.learns_and_predicts(agent)
-    ):
-        learners.update_of(agent)  # for its warning
+    if _only_predicts(agent):
         agent = sb3.Predictor(agent)
-    if inspect.ismethod(source) and learners.update_of(source.__self__):
-        warn("It is a method of an online learner, which is never updated. Give the object itself.")
 
     own = sb3.own_wrappers(agent) if isinstance(agent, sb3.Predictor) else None
     is_wrapped = wrapper or (own and not own.problem)
     wrapped = WrappedEpisodes(scenario, episode_seeds, wrapper, own) if is_wrapped else None
-    faced = wrapped.behind[:2] if wrapped else spaces(link)
     if isinstance(agent, sb3.Predictor):
         sb3.place_behind(agent, wrapped.behind if wrapped else None)
-    elif _is_built_in(agent) and faced != spaces(link):
-        raise InputError(
-            "A built-in agent needs the environment's own observations and actions, and the "
-            "wrapper changes them. Run it without the wrapper."
-        )
-    inner, agents = _started(agent, make, link, num_envs, seed, faced)
-    update = learners.update_of(agents[0]) if agents and not _is_built_in(agent) else None
-    if not (wrapped or update):
-        return inner
-    player = Staged(inner, wrapped)
-    if update:
-        player.reward(learners.Rewards(scenario, link), update, agents)
-    return player
+    elif wrapped:
+        if _is_built_in(agent) and wrapped.behind[:2] != spaces(link):
+            raise InputError(
+                "A built-in agent needs the environment's own observations and actions, and the "
+                "wrapper changes them. Run it without the wrapper."
+            )
+        if isinstance(agent, Bandit):
+            wrapped.on_skipping = partial(slots_were_skipped, agent)
+    inner, agents = _started(agent, make, link, num_envs, seed, wrapped.behind if wrapped else None)
+    calls = OwnCalls([_users_object(each) for each in agents])
+    played = inner, scenario.episode_slots, wrapped, calls
+    form = Form(getattr(agents[0], "update", None), link.table.num_mcs, isinstance(inner, Batched))
+    if is_taught and form.roles:
+        return Learner(*played, agents=agents, form=form, ledger=Ledger(scenario, link, num_envs))
+    return Player(*played)
 
 
 def check_form(source: Any) -> None:
@@ -102,41 +106,69 @@ def with_training_environment(agent: Any) -> Any:
 
 
 def _started(
-    agent: Any, make: Callable[..., Any], link: LinkInfo, num_envs: int, seed: int, faced: Any
+    agent: Any,
+    make: Callable[..., Any],
+    link: LinkInfo,
+    num_envs: int,
+    seed: int,
+    behind: Behind | None,
 ) -> tuple[Batched | OneLinkAgents, list[Any]]:
-    """The player, and the objects in it that might learn."""
-    observation_space, action_space = faced
+    """What decides, and the objects in it."""
+    observation_space, action_space = behind[:2] if behind else spaces(link)
     is_discrete = hasattr(action_space, "n")
     num_actions = int(action_space.n) if is_discrete and not action_space.start else None
 
     def fresh(own_seed: int) -> Any:
-        made = learners.as_learner(make(seed=own_seed), num_actions or 0)
+        made = as_learner(make(seed=own_seed), num_actions or 0, own_seed)
         _reset(made, link=link, seed=own_seed)
         check_form(made)
         return made
 
+    def fed(act: Any, rows: int | slice) -> Any:
+        taken = parameters(act)
+        if networks.is_module(agent):
+            act = networks.with_sizes_explained(act, agent, link, behind)
+        name = next((name for name in _MASK_NAMES if name in taken), None)
+        if name and behind and (masks := behind.masks):
+            return lambda observation: act(observation, **{name: masks()[rows]})
+        return act
+
     if isinstance(agent, networks.OnnxModel):
-        return Batched(agent.policy(observation_space, action_space), is_discrete), []
-    if "num_envs" in _parameters(getattr(agent, "reset", None)):
+        return Batched(agent.policy(observation_space, action_space), is_discrete), [agent]
+    if "num_envs" in parameters(getattr(agent, "reset", None)):
         _reset(agent, link=link, num_envs=num_envs, seed=seed)
-        return Batched(agent.act, is_discrete), [agent]
+        return Batched(fed(agent.act, slice(None)), is_discrete), [agent]
     way = None
     if networks.is_module(agent) and not hasattr(agent, "act"):
         _check_forward(agent)
         network = partial(networks.Network, action_space=action_space)
         way = networks.way_to_call(lambda: network(fresh(seed)), copy.deepcopy(observation_space))
-        if way == "act" and not learners.update_of(agent):
-            return Batched(network(fresh(seed)).act, is_discrete), []
+        if way == "act" and not Form(getattr(agent, "update", None)).roles:
+            module = fresh(seed)
+            return Batched(fed(network(module).act, slice(None)), is_discrete), [module]
         way = "act_on_a_batch_of_one" if way == "act" else way
     agents = [fresh(s) for s in np.random.SeedSequence(seed).generate_state(num_envs).tolist()]
     policies = [getattr(network(each), way) if way else _policy(each) for each in agents]
-    return OneLinkAgents(policies, num_actions), agents
+    return OneLinkAgents([fed(act, row) for row, act in enumerate(policies)], num_actions), agents
 
 
 def _policy(agent: Any) -> Any:
     act = getattr(agent, "act", agent)
-    is_blind = inspect.ismethod(act) and not _parameters(act)
+    is_blind = inspect.ismethod(act) and not parameters(act)
     return (lambda observation: act()) if is_blind else act
+
+
+def _users_object(agent: Any) -> Any:
+    """What an adapter or a method stands for."""
+    if isinstance(agent, sb3.Predictor | PredictingLearner):
+        return agent._model
+    return getattr(agent.func, "__self__", agent) if isinstance(agent, partial) else agent
+
+
+def _only_predicts(agent: Any) -> bool:
+    return hasattr(agent, "predict") and not (
+        hasattr(agent, "act") or PredictingLearner.suits(agent)
+    )
 
 
 def _is_built_in(agent: Any) -> bool:
@@ -169,7 +201,7 @@ def _check_forward(module: Any) -> None:
 def _maker(source: Any, arguments: Mapping[str, Any], copies: int) -> Callable[..., Any]:
     """A function from `link` and `seed` to an agent with state of its own."""
     if inspect.isclass(source) or _is_factory(source, arguments):
-        named = _parameters(source)
+        named = parameters(source)
         first: list[Any] = []
         copy_of_first = cache(lambda: copier(first[0], copies))
 
@@ -201,8 +233,7 @@ def _in_evaluation_mode(agent: Any) -> Any:
 
 
 def _copy(agent: Any) -> Any:
-    is_batched = hasattr(agent, "predict") and not learners.learns_and_predicts(agent)
-    if is_batched or "num_envs" in _parameters(getattr(agent, "reset", None)):
+    if _only_predicts(agent) or "num_envs" in parameters(getattr(agent, "reset", None)):
         with contextlib.suppress(TypeError):  # holds a lock or a file; its reset must do
             return copy.deepcopy(agent)
         return agent
@@ -212,20 +243,13 @@ def _copy(agent: Any) -> Any:
 def _reset(agent: Any, **offered: Any) -> None:
     if not hasattr(agent, "reset"):
         return
-    named = _parameters(agent.reset)
+    named = parameters(agent.reset)
     first = next(iter(named.values()), None)
     if first and first.name not in offered and _is_required(first):  # the link, by another name
         agent.reset(offered.pop("link"), **{k: v for k, v in offered.items() if k in named})
     else:
         takes_all = any(p.kind is p.VAR_KEYWORD for p in named.values())
         agent.reset(**{k: v for k, v in offered.items() if takes_all or k in named})
-
-
-def _parameters(function: Any) -> Mapping[str, inspect.Parameter]:
-    try:
-        return inspect.signature(function).parameters
-    except (TypeError, ValueError):
-        return {}
 
 
 def _is_required(parameter: inspect.Parameter) -> bool:
@@ -236,5 +260,5 @@ def _is_factory(source: Any, arguments: Mapping[str, Any]) -> bool:
     """A function that takes no observation makes an agent."""
     return inspect.isfunction(source) and not any(
         name.startswith("obs") or (_is_required(p) and name not in (*arguments, "link", "seed"))
-        for name, p in _parameters(source).items()
+        for name, p in parameters(source).items()
     )

@@ -30,6 +30,7 @@ class Entrant:
         tuned: Its parameters were chosen for one scenario.
         is_built_in: No code or data of the user's takes part.
         is_added: The user added it to a suite's agents.
+        updates_itself: It was seen to call its own `update`, so the harness does not.
         wrapper: The function that wraps its environment, carried like an agent.
     """
 
@@ -43,6 +44,7 @@ class Entrant:
     tuned: bool = False
     is_built_in: bool = False
     is_added: bool = False
+    updates_itself: bool = False
     wrapper: "Entrant | None" = None
 
     @contextlib.contextmanager
@@ -52,7 +54,9 @@ class Entrant:
             source, wrapper = self._source(stack), None
             if self.wrapper:
                 wrapper = partial(self.wrapper._source(stack), **self.wrapper.arguments)
-            yield partial(start_player, source, self.arguments, wrapper)
+            yield partial(
+                start_player, source, self.arguments, wrapper, is_taught=not self.updates_itself
+            )
 
     def description(self) -> dict[str, Any]:
         """Plain JSON values that tell this agent from any other."""

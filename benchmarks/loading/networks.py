@@ -3,7 +3,6 @@
 import contextlib
 import inspect
 import os
-import re
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
@@ -14,11 +13,12 @@ import numpy as np
 
 from gym_linkadapt._errors import InputError, import_extra, warn
 from gym_linkadapt._types import Array
-from gym_linkadapt.agents.sb3 import one_torch_thread
+from gym_linkadapt.agents.sb3 import fit, one_torch_thread
 from gym_linkadapt.benchmarks.loading.generators import seeded_globals
 from gym_linkadapt.benchmarks.loading.wrapped import stacked
+from gym_linkadapt.link.info import LinkInfo
 
-_STATE_NAME = re.compile(r"state|hid|mem|carry|^h[xc0]?$")
+_OF_STATE = ("state", "hid", "mem", "carry")
 _PROBE_SLOTS, _PROBE_LINKS = 2, 4
 _ONNX_TYPES = {"tensor(float)": "f4", "tensor(double)": "f8", "tensor(float16)": "f2"}
 
@@ -55,6 +55,25 @@ def warning_of_training_mode() -> Iterator[None]:
         if torch := sys.modules.get("torch"):
             stack.enter_context(torch.nn.modules.module.register_module_forward_pre_hook(check))
         yield
+
+
+def with_sizes_explained(
+    act: Callable[..., Any], module: Any, link: LinkInfo, behind: fit.Behind | None
+) -> Callable[..., Any]:
+    """`act`, whose failure names the module's sizes where those do not fit."""
+
+    def explained(*arguments: Any, **keywords: Any) -> Any:
+        try:
+            return act(*arguments, **keywords)
+        except (RuntimeError, _NoScores) as error:
+            fit.check_module(module, link, behind, took_input=isinstance(error, _NoScores))
+            raise
+
+    return explained
+
+
+class _NoScores(InputError):
+    """No output of a network has the size of the action space."""
 
 
 class Network:
@@ -194,7 +213,7 @@ def chosen(outputs: Any, action_space: Any, rows: int) -> Array:
             found.append(array.reshape(rows))
     if not found or any((other != found[0]).any() for other in found[1:]):
         problem = "They name different actions" if found else "None of them does"
-        raise InputError(
+        raise (InputError if found else _NoScores)(
             f"A network must give a score for each of the {count} actions, or the action. For "
             f"{rows} observations, its outputs have the shapes {[a.shape for a in arrays]}. "
             f"{problem}: give a network that returns only the scores."
@@ -230,7 +249,9 @@ def _is_recurrent(module: Any) -> bool:
         names = [argument.name for argument in module.forward.schema.arguments[1:]]
     kinds = sys.modules["torch"].nn.RNNBase, sys.modules["torch"].nn.RNNCellBase
     has_cells = any(isinstance(layer, kinds) for layer in module.modules())
-    return len(names) > 1 and (has_cells or bool(_STATE_NAME.search(names[1])))
+    second = "".join(names[1:2])
+    is_state = second in ("h", "hx", "hc", "h0") or any(word in second for word in _OF_STATE)
+    return is_state or (has_cells and bool(second))
 
 
 def _session(content: bytes) -> Any:

@@ -2,25 +2,24 @@
 
 import copy
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from gym_linkadapt._arguments import checked_actions
-from gym_linkadapt._errors import InputError
+from gym_linkadapt._errors import collected_warnings, warn
 from gym_linkadapt._types import Array
-from gym_linkadapt.benchmarks.loading.learners import Rewards, Update
+from gym_linkadapt.agents._learners.forms import Form
+from gym_linkadapt.agents._learners.own_calls import OwnCalls, UpdatesItself
 from gym_linkadapt.benchmarks.loading.wrapped import WrappedEpisodes, stacked
-
-
-class Player(Protocol):
-    """An agent that has been reset."""
-
-    def act(self, observation: Array, /) -> Any: ...
+from gym_linkadapt.envs.ledger import Ledger, Step
+from gym_linkadapt.link.transition import Entry
 
 
 class Batched:
     """A function of a batch of observations, whose actions may come as a column."""
+
+    current_link = None
 
     def __init__(self, policy: Callable[[Any], Any], is_discrete: bool) -> None:
         self._policy, self._is_discrete = policy, is_discrete
@@ -54,46 +53,101 @@ class OneLinkAgents:
         return np.array(actions) if count else actions
 
 
-class Staged:
-    """An agent behind wrappers, or one that is given its rewards, or both."""
+class Player:
+    """An agent that has been reset. In each slot, call `act` and then `hear`."""
 
-    def __init__(self, inner: Batched | OneLinkAgents, wrapped: WrappedEpisodes | None) -> None:
-        self.inner, self._wrapped = inner, wrapped
-        self._learners: tuple[Rewards, Update, Sequence[Any]] | None = None
-        self._decisions: list[Any] = []
-
-    def reward(self, rewards: Rewards, update: Update, agents: Sequence[Any]) -> None:
-        """From now on, update these agents: one for each link, or one for all."""
-        self._learners = rewards, update, agents
+    def __init__(
+        self,
+        inner: Batched | OneLinkAgents,
+        slots: int,
+        wrapped: WrappedEpisodes | None,
+        calls: OwnCalls,
+    ) -> None:
+        self.inner, self._slots_left, self._wrapped, self._calls = inner, slots, wrapped, calls
 
     def act(self, observations: Array) -> Any:
-        if self._learners and self._decisions:
-            self._teach(observations, *self._learners)
+        """What the links send in the coming slot."""
         if self._wrapped:
-            return self._wrapped.next_actions(self._decide)
+            return self._wrapped.next_actions(self._decide, self._learn)
         return self._decide(observations)
 
+    def hear(self, observations: Array, rewards: Array) -> None:
+        """What that slot gave."""
+        self._slots_left -= 1
+        if not self._slots_left:
+            self._calls.warn_of_unused()
+
     def _decide(self, observations: Any) -> Any:
-        if not self._learners:
+        if not self._calls.unused:
             return self.inner.act(observations)
+        with self._calls.watching():
+            return self.inner.act(observations)
+
+    def _learn(self, steps: dict[int, Step]) -> None:
+        pass
+
+
+class Learner(Player):
+    """A player whose agents, one for each link or one for all, are updated after each step.
+
+    An agent may turn out to call its own `update`. So warnings about the harness's calls wait for
+    the end, and a failure in one waits until the agent has decided on some feedback.
+    """
+
+    def __init__(self, *played: Any, agents: Sequence[Any], form: Form, ledger: Ledger) -> None:
+        super().__init__(*played)
+        self._updates, self._form, self._ledger = [agent.update for agent in agents], form, ledger
+        self._is_watched, self._has_heard = "update" in self._calls.unused, False
+        self._warnings = dict.fromkeys(form.doubts)
+        self._failure: tuple[Exception, Any] | None = None  # with its link
+        if self._wrapped:
+            ledger.enter([None] * len(self._wrapped.seen), self._wrapped.steps_of_reset)
+
+    def hear(self, observations: Array, rewards: Array) -> None:
+        self._slots_left -= 1
+        if not self._wrapped:
+            rows = enumerate(zip(observations.copy(), rewards.tolist(), strict=True))
+            is_over = not self._slots_left
+            self._learn({n: Step(o, r, False, is_over, [(o, r)]) for n, (o, r) in rows})
+        if not self._slots_left:
+            self._raise_any_failure()
+            for message in self._warnings:
+                warn(message)
+            self._calls.warn_of_unused("update")
+
+    def _decide(self, observations: Any) -> Any:
         seen = copy.deepcopy(observations)  # the agent may write on its own
-        actions = self.inner.act(observations)
+        is_due = True
+        try:
+            actions, is_due = super()._decide(observations), self._has_heard
+        finally:  # if it failed, the harness's calls may be why
+            if self._is_watched and "update" not in self._calls.unused:
+                raise UpdatesItself
+            if is_due:
+                self._raise_any_failure()
         self._decisions = list(zip(seen, np.asarray(actions).tolist(), strict=True))
         return actions
 
-    def _teach(self, raw: Array, rewards: Rewards, update: Update, agents: Sequence[Any]) -> None:
-        if self._wrapped and not self._wrapped.in_step:
-            raise InputError("An online learner needs a wrapper whose steps are equally long.")
-        lessons = rewards.arrived(raw, self._decisions)
+    def _learn(self, steps: dict[int, Step]) -> None:
+        with collected_warnings() as said, self._calls.watching("update"):
+            entries = self._ledger.enter(self._decisions, steps)
+            self._has_heard |= any(entry.transition.outcomes for entry in entries.values())
+            try:
+                self._teach({} if self._failure else entries)
+            except Exception as error:
+                self._failure = error, self.inner.current_link
+        self._warnings |= dict.fromkeys(said)
+
+    def _teach(self, entries: dict[int, Entry]) -> None:
         if isinstance(self.inner, OneLinkAgents):
-            for link, lesson in lessons.items():
+            for link, entry in entries.items():
                 self.inner.current_link = link
-                update.teach_one(agents[link], lesson)
-        elif lessons:
-            update.teach_batch(agents[0], lessons, len(raw))
+                self._form.teach_one(self._updates[link], entry)
+        elif entries:
+            rows = [entries.get(link) for link in range(len(self._decisions))]
+            self._form.teach_batch(self._updates[0], rows)
 
-
-def current_link(player: Player | None) -> int | None:
-    """The link whose agent was called last, where each has its own."""
-    inner = player.inner if isinstance(player, Staged) else player
-    return inner.current_link if isinstance(inner, OneLinkAgents) else None
+    def _raise_any_failure(self) -> None:
+        if self._failure:
+            error, self.inner.current_link = self._failure
+            raise error from error.__cause__

@@ -4,6 +4,7 @@ Each episode is played on an environment of its own, inside the real wrappers. T
 reach those environments are then handed to the shard's simulator, which has the same episodes.
 """
 
+import copy
 import sys
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -13,9 +14,10 @@ import gymnasium as gym
 import numpy as np
 
 from gym_linkadapt._errors import InputError, InputTypeError, warn
-from gym_linkadapt._types import Ints
+from gym_linkadapt._types import Array, Ints
 from gym_linkadapt.agents.sb3.fit import Behind
 from gym_linkadapt.agents.sb3.wrappers import Wrappers, freeze_statistics, layers
+from gym_linkadapt.envs.ledger import Step
 from gym_linkadapt.envs.single import LinkAdaptEnv
 from gym_linkadapt.scenario import Scenario
 
@@ -32,6 +34,8 @@ class WrappedEpisodes:
     Attributes:
         behind: What the agent faces.
         seen: The latest wrapped observation of each episode.
+        steps_of_reset: By episode, the slots that a wrapper passed before the first decision.
+        on_skipping: Called when a step takes more than one slot.
     """
 
     def __init__(
@@ -53,9 +57,18 @@ class WrappedEpisodes:
             warn(f"The model was trained behind {', '.join(lacking)}, which wrapper= lacks.")
         normalises = any(vars(layer).get("norm_obs") for layer in chain)
         observation_space, action_space = self._groups[0].spaces
-        self.behind = Behind(observation_space, action_space, normalises, given is not None)
+        self._masks = self._new_masks()
+        masks = (lambda: self._masks) if len(self._masks) else None
+        self.behind = Behind(observation_space, action_space, normalises, given is not None, masks)
+        self.steps_of_reset = {
+            link: Step(None, 0.0, False, False, episode.new_slots())
+            for link, episode in enumerate(self._episodes)
+        }
+        self.on_skipping: Callable[[], None] = lambda: None
 
-    def next_actions(self, decide: Callable[[list[Any]], Any]) -> Ints:
+    def next_actions(
+        self, decide: Callable[[list[Any]], Any], learn: Callable[[dict[int, Step]], None]
+    ) -> Ints:
         """What the episodes send in the coming slot. A wrapper may make one step of many slots."""
         for _ in range(_MAX_IDLE_STEPS):
             if all(episode.sent for episode in self._episodes):
@@ -63,15 +76,30 @@ class WrappedEpisodes:
             actions = decide(self.seen)
             if len(actions) != len(self.seen):
                 raise InputError(f"Give one action a link: {len(self.seen)}, not {len(actions)}.")
+            self._check_allowed(actions)
+            steps: dict[int, Step] = {}
             for group in self._groups:
                 if not all(episode.is_over for episode in group.members):
-                    self.seen[group.rows] = group.step(actions[group.rows])
+                    self.seen[group.rows] = group.step(actions[group.rows], steps)
+            if any(len(step.slots) > 1 for step in steps.values()):
+                self.on_skipping()
+            if self.behind.masks:
+                self._masks = self._new_masks()
+            learn(steps)
         raise InputError("The wrapper does not step the environment that it was given.")
 
-    @property
-    def in_step(self) -> bool:
-        """Every episode has come equally far."""
-        return len({len(episode.sent) for episode in self._episodes}) == 1
+    def _new_masks(self) -> Array:
+        return np.array([mask for group in self._groups for mask in group.masks()])
+
+    def _check_allowed(self, actions: Any) -> None:
+        count = getattr(self.behind.action_space, "n", None)
+        if self._masks.shape[1:] == (count,) and not any(e.is_over for e in self._episodes):
+            places = np.ravel(actions) - self.behind.action_space.start
+            if not (self._masks * (np.arange(count) == places[:, None])).any(axis=1).all():
+                warn(
+                    "It chose an action that the wrapper's mask forbids, and that was sent. To get "
+                    "the mask, its act or predict must take action_masks."
+                )
 
 
 def stacked(observations: Any) -> Any:
@@ -108,6 +136,7 @@ class _Episode(LinkAdaptEnv):
         self.sent: deque[int] = deque(maxlen=0 if is_spare else None)
         self.is_started = self.is_over = False
         self._seed, self._slots = seed, 0
+        self._new_slots: list[tuple[Array, float]] = []
         is_prompt = not (scenario.feedback_delay_slots or scenario.feedback_loss)
         self._hidden = _OF_THE_CHANNEL if is_prompt else _OF_THE_CHANNEL | _OF_THE_OUTCOME
 
@@ -123,10 +152,16 @@ class _Episode(LinkAdaptEnv):
         if not self.is_over:
             self._last = super().step(action)
             self.sent.append(int(action))
+            self._new_slots += [self._last[:2]] * (self.sent.maxlen != 0)
             self._slots, self.is_over = self._slots + 1, self._last[3]
         info = _Info(self._last[4])
         info.hidden = self._hidden
         return self._last[0].copy(), *self._last[1:4], info
+
+    def new_slots(self) -> list[tuple[Array, float]]:
+        """The observation and reward of each slot since the last call."""
+        slots, self._new_slots = self._new_slots, []
+        return slots
 
     def ended_early(self) -> InputError:
         return InputError(
@@ -146,19 +181,44 @@ class _Group:
 
     def reset(self) -> list[Any]:
         seen = self.env.reset()
+        self._info = seen[1] if isinstance(self.env, gym.Env) else {}
         if not all(episode.is_started for episode in self.members):
             raise InputError("wrapper must wrap the environment that it is given, not another.")
         if isinstance(self.env, gym.Env):
             return [seen[0]]
         return self._rows(seen[0] if isinstance(self.env, gym.vector.VectorEnv) else seen)
 
-    def step(self, actions: Any) -> list[Any]:
-        if not isinstance(self.env, gym.Env):
-            return self._rows(self.env.step(np.array([*actions, *[actions[0]] * self._spares]))[0])
-        seen, _, terminated, truncated, _ = self.env.step(actions[0])
-        if (terminated or truncated) and not self.members[0].is_over:
-            raise self.members[0].ended_early()
-        return [seen]
+    def step(self, actions: Any, steps: dict[int, Step]) -> list[Any]:
+        """The next observations. Adds the step of each episode that was under way to `steps`."""
+        under_way = [row for row, episode in enumerate(self.members) if not episode.is_over]
+        if isinstance(self.env, gym.Env):
+            observation, reward, terminated, truncated, self._info = self.env.step(actions[0])
+            if (terminated or truncated) and not self.members[0].is_over:
+                raise self.members[0].ended_early()
+            seen, rewards, infos = [observation], [reward], None
+        else:
+            batch, rewards, *_, infos = self.env.step(
+                np.array([*actions, *[actions[0]] * self._spares])
+            )
+            seen, terminated = self._rows(batch), False
+        for row in under_way:
+            episode, info = self.members[row], infos[row] if isinstance(infos, list) else {}
+            last = copy.deepcopy(info.get("terminal_observation", seen[row]))
+            ends = bool(terminated), episode.is_over
+            steps[self.rows.start + row] = Step(
+                last, float(rewards[row]), *ends, episode.new_slots()
+            )
+        return seen
+
+    def masks(self) -> list[Any]:
+        """From sb3-contrib's `action_masks()` or Gymnasium's `info["action_mask"]`, if any."""
+        if "action_mask" in self._info:
+            return [self._info["action_mask"]]
+        envs = vars(list(layers(self.env))[-1]).get("envs", [self.env])[: len(self.members)]
+        offering = [
+            e for e in envs if isinstance(e, gym.Env) and e.has_wrapper_attr("action_masks")
+        ]
+        return [env.get_wrapper_attr("action_masks")() for env in offering]
 
     def _rows(self, batch: Any) -> list[Any]:
         if isinstance(batch, dict):

@@ -228,3 +228,49 @@ def test_an_ars_zip_scores_as_its_model(train, tmp_path):
     model.save(tmp_path / "ars.zip")
     assert bits(tmp_path / "ars.zip") == bits(model) == truly(model)
     assert SavedModel.read(tmp_path / "ars.zip").description["algorithm"] == "ARS"
+
+
+class Masks(gym.Wrapper):
+    """Allows three MCS, which move with each ACK."""
+
+    acks = 0
+
+    def step(self, action):
+        stepped = self.env.step(action)
+        self.acks += int(stepped[0][3] > 0)
+        return stepped
+
+    def allowed(self):
+        return np.arange(29) // 3 == self.acks % 5
+
+
+def test_a_maskable_model_gets_its_masks_or_a_warning(literal_masked, tmp_path):
+    model, masked, expected = literal_masked
+    model.save(tmp_path / "bare.zip")
+    SavedModel.from_model(model).write(tmp_path / "whole.zip")
+    assert bits(model) == bits(model.policy) == bits(tmp_path / "whole.zip") == expected
+    assert bits(tmp_path / "bare.zip", wrapper=masked) == expected
+    with pytest.warns(UserWarning, match="takes action masks, and gets none"):
+        assert bits(tmp_path / "bare.zip") != expected
+
+
+@pytest.fixture
+def literal_masked():
+    contrib = pytest.importorskip("sb3_contrib", reason="needs the extra sb3")
+    from sb3_contrib.common.wrappers import ActionMasker
+
+    def masked(env):
+        return ActionMasker(Masks(env), Masks.allowed)
+
+    env, totals = masked(gym.make(VEHB, episode_slots=SLOTS)), [0, 0, 0]
+    model = contrib.MaskablePPO("MlpPolicy", env, n_steps=8, batch_size=8, seed=0, device="cpu")
+    for episode in range(3):
+        env = masked(gym.make(VEHB, episode_slots=SLOTS))
+        observation, _ = env.reset(seed=episode_seed(episode))
+        for _ in range(SLOTS):
+            action, _ = model.predict(
+                observation, action_masks=env.action_masks(), deterministic=True
+            )
+            observation, *_, info = env.step(action)
+            totals[episode] += info["bits"]
+    return model, masked, totals

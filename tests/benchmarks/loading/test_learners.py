@@ -156,7 +156,7 @@ def test_each_transmission_rewards_the_decision_that_chose_its_block_when_feedba
     for slot in range(29):
         seen.append(observation.tolist())
         observation, reward, *_, info = env.step(slot)
-        if info["mcs"] >= 0 and (due := slot + 1 + fields["feedback_delay_slots"]) < 29:
+        if info["mcs"] >= 0 and (due := slot + 1 + fields["feedback_delay_slots"]) <= 29:
             expected.append((due, info["mcs"], reward, seen[info["mcs"]]))
     Diary.heard.clear()
     evaluate(Diary, VEHB, 1, episode_slots=29, **fields)
@@ -169,7 +169,7 @@ def test_lost_feedback_gives_no_reward():
     evaluate(Diary, VEHB, 1, **fields)
     env, expected = gym.make(VEHB, **fields), []
     env.reset(seed=episode_seed(0))
-    for slot in range(199):
+    for slot in range(200):
         observation, *_, info = env.step(slot % 29)
         told = Feedback.from_observation(observation, env.unwrapped.link)
         if told.heard or told.resent_ack or told.resent_nack:
@@ -181,9 +181,19 @@ def test_lost_feedback_gives_no_reward():
 @pytest.mark.parametrize(
     ("name", "method"),
     [
-        ("update", lambda self, state, action, reward, next_state: None),
+        ("update", lambda self, state, action, reward, next_state, info: None),
+        ("update", lambda self, states, actions, rewards, next_states, dones: None),
         ("update", lambda self, batch: None),
+        ("update", lambda self, *values: None),
         ("learn", lambda self, action, reward: None),
+        ("learn", lambda self, a, r: None),
+        ("learn", lambda self, transition: None),
+        ("observe", lambda self, mcs, ack: None),
+        ("on_feedback", lambda self, x: None),
+        ("on_nack", lambda self: None),
+        ("tell", lambda self, i, value: None),
+        ("getReward", lambda self, arm, value: None),
+        ("digest", lambda self, *, crc_ok: None),
     ],
 )
 def test_a_way_to_learn_that_is_not_called_is_warned_of(name, method):
@@ -191,6 +201,120 @@ def test_a_way_to_learn_that_is_not_called_is_warned_of(name, method):
         bits(type("Learner", (), {"act": lambda self, observation: 3, name: method}))
     with pytest.warns(UserWarning, match=rf"{name}\(.*is never called"):
         bits(type("Learner", (), {"predict": lambda self, batch: [3, 3], name: method}))
+
+
+def test_other_methods_raise_no_alarm():
+    class Trained(Greedy):
+        def save(self, path): ...
+        def mean_reward(self): ...
+        def evaluate(self, state, action): ...
+        def observe(self, mcs, ack): ...
+
+        def update(self, action, reward, rate=0.3):
+            self.observe(action, reward > 0)
+            super().update(action, reward)
+
+    before = dict(vars(Trained))
+    assert bits(Trained) == bits(Greedy)
+    assert vars(Trained).items() >= before.items()
+    assert "act" not in vars(Trained)
+
+
+@pytest.mark.parametrize("fields", [{}, {"feedback_delay_slots": 3}])
+@pytest.mark.parametrize("period", [1, 7])
+def test_an_agent_that_updates_itself_is_left_to_do_so(literal, fields, period):
+    class Tabular:
+        __slots__ = ("mcs", "slot")
+
+        def __init__(self):
+            self.mcs = self.slot = 0
+
+        def act(self, observation):
+            self.slot += 1
+            if observation[3] and self.slot % period == 0:
+                self.update(0, self.mcs, observation[3], 0)
+            return self.mcs
+
+        def update(self, state, action, reward, next_state):
+            if period == 1:
+                hash(state)  # fails on an observation
+            self.mcs = min(max(action + (1 if reward > 0 else -2), 0), 28)
+
+    expected = literal(lambda: Tabular().act, VEHB, 2, episode_slots=SLOTS, **fields)
+    assert bits(Tabular, **fields) == expected
+
+
+def test_a_failure_in_update_is_reported():
+    class Failing(Greedy):
+        def update(self, transition):
+            raise KeyError("my fault")
+
+    for slots in (1, 9):
+        with pytest.raises(AgentError, match=r"(?s)episode 0.*in update.*my fault"):
+            evaluate(Failing, VEHB, 2, episode_slots=slots)
+
+
+def alternating(update):
+    def act(self, observation):
+        self.slot = getattr(self, "slot", 0) + 1
+        return self.link.num_actions - 1 - self.slot % 2
+
+    def reset(self, link):
+        self.link = link
+
+    return type("Learner", (), {"act": act, "reset": reset, "update": update})
+
+
+LATE, HARQ = {"feedback_delay_slots": 2}, {"max_transmissions": 4}
+RANKS = {"standard": "nr", "num_tx": 2, "num_rx": 2, "rank": "agent", "cqi_period_slots": 5}
+
+
+@pytest.mark.parametrize(
+    ("update", "more", "message"),
+    [
+        (lambda self, reward: 0, LATE, "earlier actions than its last"),
+        (lambda self, obs, r: 0, HARQ, "earlier actions than its last"),
+        (lambda self, success: 0, LATE, "earlier actions than its last"),
+        (lambda self, action, reward, ack: 0, HARQ, "hears retransmissions too"),
+        (lambda self, mcs, reward: 0, RANKS, "MCS without the rank"),
+        (lambda self, s, a, r, next_state: 0, LATE, "a transmitter does not know"),
+        (lambda self, transition: transition.reward, {"feedback_loss": 0.2}, "does not know"),
+        (
+            lambda self, mcs, ack: 0,
+            {"wrapper": lambda env: gym.wrappers.TransformAction(env, lambda a: a // 2, None)},
+            "the wrapper sent another",
+        ),
+    ],
+)
+def test_a_form_that_cannot_tell_all_on_a_link_is_warned_of_only_there(update, more, message):
+    bits(alternating(update))
+    with pytest.warns(UserWarning, match=message):
+        bits(alternating(update), **more)
+
+
+def test_a_name_that_is_not_known_is_warned_of():
+    class Unnamed(Greedy):
+        def update(self, arm, value):
+            super().update(arm, value)
+
+    with pytest.warns(UserWarning, match="gets the reward as 'value'"):
+        assert bits(Unnamed) == bits(Greedy)
+    with pytest.warns(UserWarning, match="never gets 'obs2'"):
+        bits(alternating(lambda self, obs, action, reward, obs2=None: 0))
+
+
+def test_an_outer_loop_keeps_its_limit_under_harq():
+    class OuterLoop:
+        level = 10.0
+
+        def act(self, observation):
+            return int(np.clip(self.level, 0, 28))
+
+        def update(self, ack):
+            self.level += 0.1 if ack else -0.9
+
+    result = evaluate(OuterLoop, VEHB, 4, **HARQ)
+    assert result.bler == pytest.approx(0.1, abs=0.01)  # its level moves by 100 steps at most
 
 
 def test_a_river_policy_learns():
@@ -216,5 +340,50 @@ def test_a_mabwiser_bandit_learns(is_contextual):
         lambda agent, seen, action, reward: agent.partial_fit([action], [reward], *context(seen)),
     )
     assert bits(bandit) == expected
-    unfitted = mab.MAB(arms, mab.LearningPolicy.EpsilonGreedy(0.5))
-    assert np.count_nonzero(evaluate(unfitted, VEHB, 1, episode_slots=30).mcs_counts) == 3
+
+
+def favourite(agent, **more):
+    """On this link, MCS 2 and 16 nearly always arrive, and 28 never does."""
+    return evaluate(agent, "LinkAdapt-AWGN-v0", 1, episode_slots=150, **more).mcs_counts.argmax()
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "neighbours"),
+    [
+        ("UCB1", [0.2], None),
+        ("EpsilonGreedy", [0.05], None),
+        ("Softmax", [0.05], None),
+        ("ThompsonSampling", [], None),
+        ("LinGreedy", [0.05], None),
+        ("UCB1", [0.2], 3),
+    ],
+)
+def test_an_unfitted_mabwiser_bandit_finds_the_best_arm(name, arguments, neighbours):
+    mab = pytest.importorskip("mabwiser.mab")
+    near = neighbours and mab.NeighborhoodPolicy.KNearest(neighbours)
+    bandit = mab.MAB([2, 16, 28], getattr(mab.LearningPolicy, name)(*arguments), near)
+    assert favourite(bandit, feedback_delay_slots=2, history_slots=1) == 16
+
+
+def test_a_bandit_that_counts_successes_seeks_the_reward():
+    bandit, proba = pytest.importorskip("river.bandit"), pytest.importorskip("river.proba")
+
+    def three_arms(env):
+        return gym.wrappers.TransformAction(env, [2, 16, 28].__getitem__, gym.spaces.Discrete(3))
+
+    for policy in (bandit.ThompsonSampling(proba.Beta(), seed=0), bandit.BayesUCB(seed=0)):
+        counts = evaluate(policy, "LinkAdapt-AWGN-v0", 2, episode_slots=150, wrapper=three_arms)
+        assert counts.mcs_counts[16] > 240  # counting every ACK would give MCS 2 half the slots
+        with pytest.raises(AgentError, match="needs rewards from 0 to 1"):
+            bits(policy, nack_penalty=0.5)
+
+
+def test_a_bandit_that_will_not_explore_is_warned_of():
+    bandit, proba = pytest.importorskip("river.bandit"), pytest.importorskip("river.proba")
+    mab = pytest.importorskip("mabwiser.mab")
+    with pytest.warns(UserWarning, match="hardly explores"):
+        bits(bandit.ThompsonSampling(proba.Gaussian()))
+    partly_fitted = mab.MAB([2, 16], mab.LearningPolicy.UCB1())
+    partly_fitted.fit([2], [0.1])
+    with pytest.warns(UserWarning, match=r"never tries the arms that its fit lacked, \[16\]"):
+        bits(partly_fitted)

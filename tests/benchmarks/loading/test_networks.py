@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from gymnasium.spaces import Box, Discrete
 
 from gym_linkadapt import InputError
 from gym_linkadapt.benchmarks import AgentError, evaluate, load_run
@@ -110,8 +111,8 @@ class NoForward(nn.Module):
         (Untrained, "would be scored untrained"),
         (lambda: Untrained(), "would be scored untrained"),
         (NoForward(), r"no forward.*\['actor'\]"),
-        (nn.Linear(34, 15), r"each of the 29 actions.*\(1, 15\)"),
-        (nn.Linear(10, 29), "shapes cannot be multiplied"),
+        (Net(lambda net, x: net(x)[..., :15]), r"each of the 29 actions.*\(1, 15\)"),
+        (Net(lambda net, x: net(x[..., :10])), "shapes cannot be multiplied"),
         (Net(lambda net, x: net(x) * torch.nan), "NaN"),
         (Net(lambda net, x: (net(x), -net(x))), "different actions"),
     ],
@@ -119,6 +120,27 @@ class NoForward(nn.Module):
 def test_a_module_that_cannot_be_scored_is_refused(agent, message):
     with pytest.raises(AgentError, match=message):
         bits(agent)
+
+
+@pytest.mark.parametrize("wrapper", [None, lambda env: env])
+@pytest.mark.parametrize(("inputs", "outputs"), [(10, 29), (68, 29), (34, 15), (87, 112)])
+def test_a_module_of_the_wrong_size_gets_the_message_of_a_model(inputs, outputs, wrapper):
+    class Model:
+        observation_space, action_space = Box(-1, 1, (inputs,)), Discrete(outputs)
+
+        def predict(self, observations):
+            raise NotImplementedError
+
+    class Acting(nn.Sequential):
+        def act(self, observation):
+            return self(torch.tensor(observation)).argmax()
+
+    layers, messages = (nn.Linear(inputs, 8), nn.Tanh(), nn.Linear(8, outputs)), set()
+    for agent in (Model(), nn.Sequential(*layers), *[Acting(*layers)] * (inputs != 34)):
+        with pytest.raises(AgentError, match="The model was trained for") as refusal:
+            bits(agent, wrapper=wrapper)
+        messages.add(str(refusal.value).partition("\n")[2])
+    assert len(messages) == 1
 
 
 def test_dropout_inside_a_function_is_warned_of(expected):

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from gymnasium import wrappers
 
-from gym_linkadapt import InputError
-from gym_linkadapt.agents import LTS, OLLA
+from gym_linkadapt import Feedback, InputError
+from gym_linkadapt.agents import LTS, OLLA, Bandit, Particle
 from gym_linkadapt.benchmarks import AgentError, evaluate, load_run
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -129,6 +129,69 @@ def test_a_built_in_agent_refuses_normalised_observations_in_a_users_loop(litera
     agent.reset(gym.make(VEHB, **settings).unwrapped.link)
     with pytest.raises(InputError, match="NormalizeObservation"):
         literal(lambda: agent.act, VEHB, 1, wrappers.NormalizeObservation, **SHORT | settings)
+
+
+class SkipIgnored(gym.Wrapper):
+    def step(self, action):
+        while True:
+            stepped = self.env.step(action)
+            if stepped[3] or Feedback.from_observation(stepped[0], self.unwrapped.link).decides:
+                return stepped
+
+
+@pytest.mark.parametrize("history_slots", [1, 16])
+def test_a_built_in_agent_is_refused_behind_a_wrapper_that_skips_slots(history_slots):
+    fields = {"tdd_pattern": "DDDSU", "history_slots": history_slots}
+    with pytest.raises(AgentError, match="a wrapper skips slots"):
+        bits("olla", SkipIgnored, **fields)
+    assert bits("fixed(mcs=9)", SkipIgnored, **fields) == bits("fixed(mcs=9)", None, **fields)
+    assert bits("olla", SkipIgnored) == bits("olla", None)  # it has nothing to skip
+
+
+@pytest.mark.parametrize("wrapper", [SkipIgnored, UntilANack])
+def test_a_bandit_notices_skipped_slots_in_a_users_loop(literal, wrapper):
+    class Own(Bandit):
+        def start(self): ...
+        def learn(self, feedback): ...
+        def select(self):
+            return np.array([12])
+
+    def play(agent, wrapper):
+        agent.reset(gym.make(harq := "LinkAdapt-NR-HARQ-v0").unwrapped.link, seed=0)
+        literal(lambda: agent.act, harq, 2, wrapper, episode_slots=60)
+
+    play(Particle(), lambda env: env)  # a second episode without a reset is no skipping
+    with pytest.raises(InputError, match="a wrapper skips slots"):
+        play(Particle(), wrapper)
+    with pytest.warns(UserWarning, match="a wrapper skips slots"):
+        play(Own(), wrapper)
+
+
+class Masked(gym.Wrapper):
+    def action_masks(self):
+        return np.arange(29) < 9
+
+
+class MaskInInfo(gym.Wrapper):
+    def reset(self, **arguments):
+        return self.env.reset(**arguments)[0], {"action_mask": np.arange(29) < 9}
+
+    def step(self, action):
+        return *self.env.step(action)[:4], {"action_mask": np.arange(29) < 9}
+
+
+@pytest.mark.parametrize(
+    "wrapper", [Masked, MaskInInfo, lambda env: gym.vector.SyncVectorEnv([lambda: Masked(env)])]
+)
+def test_an_agent_gets_the_mask_or_is_warned_of_breaking_it(wrapper):
+    def highest(observation, action_mask=None):
+        return 28 if action_mask is None else np.flatnonzero(action_mask)[-1]
+
+    assert (
+        bits(highest, wrapper) == bits(lambda observation: 8, wrapper) == bits("fixed(mcs=8)", None)
+    )
+    with pytest.warns(UserWarning, match="the wrapper's mask forbids"):
+        bits(lambda observation: 9, wrapper)
 
 
 def test_the_command_and_a_suite_file_name_wrappers(linkadapt, project, literal):

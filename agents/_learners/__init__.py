@@ -1,0 +1,1 @@
+"""Adapters from other ways to learn online to `update(transition)`."""

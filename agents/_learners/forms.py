@@ -1,0 +1,159 @@
+"""`update(transition)`, and the forms whose parameters name parts of a transition."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+
+from gym_linkadapt._errors import InputError, warn
+from gym_linkadapt.link.transition import Entry, Outcome, Transition
+
+_SPELLINGS = {
+    "observation": "observation obs context state feature x s",
+    "action": "action arm decision choice a",
+    "mcs": "mcs",
+    "reward": "reward payoff rew r",
+    "ack": "ack success",
+    "rank": "rank",
+    "transmission": "transmission",
+    "bits": "bits",
+    "mask": "mask",
+    "next_observation": "next_observation next_obs next_state new_obs new_state obs_next s_next",
+    "terminated": "terminated",
+    "truncated": "truncated",
+    "done": "done",
+}
+ROLES = {
+    f"{before}{name}{after}": role
+    for role, names in _SPELLINGS.items()
+    for name in names.split()
+    for before in ("", "last_", "prev_", "chosen_", "selected_", "played_", "observed_")
+    for after in ("", "s", "_id", "_idx", "_index")
+    if not before or role in ("action", "mcs", "reward")
+}
+# For one link, these are of a method that trains on a replay buffer.
+_OF_BATCHES = {"transitions", "next_observations", "next_states", "new_states", "dones"}
+_VARIADIC = inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD
+_OF_A_STEP = {"next_observation", "terminated", "truncated"}
+_OF_A_BLOCK = {"mcs", "rank", "transmission", "ack", "bits"}
+
+
+def parameters(function: Any) -> Mapping[str, inspect.Parameter]:
+    """Empty for what has no signature."""
+    try:
+        return inspect.signature(function).parameters
+    except (TypeError, ValueError):
+        return {}
+
+
+class Form:
+    """How an agent's `update` is called.
+
+    Attributes:
+        roles: What each parameter gets; empty if the signature is not understood.
+        doubts: What is not sure about that.
+    """
+
+    def __init__(self, update: Any, num_mcs: int = 1, is_batched: bool = False) -> None:
+        taken = [p for p in parameters(update).values() if p.kind not in _VARIADIC]
+        required = [p for p in taken if p.default is p.empty]
+        self._title, self._num_mcs = f"Its update({', '.join(p.name for p in taken)})", num_mcs
+        self._positional = [p.name for p in required if p.kind is not p.KEYWORD_ONLY]
+        self.doubts: list[str] = []
+        known = [p for p in taken if is_batched or p.name not in _OF_BATCHES]
+        roles = {p.name: "transition" for p in known[:1] if _is_explicit(p)}
+        roles = roles or {p.name: ROLES[p.name] for p in known if p.name in ROLES}
+        pair = [roles.get(name) for name in self._positional]
+        if pair in (["action", None], ["mcs", None], [None, "reward"]):
+            name, role = self._positional[pair.index(None)], "reward" if pair[0] else "action"
+            roles[name] = role
+            self.doubts.append(self._said(f"gets the {role} as {name!r}. If it should, name it so"))
+        for each in taken:
+            is_blank = each.default is None or (isinstance(each.default, int) and not each.default)
+            if is_blank and each.name not in roles:
+                self.doubts.append(self._said(f"never gets {each.name!r}, which names no value"))
+        self._given = given = set(roles.values())
+        is_clear = len(given) == len(roles) and all(p.name in roles for p in required)
+        self.roles = roles if is_clear and given & {"transition", "reward", "ack", "bits"} else {}
+        # Who names the next observation and nothing of a block is written for Gymnasium's loop.
+        self._is_of_steps = "next_observation" in given and not given & _OF_A_BLOCK
+        self._is_outer_loop = not given & {"reward", "bits", "transmission"}
+        self._is_always_sure = "action" in given and not given & {"ack", "next_observation"}
+        if self._is_of_steps and "mask" in given and not is_batched:
+            self.doubts.append(self._said("always gets True as its mask, and not 1 − done"))
+
+    def teach_one(self, update: Callable[..., Any], entry: Entry) -> None:
+        """For an agent of one link."""
+        for lesson in self._lessons(entry):
+            self.call(update, lesson)
+
+    def teach_batch(self, update: Callable[..., Any], entries: Sequence[Entry | None]) -> None:
+        """For a batched agent. Rows outside the mask are placeholders."""
+        if "transition" in self._given:
+            self.call(update, {"transition": [entry and entry.transition for entry in entries]})
+            return
+        for rows in zip_longest(*(self._lessons(entry) if entry else [] for entry in entries)):
+            if not all(rows) and "mask" not in self._given:
+                raise InputError(
+                    "Only some links have feedback in this slot, so a batched agent's update must "
+                    "take a mask: update(actions, rewards, mask)."
+                )
+            blank = next(filter(None, rows)) | {"reward": 0.0, "ack": False, "mask": False}
+            columns = {n: np.array([(row or blank)[n] for row in rows]) for n in self._given}
+            self.call(update, columns)
+
+    def call(self, update: Callable[..., Any], lesson: dict[str, Any]) -> None:
+        """With these values, by role."""
+        named = {name: lesson[role] for name, role in self.roles.items()}
+        positional = [named.pop(name) for name in self._positional]
+        update(*positional, **named)
+
+    def _lessons(self, entry: Entry) -> list[dict[str, Any]]:
+        """The values for each call that a step brings."""
+        step, settled = entry
+        if "transition" in self._given:
+            return [{"transition": step}]
+        if self._is_of_steps:
+            return [self._values(step, step)]
+        lessons = []
+        for outcome in settled if "reward" in self._given else step.outcomes:
+            if outcome.transmission == 1 or not self._is_outer_loop:
+                lessons.append(values := self._values(step, outcome))
+                if not self._is_always_sure:
+                    self._check(values, step, outcome)
+        return lessons
+
+    def _values(self, step: Transition, about: Transition | Outcome) -> dict[str, Any]:
+        values = {"mask": True, "done": step.terminated or step.truncated}
+        for role in self._given - values.keys():
+            values[role] = getattr(step if role in _OF_A_STEP else about, role)
+        return values
+
+    def _check(self, values: dict[str, Any], step: Transition, outcome: Outcome) -> None:
+        given, action = self._given, outcome.action
+        if outcome.steps_ago and ("next_observation" in given or not given & {"action", "mcs"}):
+            late = (
+                "hears of earlier actions than its last, as feedback is late or a block is resent"
+            )
+            warn(self._said(f"{late}. That suits an outer loop, but credits no action rightly"))
+        if "ack" in given and "transmission" not in given:
+            if outcome.transmission > 1:
+                warn(self._said("hears retransmissions too, which an outer loop must leave out"))
+            if "reward" in given and len(step.outcomes) > 1:
+                warn(self._said("gets one ack for a step that sent several blocks"))
+        if "mcs" in given and "action" not in given and action != outcome.mcs:
+            if not isinstance(action, int) or action % self._num_mcs != outcome.mcs:
+                warn(self._said("gets its own action as the MCS, and the wrapper sent another"))
+                values["mcs"] = action
+            elif "rank" not in given:
+                warn(self._said("gets the MCS without the rank, and its action holds both"))
+
+    def _said(self, what: str) -> str:
+        return f"{self._title} {what}. update(transition) has everything by name."
+
+
+def _is_explicit(parameter: inspect.Parameter) -> bool:
+    is_annotated = parameter.annotation in (Transition, "Transition")
+    return is_annotated or parameter.name in ("transition", "transitions")
