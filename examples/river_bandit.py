@@ -17,9 +17,10 @@ class RiverBandit:
     def act(self, observation):
         return self.policy.pull(self.arms)
 
-    def update(self, action, reward):
-        """The harness calls this when a block's ACK or NACK arrives, and never earlier."""
-        self.policy.update(action, reward)
+    def update(self, transition):
+        """An outcome is an ACK or NACK that has just arrived, with the action that earned it."""
+        for outcome in transition.outcomes:
+            self.policy.update(outcome.action, outcome.reward)
 
 
 parser = argparse.ArgumentParser(description=__doc__)

@@ -37,7 +37,7 @@ class RiverPolicy(_Library):
         super().__init__(policy, seed, counts_successes=bool({"Beta", "BayesUCB"} & kinds))
         self._arms = list(range(num_actions))
         self._is_contextual = "context" in parameters(policy.pull)
-        if {"ThompsonSampling", "Gaussian"} <= kinds:
+        if {"ThompsonSampling", "Gaussian"} <= kinds and policy.burn_in < 2:
             warn(
                 "river's Gaussian has no spread until an arm's rewards differ, so ThompsonSampling "
                 "hardly explores with it. Give a large burn_in, or use Beta()."

@@ -92,7 +92,7 @@ class WrappedEpisodes:
         return np.array([mask for group in self._groups for mask in group.masks()])
 
     def _check_allowed(self, actions: Any) -> None:
-        count = getattr(self.behind.action_space, "n", None)
+        count = getattr(self.behind.action_space, "n", 0)
         if self._masks.shape[1:] == (count,) and not any(e.is_over for e in self._episodes):
             places = np.ravel(actions) - self.behind.action_space.start
             if not (self._masks * (np.arange(count) == places[:, None])).any(axis=1).all():
