@@ -15,7 +15,8 @@ _SPELLINGS = {
     "action": "action arm decision choice a",
     "mcs": "mcs",
     "reward": "reward payoff rew r",
-    "ack": "ack success",
+    "ack": "ack success acked is_ack crc_ok",
+    "nack": "nack",
     "rank": "rank",
     "transmission": "transmission",
     "bits": "bits",
@@ -36,6 +37,7 @@ ROLES = {
 # For one link, these are of a method that trains on a replay buffer.
 _OF_BATCHES = {"transitions", "next_observations", "next_states", "new_states", "dones"}
 _VARIADIC = inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD
+_NOTHING = {"reward": 0.0, "ack": False, "nack": False, "mask": False}
 _OF_A_STEP = {"next_observation", "terminated", "truncated"}
 _OF_A_BLOCK = {"mcs", "rank", "transmission", "ack", "bits"}
 
@@ -76,6 +78,7 @@ class Form:
                 self.doubts.append(self._said(f"never gets {each.name!r}, which names no value"))
         self._given = given = set(roles.values())
         is_clear = len(given) == len(roles) and all(p.name in roles for p in required)
+        given |= {"ack"} if "nack" in given else set()
         self.roles = roles if is_clear and given & {"transition", "reward", "ack", "bits"} else {}
         # Who names the next observation and nothing of a block is written for Gymnasium's loop.
         self._is_of_steps = "next_observation" in given and not given & _OF_A_BLOCK
@@ -100,7 +103,7 @@ class Form:
                     "Only some links have feedback in this slot, so a batched agent's update must "
                     "take a mask: update(actions, rewards, mask)."
                 )
-            blank = next(filter(None, rows)) | {"reward": 0.0, "ack": False, "mask": False}
+            blank = next(filter(None, rows)) | _NOTHING
             columns = {n: np.array([(row or blank)[n] for row in rows]) for n in self._given}
             self.call(update, columns)
 
@@ -127,8 +130,9 @@ class Form:
 
     def _values(self, step: Transition, about: Transition | Outcome) -> dict[str, Any]:
         values = {"mask": True, "done": step.terminated or step.truncated}
-        for role in self._given - values.keys():
+        for role in self._given - {"mask", "done", "nack"}:
             values[role] = getattr(step if role in _OF_A_STEP else about, role)
+        values["nack"] = not values.get("ack")
         return values
 
     def _check(self, values: dict[str, Any], step: Transition, outcome: Outcome) -> None:

@@ -95,6 +95,7 @@ class _Sent:
     own_reward: float
     changed_reward: float | None
     slots_due: int = 0
+    heard_reward: float = 0.0
     outcomes: list[tuple[Outcome, int]] = field(default_factory=list)  # with its decision's number
 
 
@@ -120,6 +121,7 @@ class _Account:
             chooser = sent if count <= 1 else self._waiting[count].popleft()
             if not ack and 0 < count < self._max_transmissions:
                 self._waiting[count + 1].append(chooser)
+            sent.heard_reward += reward
             if is_heard and chooser.decision:
                 outcome = Outcome(
                     observation=chooser.decision[0],
@@ -144,7 +146,7 @@ class _Account:
     def _settled(self, sent: _Sent) -> Outcome:
         if sent.slots == 1 and sent.changed_reward is None:
             return sent.outcomes[0][0]
-        reward = sum([outcome.reward for outcome, _ in sent.outcomes])
+        reward = sent.heard_reward
         if sent.changed_reward is not None:
             if not _same(reward, sent.own_reward):
                 warn(

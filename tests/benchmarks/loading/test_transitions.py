@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium import wrappers
-from hypothesis import Phase, given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 
 from gym_linkadapt import Feedback, Transition
@@ -140,6 +140,11 @@ class OuterLoop(Agent):
                 self.note(slot["ack"])
 
 
+class OfNacks(OuterLoop):
+    def update(self, *, nack):
+        self.note(not nack)
+
+
 class OfBlocks(Agent):
     def update(self, action, mcs, rank, transmission, success=None):
         self.note(action, mcs, rank, transmission, success)
@@ -204,12 +209,13 @@ def plain_loop(kind, fields, wrapper, episode):
         OfSteps,
         OfRewards,
         OuterLoop,
+        OfNacks,
         OfBlocks,
         BatchedExplicit,
         BatchedOfRewards,
     ],
 )
-@settings(max_examples=10, phases=[Phase.generate])
+@settings(max_examples=8, phases=[Phase.explicit, Phase.generate])
 @given(
     fields=st.fixed_dictionaries(
         {
@@ -222,6 +228,16 @@ def plain_loop(kind, fields, wrapper, episode):
     ),
     has_ranks=st.booleans(),
     names=st.lists(st.sampled_from(list(WRAPPERS)), max_size=3, unique=True),
+)
+@example(  # a block of the wrapper's own is resent within a step of the agent's
+    fields={
+        "feedback_delay_slots": 1,
+        "max_transmissions": 2,
+        "tdd_pattern": "DDDSU",
+        "activity": 0.7,
+    },
+    has_ranks=True,
+    names=["skip", "repeat", "warm-up"],
 )
 def test_a_learner_is_told_what_a_plain_loop_tells_it(kind, fields, has_ranks, names):
     fields = fields | {"episode_slots": SLOTS, "history_slots": 2}
