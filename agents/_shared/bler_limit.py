@@ -30,14 +30,22 @@ class BlerLimit:
         bler_target: The limit.
         num_links: How many accounts.
         safest_mcs: The one that needs the least SINR.
+        delay_slots: Of the feedback. One wrong choice fails every block in flight, so a unit of
+            caution takes more NACKs than that.
         starts_calm: Take the links to fail seldom until they show otherwise.
     """
 
     def __init__(
-        self, bler_target: float, num_links: int, safest_mcs: int = 0, starts_calm: bool = False
+        self,
+        bler_target: float,
+        num_links: int,
+        safest_mcs: int = 0,
+        delay_slots: int = 0,
+        starts_calm: bool = False,
     ) -> None:
         self.bler_target, self._safest_mcs = bler_target, safest_mcs
-        aim, unit_nacks = _AIM * bler_target, max(_UNIT_BLOCKS * bler_target, _LEAST_UNIT_NACKS)
+        aim = _AIM * bler_target
+        unit_nacks = max(_UNIT_BLOCKS * bler_target, _LEAST_UNIT_NACKS, 1.5 * delay_slots)
         self._terms = DebtTerms(
             (1 - aim) / unit_nacks, aim / unit_nacks, -_MOST_CREDIT_UNITS, _MOST_DEBT_UNITS
         )

@@ -103,7 +103,9 @@ class LTS(Bandit):
         self._limit, self._alarm = None, np.zeros(self.num_envs)
         if target := self.bler_target or link.bler_limit:
             safest_mcs = int(link.table.bler.sum(axis=0).argmin())
-            self._limit = BlerLimit(target, self.num_envs, safest_mcs, is_still)
+            self._limit = BlerLimit(
+                target, self.num_envs, safest_mcs, link.feedback_delay_slots, is_still
+            )
             self._safe = SafeChoice(self._ranks, self.bins_db, self.bin_db)
             # Allowing for jumps makes LTS probe, and probes fail.
             self._jump_chance = min(self._jump_chance, target / 10)

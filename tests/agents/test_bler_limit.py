@@ -50,6 +50,14 @@ def test_a_long_calm_does_not_excuse_many_failures():
     assert limit.caution[0] > 1
 
 
+@pytest.mark.parametrize("delay_slots", [4, 25, 60])
+def test_losing_every_block_in_flight_once_adds_under_one_unit_of_caution(delay_slots):
+    limit = BlerLimit(0.001, 1, delay_slots=delay_slots)
+    for _ in range(1 + delay_slots):
+        limit.learn(outcomes([0], [1]))
+    assert 1 < limit.caution[0] < 2
+
+
 @pytest.mark.parametrize("target", [0.001, 0.01, 0.1, 0.3])
 @pytest.mark.parametrize("outage", [[1] * 1000, [1, 1, 0] * 300], ids=["whole", "in part"])
 def test_an_outage_soon_leaves_no_more_caution_than_at_the_start(target, outage):
