@@ -70,6 +70,11 @@ def read_rows(
             if restarts and not is_spaced:
                 raise InputError(told)
             note(told)
+        elif restarts and is_spaced:
+            note(
+                f"The time in column {clock.title} restarts in {table.row_word} "
+                f"{rows.numbers[restarts[0]]}. Unless the clock only wraps, split the file there."
+            )
     # Cells and counters come round again in each run, so they are judged by the first.
     end = restarts[0] if restarts else count
     subbands = 1

@@ -111,7 +111,9 @@ class Level:
         # No shift makes linear values dB, so their sign and shape are judged as they were read.
         is_high = values.min() >= 0 and (high > 150 if is_named else high > 60 or _is_linear(some))
         is_foreign = column_names.SINR.isdisjoint(column_names.words(self.name))
-        if is_high and is_foreign and high > 1000 and not (some % 1).any():
+        only_rises = low < high and (np.diff(some) >= 0).all()
+        is_count = is_high and is_foreign and (high > 1000 or only_rises) and not (some % 1).any()
+        if is_count:
             mend = "They look like counts, such as bytes. Choose the SINR's column"
         elif low == high and not -40 <= median <= 60:
             mend = "One value throughout may stand for no sample. Choose another column"
@@ -124,7 +126,7 @@ class Level:
             mend = f"If {mark / self.scale:g} stands for no sample, give {self._missing(mark)}"
         else:
             return
-        if self.scale == 1 and low < high and 40 < max(-low, high) <= 1000:
+        if self.scale == 1 and not is_count and low < high and 40 < max(-low, high) <= 1000:
             mend += f"; if they are tenths of a dB, give {option('unit', '0.1db')}"
         raise InputError(
             f"The values in column {self.title} do not look like an SINR in dB: "

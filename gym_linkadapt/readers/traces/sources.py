@@ -17,7 +17,7 @@ from gym_linkadapt.readers.formats import detection
 from gym_linkadapt.readers.formats.arrays import MAX_ITEM_BYTES, Variable, unpack
 from gym_linkadapt.readers.formats.records import Tables, from_frame
 from gym_linkadapt.readers.tabular import column_names
-from gym_linkadapt.readers.tabular.advice import at_most, check_width, option
+from gym_linkadapt.readers.tabular.advice import at_most, check_width, listed, option
 from gym_linkadapt.readers.tabular.labels import one_part
 from gym_linkadapt.readers.tabular.table import Table, in_memory, not_a_vector
 from gym_linkadapt.readers.traces import sinr_columns
@@ -85,7 +85,11 @@ def _from_arrays(variables: list[Variable], options: Options) -> tuple[Table, Op
     """The SINR's array with the vectors beside it."""
     arrays = [variable for variable in variables if variable.axes and 0 not in variable.axes]
     if not arrays:
-        raise InputError("There is no array of two or more numbers.")
+        held = listed([variable.name for variable in variables if variable.name])
+        raise InputError(
+            f"There is no array of two or more numbers{f', only {held}' * bool(held)}. Save the "
+            "SINR of every sample."
+        )
     among, period_s = [variable.name for variable in arrays], _stated_period_s(variables)
     named = column_names.matching(str(options.time_column), among) if options.time_column else []
     if len(named) == 1 and len(arrays[named[0]].axes) > 1:

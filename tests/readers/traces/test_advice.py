@@ -114,6 +114,12 @@ def test_drives_that_no_column_parts_are_not_parted_by_cell_or_counter(save):
     told = refusal(save(drives().drop(columns="trip").to_csv(index=False)))
     assert "backwards in line 14" in told
     assert "where=" not in told
+    with pytest.warns(UserWarning, match="restarts in line 14"):
+        load_trace(save(drives().drop(columns="trip").to_csv(index=False)), period_ms=5000)
+
+
+def test_a_file_of_single_values_is_refused_with_their_names(save):
+    assert "only 'ue/sinr', 'time'" in refusal(save('{"ue": {"sinr": 12.5}, "time": 3}'))
 
 
 STATISTICS = """UE 77ab: CQI 12, RI 1, PMI (0,0)
@@ -133,7 +139,8 @@ def test_a_free_text_log_is_called_so_and_no_column_is_offered(save, text):
 
 
 @pytest.mark.parametrize(
-    ("values", "cause"), [([400, 0, 9000], "counts, such as bytes"), ([-140] * 3, "no sample")]
+    ("values", "cause"),
+    [([400, 0, 9000], "counts"), ([40, 400, 700], "counts"), ([-140] * 3, "no sample")],
 )
 def test_no_unit_or_offset_is_offered_for_counters_and_placeholders(values, cause):
     told = refusal({"t_s": [0, 1, 2], "tx": values}, column="tx")
