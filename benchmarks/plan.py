@@ -2,9 +2,10 @@
 
 import hashlib
 import json
+import pkgutil
 import platform
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -15,6 +16,9 @@ import numpy as np
 import gym_linkadapt
 from gym_linkadapt import DelayProfile, LinkTable, Scenario, Trace, _checks, agents
 from gym_linkadapt._errors import InputError
+from gym_linkadapt.agents import sb3
+from gym_linkadapt.agents._shared.registry import BUILT_IN
+from gym_linkadapt.benchmarks.loading import inspection
 from gym_linkadapt.benchmarks.loading.entrants import Entrant
 
 SHARD_EPISODES = 250
@@ -95,7 +99,8 @@ class Plan:
                 fresh = {"tuned_per_scenario": entrant.tuned, "scenarios": {}}
                 if entrant.is_added:
                     fresh["is_added"] = True
-                described.setdefault(name, fresh)["scenarios"][scenario] = entrant.description()
+                told = entrant.description() | ({} if entrant.digest else _kind(entrant.source))
+                described.setdefault(name, fresh)["scenarios"][scenario] = told
         return {
             "protocol": {
                 "suite": self.suite,
@@ -109,6 +114,18 @@ class Plan:
             "scenarios": {name: describe_scenario(s) for name, s in self.scenarios.items()},
             "agents": described,
         }
+
+
+def _kind(agent: Any) -> dict[str, Any]:
+    """Of a class or an object, what `traits` would learn from a spec."""
+    if isinstance(agent, sb3.Predictor):
+        return {"is_trained": True}
+    kind: Any = agent if isinstance(agent, type) else type(agent)
+    for head in BUILT_IN.values():
+        if head.endswith(f":{kind.__name__}") and pkgutil.resolve_name(head) is kind:
+            parameters = {each.name: getattr(agent, each.name, None) for each in fields(kind)}
+            return {"built_in": {"digest": head, "parameters": inspection.plain(parameters)}}
+    return {}
 
 
 def describe_scenario(scenario: Scenario) -> dict[str, Any]:

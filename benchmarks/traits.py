@@ -54,7 +54,7 @@ def set_apart(run: Run, scenario: str | None) -> dict[str, str]:
         return {a: why for name in run.results for a, why in set_apart(run, name).items()}
     found = {}
     for agent, result in run.results[scenario].items():
-        told = run.agents.get(agent, {}).get("scenarios", {}).get(scenario)
+        told = _as_named(run.agents.get(agent, {}).get("scenarios", {}).get(scenario, {}))
         if told and (obstacle := _OBSTACLES.get(told["digest"].partition(":")[0])):
             has_reports = run.scenarios[scenario].get("cqi_period_slots") is not None
             conditions = Conditions(
@@ -66,9 +66,11 @@ def set_apart(run: Run, scenario: str | None) -> dict[str, str]:
 
 
 def is_trained(agent: Mapping[str, Any]) -> bool:
-    """Of an entry of `Run.agents`: it is `particle` with its network, or a model's file."""
+    """Of an entry of `Run.agents`: it is `particle` with its network, or a model."""
     return is_particle(agent) or any(
-        told["spec"].lower().endswith(".onnx") or told["parameters"].keys() >= _SB3_FILE_TELLS
+        told.get("is_trained")
+        or told["spec"].lower().endswith(".onnx")
+        or told["parameters"].keys() >= _SB3_FILE_TELLS
         for told in agent["scenarios"].values()
     )
 
@@ -77,5 +79,10 @@ def is_particle(agent: Mapping[str, Any]) -> bool:
     """With its network."""
     return any(
         told["digest"] == _PARTICLE and told["parameters"].get("network")
-        for told in agent["scenarios"].values()
+        for told in map(_as_named, agent["scenarios"].values())
     )
+
+
+def _as_named(told: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A built-in agent that came as a class or an object counts as if a spec had named it."""
+    return {**told, **told.get("built_in", {})}

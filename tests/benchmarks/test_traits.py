@@ -8,6 +8,7 @@ import re
 
 import pytest
 
+from gym_linkadapt.agents import ILLA, Particle, SrsRAN
 from gym_linkadapt.agents._shared.registry import BUILT_IN
 from gym_linkadapt.benchmarks import load_run, results_file, run_suite, traits
 from gym_linkadapt.benchmarks.reports import page, records, tables
@@ -79,3 +80,13 @@ def test_the_legend_does_not_call_a_wrong_doppler_true(run):
 def test_particle_without_its_network_is_not_trained():
     fields = {"env": AWGN, "episodes": 1, "baselines": False, "episode_slots": 2}
     assert "‡" not in str(run_suite(["particle(network=False)"], **fields))
+
+
+def test_classes_and_objects_count_as_their_specs_do(tmp_path):
+    agents = {"p": Particle(), "bare": Particle(network=False), "i": ILLA(), "s": SrsRAN}
+    agents |= {"quick": SrsRAN(step_up_cqi=1), "namesake": type("ILLA", (ILLA,), {})()}
+    run = run_suite(agents, env=AWGN, episodes=1, baselines=False, episode_slots=2)
+    (tmp_path / "results.json").write_text(results_file.to_json(run))
+    run = load_run(tmp_path)
+    assert traits.set_apart(run, AWGN).keys() == {"i", "s"}
+    assert [name for name, agent in run.agents.items() if traits.is_trained(agent)] == ["p"]

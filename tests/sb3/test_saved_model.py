@@ -5,6 +5,7 @@ import pickle
 import zipfile
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
@@ -111,8 +112,10 @@ def test_a_bad_file_is_named_with_its_fault(tmp_path, make, message):
         SavedModel.read(tmp_path / "bad.zip")
 
 
-def test_a_models_file_is_marked_as_trained():
-    agents = {"model": str(SAMPLE), "olla": "olla"}
+@pytest.mark.parametrize("is_live", [False, True])
+def test_a_model_is_marked_as_trained(sb3, is_live):
+    live = sb3.PPO("MlpPolicy", gym.make(VEHB, history_slots=2)) if is_live else None
+    agents = {"model": live or str(SAMPLE), "olla": "olla"}
     fields = {"env": VEHB, "episodes": 1, "baselines": False, "episode_slots": 2}
     shown = str(run_suite(agents, history_slots=2, **fields))
     assert "model ‡" in shown
