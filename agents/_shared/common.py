@@ -1,5 +1,7 @@
 """Small pieces that several agents share."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gym_linkadapt import _checks
@@ -10,6 +12,8 @@ from gym_linkadapt.link.info import LinkInfo
 # the paper's AWGN experiment, in which they take it to be constant, would be over.
 CONSTANT_SLOTS = 100
 _LEAST_PLAIN_TARGET = 0.05
+_PLAIN_DELAY_SLOTS, _HALVING_SLOTS = 4, 7
+_RESERVE_NACKS_A_SLOT, _OWED_NACKS, _OWED_NACKS_A_SLOT = 0.7, 20, 3
 
 
 def check_bler_target(bler_target: float) -> None:
@@ -20,6 +24,34 @@ def check_bler_target(bler_target: float) -> None:
 def is_strict(link: LinkInfo, bler_target: float) -> bool:
     """Whether an outer loop must do more than its published form to hold this target."""
     return link.bler_limit is not None or bler_target < _LEAST_PLAIN_TARGET
+
+
+class InFlight(NamedTuple):
+    """What a strict loop allows for blocks whose feedback is still to come.
+
+    Once it has gone too high, all of them fail before it hears of the first.
+
+    Attributes:
+        step_share: Of its default step, so that such a run does not throw it far down.
+        reserve_nacks: It starts as if it had had these, since the last run is never made up for.
+        most_owed_nacks: What it makes up for at most: any such run, but not a long outage.
+    """
+
+    step_share: float
+    reserve_nacks: float
+    most_owed_nacks: float
+
+
+def in_flight(link: LinkInfo, bler_target: float) -> InFlight:
+    """For a loop that is not strict, no allowance."""
+    if not is_strict(link, bler_target):
+        return InFlight(1, 0, 0)
+    late_slots = max(link.feedback_delay_slots - _PLAIN_DELAY_SLOTS, 0)
+    return InFlight(
+        _HALVING_SLOTS / (_HALVING_SLOTS + late_slots),
+        _RESERVE_NACKS_A_SLOT * late_slots,
+        _OWED_NACKS + _OWED_NACKS_A_SLOT * late_slots,
+    )
 
 
 def largest_allowed(allowed: Bools, tbs_bits: Ints) -> Ints:

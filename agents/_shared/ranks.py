@@ -54,6 +54,18 @@ class Ranks:
             return self.tables[0].best_mcs(sinr_db)
         return np.asarray(np.choose(rows, [table.best_mcs(sinr_db) for table in self.tables]))
 
+    def sending_db(self) -> Floats:
+        """(ranks, MCS) an SINR well within those at which a block of that size is the best."""
+        rows = []
+        for table in self.tables:
+            best_bits = np.maximum.accumulate(table.tbs_bits[table.best_mcs(table.sinr_db)])
+            first, last = (
+                table.sinr_db.take(np.searchsorted(best_bits, table.tbs_bits, side), mode="clip")
+                for side in ("left", "right")
+            )
+            rows.append(np.minimum((first + last) / 2, first + 0.5))
+        return np.stack(rows)
+
     def same_bits_db(self, sinr_db: Floats, row: int, other_row: int) -> Floats:
         """The SINR at which the other rank carries as many bits as this one does at `sinr_db`."""
         places = np.searchsorted(self._most_bits[other_row], self.most_bits(row, sinr_db))
