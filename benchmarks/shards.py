@@ -31,9 +31,11 @@ class AgentError(RuntimeError):
     """An agent raised or returned an invalid MCS. The message has the slot and its traceback."""
 
 
-def run_shard(shard: Shard, entrants: Mapping[str, Entrant | None]) -> dict[str, Tally | Failure]:
+def run_shard(
+    shard: Shard, entrants: Mapping[str, Entrant | None], simulator: Simulator | None = None
+) -> dict[str, Tally | Failure]:
     """Play the shard with each entrant; the one named `ORACLE` is None."""
-    simulator = Simulator(shard.scenario, shard.episodes, keep_channel=True)
+    simulator = simulator or Simulator(shard.scenario, shard.episodes, keep_channel=True)
     played: dict[str, Tally | Failure] = {}
     for name, entrant in entrants.items():
         simulator.reset(shard.seeds)

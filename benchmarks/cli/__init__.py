@@ -19,6 +19,7 @@ from gym_linkadapt.benchmarks.cli import (
     previews,
     speed,
     studies,
+    tuning,
 )
 from gym_linkadapt.benchmarks.cli._console import say
 from gym_linkadapt.benchmarks.shards import AgentError
@@ -28,7 +29,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "leaderboard": leaderboards.leaderboard,
     "list": previews.listing,
     "report": leaderboards.report,
-    "tune": leaderboards.tune,
+    "tune": tuning.tune,
     "train": learning.train,
     "record": learning.record,
     "trace": previews.trace,

@@ -1,4 +1,4 @@
-"""`linkadapt leaderboard`, `report` and `tune`: the commands that rank agents."""
+"""`linkadapt leaderboard` and `report`: the commands that rank agents."""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,15 +7,10 @@ from typer import Argument, Option
 
 from gym_linkadapt.benchmarks import results_file
 from gym_linkadapt.benchmarks.cli import _options, _runs
-from gym_linkadapt.benchmarks.cli._console import say, say_wrapped
-from gym_linkadapt.benchmarks.learning import tuning
+from gym_linkadapt.benchmarks.cli._console import say
 from gym_linkadapt.benchmarks.loading.syntax import named_specs, named_wrappers
-from gym_linkadapt.benchmarks.reports import tables
-from gym_linkadapt.benchmarks.results import REFERENCES
 from gym_linkadapt.benchmarks.storage import merging, out_folder
 from gym_linkadapt.benchmarks.suite import load_suite
-
-_SHOWN_GRID_POINTS = 5
 
 
 def leaderboard(
@@ -81,43 +76,3 @@ def report(
     if out:
         out_folder.check_free(out, results_file.description(merged), replace)
         _runs.write_and_say(out, merged)
-
-
-def tune(
-    agent: Annotated[str, Option(metavar="SPEC", help="The agent, with any fixed parameters.")],
-    grid: Annotated[
-        list[str], Option(metavar="NAME=A,B,...", help="A parameter's values. Repeatable.")
-    ],
-    suite: _options.Suite = "paper",
-    env: _options.Envs = None,
-    settings: _options.Settings = None,
-    episodes: Annotated[int, Option(help="Validation episodes a scenario.")] = 250,
-    seed: _options.Seed = None,
-    workers: _options.Workers = None,
-    ray: _options.Ray = None,
-    out: Annotated[
-        Path | None, Option(metavar="DIR", help="Keep every point's results, and resume from them.")
-    ] = None,
-    replace: _options.Replace = False,
-    fresh: _options.Fresh = False,
-) -> None:
-    """Find an agent's best parameters for each scenario, on validation episodes.
-
-    Where a scenario has a bler_limit, the best point is the best that keeps it.
-    """
-    values = _options.parse_grid(grid)
-    chosen = load_suite(suite, seed).changed(env or [], _options.parse_settings(settings))
-    plan = tuning.tuning_plan(chosen, tuning.grid_specs(agent, values), episodes, seed)
-    if out:
-        out_folder.check_free(out, plan.description(), replace)
-    run = _runs.play(plan, workers, ray, out, fresh)
-    if out:
-        _runs.write_and_say(out, run)
-    every_table = (tables.scenario_table(run, scenario) for scenario in run.results)
-    _runs.show_tables(
-        [t._replace(rows=t.rows[: -len(REFERENCES)][:_SHOWN_GRID_POINTS]) for t in every_table]
-    )
-    say_wrapped(tables.overall_notes(run))
-    say("\n".join(tuning.verdicts(run)))  # not wrapped, so that a spec can be copied
-    say("These are validation episodes: report the choice with linkadapt leaderboard.")
-    _runs.exit_on_failures(run)

@@ -1,60 +1,81 @@
-"""Grid search over an agent's parameters, on validation episodes."""
+"""An agent's best arguments for one scenario, found on validation episodes."""
 
-import itertools
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import Any
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from gym_linkadapt._errors import InputError
-from gym_linkadapt.benchmarks.loading.syntax import split_spec
-from gym_linkadapt.benchmarks.metrics import LIMIT_TOLERANCE, upper_bler
-from gym_linkadapt.benchmarks.plan import Plan
-from gym_linkadapt.benchmarks.results import Run
-from gym_linkadapt.benchmarks.suite import Suite
+from gym_linkadapt.benchmarks.learning.axes import axes_of
+from gym_linkadapt.benchmarks.learning.search import Point, best_point
+from gym_linkadapt.benchmarks.learning.trials import Trial, Trials
+from gym_linkadapt.benchmarks.loading.entrants import Entrant
+from gym_linkadapt.benchmarks.loading.specs import entrant
+from gym_linkadapt.benchmarks.loading.syntax import spec_with
+from gym_linkadapt.benchmarks.metrics import LIMIT_TOLERANCE
+from gym_linkadapt.scenario import Scenario
 
-MAX_GRID_POINTS = 10_000
+_USUAL_SLOTS, _FEWEST_EPISODES, _MOST_EPISODES = 128_000, 32, 1000
+_ROUGH_SHARE, _FEWEST_ROUGH_EPISODES = 8, 6
 
 
-def grid_specs(spec: str, grid: Mapping[str, Sequence[Any]]) -> list[str]:
-    """A spec for each point of the grid; parameters in `spec` stay unless the grid has them.
+class Tuned(NamedTuple):
+    """The best spec, its figures, and those of the agent as it was given."""
 
-    >>> grid_specs("olla(rule='threshold')", {"step_up_db": [0.1, 1]})
-    ["olla(rule='threshold', step_up_db=0.1)", "olla(rule='threshold', step_up_db=1)"]
+    spec: str
+    trial: Trial
+    untuned: Trial
+
+
+def tune(
+    agent: str | Entrant,
+    scenario: Scenario,
+    episodes: int | None = None,
+    seed: int = 0,
+    *,
+    out: Path | None = None,
+    fresh: bool = False,
+) -> Tuned:
+    """Search all arguments that `axes_of` gives, until the best point is on no edge.
+
+    An eighth of the episodes sift many points, and all of them decide. Points rank by
+    `Result.score`, at the highest BLER that as many other episodes are likely to give.
+
+    Args:
+        agent: A spec. The arguments that it has stay.
+        episodes: None takes 128,000 slots, in 32 to 1000 episodes.
+        seed: Picks the episodes. The same call always gives the same result.
+        out: A folder that keeps each point's figures. The same call goes on from them.
+        fresh: Reuse none of them.
     """
-    if (points := math.prod(map(len, grid.values()))) > MAX_GRID_POINTS:
-        raise InputError(f"--grid has {points:,} points; the limit is {MAX_GRID_POINTS:,}.")
-    head, fixed = split_spec(spec)
-    settings = (fixed | dict(zip(grid, v, strict=True)) for v in itertools.product(*grid.values()))
-    specs = (f"{head}({', '.join(f'{k}={v!r}' for k, v in s.items())})" for s in settings)
-    return list(dict.fromkeys(specs))
+    player = entrant(agent, scenarios=[scenario]) if isinstance(agent, str) else agent
+    if not (axes := axes_of(player, scenario)):
+        raise InputError(
+            f"Agent {player.spec!r} has no free argument whose default is a number or a flag. "
+            "Name the values to try with --grid."
+        )
+    if episodes is None:
+        episodes = _USUAL_SLOTS // scenario.episode_slots
+        episodes = min(max(episodes, _FEWEST_EPISODES), _MOST_EPISODES)
+    exact = Trials(player, scenario, episodes, seed, out, fresh)
+    few = min(max(episodes // _ROUGH_SHARE, _FEWEST_ROUGH_EPISODES), episodes)
+    rough = exact if few == episodes else Trials(player, scenario, few, seed, out, fresh)
+    merits = partial(_merits, scenario.bler_limit)
+    best = best_point(axes, partial(merits, rough, few / episodes), partial(merits, exact, 1))
+    figures: list[Any] = exact([best, {}])
+    return Tuned(spec_with(player.spec, best), *figures)
 
 
-def tuning_plan(suite: Suite, specs: Sequence[str], episodes: int, seed: int | None) -> Plan:
-    """The suite's scenarios with only these agents, on episodes that no leaderboard uses."""
-    named = {spec: spec for spec in specs}
-    return replace(suite.without_agents().plan(named, episodes, seed), split="validation")
+def _merits(
+    limit: float | None, trials: Trials, episodes_share: float, points: Sequence[Point]
+) -> list[float]:
+    def merit(trial: Trial) -> float:
+        # Two samples differ by √2 times the error of one. A single episode tells of no error.
+        error = (trial.upper_bler - trial.bler) * math.sqrt(2 * episodes_share)
+        feared_bler = trial.bler + (error if math.isfinite(error) else 0)
+        if limit is None or feared_bler <= LIMIT_TOLERANCE * limit:
+            return trial.score
+        return trial.share * LIMIT_TOLERANCE * limit / feared_bler
 
-
-def verdicts(run: Run) -> list[str]:
-    """Lines that name the best point for each scenario and overall, with any doubt of a limit."""
-    lines = []
-    for scenario, rows in run.results.items():
-        if not (specs := list(run.ranks(scenario))):
-            continue
-        best = rows[specs[0]]
-        if not best.keeps_limit:
-            nearest = min(specs, key=lambda spec: rows[spec].bler)
-            lines.append(f"No point keeps the BLER limit of {scenario}. Widen the grid.")
-            lines.append(f"  The nearest, at {100 * rows[nearest].bler:.3g} %: {nearest}")
-            continue
-        lines.append(f"Best for {scenario}: {specs[0]}")
-        if best.bler_limit and upper_bler(best) > LIMIT_TOLERANCE * best.bler_limit:
-            lines.append(f"  Its BLER of {100 * best.bler:.3g} % may go over on other episodes.")
-    for spec in list(run.overall())[:1]:
-        if missed := [name for name, rows in run.results.items() if not rows[spec].keeps_limit]:
-            lines.append(f"No point keeps every limit. The best overall: {spec}")
-            lines.append(f"  It is over the limit on {', '.join(missed)}.")
-        else:
-            lines.append(f"Best overall: {spec}")
-    return lines
+    return [merit(trial) if trial else -math.inf for trial in trials(points)]

@@ -3,7 +3,7 @@
 import ast
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from gym_linkadapt._errors import InputError
@@ -37,6 +37,12 @@ def split_spec(spec: str) -> tuple[str, dict[str, Any]]:
             "number, quoted text, True, False or None."
         ) from None
     return match["head"], arguments
+
+
+def spec_with(spec: str, arguments: Mapping[str, Any]) -> str:
+    """The spec with these keywords too, which replace its own."""
+    head, own = split_spec(spec)
+    return f"{head}({', '.join(f'{k}={v!r}' for k, v in {**own, **arguments}.items())})"
 
 
 def split_name(text: str) -> tuple[str | None, str]:

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gym_linkadapt.benchmarks import Result, Run, run_suite
-from gym_linkadapt.benchmarks.learning import tuning
+from gym_linkadapt.benchmarks.learning import grid
 
 
 def result(bits, nacks, limit=0.1):
@@ -119,9 +119,9 @@ def test_the_99th_percentile_is_a_delay_that_occurred():
 
 
 def test_tune_picks_the_best_point_that_keeps_the_limit(linkadapt):
-    def tuned(grid, *more):
+    def tuned(values, *more):
         scenario = ("--env", "LinkAdapt-VehB-v0", "--set", "episode_slots=200", *more)
-        options = ("--agent", "fixed", "--grid", grid, "--episodes", 10, "--workers", 1)
+        options = ("--agent", "fixed", "--grid", values, "--episodes", 10, "--workers", 1)
         return linkadapt("tune", *scenario, *options).stdout
 
     assert "Best overall: fixed(mcs=14)" in tuned("mcs=0,4,14")
@@ -130,12 +130,12 @@ def test_tune_picks_the_best_point_that_keeps_the_limit(linkadapt):
     )
     hopeless = tuned("mcs=14,20", "--set", "bler_limit=0.1")
     assert "No point keeps the BLER limit" in hopeless
-    assert "Best" not in hopeless
+    assert "is over: the limit is 10 %" in hopeless
 
 
 def test_tune_warns_of_a_point_that_keeps_the_limit_by_luck():
     def says(nacks):
-        return "\n".join(tuning.verdicts(run_of(only={"it": result(1, np.array(nacks))})))
+        return "\n".join(grid.verdicts(run_of(only={"it": result(1, np.array(nacks))}), {}))
 
     assert "may go over" in says([80, 130, 100, 110])
     assert "may go over" not in says([104, 106, 105, 105])

@@ -278,9 +278,12 @@ class Simulator:
         if stale.size:
             first_slots[stale] = slots[stale]
             count = min(self._chunk_slots, self.end_slot + 1 - int(slots[stale].min()))
-            self._chunks.make(stale, self._keys[stale], slots[stale], count)
+            self._make_chunk(stale, slots[stale], count)
         if chosen.size:
             stages.begin_slots(*self._stage_arguments(), chosen)
+
+    def _make_chunk(self, links: Ints, first_slots: Ints, count: int) -> None:
+        self._chunks.make(links, self._keys[links], first_slots, count)
 
     def _schedule_upkeep(self) -> None:
         """Count the steps until a chunk or an episode ends, so that other steps check nothing."""

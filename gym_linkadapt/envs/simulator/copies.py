@@ -1,0 +1,31 @@
+"""Several copies of a simulator's episodes side by side, on a channel that is made once."""
+
+import numpy as np
+
+from gym_linkadapt._types import Ints
+from gym_linkadapt.envs.simulator import Simulator
+
+
+class Copies(Simulator):
+    """Link i repeats the original's link i mod its number of links, from slot 0. Only step it.
+
+    Args:
+        original: Has `keep_channel`, and was last reset with a seed for each link.
+        count: How many copies.
+    """
+
+    def __init__(self, original: Simulator, count: int) -> None:
+        super().__init__(original.scenario, count * original.num_links)
+        self._original = original
+        self.reset(original._seeds.tolist() * count)
+
+    def _make_chunk(self, links: Ints, first_slots: Ints, count: int) -> None:
+        original, first = self._original, first_slots[0]
+        if original._chunk_slots <= self.end_slot:  # the channel was too large to keep
+            super()._make_chunk(links, first_slots, count)
+            return
+        for name, values in original._chunks.held.items():
+            # As bytes, since NumPy copies records field by field.
+            kept = values[first : first + count].view(np.uint8).reshape(count, 1, -1)
+            room = self._chunks.held[name][:count].view(np.uint8)
+            room.reshape(count, -1, kept.shape[2])[:] = kept
