@@ -1,10 +1,12 @@
 """The scenarios that the network trains on. They share no seed with any suite."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
 
+from gym_linkadapt._errors import IdleSettingWarning
 from gym_linkadapt.channels.trace import Trace
 from gym_linkadapt.link.table import LinkTable
 from gym_linkadapt.scenario import Scenario
@@ -64,7 +66,8 @@ def drawn(rng: np.random.Generator) -> Scenario:
         fields["trace"] = _trace(dice)
     if fields.get("rank", 1) == 1 and dice.chance(0.14):
         fields["link_table"] = _own_table(dice)
-    return Scenario(**fields)
+    with warnings.catch_warnings(action="ignore", category=IdleSettingWarning):
+        return Scenario(**fields)
 
 
 def _channel(dice: _Dice) -> dict[str, Any]:

@@ -135,7 +135,7 @@ class Level:
         )
 
     def _doubt_zeros(self, values: Floats) -> None:
-        """Warn about zeros that fill a column, lie far from the rest, or are powers."""
+        """Warn about placeholders: zeros that fill a column, lie apart or are powers, and −1."""
         some, is_zero = _some(values), values == 0
         is_apart = is_zero.mean() > max(0.02, 5 * ((some != 0) & (np.abs(some) <= 2)).mean())
         is_apart &= is_zero.sum() > 2 or np.unique(some).size > 5
@@ -146,6 +146,8 @@ class Level:
                 f"Column {self.title} is exactly 0 in {is_zero.sum():,} of {values.size:,} values, "
                 f"read as {read[self.unit]}. If 0 stands for no sample, {mend}."
             )
+        elif values.size > 2 and (values == -1).all():
+            note(f"Column {self.title} is −1 throughout. If that means no sample, choose another.")
 
     def _doubt(self, values: Floats) -> None:
         """Warn about values in dB that may mean something else."""

@@ -162,6 +162,11 @@ def test_placeholder_zeros_are_warned_of(name, values):
         load_trace({"t_s": np.arange(6), name: values})
 
 
+def test_a_column_of_minus_one_is_warned_of():
+    with pytest.warns(UserWarning, match="−1 throughout"):
+        load_trace({"t_s": np.arange(6), "snr_db": [-1] * 6})
+
+
 def test_srsrans_mark_for_no_sample_is_skipped():
     with pytest.warns(UserWarning, match="Skipped 1 of 3"):
         assert load_trace({"t_s": [0, 1, 2], "snr_db": [4, -99.9, 6]}) == Trace([0, 2], [4, 6])
