@@ -11,6 +11,9 @@ from gym_linkadapt.link.info import LinkInfo
 # With a stated Doppler of 0 the link may still change, as a trace does. Agents allow for that once
 # the paper's AWGN experiment, in which they take it to be constant, would be over.
 CONSTANT_SLOTS = 100
+# After an outage, a strict loop goes back to where it was, and owes what this many ACKs repay. At a
+# low target it would otherwise send the lowest MCS for seconds, to keep a limit that is lost.
+OUTAGE_COST_ACKS = 200
 _LEAST_PLAIN_TARGET = 0.05
 _PLAIN_DELAY_SLOTS, _HALVING_SLOTS = 4, 7
 _RESERVE_NACKS_A_SLOT, _OWED_NACKS, _OWED_NACKS_A_SLOT = 0.7, 20, 3

@@ -6,7 +6,7 @@ import numpy as np
 
 from gym_linkadapt import _checks
 from gym_linkadapt._types import Ints
-from gym_linkadapt.agents._shared.common import check_bler_target, in_flight
+from gym_linkadapt.agents._shared.common import OUTAGE_COST_ACKS, check_bler_target, in_flight
 from gym_linkadapt.agents._shared.defaults import (
     SoftDefault,
     check_sinr_range,
@@ -42,7 +42,8 @@ class OLLA(Joinable):
     SINR plus the sum of the steps. It follows the reported rank.
 
     Steps down are lost where the estimate meets the bottom of its range, which raises the BLER.
-    Under a `bler_limit`, or for a target under 0.05, they are owed instead, and taken later.
+    Under a `bler_limit`, or for a target under 0.05, they are owed instead, and taken later;
+    an outage, which exceeds what can be owed, costs 200 steps up.
 
     Args:
         step_up_db: Δ. None takes the paper's 0.5, or its 0.1 on a link with CQI reports; at low
@@ -131,6 +132,7 @@ class OLLA(Joinable):
             low_db=range_db[0],
             high_db=range_db[1],
             most_owed_db=late.most_owed_nacks * down_db,
+            outage_cost_db=OUTAGE_COST_ACKS * up_db,
             first_offset_db=-reserve_db,
             has_floor=self.floor_drop_db is not None,
             floor_drop_db=self.floor_drop_db or 0,

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gym_linkadapt._compiled import borrowing, borrowing_kernel
+from gym_linkadapt._compiled.bler_debt import DebtTerms, debt_after
 from gym_linkadapt._types import Array, Bools, Floats, Ints
 
 LOOP = np.dtype(
@@ -18,7 +19,9 @@ LOOP = np.dtype(
         *((name, "f8") for name in ("fast_step_db", "fast_decay", "fast_cqi_weight")),
         *((name, "f8") for name in ("run_acks", "run_step_db", "floor_drop_db")),
         ("first_offset_db", "f8"),  # from the first report
-        *((name, "?") for name in ("has_threshold_rule", "has_floor", "has_report")),
+        *((name, "?") for name in ("has_threshold_rule", "has_floor", "has_report", "had_outage")),
+        ("outage_cost_db", "f8"),
+        ("acknowledged_offset_db", "f8"),  # from the report, at the latest ACK
         ("steps", "i8"),
         ("acks_in_a_row", "i8"),
         ("reported_db", "f8"),  # the mean report, less the margin
@@ -74,12 +77,21 @@ def _stepped(loop: Any, slow_db: float, nack: bool) -> float:
     loop["acks_in_a_row"] = 0 if nack else loop["acks_in_a_row"] + 1
     target, steps = loop["bler_target"], loop["steps"]
     loop["fast_db"] += loop["fast_step_db"] * (target - nack)
-    step_db = -loop["step_down_db"] if nack else loop["step_up_db"]
+    terms = DebtTerms(loop["step_down_db"], loop["step_up_db"], -np.inf, np.inf)
+    step_db = -debt_after(0.0, not nack, nack, terms)
     step_db += loop["run_step_db"] * (loop["acks_in_a_row"] > loop["run_acks"])
     late = steps / _BISECTING_STEPS  # the first steps are alike in both directions
     settling_target = target + (0.5 - target) / (1 + late * late)
     step_db += loop["settling_db"] * (settling_target - nack) / (steps + 2)
-    return _bounded(loop, slow_db + step_db)
+    slow_db = _bounded(loop, slow_db + step_db)
+    if nack:
+        loop["had_outage"] |= 0 < loop["most_owed_db"] <= loop["low_db"] - slow_db + 1e-9
+        return slow_db
+    if loop["had_outage"]:
+        before_db = loop["reported_db"] + loop["acknowledged_offset_db"]
+        slow_db = _bounded(loop, max(slow_db, before_db - loop["outage_cost_db"]))
+    loop["had_outage"], loop["acknowledged_offset_db"] = False, slow_db - loop["reported_db"]
+    return slow_db
 
 
 @borrowing

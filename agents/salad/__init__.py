@@ -6,7 +6,12 @@ import numpy as np
 
 from gym_linkadapt import _checks
 from gym_linkadapt._types import Floats, Ints
-from gym_linkadapt.agents._shared.common import check_bler_target, in_flight, is_strict
+from gym_linkadapt.agents._shared.common import (
+    OUTAGE_COST_ACKS,
+    check_bler_target,
+    in_flight,
+    is_strict,
+)
 from gym_linkadapt.agents._shared.defaults import (
     SoftDefault,
     checked_start,
@@ -40,6 +45,7 @@ class SALAD(Joinable):
     That method alone cannot hold a target under 0.05, and with late feedback overshoots any. So for
     such a target, or under a `bler_limit`, NACKs beyond the target also stop the probes and add a
     margin in dB. With late feedback, more than 5 of them stop the estimate from rising.
+    After an outage it goes back to where it was, and owes what 200 ACKs repay.
 
     Args:
         bler_target: The long-term target. By default the link's `bler_limit`, if it has one.
@@ -94,6 +100,7 @@ class SALAD(Joinable):
             learning_rate=given_or(self.learning_rate, self.learning_rate * late.step_share),
             least_predicted=min(_LEAST_PREDICTED, target / 2 if strict else 1),
             margin_db_a_nack=_MARGIN_DB_A_NACK * late.step_share,
+            outage_cost_nacks=OUTAGE_COST_ACKS * target,
             debt_nacks=late.reserve_nacks,
             holding_debt_nacks=late.reserve_nacks / 2 + _HOLDING_NACKS if holds else np.inf,
             most_debt_nacks=late.reserve_nacks + late.most_owed_nacks if strict else np.inf,

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gym_linkadapt._compiled import borrowing, borrowing_kernel
+from gym_linkadapt._compiled.bler_debt import DebtTerms, debt_after
 from gym_linkadapt._types import Array, Bools, Floats, Ints
 
 LOOP = np.dtype(
@@ -20,6 +21,10 @@ LOOP = np.dtype(
         ("holding_debt_nacks", "f8"),  # beyond this, the estimate does not rise
         ("heard", "i8"),  # feedbacks that moved the estimate
         ("debt_nacks", "f8"),
+        ("outage_nacks", "i8"),  # on the lowest MCS, since the latest ACK
+        ("outage_cost_nacks", "f8"),
+        ("acknowledged_db", "f8"),  # this and the next are as of the latest ACK
+        ("acknowledged_debt_nacks", "f8"),
         ("surprise", "f8"),  # this and the next are sums over the window
         ("variance", "f8"),
         ("rank_shift_db", "f8"),  # what changes of rank have added to the estimate
@@ -28,7 +33,7 @@ LOOP = np.dtype(
 )
 SCORE = np.dtype([("surprise", "f8"), ("variance", "f8")])  # of one feedback
 
-_MOST_PREDICTED, _MOST_MARGIN_DB = 0.95, 10.0
+_MOST_PREDICTED, _MOST_MARGIN_DB, _OUTAGE_NACKS = 0.95, 10.0, 20
 
 
 class Curves(NamedTuple):
@@ -57,10 +62,17 @@ def descend(loops: Array, scores: Array, curves: Curves, told: Told, estimates_d
     """Book the feedback, and move each estimate by it."""
     for link in range(loops.size):
         loop, nack, estimate_db = loops[link], told.nack[link], estimates_db[link]
-        debt_nacks = loop["debt_nacks"] + told.heard[link] * (nack - loop["bler_target"])
+        ack, target = told.heard[link] and not nack, loop["bler_target"]
+        if ack and loop["is_strict"] and loop["outage_nacks"] > _OUTAGE_NACKS:
+            estimate_db = max(estimate_db, loop["acknowledged_db"] + loop["rank_shift_db"])
+            most_nacks = loop["acknowledged_debt_nacks"] + loop["outage_cost_nacks"]
+            loop["debt_nacks"] = min(loop["debt_nacks"], most_nacks)
+        loop["outage_nacks"] = 0 if ack else loop["outage_nacks"] + told.is_outage[link]
+        terms = DebtTerms(1 - target, target, -np.inf, loop["most_debt_nacks"])
+        debt_nacks = debt_after(loop["debt_nacks"], ack, nack, terms)
         if told.is_outage[link] and debt_nacks > loop["holding_debt_nacks"]:
             debt_nacks = loop["debt_nacks"]  # or the estimate would be held long after it
-        loop["debt_nacks"] = min(debt_nacks, loop["most_debt_nacks"])
+        loop["debt_nacks"] = debt_nacks
         if told.informs[link]:
             scale_db = told.scale_db[link]
             predicted = _predicted_bler(loop, estimate_db - told.centre_db[link], scale_db)
@@ -71,6 +83,9 @@ def descend(loops: Array, scores: Array, curves: Curves, told: Told, estimates_d
             loop["variance"] += predicted * (1 - predicted) - oldest["variance"]
             oldest["surprise"], oldest["variance"] = predicted - nack, predicted * (1 - predicted)
             loop["heard"] += 1
+        if ack:
+            loop["acknowledged_db"] = estimate_db - loop["rank_shift_db"]
+            loop["acknowledged_debt_nacks"] = debt_nacks
         estimates_db[link] = min(max(estimate_db, curves.low_db), curves.high_db)
 
 

@@ -62,16 +62,28 @@ def test_lts_under_a_limit_recovers_from_an_outage(before_slots, least):
     assert share_after_change("lts(bler_target=0.1)", *stretches) > least
 
 
+STRICT_AND_FAST = {"bler_limit": 0.01, "speed_kmh": 120, "tdd_pattern": None}
+
+
 @pytest.mark.parametrize(
-    ("outage_db", "outage_slots", "fields"),
-    [(-20, 3000, {}), (-7, 500, {"bler_limit": 0.01, "speed_kmh": 120, "tdd_pattern": None})],
+    ("agent", "outage_db", "outage_slots", "fields"),
+    [
+        ("lts", -20, 3000, {}),
+        ("lts", -7, 500, STRICT_AND_FAST),
+        *((agent, -20, 500, STRICT_AND_FAST) for agent in ("olla", "salad")),
+        # Some blocks get through, so they see no outage, and repay each NACK with 100 ACKs.
+        *(
+            pytest.param(agent, -7, 500, STRICT_AND_FAST, marks=pytest.mark.xfail(strict=True))
+            for agent in ("olla", "salad")
+        ),
+    ],
 )
-def test_lts_under_a_limit_recovers_on_a_fading_link(outage_db, outage_slots, fields):
+def test_an_agent_under_a_limit_recovers_on_a_fading_link(agent, outage_db, outage_slots, fields):
     def later_mbps(first_db, outage_slots):
         sinr_db = np.repeat([first_db, 15.0], [outage_slots, 1000])
         trace = Trace(np.arange(sinr_db.size) / 2000, sinr_db)
         settings = {"speed_kmh": 3, "trace": trace, "episode_slots": sinr_db.size} | fields
-        result = evaluate("lts", "LinkAdapt-NR-HARQ-v0", 8, **settings)
+        result = evaluate(agent, "LinkAdapt-NR-HARQ-v0", 8, **settings)
         return result.throughput_curve_mbps[result.curve_slots >= outage_slots + 200].mean()
 
     # The two fade differently, which moves the mean of 8 short episodes by some 5 %.
