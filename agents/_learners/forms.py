@@ -26,16 +26,18 @@ _SPELLINGS = {
     "truncated": "truncated",
     "done": "done",
 }
+_PREFIXES = "last prev chosen selected played pulled taken used sent observed received step"
 ROLES = {
-    f"{before}{name}{after}": role
+    f"{before}_{name}{after}".lstrip("_"): role
     for role, names in _SPELLINGS.items()
     for name in names.split()
-    for before in ("", "last_", "prev_", "chosen_", "selected_", "played_", "observed_")
+    for before in ("", *_PREFIXES.split())
     for after in ("", "s", "_id", "_idx", "_index")
     if not before or role in ("action", "mcs", "reward")
 }
 # For one link, these are of a method that trains on a replay buffer.
 _OF_BATCHES = {"transitions", "next_observations", "next_states", "new_states", "dones"}
+_SETTINGS = {"alpha", "debug", "learning_rate", "lr", "rng", "step_size", "verbose", "weight"}
 _VARIADIC = inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD
 _NOTHING = {"reward": 0.0, "ack": False, "nack": False, "mask": False}
 _OF_A_STEP = {"next_observation", "terminated", "truncated"}
@@ -65,17 +67,23 @@ class Form:
         self._positional = [p.name for p in required if p.kind is not p.KEYWORD_ONLY]
         self.doubts: list[str] = []
         known = [p for p in taken if is_batched or p.name not in _OF_BATCHES]
+        known = [p for p in known if not _is_setting(p)]
         roles = {p.name: "transition" for p in known[:1] if _is_explicit(p)}
         roles = roles or {p.name: ROLES[p.name] for p in known if p.name in ROLES}
+        for each in known:
+            role = _role_by_ending(each.name)
+            if role and not {role, "transition"} & {*roles.values()}:
+                roles.setdefault(each.name, role)
         pair = [roles.get(name) for name in self._positional]
         if pair in (["action", None], ["mcs", None], [None, "reward"]):
-            name, role = self._positional[pair.index(None)], "reward" if pair[0] else "action"
-            roles[name] = role
-            self.doubts.append(self._said(f"gets the {role} as {name!r}. If it should, name it so"))
+            roles[self._positional[pair.index(None)]] = "reward" if pair[0] else "action"
         for each in taken:
+            name, role = each.name, roles.get(each.name)
             is_blank = each.default is None or (isinstance(each.default, int) and not each.default)
-            if is_blank and each.name not in roles:
-                self.doubts.append(self._said(f"never gets {each.name!r}, which names no value"))
+            if role not in (None, "transition", ROLES.get(name)):
+                self.doubts.append(self._said(f"gets the {role} as {name!r}. If right, name it so"))
+            elif is_blank and not role and name not in _SETTINGS:
+                self.doubts.append(self._said(f"never gets {name!r}, which names no value"))
         self._given = given = set(roles.values())
         is_clear = len(given) == len(roles) and all(p.name in roles for p in required)
         given |= {"ack"} if "nack" in given else set()
@@ -156,6 +164,19 @@ class Form:
 
     def _said(self, what: str) -> str:
         return f"{self._title} {what}. update(transition) has everything by name."
+
+
+def _role_by_ending(name: str) -> str | None:
+    """Release 1.1.0 takes any prefix, so `total_reward` still gets the reward."""
+    endings = (name[place + 1 :] for place, letter in enumerate(name) if letter == "_")
+    roles = (ROLES.get(ending) for ending in endings if ending not in ("a", "r", "rew"))
+    return next((role for role in roles if role in ("action", "mcs", "reward")), None)
+
+
+def _is_setting(parameter: inspect.Parameter) -> bool:
+    """Such as `bits=8`, whose default is no placeholder for a block's."""
+    is_number = isinstance(parameter.default, int | float)
+    return parameter.name in ("bits", "rank") and is_number and parameter.default > 1
 
 
 def _is_explicit(parameter: inspect.Parameter) -> bool:

@@ -303,6 +303,30 @@ def test_a_name_that_is_not_known_is_warned_of():
         bits(alternating(lambda self, obs, action, reward, obs2=None: 0))
 
 
+@pytest.mark.parametrize(
+    "update",
+    [
+        lambda self, taken_action, step_reward: Greedy.update(self, taken_action, step_reward),
+        lambda self, used_mcs, ack, reward: Greedy.update(self, used_mcs, reward),
+        lambda self, arm, reward, lr=None, verbose=False: Greedy.update(self, arm, reward),
+        lambda self, arm, reward, bits=8: Greedy.update(self, arm, reward * bits / 8),
+        lambda self, arm, reward, mean_reward=0.5: Greedy.update(self, arm, reward),
+    ],
+)
+def test_usual_prefixes_and_settings_raise_no_alarm(update):
+    assert bits(type("Learner", (Greedy,), {"update": update})) == bits(Greedy)
+
+
+def test_any_other_prefix_is_fed_and_warned_of():
+    class Prefixed(Greedy):
+        def update(self, obs, my_arm_id, scaled_reward):
+            super().update(my_arm_id, scaled_reward)
+
+    with pytest.warns(UserWarning, match="action as 'my_arm_id'|reward as 'scaled_reward'") as said:
+        assert bits(Prefixed) == bits(Greedy)
+    assert len(said) == 2
+
+
 def test_an_outer_loop_keeps_its_limit_under_harq():
     class OuterLoop:
         level = 10.0
