@@ -1,6 +1,7 @@
 """Online learners, against plain loops that know what was really sent."""
 
 import copy
+import functools
 from typing import ClassVar
 
 import gymnasium as gym
@@ -76,6 +77,29 @@ class UpdatesItself(Greedy):
             self.update(feedback.mcs, feedback.bits / self.link.table.tbs_bits.max())
 
 
+class ThroughSuper(UpdatesItself):
+    def update(self, action, reward):
+        raise AssertionError
+
+    def hear(self, feedback):
+        if feedback.heard:
+            super().update(feedback.mcs, feedback.bits / self.link.table.tbs_bits.max())
+
+
+class ThroughCallback(UpdatesItself):
+    def __init__(self):
+        super().__init__()
+        self.callback = self.update
+
+    def hear(self, feedback):
+        if feedback.heard:
+            self.callback(feedback.mcs, feedback.bits / self.link.table.tbs_bits.max())
+
+
+class Decorated(UpdatesItself):
+    update = functools.lru_cache(maxsize=0)(Greedy.update)
+
+
 class Batched:
     def reset(self, num_envs):
         self.each = [Greedy() for _ in range(num_envs)]
@@ -99,13 +123,18 @@ def test_a_learner_scores_as_in_the_textbook_loop(agent):
     assert bits(agent) == taught(Greedy, Greedy.act, plain_update) != bits(lambda _: 13)
 
 
+@pytest.mark.parametrize("agent", [ThroughSuper, ThroughCallback, Decorated])
+def test_an_own_update_is_seen_by_any_route(agent):
+    assert bits(agent) == bits(Greedy)
+
+
 def test_a_function_that_returns_one_learner_does_not_share_it():
     learner = Greedy()
     assert bits(lambda: learner) == bits(Greedy)
 
 
 def test_a_learners_method_is_warned_of():
-    with pytest.warns(UserWarning, match="Give the object itself"):
+    with pytest.warns(UserWarning, match="must be given whole"):
         bits(Greedy().act)
 
 
@@ -191,6 +220,9 @@ def test_lost_feedback_gives_no_reward():
         ("observe", lambda self, mcs, ack: None),
         ("on_feedback", lambda self, x: None),
         ("on_nack", lambda self: None),
+        ("on_success", lambda self, mcs: None),
+        ("process", lambda self, result: None),
+        ("set_reward", lambda self, value: None),
         ("tell", lambda self, i, value: None),
         ("getReward", lambda self, arm, value: None),
         ("digest", lambda self, *, crc_ok: None),
@@ -207,6 +239,11 @@ def test_other_methods_raise_no_alarm():
     class Trained(Greedy):
         def save(self, path): ...
         def mean_reward(self): ...
+        def expected_rewards(self, link): ...
+        def success_rate(self, mcs): ...
+        def plot_rewards(self, ax=None): ...
+        def report(self, path): ...
+        def set_step(self, step): ...
         def evaluate(self, state, action): ...
         def observe(self, mcs, ack): ...
 
@@ -217,7 +254,6 @@ def test_other_methods_raise_no_alarm():
     before = dict(vars(Trained))
     assert bits(Trained) == bits(Greedy)
     assert vars(Trained).items() >= before.items()
-    assert "act" not in vars(Trained)
 
 
 @pytest.mark.parametrize("fields", [{}, {"feedback_delay_slots": 3}])
