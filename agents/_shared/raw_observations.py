@@ -47,9 +47,9 @@ def check_raw(observations: Array, link: LinkInfo) -> bool:
 def skips_slots(before: bytes, now: bytes, pair_bytes: int) -> bool:
     """Whether a link's `(mcs, ack)` pairs have moved on by several places, and not by one.
 
-    A new episode, or pairs that were written by hand, show no such move.
+    A new episode, the same slot again, or pairs that were written by hand show no such move.
     """
-    if now[pair_bytes:] == before[:-pair_bytes]:
+    if now[pair_bytes:] == before[:-pair_bytes] or now == before:
         return False
     moves = range(2 * pair_bytes, len(now), pair_bytes)
     return any(now[move:] == before[:-move] and any(now[move:]) for move in moves)

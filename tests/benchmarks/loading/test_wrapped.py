@@ -167,6 +167,19 @@ def test_a_bandit_notices_skipped_slots_in_a_users_loop(literal, wrapper):
         play(Own(), wrapper)
 
 
+def test_asking_twice_in_a_slot_is_no_skipping(literal):
+    agent = Particle()
+    agent.reset(gym.make(VEHB, history_slots=3).unwrapped.link, seed=0)
+
+    def twice(observation):
+        agent.act(observation)
+        agent.act(observation)
+        return 28 * int(observation[3] > 0)  # its pairs repeat every second slot
+
+    fields = {"history_slots": 3, "episode_slots": 20}
+    assert literal(lambda: twice, VEHB, 1, **fields) > [0]
+
+
 class Masked(gym.Wrapper):
     def action_masks(self):
         return np.arange(29) < 9
