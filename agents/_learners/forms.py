@@ -88,6 +88,9 @@ class Form:
         is_clear = len(given) == len(roles) and all(p.name in roles for p in required)
         given |= {"ack"} if "nack" in given else set()
         self.roles = roles if is_clear and given & {"transition", "reward", "ack", "bits"} else {}
+        self._keywords = {n: role for n, role in self.roles.items() if n not in self._positional}
+        self._in_order = [self.roles.get(name, "") for name in self._positional]
+        self._fields = given - {"mask", "done", "nack"}
         # Who names the next observation and nothing of a block is written for Gymnasium's loop.
         self._is_of_steps = "next_observation" in given and not given & _OF_A_BLOCK
         self._is_outer_loop = not given & {"reward", "bits", "transmission"}
@@ -117,9 +120,8 @@ class Form:
 
     def call(self, update: Callable[..., Any], lesson: dict[str, Any]) -> None:
         """With these values, by role."""
-        named = {name: lesson[role] for name, role in self.roles.items()}
-        positional = [named.pop(name) for name in self._positional]
-        update(*positional, **named)
+        named = self._keywords and {name: lesson[role] for name, role in self._keywords.items()}
+        update(*map(lesson.__getitem__, self._in_order), **named)
 
     def _lessons(self, entry: Entry) -> list[dict[str, Any]]:
         """The values for each call that a step brings."""
@@ -138,7 +140,7 @@ class Form:
 
     def _values(self, step: Transition, about: Transition | Outcome) -> dict[str, Any]:
         values = {"mask": True, "done": step.terminated or step.truncated}
-        for role in self._given - {"mask", "done", "nack"}:
+        for role in self._fields:
             values[role] = getattr(step if role in _OF_A_STEP else about, role)
         values["nack"] = not values.get("ack")
         return values
