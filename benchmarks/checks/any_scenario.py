@@ -71,6 +71,7 @@ def _drawn_row(number: int, blocks: int, seed: int) -> Row:
     with warnings.catch_warnings(action="ignore", category=IdleSettingWarning):
         scenario = Scenario(**fields)
     settings = " ".join(f"{name}={value!r}" for name, value in fields.items())
-    slots = 32 * blocks // (scenario.num_prb * ranks(scenario)[-1] + 40)  # long blocks are slow
+    size_prb = scenario.num_prb * ranks(scenario)[-1]
+    slots = 32 * blocks // (min(size_prb, 56) + 40)  # long blocks are slow
     row = throughput_row({"number": number, "agent": agent}, scenario, slots, seed, agent)
     return row | {"settings": settings}

@@ -21,11 +21,13 @@ STEEP_DB = link_info(Scenario.from_id(NR)).table.threshold_db(0.5)[12]
 STEADY = {"standard": "nr", "num_prb": 52, "snr_db": STEEP_DB}
 ERASED = {"blockage_loss_db": 40, "blockage_duration_slots": 1, "blockage_gap_slots": 3}
 ERASED |= {"max_transmissions": 4, "feedback_delay_slots": 4}
+REPEATED = {"num_prb": 4, "snr_db": -6, "speed_kmh": 300, "max_transmissions": 4}
 CASES = [
     (NR, FORCED, 5, "antenna_correlation"),
     ("LinkAdapt-AWGN-v0", WIDE, 28, "retransmission"),
     ("LinkAdapt-AWGN-v0", STEADY, 12, "steep"),
     (NR, ERASED, 8, "outages"),
+    (NR, REPEATED, 3, "lowest code rates"),
 ]
 
 
@@ -41,7 +43,7 @@ def test_blocks_that_depend_on_a_doubt_are_warned_of_once(env_id, fields, mcs, c
     with pytest.warns(UserWarning, match=f'{cause}.*phy="bit"') as said:
         play(env_id, fields, mcs)
     assert len(said) == 1
-    if fields is not ERASED:
+    if fields not in (ERASED, REPEATED):
         play(env_id, fields, 0)  # whose blocks all arrive, on either path
 
 

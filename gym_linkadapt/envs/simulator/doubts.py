@@ -9,7 +9,7 @@ from gym_linkadapt._types import Array, Floats, Ints
 from gym_linkadapt.channels import antennas
 from gym_linkadapt.channels.profiles import own_k_db, rms_delay_spread_s
 from gym_linkadapt.envs.simulator.chunks import Chunks
-from gym_linkadapt.envs.simulator.shortfall import are_narrow
+from gym_linkadapt.envs.simulator.shortfall import are_narrow, correlations
 from gym_linkadapt.link.table import GRID_STEP_DB
 from gym_linkadapt.scenario import Scenario, allocation, delay_profile, ranks
 
@@ -19,6 +19,7 @@ _LIMIT = 0.03
 _WEAK_LAYER = 0.1  # of the strongest one's mean power
 _SHALLOW_K_DB, _STEADY_K_DB = 6, 15
 _ERASING_DB = 20
+_FAST_CORRELATION = 0.5  # between two transmissions
 _FEW_FADES = 4  # the RMS delay spread times the bandwidth
 
 
@@ -29,6 +30,7 @@ class Doubt(NamedTuple):
     least_rank: int
     shift_db: float  # of a first transmission's curve
     resent_share: float  # of the bits that retransmissions deliver
+    highest_mcs: float = np.inf
 
 
 def doubts_of(scenario: Scenario) -> list[Doubt]:
@@ -55,7 +57,12 @@ def doubts_of(scenario: Scenario) -> list[Doubt]:
         if is_cut and 0 < rms_delay_spread_s(profile) * band_hz < _FEW_FADES:
             cause = "most bits arrive by retransmission, on a wide band with a short delay spread"
             found.append(Doubt(cause, 1, 0, 0.05))
-    if combines and scenario.combining == "ir" and scenario.standard == "nr" and _erases(scenario):
+    accumulates = combines and scenario.combining == "ir"
+    if accumulates and profile and correlations(scenario)[1] < _FAST_CORRELATION:
+        cause = "most bits arrive by retransmission at the lowest code rates, in fast fading"
+        repeating = [f for f in allocated.formats() if f.payload_bits < f.coded_bits / 3]
+        found.append(Doubt(cause, 1, 0, 0.06, len(repeating) - 1))
+    if accumulates and scenario.standard == "nr" and _erases(scenario):
         cause = "many blocks are sent again, and short, deep outages erase some of their versions"
         found.append(Doubt(cause, 1, 0, 0.2))
     return found
@@ -110,10 +117,10 @@ class Watch:
         start_db = self._chunks.tables.settings["grid_start_db"]
         cells = (chunk.sinr_db[rows, link, schemes["group"][scheme]] - start_db) / GRID_STEP_DB
         for doubt, stakes_bits in zip(self._doubts, self._stakes_bits, strict=True):
-            applies = schemes["rank"][scheme] >= doubt.least_rank
+            applies = (schemes["rank"] >= doubt.least_rank) & (schemes["mcs"] <= doubt.highest_mcs)
             swing_bits = _swing_bits(curves, scheme, cells, doubt.shift_db / GRID_STEP_DB)
             each = swing_bits * is_new, doubt.resent_share * bits * ~is_new
-            stakes_bits += [np.bincount(scheme, own * applies, schemes.size) for own in each]
+            stakes_bits += [applies * np.bincount(scheme, own, schemes.size) for own in each]
             # Each scheme's curve errs by itself, so an agent that uses many is safer.
             at_stake_bits = np.linalg.norm(stakes_bits[0]) + stakes_bits[1].sum()
             if self._blocks >= _LEAST_BLOCKS and at_stake_bits > _LIMIT * self._bits.max():

@@ -66,7 +66,7 @@ class MadeAhead:
         whole = self._chunks.front_end.mapping.whole_band_group_of[self._scheme(rank, mcs)]
         sinrs_db = self._chunks.chunk.sinr_db[list(slots), 0].T[[self._group(rank, mcs), whole]]
         own, least = information_deficit(int(self._link.table.modulation_order[mcs]), sinrs_db)
-        correlation = shortfall.correlations(self._scenario, self._link)[len(slots) - 1]
+        correlation = shortfall.correlations(self._scenario)[len(slots) - 1]
         total, squares = (own - least).sum(), np.square(own - least).sum()
         return float(total - np.sqrt(correlation * total**2 + (1 - correlation) * squares))
 

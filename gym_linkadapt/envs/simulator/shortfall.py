@@ -10,7 +10,6 @@ import itertools
 import numpy as np
 
 from gym_linkadapt._types import Floats
-from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.scenario import Scenario, allocation
 from gym_linkadapt.standards.base import SUBCARRIERS_PER_PRB
 
@@ -30,9 +29,10 @@ def is_regained(scenario: Scenario, code_blocks: int, num_subbands: int) -> bool
     return accumulates and fades and are_narrow(scenario, code_blocks)
 
 
-def correlations(scenario: Scenario, link: LinkInfo) -> Floats:
+def correlations(scenario: Scenario) -> Floats:
     """ρ after 1 to 4 transmissions a round trip apart: the mean of J₀² over their pairs."""
-    trip_rad = 2 * np.pi * scenario.doppler_hz * (scenario.feedback_delay_slots + 1) * link.slot_s
+    trip_s = (scenario.feedback_delay_slots + 1) * allocation(scenario).slot_s
+    trip_rad = 2 * np.pi * scenario.doppler_hz * trip_s
     # J₀ by its integral, as SciPy would slow every start.
     sines = np.sin(np.pi * (np.arange(256) + 0.5) / 256)
     by_trips = np.cos(np.outer(trip_rad * np.arange(4), sines)).mean(axis=1) ** 2

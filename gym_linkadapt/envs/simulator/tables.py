@@ -54,7 +54,7 @@ def lay_out(
         "history_stride": layout(link).stride,
         "count_scale": 1 / COUNT_SCALE,
         "systematic_steps": shares / shares.cumsum(),
-        "shortfall_correlations": shortfall.correlations(scenario, link),
+        "shortfall_correlations": shortfall.correlations(scenario),
     }
     settings = np.zeros(1, SETTINGS)
     for name in SETTINGS.names or ():
