@@ -133,6 +133,8 @@ class Chunks:
             is_ours = self._schedule.slots(links, self.channel.keys(keys), first_slots, count)
         made = _Made(links, sinr_db, in_force, is_ours)
         _fill(self.tables, self._group_bests, made, row, self.chunk)
+        if (own := len(self._group_bests)) < sinr_db.shape[2]:  # those of the whole band follow
+            self.held["sinr_db"][row : row + count, links, own:] = sinr_db[..., own:].swapaxes(0, 1)
         more: dict[str, Any] = {"precoders": precoders, "layer_sinrs": layer_sinrs}
         more |= stretch._asdict() | {"unbiased_db": unbiased_db}
         for name in more.keys() & self.held.keys():
@@ -154,8 +156,6 @@ def _fill(tables: Tables, group_bests: Ints, made: _Made, first_row: int, chunk:
                 ahead["reported_rank"] = made.reports[i, slot, reports.RANK]
                 first = span * made.reports[i, slot, reports.RANK]
             most_bits, best = 0.0, np.uint64(first)
-            for group in range(len(group_bests), made.sinr_db.shape[2]):  # for retransmissions
-                chunk.sinr_db[row, link, group] = made.sinr_db[i, slot, group]
             for group in range(len(group_bests)):
                 chunk.sinr_db[row, link, group] = sinr_db = made.sinr_db[i, slot, group]
                 if not is_ours or (span and not first <= group_bests[group, 0] < first + span):
