@@ -47,6 +47,23 @@ def test_blocks_that_depend_on_a_doubt_are_warned_of_once(env_id, fields, mcs, c
         play(env_id, fields, 0)  # whose blocks all arrive, on either path
 
 
+@pytest.mark.parametrize(
+    "episodes", [[(12, 60)] * 4, [(11, 200)] * 20 + [(12, 200)] * 2], ids=["cut short", "late"]
+)
+def test_neither_early_resets_nor_a_safe_past_hide_a_doubt(episodes):
+    env = gym.make("LinkAdapt-AWGN-v0", episode_slots=200, **STEADY)
+
+    def play_all():
+        for seed, (mcs, slots) in enumerate(episodes):
+            env.reset(seed=seed)
+            for _ in range(slots):
+                env.step(mcs)
+
+    with pytest.warns(UserWarning, match="steep") as said:
+        play_all()
+    assert len(said) == 1
+
+
 def test_the_harness_judges_each_agent_by_itself():
     simulator = Simulator(Scenario(episode_slots=60, **STEADY), 4, keep_channel=True)
 

@@ -129,6 +129,11 @@ class Simulator:
         self._episodes[chosen] += np.uint64(1)
         if self._keeps_channel:  # for one agent after another
             self._watch.start()
+        elif self._watch.is_on:
+            if steps := self._unwatched_steps - self._steps_to_upkeep:  # an episode is cut short
+                self._watch.look(self._links, self._trail, steps)
+            if chosen.size == self.num_links:
+                self._watch.end_episodes()
         if seeds is not None or not self.started:
             self._apply_seeds(chosen, [None] * self.num_links if seeds is None else seeds)
         keys = _streams.episode_keys(self._seeds[chosen], self._episodes[chosen])

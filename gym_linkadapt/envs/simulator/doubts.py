@@ -1,11 +1,12 @@
 """Warns where the table path is known to be loose, once the blocks really sent depend on it."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from gym_linkadapt._errors import warn
-from gym_linkadapt._types import Array, Floats, Ints
+from gym_linkadapt._types import Array, Bools, Floats, Ints
 from gym_linkadapt.channels import antennas
 from gym_linkadapt.channels.profiles import own_k_db, rms_delay_spread_s
 from gym_linkadapt.envs.simulator.chunks import Chunks
@@ -15,7 +16,7 @@ from gym_linkadapt.scenario import Scenario, allocation, delay_profile, ranks
 
 WATCHED_SLOTS, WATCHED_LINKS = 128, 64  # at each look
 _LEAST_BLOCKS = 100
-_LIMIT = 0.03
+_LIMIT, _SAFE = 0.03, 0.003
 _WEAK_LAYER = 0.1  # of the strongest one's mean power
 _SHALLOW_K_DB, _STEADY_K_DB = 6, 15
 _ERASING_DB = 20
@@ -101,6 +102,11 @@ class Watch:
         self._blocks, self._bits = 0, np.zeros(2)  # delivered, and half of the oracle's
         self._stakes_bits = np.zeros((len(self._doubts), 2, self._chunks.tables.schemes.size))
 
+    def end_episodes(self) -> None:
+        """Forget a safe past, lest it hide the next episodes. Any other evens out luck."""
+        if self.is_on and self._blocks >= _LEAST_BLOCKS and not self._is_over(_SAFE).any():
+            self.start()
+
     def look(self, links: Array, trail: Array, steps: int) -> None:
         """At the latest `steps` slots, which both the trail and the chunk still hold."""
         watched, (_, schemes, curves) = links[:WATCHED_LINKS], self._chunks.tables
@@ -121,14 +127,19 @@ class Watch:
             swing_bits = _swing_bits(curves, scheme, cells, doubt.shift_db / GRID_STEP_DB)
             each = swing_bits * is_new, doubt.resent_share * bits * ~is_new
             stakes_bits += [applies * np.bincount(scheme, own, schemes.size) for own in each]
-            # Each scheme's curve errs by itself, so an agent that uses many is safer.
-            at_stake_bits = np.linalg.norm(stakes_bits[0]) + stakes_bits[1].sum()
-            if self._blocks >= _LEAST_BLOCKS and at_stake_bits > _LIMIT * self._bits.max():
+        if self._blocks >= _LEAST_BLOCKS:
+            for doubt in itertools.compress(self._doubts, self._is_over(_LIMIT)):
                 self.is_on = False
                 warn(
                     f"The throughput may be over 3 % from that of real decoding: {doubt.cause}. "
                     'Set phy="bit" for the true figure.'
                 )
+
+    def _is_over(self, share: float) -> Bools:
+        """For each doubt. Each scheme's curve errs by itself, so using many is safer."""
+        new_bits, resent_bits = self._stakes_bits.swapaxes(0, 1)
+        at_stake_bits = np.linalg.norm(new_bits, axis=1) + resent_bits.sum(axis=1)
+        return np.asarray(at_stake_bits > share * self._bits.max())
 
 
 def _swing_bits(curves: Floats, schemes: Ints, cells: Floats, shift_cells: float) -> Floats:
