@@ -1,12 +1,14 @@
 """What OLLA and SALAD can do beyond their defaults, and their BLER under late feedback."""
 
+import inspect
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import optimize, special
 
-from gym_linkadapt import InputError, Scenario
+from gym_linkadapt import Feedback, InputError, Scenario
 from gym_linkadapt.agents import OLLA, SALAD
 from gym_linkadapt.agents._shared.ranks import Ranks
 from gym_linkadapt.agents.salad import adaptive_rate
@@ -87,6 +89,63 @@ def test_the_floor_of_an_mcs_sends_a_block_of_its_size(link_of, fields):
 def test_olla_names_a_bad_option(bad):
     with pytest.raises(InputError, match=next(iter(bad))):
         OLLA(**bad)
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "value"),
+    [
+        (OLLA, "rule", "threshold"),
+        (OLLA, "keep_offset", False),
+        (SALAD, "learning_rate", 0.1),
+        (SALAD, "probe_probability", 1),
+    ],
+)
+def test_a_subclass_may_change_an_argument_during_an_episode(steps, kind, name, value):
+    class Changing(kind):
+        def learn(self, feedback):
+            setattr(self, name, value)
+            super().learn(feedback)
+
+    changed, given, default = (
+        [mcs.tolist() for _, mcs, _ in steps(agent, "LinkAdapt-VehB-CQI-v0", 200)]
+        for agent in (Changing(), kind(**{name: value}), kind())
+    )
+    assert changed == given != default
+
+
+@pytest.mark.parametrize("kind", [OLLA, SALAD])
+def test_a_subclasss_own_fields_still_follow_the_start(kind):
+    assert inspect.getfullargspec(kind).args[-1] == "start_sinr_db"
+
+
+@pytest.mark.parametrize("kind", [OLLA, SALAD])
+def test_feedback_of_another_size_is_repeated_or_refused(link_of, kind):
+    def nacks(count):
+        return Feedback(*(np.full(count, value) for value in (9, False, True, -1, 0)))
+
+    def after(feedback):
+        agent = kind(start_sinr_db=5)
+        agent.reset(link_of(), 6, 0)
+        agent.learn(feedback)
+        return agent.sinr_estimate_db.tolist()
+
+    assert after(nacks(())) == after(nacks(1)) == after(nacks(6))
+    with pytest.raises(ValueError, match="broadcast"):
+        after(nacks(2))
+
+
+def test_salad_sees_an_outage_whatever_the_order_of_the_table(link_of):
+    def after_outage_db(table, safest_mcs):
+        agent = SALAD(start_sinr_db=10)
+        agent.reset(link_of(link_table=table, bler_limit=0.01), 1, 0)
+        for ack in [True, *[False] * 50, True]:
+            agent.learn(Feedback(*(np.array([v]) for v in (safest_mcs, ack, not ack, -1, 0))))
+        return agent.sinr_estimate_db[0]
+
+    table = link_of().table
+    columns = ("tbs_bits", "modulation_order", "bler", "miesm_beta_db")
+    turned = replace(table, **{name: getattr(table, name)[..., ::-1] for name in columns})
+    assert after_outage_db(turned, table.num_mcs - 1) == after_outage_db(table, 0) > 9
 
 
 def outcomes_at(sinr_db, rng):
