@@ -74,6 +74,23 @@ def test_all_arguments_but_the_start_and_range_are_searched_up_to_their_bounds(n
                     agent.source(**{argument: end + outwards})
 
 
+@pytest.mark.parametrize(("name", "start"), [("oai", "start_mcs"), ("srsran", "start_cqi")])
+def test_a_stacks_start_is_not_searched(name, start):
+    assert start in entrant(name).parameters.keys() - axes_of(entrant(name), WITH_REPORTS).keys()
+
+
+def test_0_is_no_bound_for_a_users_argument(tmp_path):
+    file = tmp_path / "shifted.py"
+    file.write_text(BY_HAND.replace("self.mcs = mcs", "self.mcs = mcs + 20"))
+    scenario = Scenario(episode_slots=30)
+    best = tuning.tune(f"{file}:Steady", scenario, 2).trial
+    scores = [
+        evaluate(f"fixed({mcs=})", scenario, 2, split="validation").score for mcs in range(29)
+    ]
+    assert np.argmax(scores) < 20
+    assert best.score == max(scores)
+
+
 def some_points(name, scenario, count):
     rng, axes = np.random.default_rng(0), axes_of(entrant(name), scenario)
     drawn = [
