@@ -29,6 +29,11 @@ def is_strict(link: LinkInfo, bler_target: float) -> bool:
     return link.bler_limit is not None or bler_target < _LEAST_PLAIN_TARGET
 
 
+def safest_mcs(link: LinkInfo) -> int:
+    """The one that needs the least SINR. In a user's table, that need not be the first."""
+    return int(link.table.bler.sum(axis=0).argmin())
+
+
 class InFlight(NamedTuple):
     """What a strict loop allows for blocks whose feedback is still to come.
 

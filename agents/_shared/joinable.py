@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Sequence
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -19,9 +19,25 @@ class Joinable(Bandit):
         by_link: The names of those arrays, and of the state's. Nothing else may depend on the
             arguments. A joined agent draws its random numbers once, for the first agent's links,
             and repeats them.
+        adjustable: The arguments that a subclass may change during an episode, as to anneal a rate.
     """
 
     by_link: ClassVar[tuple[str, ...]]
+    adjustable: ClassVar[tuple[str, ...]]
+    _loops: Array
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, value)
+        if name in self.adjustable and hasattr(self, "_loops"):
+            self._adjust(name)
+
+    def _adjust(self, name: str) -> None:
+        self._loops[name] = getattr(self, name)
+
+    def _for_each_link(self, *arrays: Any) -> list[Any]:
+        """One value stands for all links, and other shapes raise: the kernels check no index."""
+        shape = (self.num_envs,)
+        return [a if getattr(a, "shape", ()) == shape else np.full(shape, a) for a in arrays]
 
     @classmethod
     def joined(cls, agents: Sequence[Self]) -> Self:

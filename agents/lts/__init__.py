@@ -7,7 +7,7 @@ import numpy as np
 from gym_linkadapt import _checks
 from gym_linkadapt._types import Ints
 from gym_linkadapt.agents._shared.bler_limit import BlerLimit
-from gym_linkadapt.agents._shared.common import CONSTANT_SLOTS, check_bler_target
+from gym_linkadapt.agents._shared.common import CONSTANT_SLOTS, check_bler_target, safest_mcs
 from gym_linkadapt.agents._shared.defaults import SoftDefault, check_sinr_range, sinr_range_db
 from gym_linkadapt.agents._shared.ranks import Ranks
 from gym_linkadapt.agents.base import Bandit
@@ -102,9 +102,8 @@ class LTS(Bandit):
         self._slots, self._jump_chance = 0, _JUMP_CHANCE * is_still
         self._limit, self._alarm = None, np.zeros(self.num_envs)
         if target := self.bler_target or link.bler_limit:
-            safest_mcs = int(link.table.bler.sum(axis=0).argmin())
             self._limit = BlerLimit(
-                target, self.num_envs, safest_mcs, link.feedback_delay_slots, is_still
+                target, self.num_envs, safest_mcs(link), link.feedback_delay_slots, is_still
             )
             self._safe = SafeChoice(self._ranks, self.bins_db, self.bin_db)
             # Allowing for jumps makes LTS probe, and probes fail.

@@ -1,6 +1,6 @@
 """Outer loop link adaptation."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
@@ -82,6 +82,7 @@ class OLLA(Joinable):
     rule: str = "throughput"
     keep_offset: bool = True
     start_sinr_db: float | str = "uniform"
+    _: KW_ONLY
     cqi_weight: float = 1.0
     cqi_margin_db: float = 0.0
     settling_db: float = 0.0
@@ -93,6 +94,7 @@ class OLLA(Joinable):
     floor_drop_db: float | None = None
 
     by_link = ("sinr_estimate_db", "_loops", "_by_rank", "_thresholds_db", "_rows")
+    adjustable = ("rule", "keep_offset")
 
     def __post_init__(self) -> None:
         if self.step_up_db is not None:
@@ -134,9 +136,9 @@ class OLLA(Joinable):
             most_owed_db=late.most_owed_nacks * down_db,
             outage_cost_db=OUTAGE_COST_ACKS * up_db,
             first_offset_db=-reserve_db,
+            has_threshold_rule=self.rule == "threshold",
             has_floor=self.floor_drop_db is not None,
             floor_drop_db=self.floor_drop_db or 0,
-            has_threshold_rule=self.rule == "threshold",
         )
         self._ranks = ranks = Ranks(link)
         self._rows: Ints = np.zeros(count, np.int64)
@@ -147,6 +149,10 @@ class OLLA(Joinable):
         first_db = first_estimates_db(self.start_sinr_db, range_db, self.rng, count)
         self.sinr_estimate_db = first_db - reserve_db
 
+    def _adjust(self, name: str) -> None:
+        self._loops["keep_offset"] = self.keep_offset
+        self._loops["has_threshold_rule"] = self.rule == "threshold"
+
     def learn(self, feedback: Feedback) -> None:
         ranks, sent_rows, schemes = self._ranks, self._rows, feedback.mcs
         if ranks.count > 1:  # the kernels check no index
@@ -154,12 +160,16 @@ class OLLA(Joinable):
             sent_rows = np.minimum(ranks.sent(feedback), ranks.count - 1)
             schemes = schemes + ranks.num_mcs * sent_rows
         sent = feedback.ack, feedback.nack, self._sending_db.take(schemes), sent_rows
-        heard = loop.Heard(*sent, feedback.cqi_is_new, self._cqi_db.take(feedback.cqi), self._rows)
+        report = feedback.cqi_is_new, self._cqi_db.take(feedback.cqi), self._rows
+        heard = loop.Heard(*self._for_each_link(*sent, *report))
         self.sinr_estimate_db = np.full(self.num_envs, self.sinr_estimate_db, float)  # a copy
         loop.follow(self._loops, self._by_rank, heard, self.sinr_estimate_db)
 
     def select(self) -> Ints:
-        ranks, rows, estimate_db = self._ranks, self._rows, self.sinr_estimate_db
+        ranks, (rows, estimate_db) = (
+            self._ranks,
+            self._for_each_link(self._rows, self.sinr_estimate_db),
+        )
         mcs = ranks.best_mcs(rows, estimate_db)
         loop.apply_threshold_rule(
             self._loops, self._thresholds_db, ranks.tbs_bits, rows, estimate_db, mcs

@@ -1,6 +1,6 @@
 """Self-adaptive link adaptation (Wiesmayr et al., 2025)."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from gym_linkadapt.agents._shared.common import (
     check_bler_target,
     in_flight,
     is_strict,
+    safest_mcs,
 )
 from gym_linkadapt.agents._shared.defaults import (
     SoftDefault,
@@ -24,13 +25,7 @@ from gym_linkadapt.agents.salad import adaptive_rate, loop
 from gym_linkadapt.link.feedback import Feedback
 
 _LEAST_PREDICTED, _MARGIN_DB_A_NACK, _HOLDING_NACKS = 0.05, 0.5, 5
-_AS_GIVEN = (
-    "score_window",
-    "score_threshold",
-    "probe_probability",
-    "probe_bler_target",
-    "integral_gain",
-)
+_AS_GIVEN = ("score_threshold", "probe_probability", "probe_bler_target", "integral_gain")
 
 
 @dataclass
@@ -71,9 +66,11 @@ class SALAD(Joinable):
     probe_bler_target: float = 0.95
     integral_gain: float = 0.05
     start_sinr_db: float | str = "middle"
+    _: KW_ONLY
     adaptive_rate: bool = False
 
     by_link = ("sinr_estimate_db", "_loops", "_scores", "_outcomes", "_rows", "_adapts")
+    adjustable = ("learning_rate", *_AS_GIVEN)
 
     def __post_init__(self) -> None:
         check_bler_target(self.bler_target)
@@ -94,7 +91,7 @@ class SALAD(Joinable):
         self._loops = records(
             loop.LOOP,
             count,
-            **{name: getattr(self, name) for name in _AS_GIVEN},
+            **{name: getattr(self, name) for name in (*_AS_GIVEN, "score_window")},
             bler_target=target,
             is_strict=strict,
             learning_rate=given_or(self.learning_rate, self.learning_rate * late.step_share),
@@ -110,7 +107,7 @@ class SALAD(Joinable):
         self._adapts = np.full(count, self.adaptive_rate)
         kept = adaptive_rate.WINDOW * self.adaptive_rate
         self._outcomes = np.zeros((count, kept), adaptive_rate.OUTCOME)
-        self._draws_a_slot = count
+        self._draws_a_slot, self._safest_mcs = count, safest_mcs(self.link)
         span_db = curves.centres_db[0].min(), curves.centres_db[0].max()
         self.sinr_estimate_db = first_estimates_db(self.start_sinr_db, span_db, self.rng, count)
 
@@ -123,7 +120,8 @@ class SALAD(Joinable):
             informs = heard & (self._ranks.sent(feedback) == self._rows)
         schemes, curves = self._rows * self._ranks.num_mcs + feedback.mcs, self._curves
         sent = curves.centres_db.take(schemes), curves.scales_db.take(schemes)
-        told = loop.Told(heard, feedback.nack, informs, feedback.nack & (feedback.mcs == 0), *sent)
+        is_outage = feedback.nack & (feedback.mcs == self._safest_mcs)
+        told = loop.Told(*self._for_each_link(heard, feedback.nack, informs, is_outage, *sent))
         if self._outcomes.size:
             adaptive_rate.keep(self._loops, self._outcomes, self._adapts, told, estimate_db)
         loop.descend(self._loops, self._scores, curves, told, estimate_db)
@@ -133,7 +131,8 @@ class SALAD(Joinable):
 
     def select(self) -> Ints:
         draws, mcs = self.rng.random(self._draws_a_slot), np.empty(self.num_envs, np.int64)
-        loop.choose(self._loops, self._curves, self._rows, self.sinr_estimate_db, draws, mcs)
+        rows, estimate_db = self._for_each_link(self._rows, self.sinr_estimate_db)
+        loop.choose(self._loops, self._curves, rows, estimate_db, draws, mcs)
         return self._ranks.action(self._rows, mcs)
 
     def _change_rank(self, estimate_db: Floats, rows: Ints) -> None:

@@ -21,7 +21,7 @@ LOOP = np.dtype(
         ("holding_debt_nacks", "f8"),  # beyond this, the estimate does not rise
         ("heard", "i8"),  # feedbacks that moved the estimate
         ("debt_nacks", "f8"),
-        ("outage_nacks", "i8"),  # on the lowest MCS, since the latest ACK
+        ("outage_nacks", "i8"),  # on the safest MCS, since the latest ACK
         ("outage_cost_nacks", "f8"),
         ("acknowledged_db", "f8"),  # this and the next are as of the latest ACK
         ("acknowledged_debt_nacks", "f8"),
@@ -52,7 +52,7 @@ class Told(NamedTuple):
     heard: Bools
     nack: Bools
     informs: Bools  # it was heard, and is of the rank that the estimate is for
-    is_outage: Bools  # the lowest MCS failed
+    is_outage: Bools  # the safest MCS failed
     centre_db: Floats
     scale_db: Floats
 

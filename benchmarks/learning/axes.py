@@ -9,8 +9,8 @@ from gym_linkadapt.benchmarks.learning.search import Axis
 from gym_linkadapt.benchmarks.loading.entrants import Entrant
 from gym_linkadapt.scenario import Scenario
 
-# The first three would tell the agent its SNR.
-_NEVER = ("start_sinr_db", "min_sinr_db", "max_sinr_db", "seed", "num_envs")
+_TELL_THE_SNR = ("start_sinr_db", "start_mcs", "start_cqi", "min_sinr_db", "max_sinr_db")
+_NEVER = (*_TELL_THE_SNR, "seed", "num_envs")
 _FOR_REPORTS = ("keep_offset", "cqi_weight", "cqi_margin_db", "fast_cqi_weight")
 _ROUND = [float(f"{m}e{power}") for power in range(-12, 12) for m in (1, 1.5, 2, 3, 5, 7)]
 _SHARES = [0.04, 0.06, 0.085, 0.12, 0.25, 0.35, 0.4, 0.45, 0.6, 0.8, 0.9, 0.95]
@@ -88,7 +88,7 @@ def _around(default: float, is_soft: bool) -> Axis:
     sizes: list[Any] = _ROUND
     if isinstance(default, int):
         sizes = [*range(1, 41), *map(int, _round(50, math.inf))]
-    values = [type(default)(0), default, *sizes, *(-size for size in sizes if default < 0)]
+    values = [type(default)(0), default, *sizes, *(-size for size in sizes)]
     low, high = sorted([default / 10, default * 10]) if default else (0.01, 3)
     return _axis(values, low, high, None if is_soft else default)
 
