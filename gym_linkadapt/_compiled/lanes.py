@@ -158,6 +158,13 @@ def _sqrt(typing_context: Any, value: Any) -> Any:
     return value(value), generate
 
 
+def _multiply_add(typing_context: Any, value: Any, factor: Any, term: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return call_llvm(builder, f"llvm.fmuladd.v{value.width}f32", *args)
+
+    return value(value, value, value), generate
+
+
 def _table_places(typing_context: Any, value: Any, shift: Any, first: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         words = ir.VectorType(ir.IntType(32), value.width)
@@ -186,6 +193,7 @@ splat, splat_wide = _splatter(LANES), _splatter(WIDE_LANES)  # splat(number): it
 clip = intrinsic(_clip)  # clip(lanes, low_lanes, high_lanes); NaN becomes low
 larger = _chooser(">")  # larger(lanes, other_lanes); NaN becomes the other
 sqrt = intrinsic(_sqrt)  # sqrt(lanes)
+multiply_add = intrinsic(_multiply_add)  # multiply_add(a, b, c): a × b + c, rounded once
 # table_places(lanes, shift, first): 8 × ((bits >> shift) − first), to be read back as uint32
 table_places = intrinsic(_table_places)
 # Of wide lanes: the first eight, the last eight, and all in reverse.

@@ -7,7 +7,7 @@ autocorrelation is exactly P J₀(2π f_d τ). The frequencies are incommensurat
 Any stretch of time can be computed without the stretches before it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from gym_linkadapt._compiled.lanes import (
     load,
     load_wide,
     lower_half,
+    multiply_add,
     padded,
     splat_wide,
     store,
@@ -96,6 +97,12 @@ def _set_phasors(cycles: Floats, sizes: Floats, parts: Floats, phasors: Floats) 
         store(phasors, target + LANES, load(parts, source + _PHASORS // 2))
 
 
+@borrowing
+def _turned(a: Any, b: Any, c: Any, d: Any) -> tuple[Any, Any]:
+    """(a + jb)(c + jd). Seeded episodes depend on which products are rounded."""
+    return multiply_add(a, c, splat_wide(0) - b * d), multiply_add(b, c, a * d)
+
+
 @borrowing_kernel
 def _sum_sinusoids(
     keys: Array,
@@ -127,20 +134,25 @@ def _sum_sinusoids(
         for i in range(_PHASORS):
             frequency[i] = doppler * _sine(0.25 + frequency[i] * (0.5 / SINUSOIDS))
         _set_phasors(frequency, ones, parts, turns)
-        for slot in range(count):
+        for slot in range(0, count, 2):  # two at once, which halves the loads and stores
             if slot % SEGMENT_SLOTS == 0:
                 for i in range(_PHASORS):
                     cycles[i] = phase[i] + frequency[i] * (first_slot[i] + slot)
                 _set_phasors(cycles, amplitude, parts, phasors)
-            sum_real, sum_imag = splat_wide(0), splat_wide(0)
+            real = imag = next_real = next_imag = splat_wide(0)
             for i in range(0, _PHASORS, WIDE_LANES):
                 a, b = load_wide(phasors, i), load_wide(phasors, _PHASORS + i)
                 c, d = load_wide(turns, i), load_wide(turns, _PHASORS + i)
-                sum_real, sum_imag = sum_real + a, sum_imag + b
-                store(phasors, i, a * c - b * d)
-                store(phasors, _PHASORS + i, a * d + b * c)
-            at = slot * 2 * width
-            store(taps, low + at, lower_half(sum_real))
-            store(taps, low + at + width, lower_half(sum_imag))
-            store(taps, high + at, upper_half(sum_real))
-            store(taps, high + at + width, upper_half(sum_imag))
+                real, imag = real + a, imag + b
+                a, b = _turned(a, b, c, d)
+                next_real, next_imag = next_real + a, next_imag + b
+                a, b = _turned(a, b, c, d)
+                store(phasors, i, a)
+                store(phasors, _PHASORS + i, b)
+            for own_slot in range(slot, slot + 1 + (slot + 1 < count)):
+                at = own_slot * 2 * width
+                store(taps, low + at, lower_half(real))
+                store(taps, low + at + width, lower_half(imag))
+                store(taps, high + at, upper_half(real))
+                store(taps, high + at + width, upper_half(imag))
+                real, imag = next_real, next_imag

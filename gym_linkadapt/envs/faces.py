@@ -1,15 +1,19 @@
 """What the single, vector and Stable-Baselines3 environments have in common."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
 from gymnasium import logger
 from gymnasium.spaces import Box, Discrete
 
+from gym_linkadapt._compiled import borrowing_kernel
+from gym_linkadapt._compiled.numba_internals import for_types_of
 from gym_linkadapt._errors import InputError, InputTypeError, suggest
-from gym_linkadapt._types import Array
+from gym_linkadapt._types import Array, Bools, Floats, Ints
 from gym_linkadapt.envs.simulator import Simulator
+from gym_linkadapt.envs.simulator.records import OUTCOME
 from gym_linkadapt.link.feedback import observation_size
 from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.scenario import Scenario, resolve
@@ -57,14 +61,39 @@ def info_types(simulator: Simulator) -> dict[str, type]:
     return kinds
 
 
-def info_columns(outcomes: Array, kinds: Mapping[str, type]) -> dict[str, Array]:
-    """A fresh array for each of `info_types`."""
-    return {key: outcomes[key].astype(kind) for key, kind in kinds.items()}
+def info_columns(outcomes: Array, kinds: Mapping[str, type]) -> tuple[Floats, dict[str, Array]]:
+    """The rewards, and a fresh array for each of `info_types`."""
+    ack, wholes, reals = _empty_columns(outcomes.size)
+    _compiled_parting()(outcomes, ack, wholes, reals)
+    columns: dict[str, Array] = {"ack": ack, "mcs": wholes[0], "bits": wholes[1]}
+    columns |= {"sinr_db": reals[1], "expected_bits": reals[2], "oracle_bits": reals[3]}
+    for key in list(kinds)[len(columns) :]:
+        columns[key] = outcomes[key].astype(kinds[key])
+    return reals[0], columns
+
+
+def _empty_columns(count: int) -> tuple[Bools, Ints, Floats]:
+    return np.empty(count, bool), np.empty((2, count), np.int64), np.empty((4, count))
+
+
+@cache
+def _compiled_parting() -> Callable[..., None]:
+    return for_types_of(_part_columns, np.zeros(1, OUTCOME), *_empty_columns(1))
+
+
+@borrowing_kernel
+def _part_columns(outcomes: Array, ack: Bools, wholes: Ints, reals: Floats) -> None:
+    """In one pass: a pass for each field would cost a batch 3 % of its speed."""
+    for link in range(outcomes.size):
+        got = outcomes[link]
+        ack[link], wholes[0, link], wholes[1, link] = got["ack"], got["mcs"], got["bits"]
+        reals[0, link], reals[1, link] = got["reward"], got["sinr_db"]
+        reals[2, link], reals[3, link] = got["expected_bits"], got["oracle_bits"]
 
 
 def blank_columns(simulator: Simulator) -> dict[str, Array]:
     """A step's info fields, all 0."""
-    return info_columns(np.zeros_like(simulator.outcomes), info_types(simulator))
+    return {key: np.zeros(simulator.num_links, kind) for key, kind in info_types(simulator).items()}
 
 
 def why_reset(simulator: Simulator) -> str:

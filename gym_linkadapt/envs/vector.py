@@ -79,8 +79,7 @@ class LinkAdaptVectorEnv(VectorEnv[Floats, Array, Array]):
         mcs = checked_actions(actions, (self.num_envs,), self.link.num_actions)
         waiting = simulator.ended if simulator.any_ended else None
         simulator.step(mcs)
-        rewards = simulator.outcomes["reward"].copy()
-        columns = faces.info_columns(simulator.outcomes, self._info_types)
+        rewards, columns = faces.info_columns(simulator.outcomes, self._info_types)
         if waiting is None:
             infos = _unmasked(columns, self.num_envs)
         else:

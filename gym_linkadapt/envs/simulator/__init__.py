@@ -29,7 +29,7 @@ from gym_linkadapt.scenario import Scenario, link_info
 MAX_LINKS = 100_000
 _MAX_STATE_BYTES = 4 * 2**30
 _MAX_KEPT_BYTES = 400 * 10**6
-_USUAL_CHUNK_BYTES = 2**24  # longer chunks set up the fading less often
+_USUAL_CHUNK_BYTES = 20 * 2**20  # longer chunks set up the fading less often
 _SOFT_BYTES_A_BIT = 12  # 16 bits for each coded bit, at the lowest rates
 
 
