@@ -18,6 +18,8 @@ _NEUTRAL = {
 def idle_fields(scenario: Any) -> dict[str, str]:
     """For each such field of a `Scenario`, the cause and the mend."""
     idle = {name: why for applies, names, why in _rules(scenario) if applies for name in names}
+    if scenario.bandwidth_mhz and scenario.standard == "nr":  # its PRBs depend on the carrier
+        idle.pop("carrier_hz", None)
     return {
         n: why for n, why in idle.items() if getattr(scenario, n) not in (None, _NEUTRAL.get(n))
     }

@@ -18,6 +18,7 @@ _Check = Callable[[str, Any], Any]
 
 MAX_EPISODE_SLOTS = 10**9
 _MAX_DB = 100
+_MCS_TABLES = ("qam64", "qam256", "qam64LowSE", "qam1024")
 _MAX_DELAY_SLOTS = 10_000  # a geostationary round trip is 4332 slots at 120 kHz
 
 # For the fields that may name a file: from the value and the scenario's allocation to the content.
@@ -84,12 +85,32 @@ def _one_of(*options: int) -> _Check:
 
 
 def _tdd_pattern(name: str, value: Any) -> str:
-    if not isinstance(value, str) or not re.fullmatch("(?=.*D)[DSU]{1,1000}", value.upper()):
+    """A letter a slot. A count before a letter repeats it, and + joins periods."""
+    text = re.sub(r"\s*\+\s*", "+", value.strip().upper()) if isinstance(value, str) else ""
+    slots = ""
+    # A count before S would be that of the letter before it, in the notation D7S1U2.
+    if re.fullmatch(r"(?:(?:[1-9]\d{0,3})?[DU]\+?|1?S\+?){1,1000}(?<!\+)", text):
+        slots = "".join(kind * int(count or 1) for count, kind in re.findall(r"(\d*)(\w)", text))
+    if "D" not in slots or len(slots) > 1000:
         raise InputError(
-            f"{name} must be up to 1000 of the letters D, S and U with at least one D, such as "
-            f"'DDDSU'; got {value!r:.80}."
+            f"{name} must be up to 1000 slots of D, S (special or flexible) and U, with at least "
+            "one D, such as 'DDDSU', '7D1S2U' or 'DDDSU+DDSUU'. A count stands before its letter, "
+            f"and the symbols of S go in special_slot_symbols. Got {value!r:.80}."
         )
-    return value.upper()
+    return slots
+
+
+def _mcs_table(name: str, value: Any) -> int:
+    """Its number, from that or its name in TS 38.331."""
+    if isinstance(value, str):
+        value = {known.lower(): n for n, known in enumerate(_MCS_TABLES, 1)}.get(
+            value.lower(), value
+        )
+    try:
+        return _checks.whole(name, value, 1, len(_MCS_TABLES))
+    except InputError as error:
+        listed = ", ".join(f"{n} or {known!r}" for n, known in enumerate(_MCS_TABLES, 1))
+        raise type(error)(f"{name} must be one of: {listed}. Got {value!r:.80}.") from None
 
 
 def _rank(name: str, value: Any) -> int | str:
@@ -109,6 +130,7 @@ CHECKS: dict[str, _Check] = {
     "speed_kmh": _optional(_real(0, 1000)),
     "carrier_hz": _real(1e7, 3e11),
     "num_prb": _whole(1, 275),
+    "bandwidth_mhz": _optional(_real(1, 2000)),
     "episode_slots": _whole(1, MAX_EPISODE_SLOTS),
     "history_slots": _whole(1, 1024),
     "reward": _choice("throughput", "ack"),
@@ -138,7 +160,7 @@ CHECKS: dict[str, _Check] = {
     "interference_gap_slots": _mean_slots,
     "standard": _choice(*STANDARDS),
     "subcarrier_spacing_khz": _optional(_one_of(15, 30, 60, 120)),
-    "mcs_table": _whole(1, 4),
+    "mcs_table": _mcs_table,
     "data_symbols": _whole(1, 14),
     "pilot_res_per_prb": _whole(0, 168),
     "delay_spread_ns": _real(1, 10_000),

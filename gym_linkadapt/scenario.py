@@ -19,6 +19,7 @@ from gym_linkadapt.link.combining import chase_combined, modelled_redundancy
 from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.link.table import LinkTable
 from gym_linkadapt.standards import STANDARDS, marked_if_lte
+from gym_linkadapt.standards.bandwidths import prb_count
 from gym_linkadapt.standards.base import Allocation
 
 _LIGHT_SPEED_M_S = 299_792_458.0
@@ -40,6 +41,7 @@ class Scenario:
     speed_kmh: float | None = None
     carrier_hz: float = 2e9
     num_prb: int = 6
+    bandwidth_mhz: float | None = dataclasses.field(default=None, compare=False)  # sets `num_prb`
     episode_slots: int = 1000
     history_slots: int = 16
     reward: str = "throughput"
@@ -71,7 +73,7 @@ class Scenario:
     # The standard, and what only NR lets a scenario choose.
     standard: str = "lte"
     subcarrier_spacing_khz: int | None = None
-    mcs_table: int = 1
+    mcs_table: int | str = 1
     data_symbols: int = 12
     pilot_res_per_prb: int = 12
     delay_spread_ns: float = 100.0
@@ -94,7 +96,7 @@ class Scenario:
         _checks.keywords("Scenario", settings, cls.__dataclass_fields__)
         scenario = super().__new__(cls)
         if settings:
-            vars(scenario)["_given"] = tuple(settings)  # until `_warn_of_idle_settings`
+            vars(scenario)["_given"] = tuple(settings)  # until `__post_init__`
         return scenario
 
     def __post_init__(self) -> None:
@@ -103,6 +105,9 @@ class Scenario:
         if self.subcarrier_spacing_khz is None:
             usual_khz = STANDARDS[self.standard].usual_spacing_khz
             object.__setattr__(self, "subcarrier_spacing_khz", usual_khz)
+        given = vars(self).pop("_given", ())
+        if self.bandwidth_mhz is not None:
+            object.__setattr__(self, "num_prb", self._prb_count(self.bandwidth_mhz, given))
         allocated = allocation(self)
         for name, read in _settings.FILE_READERS.items():
             if (value := getattr(self, name)) is not None:
@@ -113,7 +118,17 @@ class Scenario:
             object.__setattr__(self, "speed_kmh", usual_kmh)
         self._check_antennas()
         self._check_combinations()
-        self._warn_of_idle_settings(vars(self).pop("_given", ()))
+        self._warn_of_idle_settings(given)
+
+    def _prb_count(self, bandwidth_mhz: float, given: Sequence[str]) -> int:
+        spacing_khz = int(self.subcarrier_spacing_khz or 0)
+        count = prb_count(bandwidth_mhz, self.standard, spacing_khz, self.carrier_hz)
+        if "num_prb" in given and self.num_prb != count:
+            raise InputError(
+                f"bandwidth_mhz={bandwidth_mhz:g} has {count} PRB at {spacing_khz} kHz, but "
+                f"num_prb is {self.num_prb}. Give only one of them, or num_prb={count}."
+            )
+        return count
 
     def _warn_of_idle_settings(self, given: Sequence[str]) -> None:
         if len(given) == len(self.__dataclass_fields__):  # a copy, as `dataclasses.replace` makes
@@ -218,6 +233,8 @@ def resolve(base: str | Scenario, settings: Mapping[str, Any]) -> Scenario:
             kept["speed_kmh"] = None  # or the new channel would stand still
         if str(settings.get("standard", base.standard)).lower() != base.standard:
             kept["subcarrier_spacing_khz"] = None
+        if "num_prb" in settings:
+            kept["bandwidth_mhz"] = None
         return _changed(type(base), kept, settings) if settings else base
     if not isinstance(base, str):
         raise InputTypeError(f"The environment must be an id or a Scenario, got {base!r}.")

@@ -17,6 +17,7 @@ from gym_linkadapt.channels.antennas import CORRELATIONS
 from gym_linkadapt.scenario import Scenario, ranks
 
 NOT_DRAWN = {
+    "bandwidth_mhz": "it only sets `num_prb`",
     "phy": "both are played",
     "fading": "either generator gives both paths the same taps",
     "link_table": "decoding cannot speak for a user's curves",

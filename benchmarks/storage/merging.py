@@ -66,6 +66,7 @@ def _comparable(fields: Mapping[str, Any]) -> dict[str, Any]:
     return describe_scenario(Scenario()) | {
         name: value.get("digest", value) if isinstance(value, dict) else value
         for name, value in fields.items()
+        if name != "bandwidth_mhz"  # only a way to give `num_prb`
     }
 
 

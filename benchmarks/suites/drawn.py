@@ -1,7 +1,7 @@
 """The `random` suite: scenarios drawn by a seed, to show whether an agent is overfitted.
 
-Every field of `Scenario` varies, but for `phy` and `fading`, which only choose how the same link is
-simulated. Each range is one that a real link could have.
+Every field of release 1.1.0 varies, but for `phy` and `fading`, which only choose how the same link
+is simulated. Later ones do not, as a seed must keep its scenarios. Each range is a real link's.
 """
 
 import math

@@ -22,6 +22,7 @@ OTHER_VALUES = {
     "speed_kmh": 77,
     "carrier_hz": 5e9,
     "num_prb": 15,
+    "bandwidth_mhz": 10,
     "episode_slots": 41,
     "history_slots": 3,
     "reward": "ack",
