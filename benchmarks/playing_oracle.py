@@ -61,12 +61,13 @@ class _Rates:
 
     def __init__(self, simulator: Simulator) -> None:
         link, scenario, group_of = simulator.link, simulator.scenario, simulator.group_of
-        ends_db = [table.sinr_db[[0, -1]] for each in link.harq_tables.values() for table in each]
+        rows = [(kind, rank) for kind in link.slot_kinds for rank in link.ranks]
+        ends_db = [t.sinr_db[[0, -1]] for kind, rank in rows for t in kind.harq_tables[rank]]
         self._grid_db = grid_db = np.arange(np.min(ends_db), np.max(ends_db) + 1, GRID_STEP_DB)
-        bits = np.hstack(
-            [long_run_bits(link, rank, grid_db, scenario.feedback_loss) for rank in link.ranks]
-        )
-        members = [np.flatnonzero(group_of == group) for group in range(group_of.max() + 1)]
+        bits = np.hstack([long_run_bits(*row, grid_db, scenario.feedback_loss) for row in rows])
+        kind_of = np.arange(group_of.size) // (len(link.ranks) * link.table.num_mcs)
+        self._groups, place_of = np.unique([kind_of, group_of], axis=1, return_inverse=True)
+        members = [np.flatnonzero(place_of == place) for place in range(place_of.max() + 1)]
         self._schemes = np.array([own[bits[:, own].argmax(axis=1)] for own in members])
         self._bits = bits[np.arange(grid_db.size), self._schemes].astype(np.float32)
         self._num_actions, self._heard = link.num_actions, 1 - scenario.feedback_loss
@@ -77,10 +78,10 @@ class _Rates:
         cells = cells.clip(0, self._grid_db.size - 1)
         # A block that the current slot alone can carry needs no guess.
         schemes, bits = coming.ahead["best_scheme"], self._heard * coming.ahead["oracle_bits"]
-        reported = schemes // self._num_actions  # 0 unless the report sets the rank
-        for group, (own, own_bits) in enumerate(zip(self._schemes, self._bits, strict=True)):
+        open_to = schemes // self._num_actions  # by the kind of slot, and any reported rank
+        for group, own, own_bits in zip(self._groups[1], self._schemes, self._bits, strict=True):
             promised = own_bits[cells[..., group]]
-            is_better = (promised > bits) & (reported == own[0] // self._num_actions)
+            is_better = (promised > bits) & (open_to == own[0] // self._num_actions)
             schemes = np.where(is_better, own[cells[..., group]], schemes)
             bits = np.where(is_better, promised, bits)
         return np.ascontiguousarray(schemes % self._num_actions), bits * coming.ahead["is_ours"]
@@ -104,15 +105,15 @@ def _promised_bits(simulator: Simulator, seeds: Sequence[int], rates: _Rates) ->
 
 def _played_bits(simulator: Simulator, seeds: Sequence[int], rates: _Rates, guess: Guess) -> Floats:
     bits, expected = np.zeros(len(seeds)), simulator.outcomes["expected_bits"]
-    mean_sinr, slot = 0.0, 0
+    means, slots = [0.0, 0.0], [0, 0]  # each kind of slot has groups of its own
     for coming in _stretches(simulator, seeds):
         sinr_db = coming.sinr_db
         if guess.current_weight < 1:
             sinrs = 10 ** (sinr_db / 10)
-            for sinr in sinrs:
-                slot += 1
-                mean_sinr += (sinr - mean_sinr) / min(slot, _MEMORY_SLOTS)
-                sinr[:] = mean_sinr + guess.current_weight * (sinr - mean_sinr)
+            for sinr, kind in zip(sinrs, coming.ahead["is_special"][:, 0].tolist(), strict=True):
+                slots[kind] += 1
+                means[kind] += (sinr - means[kind]) / min(slots[kind], _MEMORY_SLOTS)
+                sinr[:] = means[kind] + guess.current_weight * (sinr - means[kind])
             sinr_db = 10 * np.log10(sinrs + 1e-30)
         for actions in rates.best(coming, sinr_db - guess.margin_db)[0]:
             simulator.step(actions)

@@ -116,7 +116,7 @@ def oracle_tally(simulator: Simulator) -> Tally:
         sums.count_sent(best % link.table.num_mcs if link.chooses_rank else best, rank)
         if _skips_slots(link):
             sums.add_by_episode(blocks=is_ours)
-        if len(link.ranks) > 1:  # an action's block size may follow the reported rank
+        if len(link.ranks) > 1 or link.special:  # an action's block size may vary
             sums.add_by_episode(acks_by_action=chances)
     return sums.tally
 
@@ -186,7 +186,7 @@ def _fixed(oracle: Tally, link: LinkInfo, slots: int, action: int) -> Tally:
     """What to expect of one action, sent as a new block in each of the oracle's slots."""
     rank_index, mcs = divmod(action, link.table.num_mcs)
     bits, sent = oracle["episode_bits_by_action"][:, action], oracle["mcs_counts"].sum()
-    if len(link.ranks) > 1:
+    if "episode_acks_by_action" in oracle:
         acks = oracle["episode_acks_by_action"][:, action]
     else:
         acks = bits / link.table.tbs_bits[mcs]

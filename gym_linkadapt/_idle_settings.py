@@ -12,6 +12,7 @@ _NEUTRAL = {
     "fading": "native",
     "antenna_correlation": "low",
     "rank": 1,
+    "special_slot_symbols": 0,
 }
 
 
@@ -59,6 +60,11 @@ def _rules(s: Any) -> Iterator[tuple[bool, tuple[str, ...], str]]:
         s.interference_inr_db is None,
         ("interference_duration_slots", "interference_gap_slots"),
         "without interference. Set interference_inr_db",
+    )
+    yield (
+        "S" not in (s.tdd_pattern or ""),
+        ("special_slot_symbols",),
+        "without a special slot. Set a tdd_pattern with an S, such as 'DDDSU'",
     )
     yield s.activity == 1, ("activity_burst_slots",), "at activity=1. Lower activity"
     yield (

@@ -168,6 +168,7 @@ CHECKS: dict[str, _Check] = {
     "combining": _choice("ir", "chase", "none"),
     "harq_processes": _whole(1, _MAX_DELAY_SLOTS + 1),
     "tdd_pattern": _optional(_tdd_pattern),
+    "special_slot_symbols": _whole(0, 14),
     "activity": _real(1e-6, 1),
     "activity_burst_slots": _optional(_mean_slots),
     "bler_limit": _optional(_real(1e-6, 0.999)),

@@ -1,5 +1,6 @@
 """`Scenario`: every setting of an environment, checked."""
 
+import copy
 import dataclasses
 import math
 import warnings
@@ -20,9 +21,10 @@ from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.link.table import LinkTable
 from gym_linkadapt.standards import STANDARDS, marked_if_lte
 from gym_linkadapt.standards.bandwidths import prb_count
-from gym_linkadapt.standards.base import Allocation
+from gym_linkadapt.standards.base import SUBCARRIERS_PER_PRB, Allocation
 
 _LIGHT_SPEED_M_S = 299_792_458.0
+_SLOT_SYMBOLS = 14
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,6 +84,7 @@ class Scenario:
     combining: str = "ir"
     harq_processes: int = 16
     tdd_pattern: str | None = None
+    special_slot_symbols: int = 0
     activity: float = 1.0
     activity_burst_slots: float | None = None
     bler_limit: float | None = None
@@ -118,6 +121,7 @@ class Scenario:
             object.__setattr__(self, "speed_kmh", usual_kmh)
         self._check_antennas()
         self._check_combinations()
+        self._check_special_slots()
         self._warn_of_idle_settings(given)
 
     def _prb_count(self, bandwidth_mhz: float, given: Sequence[str]) -> int:
@@ -166,7 +170,7 @@ class Scenario:
                 "delay_spread_ns scales only the channels TDL-A to TDL-E. Set one of them, or "
                 "drop delay_spread_ns."
             )
-        if all(form.payload_bits >= form.coded_bits for form in allocation(self).formats()):
+        if not _holds_a_block(self):
             raise InputError(
                 "The smallest block does not fit this allocation, so no MCS can be decoded. Raise "
                 "num_prb or data_symbols, or lower pilot_res_per_prb."
@@ -191,6 +195,24 @@ class Scenario:
                     "phy='bit' sends the standard's block sizes and modulations, and link_table "
                     "has others. Drop one of the two settings."
                 )
+
+    def _check_special_slots(self) -> None:
+        if not (symbols := self.special_slot_symbols):
+            return
+        if self.standard != "nr":
+            raise InputError("special_slot_symbols needs standard='nr'. Set that, or drop it.")
+        if self.link_table is not None:
+            raise InputError(
+                "link_table has the blocks of a whole slot, and special_slot_symbols needs "
+                "shorter ones too. Drop one of the two settings."
+            )
+        enough = (n for n in range(symbols, _SLOT_SYMBOLS + 1) if _holds_a_block(_cut_to(self, n)))
+        if (least := next(enough)) > symbols:
+            raise InputError(
+                f"special_slot_symbols={symbols} leaves no room for a block, as it takes "
+                f"{_SLOT_SYMBOLS - symbols} from data_symbols={self.data_symbols}. Raise it to at "
+                f"least {least}, or set 0 for special slots without data."
+            )
 
     @property
     def doppler_hz(self) -> float:
@@ -260,6 +282,26 @@ def allocation(scenario: Scenario) -> Allocation:
     return STANDARDS[scenario.standard](*values)
 
 
+def slot_kinds(scenario: Scenario) -> tuple[Scenario, ...]:
+    """The scenario, and if special slots carry data, a copy that has their shorter allocation."""
+    if scenario.special_slot_symbols and "S" in (scenario.tdd_pattern or ""):
+        return scenario, _cut_to(scenario, scenario.special_slot_symbols)
+    return (scenario,)
+
+
+def _cut_to(scenario: Scenario, downlink_symbols: int) -> Scenario:
+    shorter = copy.copy(scenario)  # which is neither checked nor warned of again
+    data_symbols = scenario.data_symbols - (_SLOT_SYMBOLS - downlink_symbols)
+    vars(shorter).update(data_symbols=data_symbols, special_slot_symbols=0)
+    return shorter
+
+
+def _holds_a_block(scenario: Scenario) -> bool:
+    if SUBCARRIERS_PER_PRB * scenario.data_symbols <= scenario.pilot_res_per_prb:
+        return False
+    return any(form.payload_bits < form.coded_bits for form in allocation(scenario).formats())
+
+
 def ranks(scenario: Scenario) -> tuple[int, ...]:
     """The numbers of layers that may be sent."""
     if isinstance(scenario.rank, int):
@@ -314,6 +356,7 @@ def link_info(scenario: Scenario) -> LinkInfo:
         chooses_rank=scenario.rank == "agent",
         tables={rank: tables[0] for rank, tables in curves.items()},
         harq_tables=curves,
+        special=next(map(link_info, slot_kinds(scenario)[1:]), None),
     )
 
 

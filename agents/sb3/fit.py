@@ -197,7 +197,7 @@ def is_sb3(model: Any) -> bool:
 def _mend_for_shape(shape: tuple[int, ...] | None, link: LinkInfo) -> str:
     size = observation_size(link)
     if shape and len(shape) == 1:
-        more_slots, rest = divmod(shape[0] - size, 2 + layout(link).stride)
+        more_slots, rest = divmod(shape[0] - size, 2 + layout(link).stride + bool(link.special))
         slots = link.history_slots + more_slots
         if shape[0] % size == 0:
             stack = f"lambda env: VecFrameStack(env, {shape[0] // size})"

@@ -68,7 +68,8 @@ class Ledger:
         heard = acks | told.nack | told.resent_nack
         earned = acks if self._scenario.reward == "ack" else told.bits / self._largest_bits
         rewards = earned - self._scenario.nack_penalty * told.nack.astype(float)
-        columns = (told.mcs, told.rank, told.transmission, heard, acks, told.bits, rewards)
+        sent = told.mcs, told.rank, told.special, told.transmission
+        columns = (*sent, heard, acks, told.bits, rewards)
         return zip(*(column.tolist() for column in columns), strict=True)
 
 
@@ -104,8 +105,8 @@ class _Account:
         self._max_transmissions, self._number = link.max_transmissions, 0
         delay_slots = link.feedback_delay_slots  # the first observations are about no slot
         self._unheard = deque([_Sent(0, None, delay_slots, 0.0, None)] * bool(delay_slots))
-        # By transmission, the steps whose blocks wait for it. The oldest is resent first.
-        self._waiting: defaultdict[int, deque[_Sent]] = defaultdict(deque)
+        # By transmission and kind of slot, the steps whose blocks wait. The oldest is resent first.
+        self._waiting: defaultdict[tuple[int, bool], deque[_Sent]] = defaultdict(deque)
 
     def enter(
         self, decision: Any, step: Step, reports: Iterator[tuple[Any, ...]]
@@ -116,11 +117,11 @@ class _Account:
             changed = None if step.reward == own or _same(step.reward, own) else step.reward
             self._unheard.append(_Sent(self._number, decision, len(step.slots), own, changed))
         outcomes, settled = [], []
-        for mcs, rank, count, is_heard, ack, bits, reward in reports:
+        for mcs, rank, is_special, count, is_heard, ack, bits, reward in reports:
             sent = self._unheard[0]
-            chooser = sent if count <= 1 else self._waiting[count].popleft()
+            chooser = sent if count <= 1 else self._waiting[count, is_special].popleft()
             if not ack and 0 < count < self._max_transmissions:
-                self._waiting[count + 1].append(chooser)
+                self._waiting[count + 1, is_special].append(chooser)
             sent.heard_reward += reward
             if is_heard and chooser.decision:
                 outcome = Outcome(

@@ -19,7 +19,7 @@ class Layout(NamedTuple):
     """Where each value that follows the `(mcs, ack)` pairs stands; 0 where the link lacks it.
 
     `transmission`, `resent` and `rank` are of the newest feedback, and older ones follow at steps
-    of `stride`.
+    of `stride`. `special` is of the coming slot, and those of the history follow it.
     """
 
     decides: int
@@ -27,23 +27,26 @@ class Layout(NamedTuple):
     transmission: int
     resent: int
     rank: int
+    special: int
     stride: int
     size: int
 
 
 def layout(link: LinkInfo) -> Layout:
     """The layout of this link's observations."""
-    harq = link.max_transmissions > 1
-    return _layout(link.history_slots, harq or link.has_idle_slots, harq, len(link.ranks) > 1)
+    harq, special = link.max_transmissions > 1, link.special is not None
+    skips = harq or link.has_idle_slots
+    return _layout(link.history_slots, skips, harq, len(link.ranks) > 1, special)
 
 
 @cache
-def _layout(history_slots: int, skips: bool, harq: bool, ranks: bool) -> Layout:
+def _layout(history_slots: int, skips: bool, harq: bool, ranks: bool, special: bool) -> Layout:
     present = np.array([skips, ranks, skips, harq, ranks])
     places = (1 + 2 * history_slots + present.cumsum()) * present
     stride = skips + harq + ranks
     size = 2 + skips + ranks + (2 + stride) * history_slots
-    return Layout._make([*places.tolist(), stride, size])
+    whole_size = size + special * (1 + history_slots)
+    return Layout._make([*places.tolist(), special * size, stride, whole_size])
 
 
 def observation_size(link: LinkInfo) -> int:
@@ -69,6 +72,8 @@ class Feedback:
         decides: The coming slot takes the action. Otherwise the action is ignored.
         rank: The layers of the block that this feedback is about; the lowest rank for none.
         reported_rank: The rank of the latest report; the lowest before any.
+        special: This feedback is about a special slot, whose blocks are those of `link.special`.
+        coming_special: The coming slot is one. Neither is set where special slots carry no data.
     """
 
     mcs: Ints
@@ -83,12 +88,17 @@ class Feedback:
     decides: Bools = None  # type: ignore[assignment]
     rank: Ints = None  # type: ignore[assignment]
     reported_rank: Ints = None  # type: ignore[assignment]
+    special: Bools = None  # type: ignore[assignment]
+    coming_special: Bools = None  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
         if self.transmission is None:  # built by hand, from the first five fields
             plain = _plain(self.mcs, self.ack, self.nack, 1)
             for name, value in (plain | {"bits": self.mcs * 0}).items():
                 object.__setattr__(self, name, value)
+        elif self.special is None:  # or from the first twelve
+            for name in ("special", "coming_special"):
+                object.__setattr__(self, name, self.ack & self.nack)
 
     @property
     def heard(self) -> Bools:
@@ -134,8 +144,14 @@ class Feedback:
         if at.rank:
             for name, where in (("rank", at.rank + back), ("reported_rank", at.reported_rank)):
                 more[name] = np.maximum(_whole(values[..., where], COUNT_SCALE), link.ranks[0])
-            sizes_bits = np.concatenate([link.tables[rank].tbs_bits for rank in link.ranks])
             place = mcs + (more["rank"] - link.ranks[0]) * link.table.num_mcs
+        if at.special:
+            more["coming_special"] = values[..., at.special] > 0
+            more["special"] = values[..., at.special + 1 + slots_back] > 0
+            place = place + more["special"] * (len(link.ranks) * link.table.num_mcs)
+        if at.rank or at.special:
+            tables = (kind.tables[rank] for kind in link.slot_kinds for rank in link.ranks)
+            sizes_bits = np.concatenate([table.tbs_bits for table in tables])
         bits = sizes_bits.take(place, mode="clip") * delivered
         return cls(mcs, ack, nack, cqi, age_slots, bits=bits, **more)
 
@@ -155,4 +171,6 @@ def _plain(mcs: Ints, ack: Bools, nack: Bools, rank: int) -> dict[str, Any]:
         "decides": never == 0,
         "rank": ranks,
         "reported_rank": ranks,
+        "special": never,
+        "coming_special": never,
     }

@@ -32,6 +32,8 @@ class LinkInfo:
         tables: `tables[rank]` is the table of each of `ranks`.
         harq_tables: `harq_tables[rank][n - 1]` has the share of blocks that still fail after n
             transmissions, all at the same SINR. Without combining, each is the first.
+        special: Where TDD's special slots carry data, the link as it is in those: its `table`,
+            `tables` and `harq_tables` have their smaller blocks. Otherwise None.
     """
 
     table: LinkTable
@@ -52,6 +54,7 @@ class LinkInfo:
     harq_tables: Mapping[int, tuple[LinkTable, ...]] = field(
         default_factory=dict, hash=False, repr=False
     )
+    special: "LinkInfo | None" = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         # `table` rules, so that `dataclasses.replace(link, table=...)` stays consistent.
@@ -64,6 +67,11 @@ class LinkInfo:
     def num_actions(self) -> int:
         """The size of the action space."""
         return self.table.num_mcs * (len(self.ranks) if self.chooses_rank else 1)
+
+    @property
+    def slot_kinds(self) -> tuple["LinkInfo", ...]:
+        """The link itself, then `special` if there is one. `Feedback.special` is an index to it."""
+        return (self, self.special) if self.special else (self,)
 
     @property
     def has_lte_table(self) -> bool:

@@ -26,9 +26,11 @@ RADIOS = [
         for rank in (2, "reported", "agent")
     ),
 ]
+NR_RADIOS = [radio for radio in RADIOS if "standard" in radio]
+SPECIAL = [{"special_slot_symbols": n, "tdd_pattern": p} for n, p in ((10, "DDDSU"), (5, "SDSSU"))]
 scenarios = st.builds(
-    lambda radio, **fields: Scenario(episode_slots=140, **radio, **fields),
-    st.sampled_from(RADIOS),
+    lambda radio, **fields: Scenario(episode_slots=140, **fields | radio),
+    st.sampled_from(RADIOS) | st.sampled_from([r | s for s in SPECIAL for r in NR_RADIOS]),
     snr_db=st.sampled_from([0, 10, (-5, 25)]),
     max_transmissions=st.sampled_from([4, 3, 2, 1]),
     combining=st.sampled_from(["ir", "chase", "none"]),
@@ -58,12 +60,18 @@ FALLING = Scenario(
     shadowing_std_db=3,
     shadowing_correlation_slots=1,
 )
+# Wide enough for shortfalls, with blocks that wait for a special slot while processes run out.
+WAITING = Scenario.from_id(
+    "LinkAdapt-NR-HARQ-v0", episode_slots=140, num_prb=273, special_slot_symbols=10, speed_kmh=30
+)
 
 
 @pytest.mark.filterwarnings("ignore:.* has no effect")
 @settings(max_examples=50)
 @given(scenarios, st.integers(0, 99))
 @example(FALLING, 0)
+@example(dataclasses.replace(WAITING, feedback_delay_slots=1), 0)
+@example(dataclasses.replace(WAITING, combining="chase", harq_processes=3), 0)
 def test_the_simulator_does_what_the_definition_says(scenario, seed):
     """On the second of two links, in its second episode, and across the end of a chunk."""
     with mock.patch.object(simulator, "_USUAL_CHUNK_BYTES", 0):
@@ -76,7 +84,7 @@ def test_the_simulator_does_what_the_definition_says(scenario, seed):
     assert abs(compiled.observations[1] - plain.observation()).max() < 1e-6
     most_bits = plain.link.tables[plain.link.ranks[-1]].tbs_bits.max()
     for slot, actions in enumerate(rng.integers(plain.link.num_actions, size=(140, 2))):
-        oracle_bits = plain.oracle_bits() if slot % 16 == 0 else None
+        oracle_bits = plain.oracle_bits() if slot % 16 == 3 else None
         compiled.step(actions)
         observation, reward, said = plain.step(int(actions[1]))
         got = compiled.outcomes[1]
@@ -88,10 +96,10 @@ def test_the_simulator_does_what_the_definition_says(scenario, seed):
         if oracle_bits is not None:
             assert got["oracle_bits"] == pytest.approx(oracle_bits, abs=1e-6)
         if oracle_bits:  # and the MCS that rendering shows for the oracle gets those bits
-            shown = compiled.recent(1)
-            best = Block(int(shown.best_mcs[0]), int(shown.best_rank[0]), 0)
+            shown, is_special = compiled.recent(1), plain.ahead.is_special[slot]
+            best = Block(int(shown.best_mcs[0]), int(shown.best_rank[0]), is_special, 0)
             chance = plain.decode(best, plain.ahead.decoded_db([slot], best.rank, best.mcs))
-            size_bits = plain.link.tables[best.rank].tbs_bits[best.mcs]
+            size_bits = plain.table(best).tbs_bits[best.mcs]
             assert chance * size_bits == pytest.approx(oracle_bits, abs=1e-6)
 
 

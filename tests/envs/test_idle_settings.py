@@ -58,6 +58,7 @@ OTHER_VALUES = {
     "combining": "none",
     "harq_processes": 2,
     "tdd_pattern": "DU",
+    "special_slot_symbols": 10,
     "activity": 0.3,
     "activity_burst_slots": 9,
     "bler_limit": 0.2,
@@ -71,6 +72,7 @@ BUSY = {"shadowing_std_db": 3, "blockage_loss_db": 9, "interference_inr_db": 3, 
 BASES = {
     "AWGN": Scenario(),
     "trace": Scenario(trace=RAMP, episode_slots=300),
+    "no TDD": Scenario(standard="nr"),
     "still": Scenario(channel="PedA", speed_kmh=0),
     "busy": Scenario.from_id("LinkAdapt-NR-HARQ-v0", num_prb=6, num_tx=2, **BUSY),
 }

@@ -24,7 +24,7 @@ from gym_linkadapt.envs.simulator import doubts, records, stages
 from gym_linkadapt.envs.simulator.chunks import STRETCH_SLOTS, Chunks, Outlook
 from gym_linkadapt.envs.simulator.soft_buffers import ChaseBuffers, RealBlocks, Sending
 from gym_linkadapt.link.feedback import observation_size
-from gym_linkadapt.scenario import Scenario, link_info
+from gym_linkadapt.scenario import Scenario, link_info, slot_kinds
 
 MAX_LINKS = 100_000
 _MAX_STATE_BYTES = 4 * 2**30
@@ -82,8 +82,9 @@ class Simulator:
         self._chunk_slots = self._chunk_length(keep_channel)
 
         has_harq = scenario.max_transmissions > 1
-        # Retransmissions go first, so no more blocks are ever in flight than feedback is late.
-        processes = min(scenario.harq_processes, scenario.feedback_delay_slots + 1) * has_harq
+        # Retransmissions go first, so each kind of slot has no more blocks than feedback is late.
+        most_blocks = len(link.slot_kinds) * (scenario.feedback_delay_slots + 1)
+        processes = min(scenario.harq_processes, most_blocks) * has_harq
         self._watch = doubts.Watch(scenario, chunks)
         kept_slots = max(recent_slots, self._watch.is_on * (doubts.WATCHED_SLOTS - 1))
         trail_slots = 1 << max(scenario.feedback_delay_slots, kept_slots).bit_length()
@@ -98,13 +99,14 @@ class Simulator:
         self._seeds, self._episodes, self._keys = (np.zeros(count, np.uint64) for _ in range(3))
         self._seeded = np.zeros(count, bool)
 
-        # Each of these gives a field of `LINK` for the blocks that are about to be sent.
-        self._before_step: dict[str, Callable[[Sending], Array]] = {}
-        if "layer_sinrs" in chunks.held:
-            buffers = ChaseBuffers(scenario, link, chunks, count * processes)
-            self._before_step["combined_db"] = buffers.combined_db
-        if scenario.phy == "bit":
-            self._before_step["passed_crc"] = RealBlocks(scenario, link, chunks).passed_crc
+        # Each gives a field of `LINK` for the blocks that one kind of slot is about to carry.
+        self._before_step: dict[tuple[int, str], Callable[[Sending], Array]] = {}
+        for kind, own in enumerate(zip(slot_kinds(scenario), link.slot_kinds, strict=True)):
+            if "layer_sinrs" in chunks.held:
+                buffers = ChaseBuffers(*own, chunks, kind, count * processes)
+                self._before_step[kind, "combined_db"] = buffers.combined_db
+            if scenario.phy == "bit":
+                self._before_step[kind, "passed_crc"] = RealBlocks(*own, chunks).passed_crc
         self._steps_to_upkeep = self._unwatched_steps = 0
         self.any_ended = True
 
@@ -121,7 +123,7 @@ class Simulator:
     @property
     def group_of(self) -> Ints:
         """Each scheme's group; see `records`."""
-        return self._chunks.front_end.mapping.group_of
+        return self._chunks.tables.schemes["group"].astype(np.int64)
 
     def reset(self, seeds: Sequence[int | None] | None = None, mask: Bools | None = None) -> None:
         """Start an episode on all links or those in `mask`: a seed's first, or else the next."""
@@ -150,9 +152,9 @@ class Simulator:
         if self.any_ended:
             self.outcomes[self.ended] = 0
         if self._before_step:
-            blocks = self._sending(actions)
-            for field, find in self._before_step.items():
-                self._links[field][blocks.links] = find(blocks)
+            for (kind, field), find in self._before_step.items():
+                if (blocks := self._sending(actions, kind)).links.size:
+                    self._links[field][blocks.links] = find(blocks)
         self._compiled_step(actions)
         self._steps_to_upkeep -= 1
         if self._steps_to_upkeep <= 0:
@@ -181,9 +183,9 @@ class Simulator:
         """(slots, links, schemes) effective SINRs that the decoder meets, under `keep_channel`."""
         if self._chunk_slots <= self.end_slot:
             raise InputError("The channel is not kept whole. Use keep_channel, and fewer links.")
-        return self._chunks.chunk.sinr_db[: self.end_slot][
-            ..., self._chunks.tables.schemes["group"]
-        ]
+        ahead, sinr_db, _ = (values[: self.end_slot] for values in self._chunks.chunk)
+        by_kind = [sinr_db[..., each.mapping.group_of] for each in self._chunks.front_ends]
+        return np.where(ahead["is_special"][..., None], by_kind[-1], by_kind[0])
 
     def recent(self, link: int) -> Recent:
         """The slots that this link passed last, for rendering."""
@@ -198,7 +200,17 @@ class Simulator:
     @cached_property
     def _compiled_step(self) -> Callable[[Ints], None]:
         arguments = self._stage_arguments()
-        return partial(for_types_of(stages.step, *arguments, np.zeros(1, np.int64)), *arguments)
+        step = partial(for_types_of(stages.step, *arguments, np.zeros(1, np.int64)), *arguments)
+        if not self.link.special:
+            return step
+        shown = self._chunks.tables, self._chunks.special_slots, arguments[2]
+        show = for_types_of(stages.show_special_slots, *shown)
+
+        def step_and_show(actions: Ints) -> None:
+            step(actions)
+            show(*shown)
+
+        return step_and_show
 
     def _stage_arguments(self) -> tuple[records.Tables, records.Chunk, records.State, Array | None]:
         state = records.State(self._links, self._trail, self.observations, self.outcomes)
@@ -233,7 +245,9 @@ class Simulator:
         scenario, link = self.scenario, self.link
         process_bytes = records.PROCESS.itemsize
         if scenario.combining == "chase":
-            process_bytes += 8 * int(np.prod(self._chunks.front_end.layers_shape))
+            process_bytes += (
+                8 * len(link.slot_kinds) * int(np.prod(self._chunks.front_end.layers_shape))
+            )
         if scenario.phy == "bit":
             process_bytes += _SOFT_BYTES_A_BIT * int(link.tables[link.ranks[-1]].tbs_bits.max())
         link_bytes = processes * process_bytes + 4 * observation_size(link)
@@ -246,15 +260,16 @@ class Simulator:
                 "slots, num_prb or the antennas. phy='bit' and combining='chase' need the most."
             )
 
-    def _sending(self, actions: Ints) -> Sending:
+    def _sending(self, actions: Ints, kind: int) -> Sending:
         links = np.flatnonzero(~self.ended & (self._links["transmission"] > 0))
-        state, rows = self._links[links], self._rows()[links]
-        reported = self._chunks.chunk.ahead["reported_rank"][rows, links].astype(np.int64)
-        span = self._chunks.tables.settings["schemes_a_reported_rank"]
-        schemes = actions[links] + reported * span
+        ahead, rows = self._chunks.chunk.ahead, self._rows()
+        links = links[ahead["is_special"][rows[links], links] == kind]
+        state, rows = self._links[links], rows[links]
+        schemes = actions[links] + ahead["first_scheme"][rows, links]
         first_slots, again = state["slot"].copy(), state["transmission"] > 1
         resent = self._processes[links[again], state["process"][again]]
         schemes[again], first_slots[again] = resent["scheme"], resent["first_slot"]
+        schemes %= self._chunks.front_end.mapping.group_of.size
         buffers = links * max(self._processes.shape[1], 1) + state["process"]
         when = state["transmission"].astype(np.int64), state["slot"], first_slots
         return Sending(links, rows, buffers, schemes, *when, self._keys[links])
@@ -285,7 +300,10 @@ class Simulator:
             count = min(self._chunk_slots, self.end_slot + 1 - int(slots[stale].min()))
             self._make_chunk(stale, slots[stale], count)
         if chosen.size:
-            stages.begin_slots(*self._stage_arguments(), chosen)
+            tables, chunk, state, processes = self._stage_arguments()
+            stages.begin_slots(tables, chunk, state, processes, chosen)
+            if self.link.special:
+                stages.show_special_slots(tables, self._chunks.special_slots, state)
 
     def _make_chunk(self, links: Ints, first_slots: Ints, count: int) -> None:
         self._chunks.make(links, self._keys[links], first_slots, count)

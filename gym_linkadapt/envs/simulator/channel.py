@@ -39,6 +39,11 @@ class Stretch(NamedTuple):
     taps: Floats  # (links, slots, 2, pairs × padded taps) real and imaginary parts
     snr_db: Floats  # (links, slots or 1, subbands)
 
+    def at(self, rows: Ints, columns: Ints) -> "Stretch":
+        """These (link, slot) places, each as a link with one slot."""
+        snr_db = self.snr_db[rows, np.minimum(columns, self.snr_db.shape[1] - 1)]
+        return Stretch(self.taps[rows, columns][:, None], snr_db[:, None])
+
 
 class Channel:
     """The channel is a function of an episode's key and the slot, never of the actions.

@@ -11,6 +11,7 @@ from typing import Any
 
 from gym_linkadapt.envs.simulator.made_ahead import MadeAhead
 from gym_linkadapt.link.combining import redundancy_sinr_db
+from gym_linkadapt.link.table import LinkTable
 from gym_linkadapt.scenario import Scenario, allocation, link_info
 
 _IDLE = {"ack": False, "mcs": -1, "rank": 0, "transmission": 0, "dropped": False, "bits": 0}
@@ -20,6 +21,7 @@ _IDLE = {"ack": False, "mcs": -1, "rank": 0, "transmission": 0, "dropped": False
 class Block:
     mcs: int
     rank: int
+    is_special: bool  # it was made for a special slot, which is shorter
     luck: float  # one draw from 0 to 1, which is held against `chance`
     slots: list[int] = field(default_factory=list)  # of its transmissions
     chance: float = 0.0  # that it has been decoded by now
@@ -50,12 +52,17 @@ class PlainLink:
         return self.observation(), reward, info
 
     def grant(self) -> None:
-        """As a slot begins: the oldest failed block goes first, else a new one if it has room."""
-        is_ours = self.ahead.is_ours[self.slot]
-        self.to_resend.sort(key=lambda block: block.slots[0])
-        self.resent = self.to_resend.pop(0) if is_ours and self.to_resend else None
-        has_harq = self.scenario.max_transmissions > 1
-        is_full = has_harq and len(self.awaited) >= self.scenario.harq_processes
+        """As a slot begins: the oldest failed block of its length, else a new one if it has room."""
+        is_ours, is_special = self.ahead.is_ours[self.slot], self.ahead.is_special[self.slot]
+        fitting = [block for block in self.to_resend if is_ours and block.is_special == is_special]
+        self.resent = min(fitting, key=lambda block: block.slots[0], default=None)
+        if self.resent:
+            self.to_resend.remove(self.resent)
+        has_harq, held = (
+            self.scenario.max_transmissions > 1,
+            len(self.awaited) + len(self.to_resend),
+        )
+        is_full = has_harq and held >= self.scenario.harq_processes
         self.decides = is_ours and not self.resent and not is_full
 
     def choose(self, action: int) -> Block | None:
@@ -64,11 +71,15 @@ class PlainLink:
             return self.resent
         higher, mcs = divmod(action, self.link.table.num_mcs)
         rank = 1 + higher if self.link.chooses_rank else self.ahead.reported_rank[self.slot]
-        return Block(mcs, rank, self.ahead.luck[self.slot])
+        return Block(mcs, rank, self.ahead.is_special[self.slot], self.ahead.luck[self.slot])
+
+    def table(self, block: Block, curve: int = 0) -> LinkTable:
+        """That of the block's rank and kind of slot, after `curve` retransmissions."""
+        return self.link.slot_kinds[block.is_special].harq_tables[block.rank][curve]
 
     def decode(self, block: Block, sinr_db: float, curve: int = 0) -> float:
         """The chance that the measured curve gives, here after `curve` retransmissions."""
-        return float(self.link.harq_tables[block.rank][curve].ack_probability(sinr_db)[block.mcs])
+        return float(self.table(block, curve).ack_probability(sinr_db)[block.mcs])
 
     def combine(self, block: Block) -> tuple[bool, float]:
         """Whether the block is decoded, and the chance of that, given that it was not before."""
@@ -80,7 +91,7 @@ class PlainLink:
         elif scenario.combining == "chase":  # SINRs add at each point of the band
             chance = self.decode(block, self.ahead.decoded_db(block.slots, block.rank, block.mcs))
         else:  # mutual information adds
-            table, shares = self.link.tables[block.rank], allocation(scenario).systematic_shares
+            table, shares = self.table(block), allocation(scenario).systematic_shares
             regained = self.ahead.regained(block.slots, block.rank, block.mcs)  # on wide bands
             sinr_db = redundancy_sinr_db(table, block.mcs, sinrs_db, shares, regained)
             chance = self.decode(block, sinr_db, earlier)
@@ -91,7 +102,7 @@ class PlainLink:
     def deliver(self, block: Block, ack: bool, chance: float) -> tuple[float, dict[str, Any]]:
         """A block is paid for once, when it is first decoded."""
         scenario, tables, count = self.scenario, self.link.tables, len(block.slots)
-        size_bits = int(tables[block.rank].tbs_bits[block.mcs])
+        size_bits = int(self.table(block).tbs_bits[block.mcs])
         bits, block.is_delivered = size_bits * (ack and not block.is_delivered), ack
         most_bits = max(table.tbs_bits.max() for table in tables.values())
         reward = float(bits > 0) if scenario.reward == "ack" else bits / most_bits
@@ -125,12 +136,12 @@ class PlainLink:
 
     def oracle_bits(self) -> float:
         """The most that a new block could expect in the coming slot, if that is the link's."""
-        link, slot = self.link, self.slot
-        most_bits: float = max(
-            size_bits * self.decode(Block(mcs, rank, 0), self.ahead.decoded_db([slot], rank, mcs))
-            for rank in (link.ranks if link.chooses_rank else [self.ahead.reported_rank[slot]])
-            for mcs, size_bits in enumerate(link.tables[rank].tbs_bits.tolist())
-        )
+        link, slot, most_bits = self.link, self.slot, 0.0
+        for rank in link.ranks if link.chooses_rank else [self.ahead.reported_rank[slot]]:
+            for mcs in range(link.table.num_mcs):
+                block = Block(mcs, rank, self.ahead.is_special[slot], luck=0)
+                chance = self.decode(block, self.ahead.decoded_db([slot], rank, mcs))
+                most_bits = max(chance * int(self.table(block).tbs_bits[mcs]), most_bits)
         return most_bits * self.ahead.is_ours[slot]
 
     def observation(self) -> list[float]:
@@ -142,9 +153,12 @@ class PlainLink:
         values = [(cqi + 1) / 16, age]
         more = [self.decides] * skips + [self.ahead.reported_rank[self.slot] / 4] * has_ranks
         newest = self.slot - 1 - link.feedback_delay_slots
-        for slot in range(newest, newest - link.history_slots, -1):
+        history = range(newest, newest - link.history_slots, -1)
+        for slot in history:
             mcs, rank, transmission, heard = self.feedback.get(slot, (0, 0, 0, 0))
             values += [mcs / max(link.table.num_mcs - 1, 1), heard * (transmission == 1)]
             more += [transmission / 4] * skips + [heard * (transmission > 1)] * has_harq
             more += [rank / 4] * has_ranks
+        if link.special:
+            more += [slot >= 0 and self.ahead.is_special[slot] for slot in (self.slot, *history)]
         return values + more

@@ -10,9 +10,9 @@ from gym_linkadapt._types import Array, Bools, Floats, Ints
 from gym_linkadapt.channels import antennas
 from gym_linkadapt.channels.profiles import own_k_db, rms_delay_spread_s
 from gym_linkadapt.envs.simulator.chunks import Chunks
-from gym_linkadapt.envs.simulator.shortfall import are_narrow, correlations
+from gym_linkadapt.envs.simulator.shortfall import are_narrow, correlations, trip_slots
 from gym_linkadapt.link.table import GRID_STEP_DB
-from gym_linkadapt.scenario import Scenario, allocation, delay_profile, ranks
+from gym_linkadapt.scenario import Scenario, allocation, delay_profile, ranks, slot_kinds
 
 WATCHED_SLOTS, WATCHED_LINKS = 128, 64  # at each look
 _LEAST_BLOCKS = 100
@@ -59,24 +59,25 @@ def doubts_of(scenario: Scenario) -> list[Doubt]:
             cause = "most bits arrive by retransmission, on a wide band with a short delay spread"
             found.append(Doubt(cause, 1, 0, 0.05))
     accumulates = combines and scenario.combining == "ir"
-    if accumulates and profile and correlations(scenario)[1] < _FAST_CORRELATION:
+    has_special = len(slot_kinds(scenario)) > 1  # whose blocks wait the longest
+    if accumulates and profile and correlations(scenario, has_special)[1] < _FAST_CORRELATION:
         cause = "most bits arrive by retransmission at the lowest code rates, in fast fading"
         repeating = [f for f in allocated.formats() if f.payload_bits < f.coded_bits / 3]
         found.append(Doubt(cause, 1, 0, 0.06, len(repeating) - 1))
-    if accumulates and scenario.standard == "nr" and _erases(scenario):
+    if accumulates and scenario.standard == "nr" and _erases(scenario, has_special):
         cause = "many blocks are sent again, and short, deep outages erase some of their versions"
         found.append(Doubt(cause, 1, 0, 0.2))
     return found
 
 
-def _erases(scenario: Scenario) -> bool:
+def _erases(scenario: Scenario, is_special: bool) -> bool:
     """One transmission of a block may be lost whole, and the next be sound."""
     outages = (
         (scenario.blockage_loss_db, scenario.blockage_duration_slots),
         (scenario.interference_inr_db or 0, scenario.interference_duration_slots),
     )
-    trip_slots = scenario.feedback_delay_slots + 1
-    return any(db >= _ERASING_DB and slots <= 2 * trip_slots for db, slots in outages)
+    short_slots = 2 * trip_slots(scenario, is_special)
+    return any(db >= _ERASING_DB and slots <= short_slots for db, slots in outages)
 
 
 def _first_weak_rank(scenario: Scenario, k_db: float | None) -> int:

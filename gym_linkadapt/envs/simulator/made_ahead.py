@@ -7,6 +7,7 @@ import numpy as np
 from gym_linkadapt import _streams
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._streams import Stream
+from gym_linkadapt.channels.code_blocks import CodeBlockMiesm
 from gym_linkadapt.envs.simulator import shortfall
 from gym_linkadapt.envs.simulator.chunks import Chunks
 from gym_linkadapt.link.chase import chase_sinr
@@ -19,6 +20,7 @@ class MadeAhead:
 
     Attributes:
         is_ours: Neither TDD nor other users take the slot.
+        is_special: It is a special slot, on a link where those carry data.
         cqi, reported_rank: Of the report in force; −1 and the lowest rank before any.
         luck: A draw from 0 to 1.
         is_feedback_lost: That of this slot's transmission.
@@ -37,6 +39,7 @@ class MadeAhead:
         self._chunks.make(np.zeros(1, np.int64), key, np.zeros(1, np.int64), count)
         ahead = self._chunks.chunk.ahead[:, 0]
         self.is_ours: list[bool] = ahead["is_ours"].tolist()
+        self.is_special: list[bool] = ahead["is_special"].tolist()
         self.cqi: list[int] = (ahead["cqi"] - 1).tolist()
         self.reported_rank: list[int] = (ahead["reported_rank"] + self._link.ranks[0]).tolist()
         luck, loss = (
@@ -48,11 +51,11 @@ class MadeAhead:
 
     def unbiased_db(self, slot: int, rank: int, mcs: int) -> float:
         """The effective SINR without `sinr_bias_db`."""
-        return float(self._chunks.chunk.unbiased_db[slot, 0, self._group(rank, mcs)])
+        return float(self._chunks.chunk.unbiased_db[slot, 0, self._group(slot, rank, mcs)])
 
     def decoded_db(self, slots: Sequence[int], rank: int, mcs: int) -> float:
         """The effective SINR that the decoder meets in one slot, or in several under Chase."""
-        link, mapping, group = self._link, self._chunks.front_end.mapping, self._group(rank, mcs)
+        link, mapping, group = self._link, self._mapping(slots[0]), self._group(slots[0], rank, mcs)
         if len(slots) == 1:
             return float(self._chunks.chunk.sinr_db[slots[0], 0, group])
         sinrs = self._chunks.held["layer_sinrs"][list(slots)]
@@ -63,15 +66,19 @@ class MadeAhead:
 
     def regained(self, slots: Sequence[int], rank: int, mcs: int) -> float:
         """The information that transmissions in these slots regain of their `shortfall`."""
-        whole = self._chunks.front_end.mapping.whole_band_group_of[self._scheme(rank, mcs)]
-        sinrs_db = self._chunks.chunk.sinr_db[list(slots), 0].T[[self._group(rank, mcs), whole]]
+        whole = self._mapping(slots[0]).whole_band_group_of[self._scheme(rank, mcs)]
+        groups, is_special = [self._group(slots[0], rank, mcs), whole], self.is_special[slots[0]]
+        sinrs_db = self._chunks.chunk.sinr_db[list(slots), 0].T[groups]
         own, least = information_deficit(int(self._link.table.modulation_order[mcs]), sinrs_db)
-        correlation = shortfall.correlations(self._scenario)[len(slots) - 1]
+        correlation = shortfall.correlations(self._scenario, is_special)[len(slots) - 1]
         total, squares = (own - least).sum(), np.square(own - least).sum()
         return float(total - np.sqrt(correlation * total**2 + (1 - correlation) * squares))
 
-    def _group(self, rank: int, mcs: int) -> int:
-        return int(self._chunks.front_end.mapping.group_of[self._scheme(rank, mcs)])
+    def _mapping(self, slot: int) -> CodeBlockMiesm:
+        return self._chunks.front_ends[self.is_special[slot]].mapping
+
+    def _group(self, slot: int, rank: int, mcs: int) -> int:
+        return int(self._mapping(slot).group_of[self._scheme(rank, mcs)])
 
     def _scheme(self, rank: int, mcs: int) -> int:
         return self._link.ranks.index(rank) * self._link.table.num_mcs + mcs

@@ -1,7 +1,8 @@
 """The records that the compiled stages read and write, and the arrays that hold them.
 
-A *scheme* is an MCS of one rank: the rank's place in `link.ranks` × `num_mcs` + the MCS. A *group*
-is the schemes that share an effective SINR.
+A *scheme* is an MCS of one rank: the rank's place in `link.ranks` × `num_mcs` + the MCS. Where
+special slots carry data, their schemes follow in the same order. A *group* is the schemes of one
+kind of slot that share an effective SINR. Each kind numbers its groups from 0.
 """
 
 from typing import NamedTuple
@@ -22,7 +23,7 @@ SETTINGS = np.dtype(
         ("max_transmissions", "i8"),
         ("combining", "i8"),  # its place in `COMBININGS`
         ("systematic_steps", "f8", 4),  # each transmission's weight in a running mean
-        ("shortfall_correlations", "f8", 4),  # see `shortfall`
+        ("shortfall_correlations", "f8", 8),  # see `shortfall`; four for each kind of slot
         ("schemes_a_reported_rank", "i8"),  # 0 unless the report sets the rank
         ("lowest_rank", "i8"),
         ("nack_penalty", "f8"),
@@ -32,12 +33,14 @@ SETTINGS = np.dtype(
         ("begins_slots", "?"),  # False where each slot begins like the one before
         # The observation's `Layout`.
         ("history_slots", "i8"),
+        ("history_at", "i8"),  # of the values that repeat at steps of the stride
         ("history_stride", "i8"),
         ("decides_at", "i8"),
         ("reported_rank_at", "i8"),
         ("transmission_at", "i8"),
         ("resent_at", "i8"),
         ("rank_at", "i8"),
+        ("special_at", "i8"),
         ("count_scale", "f8"),
     ],
     align=True,
@@ -64,9 +67,11 @@ AHEAD = np.dtype(
     [
         ("oracle_bits", "f8"),
         ("best_scheme", "u2"),  # the oracle's
+        ("first_scheme", "u2"),  # that of action 0
         ("cqi", "i1"),  # of the report in force, + 1; 0 before any
         ("reported_rank", "i1"),  # its place in `link.ranks`
         ("is_ours", "?"),  # neither TDD nor other users take the slot
+        ("is_special", "?"),
     ],
     align=True,
 )
@@ -102,6 +107,7 @@ PROCESS = np.dtype(
         ("transmissions", "i1"),
         ("resends", "?"),
         ("delivered", "?"),
+        ("is_special", "?"),  # the kind of slot that carries it
     ],
     align=True,
 )

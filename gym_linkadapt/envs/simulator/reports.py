@@ -55,7 +55,7 @@ class Reporter:
     ) -> Ints:
         """(links, slots, report). A link's stretches must be asked for in order.
 
-        `sinr_db` is the stretch's effective SINRs, or None where they depend on the precoders.
+        `sinr_db` is the stretch's effective SINRs, or None to find those of the measured slots.
         """
         shape = stretch.taps.shape[:2]
         rows, columns = _measured(first_slots, shape[1], self._period_slots)
@@ -78,10 +78,8 @@ class Reporter:
 
     def _searched(self, stretch: Stretch, rows: Ints, columns: Ints) -> tuple[Ints, Floats]:
         """Each rank's best precoder in these slots, and the effective SINRs with those."""
-        snr_db = stretch.snr_db[rows, np.minimum(columns, stretch.snr_db.shape[1] - 1)]
-        then = Stretch(stretch.taps[rows, columns][:, None], snr_db[:, None])
         precoders = np.full((rows.size, 1, self._num_ranks), -1, np.int16)
-        sinr_db = self._front_end(then, precoders).effective_db
+        sinr_db = self._front_end(stretch.at(rows, columns), precoders).effective_db
         return precoders[:, 0], sinr_db
 
 

@@ -1,4 +1,4 @@
-"""Which slots are a link's: TDD's downlink slots, less those that the cell gives to others."""
+"""Which slots are a link's: TDD's data slots, less those that the cell gives to others."""
 
 import numpy as np
 
@@ -6,14 +6,21 @@ from gym_linkadapt import _streams
 from gym_linkadapt._compiled import borrowing_kernel, draws
 from gym_linkadapt._streams import Stream
 from gym_linkadapt._types import Array, Bools, Ints
-from gym_linkadapt.scenario import Scenario
+from gym_linkadapt.scenario import Scenario, slot_kinds
+
+
+def special_slots(scenario: Scenario) -> Bools:
+    """Which slots of the TDD pattern are special ones that carry data."""
+    carry_data = len(slot_kinds(scenario)) > 1
+    return np.array([carry_data and letter == "S" for letter in scenario.tdd_pattern or "D"])
 
 
 class Schedule:
     """A two-state Markov chain over the data slots, which starts in its stationary state."""
 
     def __init__(self, scenario: Scenario, num_links: int) -> None:
-        self._carries_data = np.array([kind == "D" for kind in scenario.tdd_pattern or "D"])
+        is_downlink = np.array([letter == "D" for letter in scenario.tdd_pattern or "D"])
+        self._carries_data = is_downlink | special_slots(scenario)
         share, run_slots = scenario.activity, scenario.activity_burst_slots
         self._chances = share, share, share
         if run_slots and share < 1:

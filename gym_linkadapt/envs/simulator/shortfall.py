@@ -29,9 +29,18 @@ def is_regained(scenario: Scenario, code_blocks: int, num_subbands: int) -> bool
     return accumulates and fades and are_narrow(scenario, code_blocks)
 
 
-def correlations(scenario: Scenario) -> Floats:
+def trip_slots(scenario: Scenario, is_special: bool = False) -> float:
+    """From one transmission to the next. A special slot's block waits for another such slot."""
+    least_slots, pattern = scenario.feedback_delay_slots + 1, scenario.tdd_pattern or ""
+    if not is_special:
+        return least_slots
+    due = [(at + least_slots) % len(pattern) for at, letter in enumerate(pattern) if letter == "S"]
+    return least_slots + float(np.mean([(2 * pattern).index("S", at) - at for at in due]))
+
+
+def correlations(scenario: Scenario, is_special: bool = False) -> Floats:
     """ρ after 1 to 4 transmissions a round trip apart: the mean of J₀² over their pairs."""
-    trip_s = (scenario.feedback_delay_slots + 1) * allocation(scenario).slot_s
+    trip_s = trip_slots(scenario, is_special) * allocation(scenario).slot_s
     trip_rad = 2 * np.pi * scenario.doppler_hz * trip_s
     # J₀ by its integral, as SciPy would slow every start.
     sines = np.sin(np.pi * (np.arange(256) + 0.5) / 256)

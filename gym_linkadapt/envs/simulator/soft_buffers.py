@@ -17,12 +17,12 @@ _GAINS_AT_ONCE = 2**21
 
 
 class Sending(NamedTuple):
-    """The blocks of the coming slot, one entry each."""
+    """The blocks of the coming slot, one entry each, on the links where it is of one kind."""
 
     links: Ints
     rows: Ints  # in the chunk
     buffers: Ints  # link × processes + process
-    schemes: Ints
+    schemes: Ints  # counted from the first of this kind
     transmissions: Ints
     slots: Ints
     first_slots: Ints
@@ -32,7 +32,10 @@ class Sending(NamedTuple):
 class ChaseBuffers:
     """Chase combining: SINRs are combined at each point of the band, and only then reduced."""
 
-    def __init__(self, scenario: Scenario, link: LinkInfo, chunks: Chunks, count: int) -> None:
+    def __init__(
+        self, scenario: Scenario, link: LinkInfo, chunks: Chunks, kind: int, count: int
+    ) -> None:
+        self._mapping = chunks.front_ends[kind].mapping
         self._chunks, self._exact_llrs = chunks, allocation(scenario).exact_llrs
         self._orders = np.concatenate([link.tables[rank].modulation_order for rank in link.ranks])
         # Of the SINRs so far, and of their roots.
@@ -40,7 +43,7 @@ class ChaseBuffers:
 
     def combined_db(self, blocks: Sending) -> Floats:
         """The effective SINR of all transmissions so far; 0 for a first one."""
-        mapping, again = self._chunks.front_end.mapping, blocks.transmissions > 1
+        mapping, again = self._mapping, blocks.transmissions > 1
         sinrs = self._chunks.held["layer_sinrs"][blocks.rows, blocks.links]
         sums = np.stack([sinrs, np.sqrt(sinrs)], axis=1)
         sums[again] += self._sums[blocks.buffers[again]]

@@ -13,7 +13,7 @@ import numpy as np
 from gym_linkadapt._compiled import borrowing, borrowing_kernel, draws
 from gym_linkadapt._compiled.curve_rows import at_sinr, locate_value, on_curve
 from gym_linkadapt._compiled.lanes import move
-from gym_linkadapt._types import Array, Floats, Ints
+from gym_linkadapt._types import Array, Bools, Floats, Ints
 from gym_linkadapt.envs.simulator.records import COMBININGS, Chunk, State, Tables
 
 Record: TypeAlias = Any  # the one of `records` that the argument's name says
@@ -56,7 +56,7 @@ def step(
             continue
         ahead = chunk.ahead[row, index]
 
-        sent = choose(settings, schemes, chunk, link, processes, index, actions[index])
+        sent = choose(schemes, chunk, link, processes, index, actions[index])
         verdict = decode(settings, tables.curves, link, schemes[sent.scheme], sent)
         if processes is not None and sent.number:
             verdict = combine(tables, link, processes[index, link["process"]], sent, verdict)
@@ -82,15 +82,36 @@ def begin_slots(
         _show_coming_slot(tables.settings[0], link, ahead, state.observations, index)
 
 
+@borrowing_kernel
+def show_special_slots(tables: Tables, pattern: Bools, state: State) -> None:
+    """Follows either of the two above, only on links whose special slots carry data."""
+    settings = tables.settings[0]
+    for index in range(state.links.size):
+        slot, shown = (
+            state.links[index]["slot"],
+            state.observations[index, settings["special_at"] :],
+        )
+        shown[0] = pattern[slot % pattern.size]
+        newest = slot - 1 - settings["feedback_delay_slots"]
+        place = newest % pattern.size
+        for back in range(settings["history_slots"]):
+            shown[1 + back] = pattern[place] and back <= newest
+            place = (place or pattern.size) - 1
+
+
 @borrowing
 def grant(link: Record, ahead: Record, processes: Array | None, index: int) -> None:
-    """What the coming slot carries: the oldest block that is due again, a new one, or nothing."""
+    """What the coming slot carries: the oldest block that is due again, a new one, or nothing.
+
+    A block waits for the kind of slot that first carried it, and keeps its process meanwhile.
+    """
     link["transmission"] = ahead["is_ours"]
     if processes is not None and ahead["is_ours"]:
         transmission, oldest_slot = 0, link["slot"]
         for place in range(processes.shape[1]):
             process = processes[index, place]
-            if process["due_slot"] > link["slot"]:
+            fits = process["is_special"] == ahead["is_special"]
+            if process["due_slot"] > link["slot"] or (process["resends"] and not fits):
                 continue
             if process["resends"] and process["first_slot"] < oldest_slot:
                 transmission, oldest_slot = process["transmissions"] + 1, process["first_slot"]
@@ -102,7 +123,6 @@ def grant(link: Record, ahead: Record, processes: Array | None, index: int) -> N
 
 @borrowing
 def choose(
-    settings: Record,
     schemes: Array,
     chunk: Chunk,
     link: Record,
@@ -110,9 +130,9 @@ def choose(
     index: int,
     action: int,
 ) -> Transmission:
-    """A new block takes the action, at the reported rank where the action has none."""
+    """A new block takes the action, in this kind of slot, and at the reported rank if need be."""
     row, number = np.uint64(link["slot"] - link["chunk_first_slot"]), link["transmission"]
-    offset = settings["schemes_a_reported_rank"] * chunk.ahead[row, index]["reported_rank"]
+    offset = chunk.ahead[row, index]["first_scheme"]
     scheme, first_slot, was_delivered = (
         np.uint64(offset + action if number else 0),
         link["slot"],
@@ -203,7 +223,8 @@ def _add_shortfall(tables: Tables, process: Record, sent: Transmission, new: flo
     own = at_sinr(settings, tables.curves, scheme["information_row"], sent.whole_band_db) - new
     process["shortfall"] += own
     process["shortfall_squares"] += own * own
-    total, correlation = process["shortfall"], settings["shortfall_correlations"][sent.number - 1]
+    total = process["shortfall"]
+    correlation = settings["shortfall_correlations"][4 * process["is_special"] + sent.number - 1]
     left = correlation * total * total + (1 - correlation) * process["shortfall_squares"]
     return float(total - np.sqrt(left))
 
@@ -264,7 +285,7 @@ def report(
         process["transmissions"], process["delivered"] = sent.number, ack
         # Lost feedback counts as a NACK.
         process["resends"] = (heard <= 0) & (sent.number < settings["max_transmissions"])
-        process["due_slot"] = slot + 1 + delay_slots
+        process["due_slot"], process["is_special"] = slot + 1 + delay_slots, ahead["is_special"]
     if slot >= delay_slots:
         due = state.trail[np.uint64((slot - delay_slots) & ring), index]
         _show_feedback(settings, schemes[due["scheme"]], due, state.observations, index)
@@ -279,8 +300,7 @@ def _show_feedback(
     observations[index, 2] = scheme["observed_mcs"]
     observations[index, 3] = sent["heard"] * (transmission == 1)
     if settings["history_stride"]:
-        stride = settings["history_stride"]
-        first = observations.shape[1] - history_slots * stride
+        first, stride = settings["history_at"], settings["history_stride"]
         _shift(observations, index, first, history_slots, stride)
         if settings["transmission_at"]:
             observations[index, np.uint64(settings["transmission_at"])] = (

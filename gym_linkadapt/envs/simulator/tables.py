@@ -1,5 +1,6 @@
 """A scenario and its link tables, laid out as the compiled stages read them."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -17,30 +18,36 @@ from gym_linkadapt.scenario import Scenario, allocation
 
 
 def lay_out(
-    scenario: Scenario, link: LinkInfo, mapping: CodeBlockMiesm, end_slot: int
-) -> tuple[Tables, Ints]:
-    """The tables, and (groups, grid + 1) each group's scheme with the most expected bits."""
-    group_of = mapping.group_of
-    num_mcs, tables = link.table.num_mcs, [link.tables[rank] for rank in link.ranks]
+    scenario: Scenario, link: LinkInfo, mappings: Sequence[CodeBlockMiesm], end_slot: int
+) -> tuple[Tables, list[Ints]]:
+    """The tables, and (groups, grid + 1) each group's scheme with the most expected bits.
+
+    There is a mapping, and one of the latter, for each of `link.slot_kinds`.
+    """
+    groups = tuple(tuple(mapping.group_of.tolist()) for mapping in mappings)
+    rows = [kind.harq_tables[rank] for kind in link.slot_kinds for rank in link.ranks]
+    num_mcs, tables = link.table.num_mcs, [row[0] for row in rows]
     measured = link.max_transmissions if link.combining == "ir" else 1
-    by_transmission = tuple(link.harq_tables[r][n] for n in range(measured) for r in link.ranks)
+    by_transmission = tuple(row[n] for n in range(measured) for row in rows)
     orders, order_of = np.unique(link.table.modulation_order, return_inverse=True)
     accumulating = tuple(orders.tolist()) if measured > 1 else ()
-    start_db, curves, group_bests = _curves(by_transmission, accumulating, tuple(group_of.tolist()))
+    start_db, curves, group_bests = _curves(by_transmission, accumulating, groups)
 
-    schemes = np.zeros(group_of.size, SCHEME)
+    schemes = np.zeros(len(tables) * num_mcs, SCHEME)
     schemes["bits"] = bits = np.concatenate([table.tbs_bits for table in tables])
     schemes["reward"] = 1 if scenario.reward == "ack" else bits / bits.max()
-    schemes["group"], schemes["whole_band_group"] = group_of, mapping.whole_band_group_of
-    schemes["mcs"] = np.arange(group_of.size) % num_mcs
-    schemes["rank"] = np.repeat(link.ranks, num_mcs)
-    schemes["information_row"] = measured * group_of.size + order_of[schemes["mcs"]]
+    schemes["group"] = np.concatenate(groups)
+    schemes["whole_band_group"] = np.concatenate([each.whole_band_group_of for each in mappings])
+    schemes["mcs"] = np.arange(schemes.size) % num_mcs
+    schemes["rank"] = np.repeat(link.ranks * len(mappings), num_mcs)
+    schemes["information_row"] = measured * schemes.size + order_of[schemes["mcs"]]
     if measured > 1:
         schemes["systematic_weight"] = np.concatenate([systematic_weights(t) for t in tables])
     schemes["observed_mcs"] = schemes["mcs"] / max(num_mcs - 1, 1)
     schemes["observed_rank"] = schemes["rank"] / COUNT_SCALE
 
     shares = np.array(allocation(scenario).systematic_shares)
+    correlations = [shortfall.correlations(scenario, own) for own in (False, bool(link.special))]
     derived = {f"{name}_at": place for name, place in layout(link)._asdict().items()} | {
         "end_slot": end_slot,
         "cqi_period_slots": scenario.cqi_period_slots or 0,
@@ -51,10 +58,11 @@ def lay_out(
         "schemes_a_reported_rank": num_mcs * (scenario.rank == "reported"),
         "lowest_rank": link.ranks[0],
         "begins_slots": bool(layout(link).decides or link.cqi_period_slots),
+        "history_at": layout(link).transmission or layout(link).rank,
         "history_stride": layout(link).stride,
         "count_scale": 1 / COUNT_SCALE,
         "systematic_steps": shares / shares.cumsum(),
-        "shortfall_correlations": shortfall.correlations(scenario),
+        "shortfall_correlations": np.concatenate(correlations),
     }
     settings = np.zeros(1, SETTINGS)
     for name in SETTINGS.names or ():
@@ -64,8 +72,8 @@ def lay_out(
 
 @lru_cache(maxsize=8)
 def _curves(
-    tables: tuple[LinkTable, ...], orders: tuple[int, ...], group_of: tuple[int, ...]
-) -> tuple[float, Floats, Ints]:
+    tables: tuple[LinkTable, ...], orders: tuple[int, ...], groups: tuple[tuple[int, ...], ...]
+) -> tuple[float, Floats, list[Ints]]:
     """The grid's first SINR, the curves, and the groups' best schemes."""
     ends = np.array([table.sinr_db[[0, -1]] / GRID_STEP_DB for table in tables]).round().astype(int)
     first, last = ends.min(), ends.max()
@@ -78,6 +86,10 @@ def _curves(
         for t, (low, high) in zip(tables, ends, strict=True)
     ]
     curves = np.vstack([*rows, *(1 - information_deficit(order, grid_db) for order in orders)])
-    members = (np.flatnonzero(np.array(group_of) == group) for group in range(max(group_of) + 1))
-    group_bests = np.array([own[curves[own].argmax(axis=0)] for own in members], np.uint16)
+    group_bests = []
+    for kind, group_of in enumerate(np.array(groups)):
+        first_scheme = kind * group_of.size
+        members = (first_scheme + np.flatnonzero(group_of == g) for g in range(group_of.max() + 1))
+        bests = [own[curves[own].argmax(axis=0)] for own in members]
+        group_bests.append(np.array(bests, np.uint16))
     return float(grid_db[0]), np.ascontiguousarray(curves), group_bests
