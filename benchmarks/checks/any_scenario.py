@@ -22,6 +22,7 @@ NOT_DRAWN = {
     "fading": "either generator gives both paths the same taps",
     "link_table": "decoding cannot speak for a user's curves",
 }
+_LEAST_DATA_SYMBOLS = 4
 _AGENTS = ("late", "late", "bold", "steady", "top", "random")  # see `throughput_row`
 
 
@@ -44,7 +45,11 @@ def drawn(seed: int, number: int) -> tuple[dict[str, Any], str]:
     if "snr_db" in fields:  # so that a bias leaves the decoder in its range
         shifted_db = np.round(np.subtract(fields["snr_db"], fields.get("sinr_bias_db", 0)), 2)
         fields["snr_db"] = tuple(shifted_db.tolist()) if shifted_db.ndim else float(shifted_db)
-    return fields, _AGENTS[rng.integers(len(_AGENTS))]
+    agent = _AGENTS[rng.integers(len(_AGENTS))]
+    if fields["standard"] == "nr" and "tdd_pattern" in fields and rng.random() < 0.7:
+        least = 14 + _LEAST_DATA_SYMBOLS - fields.get("data_symbols", Scenario.data_symbols)
+        fields["special_slot_symbols"] = int(rng.integers(least, 15))
+    return fields, agent
 
 
 def _extremes(fields: dict[str, Any], rng: np.random.Generator) -> list[tuple[bool, str, Any]]:
@@ -62,7 +67,11 @@ def _extremes(fields: dict[str, Any], rng: np.random.Generator) -> list[tuple[bo
         ("delay_spread_ns" in fields, "delay_spread_ns", round(10 ** between(0, 4))),
         ("antenna_correlation" in fields, "antenna_correlation", list(CORRELATIONS)[-1]),
         ("rank" in fields, "rank", min(fields.get("num_tx", 1), fields["num_rx"])),
-        (is_nr and "data_symbols" in fields, "data_symbols", int(rng.integers(4, 15))),
+        (
+            is_nr and "data_symbols" in fields,
+            "data_symbols",
+            int(rng.integers(_LEAST_DATA_SYMBOLS, 15)),
+        ),
         (True, "max_transmissions", 4),
     ]
 

@@ -42,28 +42,35 @@ class LateCredit(NamedTuple):
 
 
 class Ledger:
-    """Follows the failed blocks of a batch of links, from the rewards and infos of each step."""
+    """Follows the failed blocks of a batch of links, from the rewards and infos of each step.
 
-    def __init__(self, num_links: int, max_transmissions: int) -> None:
+    Args:
+        special_slots: Which slots of the TDD pattern are special ones that carry data.
+    """
+
+    def __init__(
+        self, num_links: int, max_transmissions: int, special_slots: Sequence[bool] = (False,)
+    ) -> None:
+        self._special_slots = special_slots
         self._max_transmissions, self._slot = max_transmissions, 0
         self._slot_value = np.zeros(num_links)  # the recent reward of a slot that the link used
-        # By link and coming transmission, the blocks' first slots. The oldest is resent first.
-        self._waiting: dict[tuple[int, int], deque[int]] = defaultdict(deque)
+        # Blocks' first slots, by link, kind of slot and coming transmission. The oldest goes first.
+        self._waiting: dict[tuple[int, bool, int], deque[int]] = defaultdict(deque)
 
     def enter(self, rewards: Array, sent: Sent) -> list[LateCredit]:
         """Note a slot. Each retransmission is credited its reward, less the value of a slot."""
         credits = []
-        delivers = rewards > 0
+        delivers, kind = rewards > 0, self._special_slots[self._slot % len(self._special_slots)]
         # A block that is resent only as its ACK was lost says nothing about its MCS.
         followed = (sent.transmission > 0) & ~sent.ack | (sent.transmission > 1) & delivers
         for link in np.flatnonzero(followed).tolist():
             count, first_slot = int(sent.transmission[link]), self._slot
             if count > 1:
-                first_slot = self._waiting[link, count].popleft()
+                first_slot = self._waiting[link, kind, count].popleft()
                 amount = float(rewards[link] - self._slot_value[link])
                 credits.append(LateCredit(link, self._slot - first_slot, amount))
             if not delivers[link] and count < self._max_transmissions:
-                self._waiting[link, count + 1].append(first_slot)
+                self._waiting[link, kind, count + 1].append(first_slot)
         self._slot_value += (sent.transmission > 0) * (rewards - self._slot_value) / _AVERAGED_SLOTS
         self._slot += 1
         return credits
@@ -71,3 +78,4 @@ class Ledger:
     def end_episodes(self) -> None:
         """Forget the blocks in flight."""
         self._waiting.clear()
+        self._slot = 0

@@ -7,6 +7,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 from gym_linkadapt.benchmarks.learning.credit import Ledger, Sent
 from gym_linkadapt.benchmarks.learning.limit import AdaptivePenalty
+from gym_linkadapt.envs.simulator.schedule import special_slots
 
 _ADAPTING_STEPS = 8192
 
@@ -19,7 +20,8 @@ class RewardCallback(BaseCallback):
         self._learner, self._penalty = model, penalty
         self._replays = hasattr(model, "replay_buffer")
         self._buffer = model.replay_buffer if self._replays else model.rollout_buffer
-        self._ledger = Ledger(model.n_envs, model.env.link.max_transmissions)
+        special = special_slots(model.env.scenario).tolist()
+        self._ledger = Ledger(model.n_envs, model.env.link.max_transmissions, special)
         self._decided, self._failed = np.zeros((2, *self._buffer.rewards.shape), bool)
         self._next_adaptation = 0
 

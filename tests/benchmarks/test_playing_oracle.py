@@ -30,6 +30,7 @@ def test_the_long_run_bits_are_what_a_constant_mcs_gets(mcs, loss):
         (VEHB, {"snr_db": -11, "harq_processes": 2, "feedback_delay_slots": 3}),
         (MIMO, {"snr_db": -14, "num_prb": 4, "bler_limit": None}),
         (MIMO, {"snr_db": -14, "num_prb": 4, "bler_limit": None, "rank": "reported"}),
+        (VEHB, {"snr_db": -11, "standard": "nr", "tdd_pattern": "SSSD", "special_slot_symbols": 8}),
     ],
 )
 def test_no_constant_gets_far_above_the_yardstick(env, fields):

@@ -89,6 +89,8 @@ def test_harq_figures_equal_a_count_of_what_was_sent(env_id, settings, actions):
         (MIMO, SMALL_MIMO | NO_HARQ | {"snr_db": 22}),
         (MIMO, SMALL_MIMO | NO_HARQ | {"rank": "reported"}),
         (MIMO, SMALL_MIMO | NO_HARQ | {"rank": 2}),
+        (MIMO, SMALL_MIMO | NO_HARQ | {"rank": "reported", "special_slot_symbols": 8}),
+        (VEHB, {"standard": "nr", "tdd_pattern": "DDDSU", "special_slot_symbols": 8}),
     ],
 )
 def test_the_references_equal_the_best_of_really_sending_each_action(env_id, settings):
@@ -98,10 +100,13 @@ def test_the_references_equal_the_best_of_really_sending_each_action(env_id, set
     for episode in range(EPISODES):
         envs.reset(seed=[episode_seed(episode)] * link.num_actions)
         infos += [envs.step(np.arange(link.num_actions))[-1] for _ in range(SLOTS)]
+    is_special = np.tile(np.arange(SLOTS) % 5 == 3, EPISODES) & bool(link.special)
+    kinds = is_special[[info["transmission"][0] > 0 for info in infos], None].astype(int)
     infos = [info for info in infos if info["transmission"][0]]
     bits, mcs = (np.array([info[key] for info in infos]) for key in ("expected_bits", "mcs"))
     ranks = np.array([info.get("rank", np.ones_like(info["mcs"])) for info in infos])
-    failures = 1 - bits / np.vectorize(lambda r, m: link.tables[r].tbs_bits[m])(ranks, mcs)
+    size_bits = np.vectorize(lambda kind, r, m: link.slot_kinds[kind].tables[r].tbs_bits[m])
+    failures = 1 - bits / size_bits(kinds, ranks, mcs)
     is_allowed = failures.mean(axis=0) <= 1.1 * (settings.get("bler_limit") or 1)
     fixed = (bits.sum(axis=0) * is_allowed).argmax()
     assert (fixed != bits.sum(axis=0).argmax()) == bool(settings.get("bler_limit"))

@@ -72,7 +72,7 @@ BUSY = {"shadowing_std_db": 3, "blockage_loss_db": 9, "interference_inr_db": 3, 
 BASES = {
     "AWGN": Scenario(),
     "trace": Scenario(trace=RAMP, episode_slots=300),
-    "no TDD": Scenario(standard="nr"),
+    "no TDD": Scenario(standard="nr", channel="TDL-A"),
     "still": Scenario(channel="PedA", speed_kmh=0),
     "busy": Scenario.from_id("LinkAdapt-NR-HARQ-v0", num_prb=6, num_tx=2, **BUSY),
 }

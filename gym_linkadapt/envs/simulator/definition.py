@@ -52,7 +52,7 @@ class PlainLink:
         return self.observation(), reward, info
 
     def grant(self) -> None:
-        """As a slot begins: the oldest failed block of its length, else a new one if it has room."""
+        """As a slot begins: its kind's oldest failed block, else a new one if that has room."""
         is_ours, is_special = self.ahead.is_ours[self.slot], self.ahead.is_special[self.slot]
         fitting = [block for block in self.to_resend if is_ours and block.is_special == is_special]
         self.resent = min(fitting, key=lambda block: block.slots[0], default=None)
