@@ -183,7 +183,7 @@ class Simulator:
         """(slots, links, schemes) effective SINRs that the decoder meets, under `keep_channel`."""
         if self._chunk_slots <= self.end_slot:
             raise InputError("The channel is not kept whole. Use keep_channel, and fewer links.")
-        ahead, sinr_db, _ = (values[: self.end_slot] for values in self._chunks.chunk)
+        ahead, sinr_db = (self._chunks.held[name][: self.end_slot] for name in ("ahead", "sinr_db"))
         by_kind = [sinr_db[..., each.mapping.group_of] for each in self._chunks.front_ends]
         return np.where(ahead["is_special"][..., None], by_kind[-1], by_kind[0])
 

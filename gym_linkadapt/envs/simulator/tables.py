@@ -86,7 +86,7 @@ def _curves(
         for t, (low, high) in zip(tables, ends, strict=True)
     ]
     curves = np.vstack([*rows, *(1 - information_deficit(order, grid_db) for order in orders)])
-    group_bests = []
+    group_bests: list[Ints] = []
     for kind, group_of in enumerate(np.array(groups)):
         first_scheme = kind * group_of.size
         members = (first_scheme + np.flatnonzero(group_of == g) for g in range(group_of.max() + 1))
