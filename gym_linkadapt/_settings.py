@@ -177,4 +177,6 @@ CHECKS: dict[str, _Check] = {
     "num_rx": _one_of(1, 2, 4),
     "antenna_correlation": _choice(*CORRELATIONS),
     "rank": _rank,
+    "receiver": _choice("ideal", "estimated"),
+    "evm_percent": _real(0, 100),
 }

@@ -21,10 +21,9 @@ from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.link.table import LinkTable
 from gym_linkadapt.standards import STANDARDS, marked_if_lte
 from gym_linkadapt.standards.bandwidths import prb_count
-from gym_linkadapt.standards.base import SUBCARRIERS_PER_PRB, Allocation
+from gym_linkadapt.standards.base import SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT, Allocation
 
 _LIGHT_SPEED_M_S = 299_792_458.0
-_SLOT_SYMBOLS = 14
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,6 +93,9 @@ class Scenario:
     num_rx: int = 1
     antenna_correlation: str = "low"
     rank: int | str = 1
+    # Flaws of the two radios.
+    receiver: str = "ideal"
+    evm_percent: float = 0.0
 
     def __new__(cls, **settings: Any) -> Self:
         _checks.keywords("Scenario", settings, cls.__dataclass_fields__)
@@ -122,6 +124,7 @@ class Scenario:
         self._check_antennas()
         self._check_combinations()
         self._check_special_slots()
+        self._check_receiver()
         self._warn_of_idle_settings(given)
 
     def _prb_count(self, bandwidth_mhz: float, given: Sequence[str]) -> int:
@@ -163,6 +166,13 @@ class Scenario:
             raise InputError("link_table has the blocks of one layer. Set rank=1, or drop it.")
         if self.channel == "AWGN" and self.antenna_correlation != "low":
             raise InputError("antenna_correlation needs fading: set channel, such as 'TDL-A'.")
+
+    def _check_receiver(self) -> None:
+        if self.receiver == "estimated" and allocation(self).symbols and self.fading == "itpp":
+            raise InputError(
+                "receiver='estimated' needs a channel that moves within a slot, and fading='itpp' "
+                "gives one value a slot. Set fading='native'."
+            )
 
     def _check_combinations(self) -> None:
         if self.delay_spread_ns != Scenario.delay_spread_ns and self.channel not in tdl.SCALABLE:
@@ -206,11 +216,13 @@ class Scenario:
                 "link_table has the blocks of a whole slot, and special_slot_symbols needs "
                 "shorter ones too. Drop one of the two settings."
             )
-        enough = (n for n in range(symbols, _SLOT_SYMBOLS + 1) if _holds_a_block(_cut_to(self, n)))
+        enough = (
+            n for n in range(symbols, SYMBOLS_PER_SLOT + 1) if _holds_a_block(_cut_to(self, n))
+        )
         if (least := next(enough)) > symbols:
             raise InputError(
                 f"special_slot_symbols={symbols} leaves no room for a block, as it takes "
-                f"{_SLOT_SYMBOLS - symbols} from data_symbols={self.data_symbols}. Raise it to at "
+                f"{SYMBOLS_PER_SLOT - symbols} from data_symbols={self.data_symbols}. Raise it to at "
                 f"least {least}, or set 0 for special slots without data."
             )
 
@@ -291,7 +303,7 @@ def slot_kinds(scenario: Scenario) -> tuple[Scenario, ...]:
 
 def _cut_to(scenario: Scenario, downlink_symbols: int) -> Scenario:
     shorter = copy.copy(scenario)  # which is neither checked nor warned of again
-    data_symbols = scenario.data_symbols - (_SLOT_SYMBOLS - downlink_symbols)
+    data_symbols = scenario.data_symbols - (SYMBOLS_PER_SLOT - downlink_symbols)
     vars(shorter).update(data_symbols=data_symbols, special_slot_symbols=0)
     return shorter
 

@@ -49,6 +49,11 @@ def drawn(seed: int, number: int) -> tuple[dict[str, Any], str]:
     if fields["standard"] == "nr" and "tdd_pattern" in fields and rng.random() < 0.7:
         least = 14 + _LEAST_DATA_SYMBOLS - fields.get("data_symbols", Scenario.data_symbols)
         fields["special_slot_symbols"] = int(rng.integers(least, 15))
+    if rng.random() < 0.3:
+        fields["evm_percent"] = round(rng.uniform(0.5, 17.5), 1)
+    has_dmrs = fields.get("pilot_res_per_prb", 12) in (12, 24, 36)
+    if rng.random() < 0.5 and fields["standard"] == "nr" and has_dmrs:
+        fields["receiver"] = "estimated"
     return fields, agent
 
 

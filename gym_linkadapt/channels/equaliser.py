@@ -81,6 +81,13 @@ class Equaliser:
             _equalise(taps, snr_linear, self._steering, *sizes, *books, precoders, sinr)
         return sinr
 
+    def responses(self, taps: Floats) -> Floats:
+        """(n, pairs, 2, padded points) real and imaginary parts of the channel itself."""
+        pairs = self._weights.shape[3] * self._num_rx
+        responses = np.empty((len(taps), pairs, 2, self.shape[1]), np.float32)
+        _respond_to_each(taps, self._steering, self._points, responses)
+        return responses
+
 
 @inline
 def _blank_response(pairs: int, width: int) -> Floats:
@@ -107,6 +114,18 @@ def _respond(taps: Floats, n: int, steering: Floats, points: int, response: Floa
             store(response, high + width, mirrored(bc - ad))
             store(response, low, ac - bd)
             store(response, low + width, bc + ad)
+
+
+@kernel
+def _respond_to_each(taps: Floats, steering: Floats, points: int, responses: Floats) -> None:
+    _, pairs, _, width = responses.shape
+    response = _blank_response(pairs, width)
+    for n in range(len(taps)):
+        _respond(taps, n, steering, points, response)
+        for row in range(2 * pairs):
+            for point in range(0, width, WIDE_LANES):
+                values = load_wide(response, row * (WIDE_LANES + width) + WIDE_LANES + point)
+                store(responses, (2 * n * pairs + row) * width + point, values)
 
 
 @borrowing

@@ -25,13 +25,19 @@ from gym_linkadapt._compiled.lanes import (
     store,
     upper_half,
 )
-from gym_linkadapt._types import Array, Floats, Ints
+from gym_linkadapt._types import Array, Floats
 from gym_linkadapt.channels.profiles import DelayProfile
 
 SINUSOIDS = 32
 # Phasors turn in float32 and are set afresh from float64 phases this often.
 SEGMENT_SLOTS = 128
 _PHASORS = SINUSOIDS * WIDE_LANES  # one tap a lane: two sets of eight taps, of any links
+
+
+def correlation(cycles: Floats) -> Floats:
+    """J₀(2π cycles) by its integral, as SciPy would slow every start."""
+    sines = np.sin(np.pi * (np.arange(256) + 0.5) / 256)
+    return np.asarray(np.cos(2 * np.pi * cycles[..., None] * sines).mean(axis=-1))
 
 
 class JakesFading:
@@ -47,13 +53,15 @@ class JakesFading:
         amplitudes[: powers.size] = np.sqrt(powers / SINUSOIDS)
         self._amplitudes = np.tile(amplitudes, pairs)
 
-    def taps(self, keys: Array, first_slots: Ints, count: int) -> Floats:
+    def taps(self, keys: Array, first_slots: Array, count: int) -> Floats:
         """(links, count, 2, pairs × padded taps) float32: the real, then the imaginary parts.
 
         For a result that does not depend on where a stretch starts, start at whole segments.
+        A first slot may have a fraction.
         """
         taps = np.empty((keys.size, count, 2, self._amplitudes.size), np.float32)
-        _sum_sinusoids(keys, first_slots, self._doppler, self._amplitudes, _scratch(), taps)
+        starts = first_slots.astype(float)
+        _sum_sinusoids(keys, starts, self._doppler, self._amplitudes, _scratch(), taps)
         return taps
 
 
@@ -106,7 +114,7 @@ def _turned(a: Any, b: Any, c: Any, d: Any) -> tuple[Any, Any]:
 @borrowing_kernel
 def _sum_sinusoids(
     keys: Array,
-    first_slots: Ints,
+    first_slots: Floats,
     doppler: float,
     amplitudes: Floats,
     scratch: _Scratch,

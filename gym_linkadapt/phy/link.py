@@ -7,16 +7,20 @@ from typing import NamedTuple, Protocol, cast
 
 import numpy as np
 
+from gym_linkadapt import _streams
 from gym_linkadapt._compiled import draws, kernel
 from gym_linkadapt._types import Array, Bools, Ints
+from gym_linkadapt.channels.estimator import FLAWLESS, Flaws
+from gym_linkadapt.phy.estimation import receive_estimating
 from gym_linkadapt.phy.lte.decoder import LANES
 from gym_linkadapt.phy.lte.formats import mcs_formats
 from gym_linkadapt.phy.modulation import demap, modulate
-from gym_linkadapt.phy.noise import receive, receive_layers
+from gym_linkadapt.phy.noise import receive, receive_layers, white_noise
 from gym_linkadapt.phy.scrambling import scrambling_bits
 from gym_linkadapt.standards import STANDARDS
 from gym_linkadapt.standards.base import Format
 
+_EVM_STREAM = 2  # after the payload and the noise
 _SYMBOLS_AT_ONCE = 30_000  # about what the cache holds
 _MOST_SYMBOLS_AT_ONCE = 1 << 19  # blocks this long fill the decoder's lanes by themselves
 
@@ -44,10 +48,12 @@ class Transmissions(NamedTuple):
 
     Attributes:
         channels: (links, subcarriers, rx, tx) complex gains, whose squared size is the linear SNR.
+            With an estimator, the second axis has the data and then the pilot symbols.
         precoders: (links, tx, layers).
         payload_keys: (links,) uint64 keys that fix the payload.
         noise_keys: (links,) uint64 keys that fix the noise.
         redundancy_versions: (links,).
+        flaws: The same for all.
     """
 
     channels: Array
@@ -55,10 +61,12 @@ class Transmissions(NamedTuple):
     payload_keys: Array
     noise_keys: Array
     redundancy_versions: Ints
+    flaws: Flaws = FLAWLESS
 
     def of(self, links: slice | Ints | Bools) -> "Transmissions":
         """Those of some of the links."""
-        return Transmissions(*(field[links] for field in self))
+        channels, precoders, payload_keys, noise_keys, versions = (own[links] for own in self[:-1])
+        return Transmissions(channels, precoders, payload_keys, noise_keys, versions, self.flaws)
 
 
 def coding(standard: str) -> Coding:
@@ -155,6 +163,24 @@ def _llrs(standard: str, form: Format, sent: Transmissions, redundancy_version: 
 
 
 def _over_the_air(symbols: Array, sent: Transmissions) -> tuple[Array, Array]:
+    """The equaliser seeks the symbols with the transmitter's noise, which then lowers the SINR."""
+    if not (evm_power := sent.flaws.evm_power):
+        return _through_channel(symbols, sent)
+    noise = white_noise(_streams.derive(sent.noise_keys, _EVM_STREAM), symbols.shape[1])
+    size = (1 + evm_power) ** 0.5
+    flawed = (symbols + evm_power**0.5 * noise) / size
+    matched, sinr = _through_channel(flawed, sent._replace(precoders=size * sent.precoders))
+    share = 1 / (1 + evm_power + evm_power * sinr)
+    return matched * (size * share), sinr * share
+
+
+def _through_channel(symbols: Array, sent: Transmissions) -> tuple[Array, Array]:
+    evm_power, estimator = sent.flaws
+    if estimator:
+        links, *shape, num_tx = sent.channels.shape
+        seen = sent.channels.reshape(links, -1, num_tx) @ sent.precoders.astype(np.complex64)
+        seen = seen.astype(np.complex64, copy=False).reshape(links, *shape, -1)
+        return receive_estimating(symbols, seen, sent.noise_keys, estimator, evm_power)
     _, num_subcarriers, num_rx, num_tx = sent.channels.shape
     num_elements = symbols.shape[1] // sent.precoders.shape[2]
     subcarriers = subcarriers_of_elements(num_elements, num_subcarriers)

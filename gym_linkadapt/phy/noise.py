@@ -92,6 +92,15 @@ def _through_antennas(
     return estimates
 
 
+@kernel
+def white_noise(keys: Array, count: int) -> Array:
+    """(links, count) of unit power: that which `receive` would add."""
+    noise, words = np.empty((keys.size, count), np.complex64), np.empty(count, np.uint64)
+    for link in range(keys.size):
+        _fill_with_noise(keys[link], words, noise[link])
+    return noise
+
+
 @inline
 def _fill_with_noise(key: np.uint64, words: Array, noise: Array) -> None:
     stream = draws.bits(key, 1)  # substream 0 is the payload

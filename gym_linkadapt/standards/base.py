@@ -6,10 +6,12 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Array, Floats
 from gym_linkadapt.link.table import LinkTable
 
 SUBCARRIERS_PER_PRB = 12
+SYMBOLS_PER_SLOT = 14
 # The variance of the layers' mutual information, over the largest that their mean allows.
 IMBALANCES = (1 / 3, 2 / 3, 1.0)
 
@@ -79,6 +81,11 @@ class Allocation(ABC):
     def res_per_prb(self) -> int:
         """The resource elements of a PRB that carry data."""
         return SUBCARRIERS_PER_PRB * self.data_symbols - self.pilot_res_per_prb
+
+    @property
+    def symbols(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """The places in the slot of the symbols with data, and of those with pilots."""
+        raise InputError("receiver='estimated' needs NR's DMRS. Set standard='nr', or drop it.")
 
     @property
     @abstractmethod

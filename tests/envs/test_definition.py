@@ -27,6 +27,9 @@ RADIOS = [
     ),
 ]
 NR_RADIOS = [radio for radio in RADIOS if "standard" in radio]
+ESTIMATING = {"receiver": "estimated", "pilot_res_per_prb": 24, "num_prb": 12}
+NR_RADIOS += [NR_RADIOS[0] | ESTIMATING, NR_RADIOS[-1] | ESTIMATING | {"speed_kmh": 250}]
+RADIOS += NR_RADIOS[-2:]
 SPECIAL = [{"special_slot_symbols": n, "tdd_pattern": p} for n, p in ((10, "DDDSU"), (5, "SDSSU"))]
 scenarios = st.builds(
     lambda radio, **fields: Scenario(episode_slots=140, **fields | radio),
@@ -45,6 +48,7 @@ scenarios = st.builds(
     nack_penalty=st.sampled_from([0, 0.25]),
     sinr_bias_db=st.sampled_from([0, -2]),
     shadowing_std_db=st.sampled_from([0, 3]),
+    evm_percent=st.sampled_from([0, 8]),
 )
 
 

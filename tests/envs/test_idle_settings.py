@@ -67,6 +67,8 @@ OTHER_VALUES = {
     "num_rx": 4,
     "antenna_correlation": "high",
     "rank": "agent",
+    "receiver": "estimated",
+    "evm_percent": 8,
 }
 BUSY = {"shadowing_std_db": 3, "blockage_loss_db": 9, "interference_inr_db": 3, "activity": 0.6}
 BASES = {

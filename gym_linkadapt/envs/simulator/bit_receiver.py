@@ -3,6 +3,7 @@
 import numpy as np
 
 from gym_linkadapt._types import Array, Bools, Ints
+from gym_linkadapt.channels.estimator import FLAWLESS, Flaws
 from gym_linkadapt.standards.base import Allocation, Format
 
 
@@ -14,8 +15,14 @@ class Decoders:
         max_transmissions: Nothing is kept after this one.
     """
 
-    def __init__(self, allocation: Allocation, combining: str, max_transmissions: int = 4) -> None:
-        self._standard = allocation.name
+    def __init__(
+        self,
+        allocation: Allocation,
+        combining: str,
+        max_transmissions: int = 4,
+        flaws: Flaws = FLAWLESS,
+    ) -> None:
+        self._standard, self._flaws = allocation.name, flaws
         self._versions = np.array(allocation.redundancy_versions) * (combining == "ir")
         self._combines = combining != "none"
         self._max_transmissions = max_transmissions
@@ -37,7 +44,7 @@ class Decoders:
         Args:
             buffer_ids: (n,) any numbers that tell the buffers apart.
             transmissions: (n,) counted from 1. The first clears its buffer.
-            channels: (n, subcarriers, rx, tx) complex gains, whose squared size is the linear SNR.
+            channels: As in `link.Transmissions`.
             precoders: (n, tx, layers).
             payload_keys: (n,) uint64, the same in all transmissions of a block.
             noise_keys: (n,) uint64.
@@ -50,7 +57,9 @@ class Decoders:
         acks = np.array([buffer in self._decoded for buffer in buffer_ids.tolist()], bool)
         open_ = np.flatnonzero(~acks)
         versions = self._versions[transmissions - 1]
-        sent = link.Transmissions(channels, precoders, payload_keys, noise_keys, versions)
+        sent = link.Transmissions(
+            channels, precoders, payload_keys, noise_keys, versions, self._flaws
+        )
         if not self._combines or self._max_transmissions == 1:
             acks[open_] = link.send(self._standard, form, sent.of(open_))
         else:

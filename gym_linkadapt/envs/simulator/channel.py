@@ -16,10 +16,12 @@ from gym_linkadapt.channels.impairments import Impairment, gauss_markov, on_off
 from gym_linkadapt.channels.itpp_fading import ItppFading
 from gym_linkadapt.channels.jakes import JakesFading
 from gym_linkadapt.channels.mixing import add_ray, mixed
+from gym_linkadapt.channels.moving import moments
 from gym_linkadapt.channels.profiles import DelayProfile, own_k_db, steering
 from gym_linkadapt.channels.tdl import LINE_OF_SIGHT_DOPPLER
+from gym_linkadapt.envs.simulator import flaws
 from gym_linkadapt.link.info import LinkInfo
-from gym_linkadapt.scenario import Scenario, allocation, delay_profile, trace_replay
+from gym_linkadapt.scenario import Scenario, allocation, delay_profile, slot_kinds, trace_replay
 
 _FLAT = DelayProfile([0], [0])
 _MAX_SNR_DB = 200.0  # keeps linear powers inside float32
@@ -38,11 +40,13 @@ class Stretch(NamedTuple):
 
     taps: Floats  # (links, slots, 2, pairs × padded taps) real and imaginary parts
     snr_db: Floats  # (links, slots or 1, subbands)
+    within: Floats | None = None  # (links, slots, moments, 2, ...) taps; see `Channel.moments`
 
     def at(self, rows: Ints, columns: Ints) -> "Stretch":
         """These (link, slot) places, each as a link with one slot."""
         snr_db = self.snr_db[rows, np.minimum(columns, self.snr_db.shape[1] - 1)]
-        return Stretch(self.taps[rows, columns][:, None], snr_db[:, None])
+        within = None if self.within is None else self.within[rows, columns][:, None]
+        return Stretch(self.taps[rows, columns][:, None], snr_db[:, None], within)
 
 
 class Channel:
@@ -52,22 +56,26 @@ class Channel:
         profile: The taps' delays, and their powers without any line of sight.
         num_subbands: Of a trace; otherwise 1.
         width: The last axis of the taps.
+        doppler: In cycles a slot; 0 without fading.
+        moments: The times within a slot at which the table path needs taps too; mostly none.
     """
 
     def __init__(self, scenario: Scenario, link: LinkInfo, num_links: int) -> None:
         self._scenario, self._allocation = scenario, allocation(scenario)
-        self._doppler = scenario.doppler_hz * link.slot_s  # cycles a slot
+        self.doppler = scenario.doppler_hz * link.slot_s * (scenario.channel != "AWGN")
         self._antennas = scenario.num_tx, scenario.num_rx
         self._pairs = scenario.num_tx * scenario.num_rx
         self._fading: Fading | None = None
         if profile := delay_profile(scenario):
             generator = ItppFading if scenario.fading == "itpp" else JakesFading
-            self._fading = generator(profile, self._doppler, self._pairs)
+            self._fading = generator(profile, self.doppler, self._pairs)
         self.profile = self._fading.profile if self._fading else _FLAT
         self.width = self._pairs * (padded(len(self.profile.delays_ns)) if profile else 1)
         self._impairments = _impairments(scenario, num_links)
         self._replay = trace_replay(scenario)
         self.num_subbands = self._replay.num_subbands if self._replay else 1
+        moves = any(map(flaws.moves_in_a_slot, slot_kinds(scenario)))
+        self.moments = moments(self.doppler) if moves else np.zeros(0)
 
     def keys(self, episode_keys: Array) -> Array:
         """The keys of what `channel_seed` fixes."""
@@ -86,7 +94,15 @@ class Channel:
         for impairment in self._impairments:
             snr_db = snr_db + impairment.gain_db(links, keys, first_slots, count)[..., None]
         snr_db = snr_db.clip(-_MAX_SNR_DB, _MAX_SNR_DB)
-        return Stretch(self._taps(keys, first_slots, count), snr_db)
+        within = self.taps_at(keys, first_slots, count, self.moments) if self.moments.size else None
+        return Stretch(self._taps(keys, first_slots, count), snr_db, within)
+
+    def taps_at(self, keys: Array, first_slots: Ints, count: int, times: Floats) -> Floats:
+        """(links, slots, times, 2, width) so many slots after each slot's middle; see `keys`."""
+        starts = (first_slots[:, None] + times).ravel()
+        taps = self._taps(keys.repeat(times.size), starts, count)
+        by_time = taps.reshape(keys.size, times.size, *taps.shape[1:])
+        return np.ascontiguousarray(by_time.swapaxes(1, 2))
 
     def steering(self, step: int = 1) -> Array:
         """(taps, points) for the middle of each `step` subcarriers."""
@@ -122,7 +138,7 @@ class Channel:
         low_db, high_db = snr_db
         return low_db + (high_db - low_db) * _streams.uniform(episode_keys, Stream.MEAN_SNR)
 
-    def _taps(self, keys: Array, first_slots: Ints, count: int) -> Floats:
+    def _taps(self, keys: Array, first_slots: Array, count: int) -> Floats:
         if self._fading is None:
             gains = antennas.static_gains(*self._antennas)
             static = np.empty((keys.size, count, 2, self._pairs), np.float32)
@@ -139,7 +155,7 @@ class Channel:
             self._add_line_of_sight(taps, 10 ** (k_db / 10), keys, first_slots)
         return taps
 
-    def _add_line_of_sight(self, taps: Floats, k: float, keys: Array, first_slots: Ints) -> None:
+    def _add_line_of_sight(self, taps: Floats, k: float, keys: Array, first_slots: Array) -> None:
         """Give K / (K + 1) of the power to a plane wave on the earliest tap."""
         keys = _streams.derive(keys, Stream.LINE_OF_SIGHT)[:, None]
         heading, phase, departure, arrival = (_streams.uniform(keys, i) for i in range(4))
@@ -147,7 +163,7 @@ class Channel:
         if own_k_db(self._scenario.channel) is not None:
             share = LINE_OF_SIGHT_DOPPLER
         slots = first_slots[:, None] + np.arange(taps.shape[1])
-        in_time = np.exp(2j * np.pi * (self._doppler * share * slots + phase))
+        in_time = np.exp(2j * np.pi * (self.doppler * share * slots + phase))
         wave = antennas.plane_wave(2 * np.pi * departure, 2 * np.pi * arrival, *self._antennas)
         taps /= np.sqrt(k + 1)
         earliest = int(np.argmin(self.profile.delays_ns))

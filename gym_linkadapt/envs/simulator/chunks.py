@@ -99,7 +99,8 @@ class Chunks:
 
     def make(self, links: Ints, episode_keys: Array, first_slots: Ints, count: int) -> None:
         """Fill these links' first `count` rows."""
-        work_bytes = 4 * (2 * self.channel.width + max(f.work_values for f in self.front_ends))
+        tap_values = 2 * self.channel.width * (1 + self.channel.moments.size)
+        work_bytes = 4 * (tap_values + max(f.work_values for f in self.front_ends))
         link_slots = min(_STRETCH_LINK_SLOTS, _STRETCH_BYTES // work_bytes)
         most_slots = min(max(link_slots // SEGMENT_SLOTS, 1) * SEGMENT_SLOTS, STRETCH_SLOTS)
         for row in range(0, count, most_slots):
@@ -162,14 +163,14 @@ class Chunks:
         sinr_db = np.zeros((*shape, self.held["sinr_db"].shape[2]), np.float32)
         by_layer = None
         if front_end.keeps_layers:
-            by_layer = np.empty((*shape, *front_end.layers_shape), np.float32)
+            by_layer = np.ones((*shape, *front_end.layers_shape), np.float32)
         precoders = np.broadcast_to(precoders, (*shape, precoders.shape[2]))
         for kind in np.unique(is_special).tolist():
             at = np.nonzero(is_special == kind)
             own = self.front_ends[kind](stretch.at(*at), precoders[at][:, None])
             sinr_db[at[0], at[1], : own.effective_db.shape[2]] = own.effective_db[:, 0]
             if by_layer is not None and own.by_layer is not None:
-                by_layer[at] = own.by_layer[:, 0]
+                by_layer[*at, :, : own.by_layer.shape[3]] = own.by_layer[:, 0]
         return Sinrs(sinr_db, by_layer)
 
 

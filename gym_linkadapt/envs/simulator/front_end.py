@@ -14,13 +14,17 @@ from gym_linkadapt._types import Floats, Ints
 from gym_linkadapt.channels.code_blocks import CodeBlockMiesm
 from gym_linkadapt.channels.effective_sinr import WholeBandMiesm
 from gym_linkadapt.channels.equaliser import Equaliser
+from gym_linkadapt.channels.estimator import FLAWLESS
+from gym_linkadapt.channels.losses import Losses
+from gym_linkadapt.channels.moving import MovingLosses
 from gym_linkadapt.channels.profiles import rms_delay_spread_s
 from gym_linkadapt.envs.simulator import shortfall
 from gym_linkadapt.envs.simulator.channel import Channel, Stretch
+from gym_linkadapt.envs.simulator.flaws import flaws_of, true_profile
 from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.link.table import LinkTable
 from gym_linkadapt.scenario import Scenario, allocation, profile_name
-from gym_linkadapt.standards.base import Allocation
+from gym_linkadapt.standards.base import SUBCARRIERS_PER_PRB, Allocation
 
 # The spacing of points times the RMS delay spread. One point a PRB serves 100 ns at 30 kHz.
 _MAX_CYCLES_A_POINT = 0.04
@@ -59,25 +63,37 @@ class FrontEnd:
         step = subcarriers_a_point(allocated, channel) if by_code_block else 1
         steering = channel.steering(step)
         num_taps, points = steering.shape
-        is_flat = num_taps == channel.num_subbands == 1
+        is_flat = num_taps == channel.num_subbands == 1 and not channel.moments.size
         has_one_antenna = scenario.num_tx == scenario.num_rx == 1
         counts = {rank: _code_blocks(allocated, link, rank, by_code_block) for rank in link.ranks}
         losses = {rank: allocated.layer_losses(rank) for rank in link.ranks if rank > 1}
         moves = shortfall.is_regained(scenario, max(counts[link.ranks[0]]), channel.num_subbands)
-        band = profile, allocated.res_per_prb, points, is_flat
-        self.mapping = CodeBlockMiesm(tables, counts, *band, losses, with_whole_band=moves)
+        codebooks = [allocated.codebook(scenario.num_tx, rank) for rank in link.ranks]
         self._equaliser = None  # one gain for the whole band needs none
         if not (is_flat and has_one_antenna):
-            codebooks = [allocated.codebook(scenario.num_tx, rank) for rank in link.ranks]
             self._equaliser = Equaliser(steering, scenario.num_rx, codebooks)
         self.layers_shape = self._equaliser.shape if self._equaliser else (1, 1)
         self._subband_of = np.resize(channel.subband_of(points), self.layers_shape[1])
+        self._points = points
+
+        self._flaws = flaws = flaws_of(scenario, allocated)
+        self._losses, self._moving = None, None
+        band = profile, allocated.res_per_prb, points, is_flat
+        if flaws.estimator and channel.moments.size:
+            truth = true_profile(scenario), channel.moments, codebooks, scenario.num_rx, points
+            self._moving = MovingLosses(flaws.evm_power, flaws.estimator, *truth)
+            self.layers_shape = self._moving.shape
+            band = profile, SUBCARRIERS_PER_PRB, self._moving.points, False  # all as one sweep
+        elif flaws != FLAWLESS:
+            still = true_profile(scenario), channel.doppler, link.ranks, scenario.num_rx
+            self._losses = Losses(*flaws, *still)
+        self.mapping = CodeBlockMiesm(tables, counts, *band, losses, with_whole_band=moves)
 
         # The one shortcut fuses the equaliser and the mapping. It skips `layer_sinrs`, so it is
         # only for receivers that lose nothing there.
         fuses = has_one_antenna and not is_flat and step == 1 and self.mapping.is_whole_band
         self._shortcut = None
-        if may_take_shortcut and fuses:
+        if may_take_shortcut and fuses and flaws == FLAWLESS:
             self._shortcut = WholeBandMiesm(link.table, steering, profile)
         self.keeps_layers = scenario.combining == "chase" and scenario.max_transmissions > 1
         is_small = self._shortcut and channel.num_subbands == 1 and not self.keeps_layers
@@ -98,13 +114,26 @@ class FrontEnd:
 
     def layer_sinrs(self, stretch: Stretch, precoders: Ints) -> Floats:
         """(links × slots, layers, points) linear SINRs. Whatever a receiver loses belongs here."""
+        if evm_power := self._flaws.evm_power:
+            stretch = stretch._replace(snr_db=stretch.snr_db + 10 * math.log10(1 + evm_power))
         if self._equaliser is None:
             real, imag = stretch.taps[:, :, 0, :1], stretch.taps[:, :, 1, :1]
             power = real * real + imag * imag + LEAST_POWER
             sinrs: Floats = (power * 10 ** (stretch.snr_db / 10)).reshape(-1, 1, 1)
-        else:
-            places = precoders.reshape(-1, precoders.shape[2])
-            sinrs = self._equaliser(*_by_slot(stretch, self._subband_of), places)
+            if self._losses:
+                self._losses.apply(sinrs, _by_slot(stretch, self._subband_of)[1], 1)
+            return sinrs
+        taps, snr_linear = _by_slot(stretch, self._subband_of)
+        places = precoders.reshape(-1, precoders.shape[2])
+        if self._moving and stretch.within is not None:
+            if places.min() < 0:  # they are chosen in the middle of the slot
+                self._equaliser(taps, snr_linear, places)
+            responses = self._equaliser.responses(stretch.within.reshape(-1, *taps.shape[1:]))
+            by_slot = responses.reshape(len(taps), -1, *responses.shape[1:])
+            return self._moving(by_slot, snr_linear, places)
+        sinrs = self._equaliser(taps, snr_linear, places)
+        if self._losses:
+            self._losses.apply(sinrs, snr_linear, self._points)
         return sinrs
 
 

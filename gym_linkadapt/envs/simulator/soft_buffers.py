@@ -7,8 +7,10 @@ import numpy as np
 from gym_linkadapt import _streams
 from gym_linkadapt._streams import Stream
 from gym_linkadapt._types import Array, Bools, Floats, Ints
+from gym_linkadapt.channels.moving import symbol_times
 from gym_linkadapt.envs.simulator.bit_receiver import Decoders
 from gym_linkadapt.envs.simulator.chunks import Chunks
+from gym_linkadapt.envs.simulator.flaws import flaws_of
 from gym_linkadapt.link.chase import chase_sinr
 from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.scenario import Scenario, allocation
@@ -61,10 +63,13 @@ class RealBlocks:
     def __init__(self, scenario: Scenario, link: LinkInfo, chunks: Chunks) -> None:
         allocated = allocation(scenario)
         self._chunks = chunks
-        self._decoders = Decoders(allocated, scenario.combining, scenario.max_transmissions)
+        flaws = flaws_of(scenario, allocated)
+        self._decoders = Decoders(allocated, scenario.combining, scenario.max_transmissions, flaws)
+        self._times = symbol_times(sum(allocated.symbols, ())) if flaws.estimator else np.zeros(0)
         self._formats = [form for rank in link.ranks for form in allocated.formats(rank)]
         self._codebooks = [allocated.codebook(scenario.num_tx, rank) for rank in link.ranks]
         gains = allocated.num_subcarriers * scenario.num_tx * scenario.num_rx
+        gains *= max(self._times.size, 1)
         self._num_mcs, self._batch = link.table.num_mcs, max(_GAINS_AT_ONCE // gains, 1)
 
     def passed_crc(self, blocks: Sending) -> Bools:
@@ -82,9 +87,21 @@ class RealBlocks:
                     self._formats[scheme],
                     blocks.buffers[own],
                     blocks.transmissions[own],
-                    self._chunks.channel.matrices(held["taps"][at], held["snr_db"][at]),
+                    self._channels(blocks, own),
                     self._codebooks[rank][held["precoders"][at][:, rank]],
                     payload_keys[own],
                     noise_keys[own],
                 )
         return acks
+
+    def _channels(self, blocks: Sending, own: Ints) -> Array:
+        """In the middle of the slot, or in each symbol for a receiver that estimates them."""
+        held, channel = self._chunks.held, self._chunks.channel
+        taps, snr_db = (
+            held[name][blocks.rows[own], blocks.links[own]] for name in ("taps", "snr_db")
+        )
+        if self._times.size:
+            keys = channel.keys(blocks.episode_keys[own])
+            taps = channel.taps_at(keys, blocks.slots[own], 1, self._times)[:, 0]
+            snr_db = snr_db[:, None]
+        return channel.matrices(taps, snr_db)

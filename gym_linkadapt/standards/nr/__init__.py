@@ -10,7 +10,7 @@ from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Array, Floats
 from gym_linkadapt.link.table import LinkTable
 from gym_linkadapt.standards.base import SUBCARRIERS_PER_PRB, Allocation, Format
-from gym_linkadapt.standards.nr import codebooks, measurements
+from gym_linkadapt.standards.nr import codebooks, dmrs, measurements
 from gym_linkadapt.standards.nr.mcs import CQI_BLER, CQI_TABLES, MCS_TABLES
 from gym_linkadapt.standards.nr.segmentation import segment
 from gym_linkadapt.standards.nr.unequal_layers import layer_loss
@@ -46,6 +46,10 @@ class Nr(Allocation):
                 f"data_symbols={self.data_symbols}. Lower it to less than "
                 f"{SUBCARRIERS_PER_PRB * self.data_symbols}, or raise data_symbols."
             )
+
+    @property
+    def symbols(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        return dmrs.symbols(self.data_symbols, self.pilot_res_per_prb)
 
     @property
     def cqi_modulation_order(self) -> tuple[int, ...]:

@@ -1,0 +1,111 @@
+"""What the transmitter's noise and the receiver's estimate cost each layer, on the table path.
+
+The transmitter's noise, of power ε = EVM², takes the signal's way. With S the SINR of a flawless
+link whose SNR is 1 + ε times as high, and x = (1 + ε) / S, that leaves 1 / SINR = ε + x.
+
+An estimate with an unbiased error of variance u, of which v is noise, leaves
+
+    1 / SINR = ε (1 + rank v) + x (1 + rank u + drift × SNR + (antennas − rank + 1) u x)
+
+where `drift` is the error of the filter in time. That serves while the channel hardly moves within
+a slot. Otherwise, `moving` follows the real error from symbol to symbol.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from gym_linkadapt._compiled import borrowing_kernel
+from gym_linkadapt._compiled.miesm_rows import LEAST_POWER
+from gym_linkadapt._types import Array, Floats, Ints
+from gym_linkadapt.channels.estimator import LEAST_LEVEL_DB, LEVEL_STEP_DB, NUM_LEVELS, Estimator
+from gym_linkadapt.channels.profiles import DelayProfile
+
+_TERMS = np.dtype([(name, "f4") for name in ("noise", "distortion", "drift")])
+
+
+def calibrated_in_time(estimator: Estimator, rank: int) -> Floats:
+    """The filter in time, without the shrinking that is due to noise, which harms no SINR."""
+    weights = estimator.smoothing(rank).in_time
+    across, among = estimator.in_time(estimator.doppler_cycles_per_slot)
+    power = np.maximum((weights @ among * weights).sum(axis=2), 1e-30)
+    return np.asarray(weights * ((weights * across).sum(axis=2) / power)[..., None])
+
+
+def drift(estimator: Estimator, rank: int, doppler: float) -> Floats:
+    """(levels, data symbols) the error in time at this true Doppler, over the channel's power."""
+    weights, (across, among) = calibrated_in_time(estimator, rank), estimator.in_time(doppler)
+    return np.asarray(1 + ((weights @ among - 2 * across) * weights).sum(axis=2)).clip(0)
+
+
+class Losses:
+    """Turns the SINRs of a flawless link into those of this one.
+
+    Args:
+        evm_power: ε.
+        estimator: None for the ideal receiver.
+        profile: The true one, with any line of sight.
+        doppler: The true one, in cycles a slot.
+    """
+
+    def __init__(
+        self,
+        evm_power: float,
+        estimator: Estimator | None,
+        profile: DelayProfile,
+        doppler: float,
+        ranks: Sequence[int],
+        num_rx: int,
+    ) -> None:
+        self._evm_power, self._ranks, self._num_rx = evm_power, np.array(ranks), num_rx
+        self._terms = np.zeros((len(ranks), NUM_LEVELS), _TERMS)
+        for terms, rank in zip(self._terms, ranks, strict=True):
+            if estimator:
+                noise, terms["distortion"] = estimator.errors(rank, profile)
+                passed = np.square(calibrated_in_time(estimator, rank)).sum(axis=2)
+                terms["noise"] = noise * passed.mean(axis=1)
+                terms["drift"] = drift(estimator, rank, doppler).mean(axis=1)
+
+    def apply(self, sinr: Floats, snr_linear: Floats, points: int) -> None:
+        """In place on (n, layers, padded points), which are those of the (n, any) SNRs."""
+        link = self._evm_power, self._ranks, self._num_rx
+        _lower(sinr, snr_linear, points, *link, self._terms)
+
+
+@borrowing_kernel
+def _lower(
+    sinr: Floats,
+    snr_linear: Floats,
+    points: int,
+    evm_power: float,
+    ranks: Ints,
+    num_rx: int,
+    terms: Array,
+) -> None:
+    raised, least = 1 + evm_power, np.float32(LEAST_POWER)
+    for n in range(len(sinr)):
+        snr, first = 0.0, 0
+        for band in range(snr_linear.shape[1]):
+            snr += snr_linear[n, band] / snr_linear.shape[1]
+        for place in range(ranks.size):
+            rank = ranks[place]
+            power = snr / rank  # several layers have many paths, whose sum hardly fades
+            if rank == 1:
+                total = np.float32(0)
+                for point in range(points):
+                    total += sinr[n, 0, point]
+                power = total / (points * num_rx)
+            level_db = 10 * math.log10(np.float32(power / (1 + evm_power * rank * power)) + least)
+            level = min(max((level_db - LEAST_LEVEL_DB) / LEVEL_STEP_DB + 0.5, 0), NUM_LEVELS - 1)
+            own = terms[place, int(level)]
+            error = own["noise"] + own["distortion"] * power
+            floor = np.float32(evm_power * (1 + rank * own["noise"]))
+            linear = np.float32(raised * (1 + rank * error + own["drift"] * snr))
+            square = np.float32(raised * raised * (num_rx - rank + 1) * error)
+            for layer in range(first, first + rank):
+                for point in range(sinr.shape[2]):
+                    flawless = sinr[n, np.uint64(layer), point]
+                    lowered = flawless / (floor * flawless + linear + square / flawless)
+                    sinr[n, np.uint64(layer), point] = lowered if lowered > least else least
+            first += rank

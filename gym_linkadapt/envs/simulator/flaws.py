@@ -1,0 +1,54 @@
+"""A scenario's `receiver` and `evm_percent`, and how closely the table path must follow them."""
+
+import numpy as np
+
+from gym_linkadapt.channels.estimator import Estimator, Flaws, level_of
+from gym_linkadapt.channels.losses import drift
+from gym_linkadapt.channels.profiles import DelayProfile, own_k_db
+from gym_linkadapt.channels.trace import Trace
+from gym_linkadapt.scenario import Scenario, allocation, delay_profile
+from gym_linkadapt.standards.base import Allocation
+
+# Up to these, the channel counts as still within a slot.
+_MOST_DRIFT = 0.05  # the estimate's mean error in time, over the noise
+_MOST_CYCLES_A_SLOT = 0.1
+_HIGHEST_USEFUL_DB = 40
+
+
+def flaws_of(scenario: Scenario, allocated: Allocation) -> Flaws:
+    """In slots with this allocation."""
+    estimator = None
+    if scenario.receiver == "estimated":
+        estimator = Estimator.coarse(allocated, true_profile(scenario), _doppler(scenario))
+    return Flaws((scenario.evm_percent / 100) ** 2, estimator)
+
+
+def true_profile(scenario: Scenario) -> DelayProfile:
+    """With any line of sight added to the earliest tap."""
+    profile = delay_profile(scenario) or DelayProfile([0], [0])
+    k_db = own_k_db(scenario.channel) if scenario.rician_k_db is None else scenario.rician_k_db
+    powers = profile.powers_linear
+    powers[np.argmin(profile.delays_ns)] += 0 if k_db is None else 10 ** (k_db / 10)
+    return DelayProfile(profile.delays_ns, (10 * np.log10(powers)).clip(-200).tolist())
+
+
+def high_snr_linear(scenario: Scenario) -> float:
+    """One that the decoder often meets at an antenna, as far as the transmitter's noise allows."""
+    mean_db = scenario.trace.sinr_db if isinstance(scenario.trace, Trace) else scenario.snr_db
+    high_db = np.max(mean_db) + scenario.shadowing_std_db + max(scenario.sinr_bias_db, 0)
+    noise = 10 ** (-min(high_db, _HIGHEST_USEFUL_DB) / 10)
+    return float(1 / (noise + (scenario.evm_percent / 100) ** 2))
+
+
+def moves_in_a_slot(scenario: Scenario) -> bool:
+    """So much that a variance cannot stand for the estimate's error."""
+    estimator, doppler = flaws_of(scenario, allocation(scenario)).estimator, _doppler(scenario)
+    if estimator is None or not doppler:
+        return False
+    snr = high_snr_linear(scenario)
+    error = drift(estimator, 1, doppler)[level_of(np.array(snr))].mean()
+    return bool(error * snr > _MOST_DRIFT or doppler > _MOST_CYCLES_A_SLOT)
+
+
+def _doppler(scenario: Scenario) -> float:
+    return scenario.doppler_hz * allocation(scenario).slot_s * (scenario.channel != "AWGN")
