@@ -72,7 +72,7 @@ nav:
       - 5G NR: nr.md
       - HARQ and idle slots: harq.md
       - Antennas and rank: antennas.md
-      - receiver.md
+      - A real receiver: receiver.md
       - Fading: fading.md
       - The link model: link-model.md
       - Verification: verification.md

@@ -222,8 +222,8 @@ class Scenario:
         if (least := next(enough)) > symbols:
             raise InputError(
                 f"special_slot_symbols={symbols} leaves no room for a block, as it takes "
-                f"{SYMBOLS_PER_SLOT - symbols} from data_symbols={self.data_symbols}. Raise it to at "
-                f"least {least}, or set 0 for special slots without data."
+                f"{SYMBOLS_PER_SLOT - symbols} from data_symbols={self.data_symbols}. Raise it "
+                f"to at least {least}, or set 0 for special slots without data."
             )
 
     @property

@@ -65,7 +65,7 @@ def statistics(scenario: Scenario, episodes: int, seed: int) -> Row:
     measured = []
     seeds = np.arange(episodes, dtype=np.uint64) + np.uint64(episode_seed(0, seed))
     for key in _streams.episode_keys(seeds, 0)[:, None]:
-        gains = channel.subcarrier_gains(*channel.stretch(only, key, only, slots))[0]
+        gains = channel.subcarrier_gains(*channel.stretch(only, key, only, slots)[:2])[0]
         first = gains[:, 0]
         measured.append(
             (

@@ -114,7 +114,9 @@ def _rounded_up(value: float) -> float:
 def _lags_hz(estimator: Estimator) -> Floats:
     """Between subcarriers of a window, so that a negative index gives a negative lag."""
     size = estimator.windows.shape[1]
-    return np.r_[:size, 1 - size : 0] * 1e3 * estimator.allocation.subcarrier_spacing_khz
+    return np.asarray(
+        np.r_[:size, 1 - size : 0] * 1e3 * estimator.allocation.subcarrier_spacing_khz
+    )
 
 
 def _covariances(by_lag: Array, rank: int, layer: int) -> tuple[Array, Array]:

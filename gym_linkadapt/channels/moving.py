@@ -37,7 +37,7 @@ _TRUE, _ESTIMATE, _ROWS, _SCRATCH = 0, 16, 32, 64
 
 def symbol_times(symbols: Sequence[int]) -> Floats:
     """In slots after the middle of the slot, where the ideal receiver's channel lies."""
-    return (np.array(symbols) + 0.5) / SYMBOLS_PER_SLOT - 0.5
+    return np.asarray((np.array(symbols) + 0.5) / SYMBOLS_PER_SLOT - 0.5)
 
 
 def moments(doppler: float) -> Floats:
@@ -151,7 +151,7 @@ def _precode(responses: Floats, precoder: Array, rank: int, points: int, seen: F
                 for point in range(points):
                     x, y = seen[moment, entry, 0, point], seen[moment, entry, 1, point]
                     total += x * x + y * y
-    return float(total) / (known * rank * num_rx * points)
+    return float(total / (known * rank * num_rx * points))
 
 
 @borrowing

@@ -36,6 +36,6 @@ def response(sample):
 
     def make(*shape, **fields):
         channel, stretch = sample(*shape, **fields)
-        return channel.subcarrier_gains(*stretch)
+        return channel.subcarrier_gains(*stretch[:2])
 
     return make

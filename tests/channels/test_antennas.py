@@ -11,7 +11,7 @@ MIMO = {"standard": "nr", "cqi_period_slots": 20, "num_prb": 1}
 
 def matrices(sample, links, **fields):
     channel, stretch = sample(links, 1, **MIMO | fields)
-    return channel.matrices(*stretch)[:, 0, 0]
+    return channel.matrices(*stretch[:2])[:, 0, 0]
 
 
 def test_the_matrices_are_those_that_the_standard_prints():

@@ -104,5 +104,5 @@ def test_on_nr_each_antenna_fades_by_itself_at_the_slots_doppler():
     assert itpp_comparison.statistics(scenario, 100, 0)["worst_error"] < 0.08  # four σ
     keys, zeros = np.arange(400, dtype=np.uint64), np.zeros(400, np.int64)
     channel = Channel(scenario, link_info(scenario), 400)
-    gains = channel.matrices(*channel.stretch(np.arange(400), keys, zeros, 1))[:, 0, 0, :, 0]
+    gains = channel.matrices(*channel.stretch(np.arange(400), keys, zeros, 1)[:2])[:, 0, 0, :, 0]
     np.testing.assert_allclose(gains.conj().T @ gains / 400, np.eye(2), atol=0.2)  # four σ

@@ -170,7 +170,7 @@ class Chunks:
             own = self.front_ends[kind](stretch.at(*at), precoders[at][:, None])
             sinr_db[at[0], at[1], : own.effective_db.shape[2]] = own.effective_db[:, 0]
             if by_layer is not None and own.by_layer is not None:
-                by_layer[*at, :, : own.by_layer.shape[3]] = own.by_layer[:, 0]
+                by_layer[at[0], at[1], :, : own.by_layer.shape[3]] = own.by_layer[:, 0]
         return Sinrs(sinr_db, by_layer)
 
 

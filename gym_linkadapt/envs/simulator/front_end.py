@@ -86,7 +86,7 @@ class FrontEnd:
             band = profile, SUBCARRIERS_PER_PRB, self._moving.points, False  # all as one sweep
         elif flaws != FLAWLESS:
             still = true_profile(scenario), channel.doppler, link.ranks, scenario.num_rx
-            self._losses = Losses(*flaws, *still)
+            self._losses = Losses(flaws.evm_power, flaws.estimator, *still)
         self.mapping = CodeBlockMiesm(tables, counts, *band, losses, with_whole_band=moves)
 
         # The one shortcut fuses the equaliser and the mapping. It skips `layer_sinrs`, so it is
