@@ -245,9 +245,7 @@ class Simulator:
         scenario, link = self.scenario, self.link
         process_bytes = records.PROCESS.itemsize
         if scenario.combining == "chase":
-            process_bytes += (
-                8 * len(link.slot_kinds) * int(np.prod(self._chunks.front_end.layers_shape))
-            )
+            process_bytes += sum(8 * int(np.prod(f.layers_shape)) for f in self._chunks.front_ends)
         if scenario.phy == "bit":
             process_bytes += _SOFT_BYTES_A_BIT * int(link.tables[link.ranks[-1]].tbs_bits.max())
         link_bytes = processes * process_bytes + 4 * observation_size(link)
