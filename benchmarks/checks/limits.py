@@ -132,6 +132,19 @@ def percent_gap(numerators: Array, denominators: Array, prefix: str = "") -> Row
     }
 
 
+def fitted_shift_db(expected: Callable[[float], Floats], acks: Array) -> tuple[float, float]:
+    """By how much curves must move up to expect as many ACKs as came, and its standard error.
+
+    Both hold a number for each independent trial. It stops at ±4 dB.
+    """
+    shift_db = 0.0
+    for step_db in 2 / 2.0 ** np.arange(12):
+        shift_db += step_db * float(np.sign(expected(shift_db).sum() - acks.sum()))
+    slope = (expected(shift_db - 0.1) - expected(shift_db + 0.1)).sum() / 0.2
+    spread = math.sqrt(np.square(acks - expected(shift_db)).sum() + 1)
+    return shift_db, float(spread / max(slope, 1e-3))
+
+
 def crossing_error_db(
     snr_db: Sequence[float], blocks: Sequence[int], bler: Callable[[Floats], Floats]
 ) -> float:

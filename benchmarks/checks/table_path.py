@@ -13,7 +13,14 @@ import numpy as np
 from gym_linkadapt._errors import IdleSettingWarning, collected_warnings
 from gym_linkadapt._types import Array, Ints
 from gym_linkadapt.benchmarks import stats
-from gym_linkadapt.benchmarks.checks.limits import Check, Limit, Row, percent_gap, standard_error
+from gym_linkadapt.benchmarks.checks.limits import (
+    Check,
+    Limit,
+    Row,
+    fitted_shift_db,
+    percent_gap,
+    standard_error,
+)
 from gym_linkadapt.benchmarks.plan import episode_seed
 from gym_linkadapt.envs.simulator import Simulator
 from gym_linkadapt.link.feedback import Feedback
@@ -137,6 +144,26 @@ def throughput_row(
         "error_percent": math.hypot(standard_error(gap), one_block),
         "warning": " ".join(said),
     }
+
+
+def waterfall_row(scenario: Scenario, slots: int, seed: int) -> Row:
+    """How much more effective SINR real blocks need, when each has the MCS that is most in doubt.
+
+    The scenario has one rank and no HARQ.
+    """
+    seeds = [seed for batch in _seeds(slots, 2, seed) for seed in batch]
+    simulator = _started(scenario, seeds, 2, phy="table")
+    table, sinr_db = simulator.link.table, simulator.peek(2).sinr_db[..., simulator.group_of]
+    mcs = abs(sinr_db - table.threshold_db(0.5)).argmin(axis=2)
+    acks = _play(_started(scenario, seeds, 2, phy="bit"), mcs.__getitem__)["ack"]
+    slot, episode = np.indices(mcs.shape)
+
+    def expected(shift_db: float) -> Array:
+        chances = table.ack_probability(sinr_db[slot, episode, mcs] - shift_db)
+        return np.asarray(chances[slot, episode, mcs].sum(axis=0))
+
+    gap_db, error_db = fitted_shift_db(expected, acks.sum(axis=0))
+    return {"mean_mcs": mcs.mean(), "gap_db": gap_db, "error_db": error_db}
 
 
 def harq_row(labels: Row, scenario: Scenario, agent: str, slots: int, seed: int) -> Row:

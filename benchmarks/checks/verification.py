@@ -6,10 +6,12 @@ from typing import NamedTuple
 from gym_linkadapt import _checks
 from gym_linkadapt.benchmarks.checks import (
     any_scenario,
+    estimation_loss,
     fidelity,
     itpp_comparison,
     nr_chain,
     nr_fading,
+    receiver,
     requirements,
     table_path,
 )
@@ -102,10 +104,12 @@ def _nr_checks(num_prb: int | None, channels: list[str], sample: Sample) -> dict
     if sample.episodes:
         checks["harq"] = table_path.harq_check("nr", num_prb or _NR_HARQ_PRB, blocks, seed)
         checks["ranks"] = table_path.rank_check(num_prb or _NR_HARQ_PRB, blocks, seed)
+        checks["receiver"] = receiver.check(num_prb or _NR_HARQ_PRB, blocks, seed)
     else:
         del checks["throughput"]
     if num_prb is None:
         checks["requirements"] = requirements.nr_check(blocks, seed)
+        checks["estimation_loss"] = estimation_loss.check(blocks, seed)
     return checks
 
 
