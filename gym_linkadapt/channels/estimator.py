@@ -1,8 +1,8 @@
 """The filters by which a receiver estimates the channel from DMRS of type 1.
 
 Least squares at the pilots are smoothed by LMMSE, first across a window of PRBs and then in time.
-The receiver knows the noise, measures the pilots' power, and has a coarse delay span and Doppler:
-it takes every delay in the span for equally likely, and the spectrum for Jakes's.
+The receiver knows the noise, measures the pilots' power, and has coarse figures for the delays
+and the Doppler. It takes the profile for an exponential one, and the spectrum for Jakes's.
 """
 
 import math
@@ -13,7 +13,7 @@ import numpy as np
 
 from gym_linkadapt._types import Array, Floats
 from gym_linkadapt.channels.jakes import correlation
-from gym_linkadapt.channels.profiles import DelayProfile
+from gym_linkadapt.channels.profiles import DelayProfile, rms_delay_spread_s
 from gym_linkadapt.standards.base import SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT, Allocation
 
 PILOT_BOOST = 2.0  # a port has the power of the other comb too
@@ -21,8 +21,9 @@ PILOT_BOOST = 2.0  # a port has the power of the other comb too
 LEAST_LEVEL_DB, LEVEL_STEP_DB, NUM_LEVELS = -20.0, 2.0, 41
 _LEVELS = 10 ** ((LEAST_LEVEL_DB + LEVEL_STEP_DB * np.arange(NUM_LEVELS)) / 10)
 _WINDOW_PRB = 12
-_LEAST_SPAN_NS = 100
-_EARLY_SHARE = 1 / 8  # of the span, allowed before the first tap
+_LEAST_DELAY_S = 50e-9
+_EVEN_SHARE = 0.1  # of the power is taken to lie anywhere in the span
+_EARLY_SHARE = 0.25  # of the spread is allowed before the first tap
 
 
 class Errors(NamedTuple):
@@ -45,17 +46,19 @@ class Estimator(NamedTuple):
 
     allocation: Allocation
     first_delay_s: float
+    spread_s: float
     span_s: float
     doppler_cycles_per_slot: float
 
     @classmethod
     def coarse(cls, allocation: Allocation, profile: DelayProfile, doppler: float) -> "Estimator":
-        """With the span and the Doppler, in cycles a slot, rounded up to a power of √2."""
-        first_ns, last_ns = min(profile.delays_ns), max(profile.delays_ns)
-        span_ns = _LEAST_SPAN_NS * _rounded_up(max((last_ns - first_ns) / _LEAST_SPAN_NS, 1))
-        early_ns = _EARLY_SHARE * span_ns
-        delays_s = 1e-9 * (first_ns - early_ns), 1e-9 * (span_ns + early_ns)
-        return cls(allocation, *delays_s, doppler and _rounded_up(doppler))
+        """With the RMS delay spread, the span and the Doppler rounded up to a power of √2."""
+        first_s, last_s = 1e-9 * min(profile.delays_ns), 1e-9 * max(profile.delays_ns)
+        spread_s, span_s = (
+            _LEAST_DELAY_S * _rounded_up(max(delay_s / _LEAST_DELAY_S, 1))
+            for delay_s in (rms_delay_spread_s(profile), last_s - first_s)
+        )
+        return cls(allocation, first_s, spread_s, span_s, doppler and _rounded_up(doppler))
 
     @property
     def windows(self) -> Array:
@@ -119,6 +122,16 @@ def _lags_hz(estimator: Estimator) -> Floats:
     )
 
 
+def _assumed_correlations(estimator: Estimator) -> Array:
+    """At each of `_lags_hz`."""
+    turns, early_s = 2j * np.pi * _lags_hz(estimator), _EARLY_SHARE * estimator.spread_s
+    rates, span_s = turns + 1 / estimator.spread_s, estimator.span_s + early_s
+    falling = (1 - np.exp(-rates * span_s)) / rates
+    even = np.sinc(_lags_hz(estimator) * span_s) * np.exp(-turns * span_s / 2)
+    both = (1 - _EVEN_SHARE) * falling / falling[0] + _EVEN_SHARE * even
+    return np.asarray(both * np.exp(-turns * (estimator.first_delay_s - early_s)))
+
+
 def _covariances(by_lag: Array, rank: int, layer: int) -> tuple[Array, Array]:
     """Of a layer's channel with what its comb receives, and of that with itself."""
     subcarriers = np.arange((by_lag.size + 1) // 2)
@@ -141,8 +154,7 @@ def _errors(filters: Array, by_lag: Array) -> tuple[Floats, Errors]:
 
 @lru_cache(maxsize=8)
 def _smoothing(estimator: Estimator, rank: int) -> Smoothing:
-    lags_hz, middle_s = _lags_hz(estimator), estimator.first_delay_s + estimator.span_s / 2
-    by_lag = np.sinc(lags_hz * estimator.span_s) * np.exp(-2j * np.pi * lags_hz * middle_s)
+    by_lag = _assumed_correlations(estimator)
     across_time, among_time = estimator.in_time(estimator.doppler_cycles_per_slot)
     noise = 1 / (_LEVELS * PILOT_BOOST * len(among_time))  # as it will be after both filters
     by_layer = []

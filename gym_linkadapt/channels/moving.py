@@ -16,6 +16,7 @@ from gym_linkadapt._compiled import borrowing, borrowing_kernel
 from gym_linkadapt._compiled.lanes import (
     WIDE_LANES,
     aligned_zeros,
+    clip,
     larger,
     load_wide,
     padded,
@@ -30,6 +31,8 @@ from gym_linkadapt.channels.profiles import DelayProfile
 from gym_linkadapt.standards.base import SYMBOLS_PER_SLOT
 
 _MOST_POLYNOMIAL_ERROR = 0.008  # at the highest Doppler and the worst time; −50 dB on average
+# Decoders mind LLRs of a wrong scale less than Gaussian codes would. This is fitted to decoding.
+_MISMATCH_SHARE = 0.55
 _TERMS = np.dtype([(name, "f4") for name in ("noise", "distortion", "expected")])
 # Complex vectors in the scratch array: G, Ĝ, and for each layer its row of [ĜᴴĜ + N | Ĝᴴ].
 _TRUE, _ESTIMATE, _ROWS, _SCRATCH = 0, 16, 32, 64
@@ -205,19 +208,36 @@ def _solve(scratch: Floats, rank: int, num_rx: int, noise: Any) -> None:
 
 
 @borrowing
-def _spoilers(scratch: Floats, rank: int, num_rx: int, layer: int) -> tuple[Any, Any]:
-    """What comes through of the layers by mistake, and of unit noise, over the layer's power."""
-    gain = _times(scratch, layer, _ESTIMATE + 4 * layer, num_rx)[0]
-    leaked, passed = splat_wide(0), splat_wide(1e-24)
+def _spoilers(scratch: Floats, rank: int, num_rx: int, layer: int) -> tuple[Any, Any, Any, Any]:
+    """Over the layer's expected power: what comes through of all layers by mistake, what of unit
+    noise, and what the receiver expects of both. Last, by how much the gain's real part is off.
+    """
+    gain = larger(_times(scratch, layer, _ESTIMATE + 4 * layer, num_rx)[0], splat_wide(1e-12))
+    leaked = passed = excess = splat_wide(0)
     for other in range(rank):
         real, imag = _times(scratch, layer, _TRUE + 4 * other, num_rx)
-        real = real - gain if other == layer else real
+        if other == layer:
+            real = excess = real - gain
         leaked = leaked + (real * real + imag * imag)
     for rx in range(num_rx):
         real, imag = _get(scratch, _ROWS + 8 * layer + 4 + rx)
         passed = passed + (real * real + imag * imag)
-    inverse = splat_wide(1) / (gain * gain + splat_wide(1e-36))
-    return leaked * inverse, passed * inverse
+    inverse, pivot = splat_wide(1) / gain, _get(scratch, _ROWS + 9 * layer + 4 - rank)[0]
+    passed = larger(passed, splat_wide(1e-12)) * inverse * inverse
+    believed = (pivot - gain) * inverse if rank > 1 else splat_wide(0)
+    return leaked * inverse * inverse, passed, believed, excess * inverse
+
+
+@borrowing
+def _mismatched(true: Any, believed: Any, excess: Any) -> Any:
+    """The SINR whose capacity is the generalised mutual information, from the inverse SINRs."""
+    one, believed = splat_wide(1), true + splat_wide(_MISMATCH_SHARE) * (believed - true)
+    nats = (one + excess + excess + true) / (one + believed) - true / believed
+    step = clip(nats, splat_wide(-12), splat_wide(4)) * splat_wide(1 / 16)
+    grown = step * (one + step * (splat_wide(1 / 2) + step * splat_wide(1 / 6)))
+    for _ in range(4):  # exp(nats) − 1, which stays exact near 0
+        grown = grown * (grown + splat_wide(2))
+    return larger((one + grown) / believed + grown, splat_wide(LEAST_POWER))
 
 
 @borrowing_kernel
@@ -258,10 +278,12 @@ def _follow(
                             _blend(seen, entry, point, truth[symbol], weights, scratch)
                     _solve(scratch, rank, num_rx, larger(noise * expected, splat_wide(1e-6)))
                     for layer in range(rank):
-                        leaked, passed = _spoilers(scratch, rank, num_rx, layer)
+                        leaked, passed, believed, excess = _spoilers(scratch, rank, num_rx, layer)
                         passed = passed * noise
-                        spoilt = leaked + passed * (linear + square * passed)
-                        found = larger(one / (floor + raised * spoilt), splat_wide(LEAST_POWER))
+                        both = floor + raised * square * passed * passed
+                        true = both + raised * (leaked + passed * linear)
+                        believed = both + raised * larger(believed, passed * expected)
+                        found = _mismatched(true, believed, excess)
                         at = (first + layer) * sinr.shape[2] + symbol * points + point
                         store(sinr, at, found)
             first += rank
