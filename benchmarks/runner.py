@@ -72,7 +72,9 @@ def play_shards(
             for index, by_name in finished:
                 shard, entrants = tasks[index]
                 for name, outcome in by_name.items():
-                    _pass_on_warnings(name, outcome, said)
+                    _pass_on_warnings(
+                        name, outcome, said, shard if len(plan.scenarios) > 1 else None
+                    )
                     yield shard, name, entrants[name], outcome
 
     said: set[str] = set()
@@ -152,16 +154,19 @@ def _cost(task: Task) -> float:
     return shard.episodes * scenario.episode_slots * (len(named) + channel)
 
 
-def _pass_on_warnings(name: str, outcome: Tally | Failure, said: set[str]) -> None:
+def _pass_on_warnings(
+    name: str, outcome: Tally | Failure, said: set[str], shard: Shard | None
+) -> None:
+    where = f" (First seen on {shard.scenario_name!r}.)" if shard else ""
     if not isinstance(outcome, Failure):
         for message in outcome.pop(WARNINGS, ()):
-            _say_once(f"Agent {name!r}: {message}", said)
+            _say_once(f"Agent {name!r}: {message}", said, where)
 
 
-def _say_once(message: str, said: set[str]) -> None:
+def _say_once(message: str, said: set[str], where: str = "") -> None:
     if message not in said:
         said.add(message)
-        warn(message)
+        warn(message + where)
 
 
 def _joined(plan: Plan, outcomes: Outcomes) -> Run:
