@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import j0
 
-from gym_linkadapt._types import Array
+from gym_linkadapt._types import Array, Floats
 from gym_linkadapt.channels.profiles import DelayProfile
 
 
@@ -20,3 +20,13 @@ def correlated_in_time(taps: Array, doppler_cycles_per_step: float) -> Array:
     correlation = j0(2 * np.pi * doppler_cycles_per_step * (steps - steps[:, None]))
     values, vectors = np.linalg.eigh(correlation)
     return np.tensordot(vectors * np.sqrt(values.clip(0)) @ vectors.T, taps, 1)
+
+
+def moved(taps: Array, fresh: Array, cycles: Floats) -> Array:
+    """(times, ...) what becomes of taps so many Doppler cycles later, from as many fresh draws."""
+    kept = j0(2 * np.pi * cycles)
+    values, vectors = np.linalg.eigh(
+        j0(2 * np.pi * (cycles - cycles[:, None])) - np.outer(kept, kept)
+    )
+    new = np.tensordot(vectors * np.sqrt(values.clip(0)) @ vectors.T, fresh, 1)
+    return np.asarray(np.multiply.outer(kept, taps) + new)

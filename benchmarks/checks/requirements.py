@@ -9,16 +9,19 @@ import numpy as np
 
 from gym_linkadapt._types import Array, Floats
 from gym_linkadapt.benchmarks.checks.limits import Check, Limit, Row, check_rng
-from gym_linkadapt.benchmarks.checks.rayleigh import correlated_in_time, draw_taps
+from gym_linkadapt.benchmarks.checks.rayleigh import correlated_in_time, draw_taps, moved
 from gym_linkadapt.benchmarks.checks.requirement_cases import LTE_CASES, NR_CASES, LteCase, NrCase
+from gym_linkadapt.channels.estimator import Estimator, Flaws
+from gym_linkadapt.channels.moving import symbol_times
 from gym_linkadapt.channels.profiles import DelayProfile, named_profile, steering
 from gym_linkadapt.envs.simulator.bit_receiver import Decoders
 from gym_linkadapt.standards import STANDARDS
 from gym_linkadapt.standards.base import SUBCARRIERS_PER_PRB, Allocation, Format
 from gym_linkadapt.standards.lte import Lte
 
-# An ideal receiver must pass, and by no more than 6 dB.
+# A receiver must pass, and by no more than 6 dB.
 _MARGIN = Limit("margin_db", 3.0, centre=3.0)
+_ESTIMATED_MARGIN = Limit("estimated_margin_db", 3.0, "estimated_error_db", centre=3.0)
 _USUAL_MARGIN_DB = 2.5
 _STEP_DB = 1.5
 _MOST_STEPS = 8
@@ -36,6 +39,7 @@ class _Link(NamedTuple):
     num_rx: int
     profile: DelayProfile
     doppler_hz: float
+    estimator: Estimator | None = None
 
 
 def lte_check(blocks: int, seed: int) -> Check:
@@ -44,8 +48,9 @@ def lte_check(blocks: int, seed: int) -> Check:
 
 
 def nr_check(blocks: int, seed: int) -> Check:
-    """The PUSCH cases of TS 38.104, whose coding is that of the PDSCH."""
-    return Check((_MARGIN,), [partial(_nr_case, case, blocks, seed) for case in NR_CASES])
+    """The PUSCH cases of TS 38.104, whose coding is that of the PDSCH, with both receivers."""
+    jobs = [partial(_nr_case, case, blocks, seed) for case in NR_CASES]
+    return Check((_MARGIN, _ESTIMATED_MARGIN), jobs)
 
 
 def _lte_case(case: LteCase, blocks: int, seed: int) -> Row:
@@ -71,14 +76,19 @@ def _nr_case(case: NrCase, blocks: int, seed: int) -> list[Row]:
     form = allocation.formats(case.layers)[case.mcs]
     profile = _profile(case.profile)
     link = _Link(allocation, form, case.num_prb, case.num_rx, profile, case.doppler_hz)
-    rng = check_rng(seed, case.num_prb, f"{case.reference_channel}-{case.num_rx}")
+    estimator = Estimator.coarse(allocation, profile, case.doppler_hz * allocation.slot_s)
     start_db = min(case.required_db.values()) - _USUAL_MARGIN_DB
-    ours_db, error_db = _crossing_db(_throughput(link, blocks, rng), 0.7, start_db)
-    measured = {"ours_db": ours_db, "error_db": error_db}
-    return [
-        case._asdict() | {"mapping": kind, "required_db": db, "margin_db": db - ours_db} | measured
-        for kind, db in case.required_db.items()
+    rows = [
+        case._asdict() | {"mapping": k, "required_db": db} for k, db in case.required_db.items()
     ]
+    for prefix, own in (("", link), ("estimated_", link._replace(estimator=estimator))):
+        rng = check_rng(seed, case.num_prb, f"{case.reference_channel}-{case.num_rx}")
+        ours_db, error_db = _crossing_db(_throughput(own, blocks, rng), 0.7, start_db)
+        start_db = ours_db if math.isfinite(ours_db) else start_db
+        for row in rows:
+            row |= {f"{prefix}ours_db": ours_db, f"{prefix}error_db": error_db}
+            row[f"{prefix}margin_db"] = row["required_db"] - ours_db
+    return rows
 
 
 def _profile(name: str) -> DelayProfile:
@@ -103,11 +113,16 @@ def _throughput(link: _Link, blocks: int, rng: np.random.Generator) -> Callable[
     strength = np.log((abs(coarse) ** 2).sum(axis=(2, 3))).mean(axis=(0, 2))
     taps = taps[:, strength.argsort()[_DRAWS_PER_PROCESS // 2 :: _DRAWS_PER_PROCESS]]
     keys = rng.bit_generator.random_raw((turns, count))
+    if link.estimator:  # each symbol has its own channel
+        times_s = symbol_times(sum(link.allocation.symbols, ())) * link.allocation.slot_s
+        fresh = draw_taps(link.profile, (times_s.size, *taps.shape[:-1]), rng)
+        taps = np.moveaxis(moved(taps, fresh, link.doppler_hz * times_s), 0, 2)
+        taps, phases = taps.astype(np.complex64), phases.astype(np.complex64)
     known: dict[float, Floats] = {}
 
     def shares(snr_db: float) -> Floats:
         if snr_db not in known:
-            known[snr_db] = _run_processes(link, 10 ** (snr_db / 20) * taps, phases, keys)
+            known[snr_db] = _run_processes(link, 10 ** (float(snr_db) / 20) * taps, phases, keys)
         return known[snr_db]
 
     return shares
@@ -116,14 +131,14 @@ def _throughput(link: _Link, blocks: int, rng: np.random.Generator) -> Callable[
 def _run_processes(link: _Link, taps: Array, phases: Array, keys: Array) -> Floats:
     """Each counted turn earns 1 / n if its block is delivered by n transmissions."""
     (turns, count), layers = keys.shape, link.form.layers
-    decoders = Decoders(link.allocation, "ir")
+    decoders = Decoders(link.allocation, "ir", flaws=Flaws(estimator=link.estimator))
     first_turns, earned = np.zeros(count, int), np.zeros((turns, count))
     for turn in range(turns):
         active = np.flatnonzero(first_turns < _WARM_UP_TURNS + _COUNTED_TURNS)
         if not active.size:
             break
         numbers = turn + 1 - first_turns[active]
-        channels = np.moveaxis(taps[turn, active] @ phases, -1, 1)
+        channels = np.moveaxis(taps[turn, active] @ phases, -1, -3)
         precoders = np.tile(np.eye(layers) / math.sqrt(layers), (active.size, 1, 1))
         own_keys = keys[first_turns[active], active], keys[turn, active]
         acks = decoders.send(link.form, active, numbers, channels, precoders, *own_keys)

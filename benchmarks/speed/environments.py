@@ -26,6 +26,7 @@ from gym_linkadapt.scenario import Scenario, link_info
 VEHB = "gym_linkadapt:LinkAdapt-VehB-v0"
 CARTPOLE = "CartPole-v1"
 _NR, _HARQ, _MIMO = "LinkAdapt-NR-v0", "LinkAdapt-NR-HARQ-v0", "LinkAdapt-NR-MIMO-v0"
+_FAST: dict[str, Any] = {"speed_kmh": 120, "pilot_res_per_prb": 24}  # followed symbol by symbol
 _LINKGYM = "linkgym:linkgym/LinkAdaptation-v0"
 
 
@@ -80,6 +81,16 @@ def comparisons(linkgym_python: str | None, release_python: str | None) -> Itera
             "no HARQ or TDD",
             _rate(_HARQ, 1024, **plain),
             0.7,
+        ),
+        *(
+            (
+                f"NR-HARQ, 256 links, estimating{at}",
+                _rate(_HARQ, 256, receiver="estimated", **own),
+                "the ideal receiver",
+                _rate(_HARQ, 256, **own),
+                0.8,
+            )
+            for at, own in (("", {}), (" at 120 km/h", _FAST))
         ),
         ("NR-MIMO, 256 links", _rate(_MIMO, 256), "linkgym", linkgym, 60),
     ):

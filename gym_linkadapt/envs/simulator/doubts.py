@@ -10,9 +10,17 @@ from gym_linkadapt._types import Array, Bools, Floats, Ints
 from gym_linkadapt.channels import antennas
 from gym_linkadapt.channels.profiles import own_k_db, rms_delay_spread_s
 from gym_linkadapt.envs.simulator.chunks import Chunks
+from gym_linkadapt.envs.simulator.flaws import estimate_errors
 from gym_linkadapt.envs.simulator.shortfall import are_narrow, correlations, trip_slots
 from gym_linkadapt.link.table import GRID_STEP_DB
-from gym_linkadapt.scenario import Scenario, allocation, delay_profile, ranks, slot_kinds
+from gym_linkadapt.scenario import (
+    Scenario,
+    allocation,
+    delay_profile,
+    ranks,
+    slot_kinds,
+    trace_replay,
+)
 
 WATCHED_SLOTS, WATCHED_LINKS = 128, 64  # at each look
 _LEAST_BLOCKS = 100
@@ -21,6 +29,7 @@ _WEAK_LAYER = 0.1  # of the strongest one's mean power
 _SHALLOW_K_DB, _STEADY_K_DB = 6, 15
 _ERASING_DB = 20
 _FAST_CORRELATION = 0.5  # between two transmissions
+_LARGE_ERROR, _LOST_SHARE = 1.0, 0.5  # see `EstimateErrors`
 _FEW_FADES = 4  # the RMS delay spread times the bandwidth
 
 
@@ -67,6 +76,18 @@ def doubts_of(scenario: Scenario) -> list[Doubt]:
     if accumulates and scenario.standard == "nr" and _erases(scenario, has_special):
         cause = "many blocks are sent again, and short, deep outages erase some of their versions"
         found.append(Doubt(cause, 1, 0, 0.2))
+    return found + _doubts_of_estimates(scenario)
+
+
+def _doubts_of_estimates(scenario: Scenario) -> list[Doubt]:
+    errors, found = estimate_errors(scenario), []
+    if (is_lost := errors.worst_share > _LOST_SHARE) or errors.in_time > _LARGE_ERROR:
+        cause = "the channel moves too fast for so few DMRS symbols (pilot_res_per_prb)"
+        found.append(Doubt(cause, 1, 2.0 if is_lost else 0.3, 0.2 * is_lost))
+    replay = trace_replay(scenario) if scenario.receiver == "estimated" else None
+    if errors.in_frequency > _LARGE_ERROR or (replay and replay.num_subbands > 1):
+        cause = "long echoes or a trace's subbands change the channel faster than the DMRS follow"
+        found.append(Doubt(cause, 1, 2.0, 0.2))
     return found
 
 

@@ -1,18 +1,28 @@
 """A scenario's `receiver` and `evm_percent`, and how closely the table path must follow them."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gym_linkadapt.channels.estimator import Estimator, Flaws, level_of
 from gym_linkadapt.channels.losses import drift
 from gym_linkadapt.channels.profiles import DelayProfile, own_k_db
 from gym_linkadapt.channels.trace import Trace
-from gym_linkadapt.scenario import Scenario, allocation, delay_profile
+from gym_linkadapt.scenario import Scenario, allocation, delay_profile, ranks
 from gym_linkadapt.standards.base import Allocation
 
 # Up to these, the channel counts as still within a slot.
 _MOST_DRIFT = 0.05  # the estimate's mean error in time, over the noise
 _MOST_CYCLES_A_SLOT = 0.1
 _HIGHEST_USEFUL_DB = 40
+
+
+class EstimateErrors(NamedTuple):
+    """What a receiver's filters miss of the channel itself."""
+
+    in_time: float  # over the noise
+    in_frequency: float  # the same
+    worst_share: float  # in time, in the worst symbol, over the channel's power
 
 
 def flaws_of(scenario: Scenario, allocated: Allocation) -> Flaws:
@@ -32,7 +42,7 @@ def true_profile(scenario: Scenario) -> DelayProfile:
     return DelayProfile(profile.delays_ns, (10 * np.log10(powers)).clip(-200).tolist())
 
 
-def high_snr_linear(scenario: Scenario) -> float:
+def _high_snr_linear(scenario: Scenario) -> float:
     """One that the decoder often meets at an antenna, as far as the transmitter's noise allows."""
     mean_db = scenario.trace.sinr_db if isinstance(scenario.trace, Trace) else scenario.snr_db
     high_db = np.max(mean_db) + scenario.shadowing_std_db + max(scenario.sinr_bias_db, 0)
@@ -40,14 +50,23 @@ def high_snr_linear(scenario: Scenario) -> float:
     return float(1 / (noise + (scenario.evm_percent / 100) ** 2))
 
 
+def estimate_errors(scenario: Scenario) -> EstimateErrors:
+    """At a high SNR of the scenario's; all 0 for the ideal receiver."""
+    estimator, snr = flaws_of(scenario, allocation(scenario)).estimator, _high_snr_linear(scenario)
+    if estimator is None:
+        return EstimateErrors(0, 0, 0)
+    rank = ranks(scenario)[-1]
+    level = level_of(np.array(snr / rank))
+    in_time = drift(estimator, rank, _doppler(scenario))[level]
+    across = estimator.errors(rank, true_profile(scenario)).distortion[level]
+    return EstimateErrors(float(in_time.mean() * snr), float(across * snr), float(in_time.max()))
+
+
 def moves_in_a_slot(scenario: Scenario) -> bool:
     """So much that a variance cannot stand for the estimate's error."""
-    estimator, doppler = flaws_of(scenario, allocation(scenario)).estimator, _doppler(scenario)
-    if estimator is None or not doppler:
+    if scenario.receiver == "ideal" or not (doppler := _doppler(scenario)):
         return False
-    snr = high_snr_linear(scenario)
-    error = drift(estimator, 1, doppler)[level_of(np.array(snr))].mean()
-    return bool(error * snr > _MOST_DRIFT or doppler > _MOST_CYCLES_A_SLOT)
+    return doppler > _MOST_CYCLES_A_SLOT or estimate_errors(scenario).in_time > _MOST_DRIFT
 
 
 def _doppler(scenario: Scenario) -> float:
