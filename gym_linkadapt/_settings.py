@@ -121,6 +121,13 @@ def _rank(name: str, value: Any) -> int | str:
     return _checks.whole(name, value, 1, 4)
 
 
+def _receiver(name: str, value: Any) -> str:
+    """Both are named, as the nearest spelling to "real" is "ideal"."""
+    if not isinstance(value, str) or value.lower() not in ("ideal", "estimated"):
+        raise InputError(f"{name} must be 'ideal' or 'estimated', got {value!r}.")
+    return value.lower()
+
+
 _any_db = _real(-_MAX_DB, _MAX_DB)
 _mean_slots = _real(1, MAX_EPISODE_SLOTS)
 
@@ -177,6 +184,6 @@ CHECKS: dict[str, _Check] = {
     "num_rx": _one_of(1, 2, 4),
     "antenna_correlation": _choice(*CORRELATIONS),
     "rank": _rank,
-    "receiver": _choice("ideal", "estimated"),
+    "receiver": _receiver,
     "evm_percent": _real(0, 100),
 }

@@ -13,10 +13,12 @@ a slot. Otherwise, `moving` follows the real error from symbol to symbol.
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from gym_linkadapt._compiled import borrowing_kernel
+from gym_linkadapt._compiled import borrowing_kernel, inline
+from gym_linkadapt._compiled.lanes import WIDE_LANES, larger, load_wide, splat_wide, store
 from gym_linkadapt._compiled.miesm_rows import LEAST_POWER
 from gym_linkadapt._types import Array, Floats, Ints
 from gym_linkadapt.channels.estimator import LEAST_LEVEL_DB, LEVEL_STEP_DB, NUM_LEVELS, Estimator
@@ -70,7 +72,12 @@ class Losses:
     def apply(self, sinr: Floats, snr_linear: Floats, points: int) -> None:
         """In place on (n, layers, padded points), which are those of the (n, any) SNRs."""
         link = self._evm_power, self._ranks, self._num_rx
-        _lower(sinr, snr_linear, points, *link, self._terms)
+        _lower(sinr, snr_linear, points, *link, self._terms, np.empty(WIDE_LANES, np.float32))
+
+
+@inline
+def _lowered(flawless: Any, floor: Any, linear: Any, square: Any) -> Any:
+    return flawless / (floor * flawless + linear + square / flawless)
 
 
 @borrowing_kernel
@@ -82,9 +89,11 @@ def _lower(
     ranks: Ints,
     num_rx: int,
     terms: Array,
+    sums: Floats,
 ) -> None:
     raised, least = 1 + evm_power, np.float32(LEAST_POWER)
-    for n in range(len(sinr)):
+    count, layers, width = sinr.shape  # the width is 1, or whole vectors whose padding is near 0
+    for n in range(count):
         snr, first = 0.0, 0
         for band in range(snr_linear.shape[1]):
             snr += snr_linear[n, band] / snr_linear.shape[1]
@@ -92,9 +101,12 @@ def _lower(
             rank = ranks[place]
             power = snr / rank  # several layers have many paths, whose sum hardly fades
             if rank == 1:
-                total = np.float32(0)
-                for point in range(points):
-                    total += sinr[n, 0, point]
+                total, by_lane = sinr[n, 0, 0] * (width == 1), splat_wide(0)
+                for point in range(0, width - 1, WIDE_LANES):
+                    by_lane = by_lane + load_wide(sinr, n * layers * width + point)
+                store(sums, 0, by_lane)
+                for lane in range(WIDE_LANES):
+                    total += sums[lane]
                 power = total / (points * num_rx)
             level_db = 10 * math.log10(np.float32(power / (1 + evm_power * rank * power)) + least)
             level = min(max((level_db - LEAST_LEVEL_DB) / LEVEL_STEP_DB + 0.5, 0), NUM_LEVELS - 1)
@@ -103,9 +115,13 @@ def _lower(
             floor = np.float32(evm_power * (1 + rank * own["noise"]))
             linear = np.float32(raised * (1 + rank * error + own["drift"] * snr))
             square = np.float32(raised * raised * (num_rx - rank + 1) * error)
-            for layer in range(first, first + rank):
-                for point in range(sinr.shape[2]):
-                    flawless = sinr[n, np.uint64(layer), point]
-                    lowered = flawless / (floor * flawless + linear + square / flawless)
-                    sinr[n, np.uint64(layer), point] = lowered if lowered > least else least
+            start = (n * layers + first) * width
+            if width == 1:
+                sinr[n, 0, 0] = max(_lowered(sinr[n, 0, 0], floor, linear, square), least)
+            else:
+                a, b, c = splat_wide(floor), splat_wide(linear), splat_wide(square)
+                for at in range(start, start + rank * width, WIDE_LANES):
+                    store(
+                        sinr, at, larger(_lowered(load_wide(sinr, at), a, b, c), splat_wide(least))
+                    )
             first += rank

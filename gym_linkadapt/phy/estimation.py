@@ -12,18 +12,24 @@ _PILOT_NOISE, _PILOT_EVM = 3, 4  # substreams, after those of the payload and th
 
 
 def receive_estimating(
-    symbols: Array, seen: Array, keys: Array, estimator: Estimator, evm_power: float
+    symbols: Array,
+    seen: Array,
+    noise_shapes: Floats,
+    keys: Array,
+    estimator: Estimator,
+    evm_power: float,
 ) -> tuple[Array, Array]:
     """As `receive_layers`. The error that the receiver expects of its estimate counts as noise.
 
     Args:
         symbols: (links, symbols), of unit power with the transmitter's noise.
         seen: (links, data and then pilot symbols, subcarriers, rx, layers) precoded channels.
+        noise_shapes: See `Transmissions`.
     """
     num_data = len(estimator.allocation.symbols[0])
     links, _, subcarriers, num_rx, layers = seen.shape
     arrived = _send_pilots(seen[:, num_data:], keys, evm_power)
-    estimates, error = estimate(arrived, layers, estimator, evm_power)
+    estimates, error = estimate(arrived, noise_shapes, layers, estimator, evm_power)
     sent = symbols.reshape(links, num_data, subcarriers, layers)
     noise = white_noise(keys, num_data * subcarriers * num_rx).reshape(*sent.shape[:3], num_rx)
     matched, sinr = _equalise(sent, seen, noise, estimates, 1 + layers * error)
@@ -31,7 +37,7 @@ def receive_estimating(
 
 
 def estimate(
-    arrived: Array, layers: int, estimator: Estimator, evm_power: float
+    arrived: Array, noise_shapes: Floats, layers: int, estimator: Estimator, evm_power: float
 ) -> tuple[Array, Floats]:
     """From (links, pilot symbols, subcarriers, rx), the channels in the data symbols, and the
     (links, data symbols) variance that is expected of each one's error.
@@ -46,12 +52,14 @@ def estimate(
         received = max(float(np.mean(abs(combs) ** 2, dtype=float)) - 1, 0.01)
         power = received / (PILOT_BOOST * ports_a_comb + layers * evm_power)
         level = level_of(np.array(power / (1 + evm_power * layers * power)))
-        least_squares = own * np.float32(np.sqrt((1 + evm_power) / PILOT_BOOST))
+        known = noise_shapes[link, :, None].astype(np.float32)
+        least_squares = own * (((1 + evm_power) / PILOT_BOOST) ** 0.5 / known)
         smoothed = np.empty((*own.shape, layers), np.complex64)
         for layer, weights in enumerate(smoothing.in_frequency[level]):
             smoothed[..., layer][:, windows] = (
                 weights @ least_squares[:, windows[:, layer % 2 :: 2]]
             )
+        smoothed *= known[..., None]
         estimates[link] = np.tensordot(smoothing.in_time[level].astype(np.float32), smoothed, 1)
         error[link] = power * smoothing.error[level]
     return estimates, error

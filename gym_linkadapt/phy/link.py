@@ -3,13 +3,13 @@
 import importlib
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple, Protocol, cast
+from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
 
 from gym_linkadapt import _streams
 from gym_linkadapt._compiled import draws, kernel
-from gym_linkadapt._types import Array, Bools, Ints
+from gym_linkadapt._types import Array, Bools, Floats, Ints
 from gym_linkadapt.channels.estimator import FLAWLESS, Flaws
 from gym_linkadapt.phy.estimation import receive_estimating
 from gym_linkadapt.phy.lte.decoder import LANES
@@ -54,6 +54,8 @@ class Transmissions(NamedTuple):
         noise_keys: (links,) uint64 keys that fix the noise.
         redundancy_versions: (links,).
         flaws: The same for all.
+        noise_shapes: (links, subcarriers) the part of the gains' size that is due to noise which
+            differs across the band. A receiver knows that, and need not estimate it.
     """
 
     channels: Array
@@ -62,11 +64,12 @@ class Transmissions(NamedTuple):
     noise_keys: Array
     redundancy_versions: Ints
     flaws: Flaws = FLAWLESS
+    noise_shapes: Floats | None = None
 
     def of(self, links: slice | Ints | Bools) -> "Transmissions":
         """Those of some of the links."""
-        channels, precoders, payload_keys, noise_keys, versions = (own[links] for own in self[:-1])
-        return Transmissions(channels, precoders, payload_keys, noise_keys, versions, self.flaws)
+        arrays = {name: own for name, own in self._asdict().items() if isinstance(own, np.ndarray)}
+        return self._replace(**{name: cast(Any, own[links]) for name, own in arrays.items()})
 
 
 def coding(standard: str) -> Coding:
@@ -180,7 +183,8 @@ def _through_channel(symbols: Array, sent: Transmissions) -> tuple[Array, Array]
         links, *shape, num_tx = sent.channels.shape
         seen = sent.channels.reshape(links, -1, num_tx) @ sent.precoders.astype(np.complex64)
         seen = seen.astype(np.complex64, copy=False).reshape(links, *shape, -1)
-        return receive_estimating(symbols, seen, sent.noise_keys, estimator, evm_power)
+        shapes = np.ones((links, shape[1])) if sent.noise_shapes is None else sent.noise_shapes
+        return receive_estimating(symbols, seen, shapes, sent.noise_keys, estimator, evm_power)
     _, num_subcarriers, num_rx, num_tx = sent.channels.shape
     num_elements = symbols.shape[1] // sent.precoders.shape[2]
     subcarriers = subcarriers_of_elements(num_elements, num_subcarriers)

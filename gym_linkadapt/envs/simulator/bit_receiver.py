@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gym_linkadapt._types import Array, Bools, Ints
+from gym_linkadapt._types import Array, Bools, Floats, Ints
 from gym_linkadapt.channels.estimator import FLAWLESS, Flaws
 from gym_linkadapt.standards.base import Allocation, Format
 
@@ -38,13 +38,15 @@ class Decoders:
         precoders: Array,
         payload_keys: Array,
         noise_keys: Array,
+        *,
+        noise_shapes: Floats | None = None,
     ) -> Bools:
         """Whether each of n blocks has passed its CRC by now.
 
         Args:
             buffer_ids: (n,) any numbers that tell the buffers apart.
             transmissions: (n,) counted from 1. The first clears its buffer.
-            channels: As in `link.Transmissions`.
+            channels, noise_shapes: As in `link.Transmissions`.
             precoders: (n, tx, layers).
             payload_keys: (n,) uint64, the same in all transmissions of a block.
             noise_keys: (n,) uint64.
@@ -58,7 +60,7 @@ class Decoders:
         open_ = np.flatnonzero(~acks)
         versions = self._versions[transmissions - 1]
         sent = link.Transmissions(
-            channels, precoders, payload_keys, noise_keys, versions, self._flaws
+            channels, precoders, payload_keys, noise_keys, versions, self._flaws, noise_shapes
         )
         if not self._combines or self._max_transmissions == 1:
             acks[open_] = link.send(self._standard, form, sent.of(open_))

@@ -123,6 +123,13 @@ class Channel:
         by_antenna = response.reshape(*response.shape[:-2], *self._antennas, subcarriers)
         return np.asarray(by_antenna.swapaxes(-1, -3))
 
+    def noise_shapes(self, snr_db: Floats) -> Floats | None:
+        """(..., subcarriers) a trace's subbands as amplitudes, with a mean power of 1."""
+        if self.num_subbands == 1:
+            return None
+        snr = 10 ** (snr_db[..., self.subband_of(self._allocation.num_subcarriers)] / 10)
+        return np.asarray(np.sqrt(snr / snr.mean(axis=-1, keepdims=True)))
+
     def subcarrier_gains(self, taps: Floats, snr_db: Floats) -> Array:
         """(..., subcarriers): the first entry of each matrix."""
         return self.matrices(taps, snr_db)[..., 0, 0]

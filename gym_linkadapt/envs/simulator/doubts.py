@@ -10,7 +10,7 @@ from gym_linkadapt._types import Array, Bools, Floats, Ints
 from gym_linkadapt.channels import antennas
 from gym_linkadapt.channels.profiles import own_k_db, rms_delay_spread_s
 from gym_linkadapt.envs.simulator.chunks import Chunks
-from gym_linkadapt.envs.simulator.flaws import estimate_errors
+from gym_linkadapt.envs.simulator.flaws import LARGE_DRIFT, estimate_errors
 from gym_linkadapt.envs.simulator.shortfall import are_narrow, correlations, trip_slots
 from gym_linkadapt.link.table import GRID_STEP_DB
 from gym_linkadapt.scenario import (
@@ -19,7 +19,6 @@ from gym_linkadapt.scenario import (
     delay_profile,
     ranks,
     slot_kinds,
-    trace_replay,
 )
 
 WATCHED_SLOTS, WATCHED_LINKS = 128, 64  # at each look
@@ -29,7 +28,8 @@ _WEAK_LAYER = 0.1  # of the strongest one's mean power
 _SHALLOW_K_DB, _STEADY_K_DB = 6, 15
 _ERASING_DB = 20
 _FAST_CORRELATION = 0.5  # between two transmissions
-_LARGE_ERROR, _LOST_SHARE = 1.0, 0.5  # see `EstimateErrors`
+_LARGE_DISTORTION, _LOST_SHARE = 0.3, 0.5  # see `EstimateErrors`
+_FEW_PRB = 5
 _FEW_FADES = 4  # the RMS delay spread times the bandwidth
 
 
@@ -80,14 +80,18 @@ def doubts_of(scenario: Scenario) -> list[Doubt]:
 
 
 def _doubts_of_estimates(scenario: Scenario) -> list[Doubt]:
+    """The larger the estimate's error, the less a code takes it for noise."""
     errors, found = estimate_errors(scenario), []
-    if (is_lost := errors.worst_share > _LOST_SHARE) or errors.in_time > _LARGE_ERROR:
+    if (is_lost := errors.worst_share > _LOST_SHARE) or errors.in_time > LARGE_DRIFT:
         cause = "the channel moves too fast for so few DMRS symbols (pilot_res_per_prb)"
-        found.append(Doubt(cause, 1, 2.0 if is_lost else 0.3, 0.2 * is_lost))
-    replay = trace_replay(scenario) if scenario.receiver == "estimated" else None
-    if errors.in_frequency > _LARGE_ERROR or (replay and replay.num_subbands > 1):
-        cause = "long echoes or a trace's subbands change the channel faster than the DMRS follow"
-        found.append(Doubt(cause, 1, 2.0, 0.2))
+        shift_db = 5.0 if is_lost else 1.0 if errors.in_time > 10 * LARGE_DRIFT else 0.4
+        found.append(Doubt(cause, 1, shift_db, 0.3))
+    if errors.in_frequency > _LARGE_DISTORTION:
+        cause = "long echoes change the channel across the band faster than the DMRS follow"
+        found.append(Doubt(cause, 1, min(0.3 + errors.in_frequency, 5.0), 0.2))
+    if scenario.receiver == "estimated" and scenario.num_prb <= _FEW_PRB:
+        cause = "the channel estimate from so few PRBs is good in one slot and poor in the next"
+        found.append(Doubt(cause, 1, 0.4, 0.1))
     return found
 
 

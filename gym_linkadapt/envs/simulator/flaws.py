@@ -14,6 +14,7 @@ from gym_linkadapt.standards.base import Allocation
 # Up to these, the channel counts as still within a slot.
 _MOST_DRIFT = 0.05  # the estimate's mean error in time, over the noise
 _MOST_CYCLES_A_SLOT = 0.1
+LARGE_DRIFT = 1.0  # beyond this, the symbols far from the pilots decide
 _HIGHEST_USEFUL_DB = 40
 
 

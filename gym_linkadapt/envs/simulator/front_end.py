@@ -121,6 +121,7 @@ class FrontEnd:
             power = real * real + imag * imag + LEAST_POWER
             sinrs: Floats = (power * 10 ** (stretch.snr_db / 10)).reshape(-1, 1, 1)
             if self._losses:
+                sinrs = sinrs.astype(np.float32)
                 self._losses.apply(sinrs, _by_slot(stretch, self._subband_of)[1], 1)
             return sinrs
         taps, snr_linear = _by_slot(stretch, self._subband_of)

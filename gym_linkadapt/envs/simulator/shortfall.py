@@ -10,6 +10,8 @@ import itertools
 import numpy as np
 
 from gym_linkadapt._types import Floats
+from gym_linkadapt.channels.jakes import correlation
+from gym_linkadapt.envs.simulator.flaws import LARGE_DRIFT, estimate_errors
 from gym_linkadapt.scenario import Scenario, allocation
 from gym_linkadapt.standards.base import SUBCARRIERS_PER_PRB
 
@@ -23,10 +25,11 @@ def are_narrow(scenario: Scenario, code_blocks: int) -> bool:
 
 
 def is_regained(scenario: Scenario, code_blocks: int, num_subbands: int) -> bool:
-    """With at most so many code blocks. A trace's subbands keep the same one weakest."""
+    """With at most so many code blocks. Subbands and ageing estimates keep the same one weakest."""
     accumulates = scenario.max_transmissions > 1 and scenario.combining == "ir"
     fades = scenario.channel != "AWGN" and num_subbands == 1
-    return accumulates and fades and are_narrow(scenario, code_blocks)
+    ages = estimate_errors(scenario).in_time > LARGE_DRIFT
+    return accumulates and fades and not ages and are_narrow(scenario, code_blocks)
 
 
 def trip_slots(scenario: Scenario, is_special: bool = False) -> float:
@@ -41,9 +44,6 @@ def trip_slots(scenario: Scenario, is_special: bool = False) -> float:
 def correlations(scenario: Scenario, is_special: bool = False) -> Floats:
     """ρ after 1 to 4 transmissions a round trip apart: the mean of J₀² over their pairs."""
     trip_s = trip_slots(scenario, is_special) * allocation(scenario).slot_s
-    trip_rad = 2 * np.pi * scenario.doppler_hz * trip_s
-    # J₀ by its integral, as SciPy would slow every start.
-    sines = np.sin(np.pi * (np.arange(256) + 0.5) / 256)
-    by_trips = np.cos(np.outer(trip_rad * np.arange(4), sines)).mean(axis=1) ** 2
+    by_trips = correlation(scenario.doppler_hz * trip_s * np.arange(4)) ** 2
     pairs = (itertools.combinations(range(count), 2) for count in (2, 3, 4))
     return np.array([1, *(np.mean([by_trips[b - a] for a, b in own]) for own in pairs)])

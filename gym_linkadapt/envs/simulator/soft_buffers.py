@@ -91,6 +91,7 @@ class RealBlocks:
                     self._codebooks[rank][held["precoders"][at][:, rank]],
                     payload_keys[own],
                     noise_keys[own],
+                    noise_shapes=self._chunks.channel.noise_shapes(held["snr_db"][at]),
                 )
         return acks
 

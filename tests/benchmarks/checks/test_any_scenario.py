@@ -27,7 +27,7 @@ def test_a_drawn_row_is_seeded_and_finds_a_receiver_that_decodes_nothing(monkeyp
     job = any_scenario.check(["lte", "nr"], number, 16, 0).jobs[-1]
     assert job() == job()
     assert THROUGHPUT_LIMIT.verdict([job()]).outcome != "MISSED"
-    monkeypatch.setattr(soft_buffers.Decoders, "send", lambda *_: False)
+    monkeypatch.setattr(soft_buffers.Decoders, "send", lambda *_, **__: False)
     assert THROUGHPUT_LIMIT.verdict([job()]).outcome == "MISSED"
 
 

@@ -7,17 +7,19 @@ import pytest
 
 from gym_linkadapt import DelayProfile, Scenario
 from gym_linkadapt.benchmarks.checks import (
+    estimation_loss,
     fidelity,
     itpp_comparison,
     nr_chain,
     nr_fading,
     published,
+    receiver,
     requirements,
     table_path,
 )
 from gym_linkadapt.benchmarks.checks.limits import Limit, percent_gap, rows_of
 from gym_linkadapt.envs.simulator import channel, soft_buffers
-from gym_linkadapt.phy import link
+from gym_linkadapt.phy import estimation, link
 from gym_linkadapt.standards.lte import Lte
 from gym_linkadapt.standards.nr import Nr
 
@@ -99,6 +101,7 @@ def lte(name, blocks, episodes=0, slots=1):
         (lambda: nr_fading.checks([273], ["TDLA30"], 16, 0)["fading"], 1, -1.2),
         (lambda: nr_fading.checks([6], ["own"], 640, 0)["throughput"], 0, 0.4),
         (lambda: table_path.rank_check(2, 2048, 0), 2, 1.0),
+        (lambda: receiver.check(8, 1024, 0), 13, 1.0),
     ],
 )
 def test_a_check_holds_until_the_link_is_wrong(monkeypatch, check, job, loss_db):
@@ -117,6 +120,14 @@ def test_nr_on_awgn_holds_until_the_link_is_wrong(monkeypatch, loss_db, outcome)
     own = nr_chain.allocation_row(Nr(7), 1, 9, 1, 100, np.random.default_rng(0))
     for rows in (nr_chain.reference_rows(100), own):
         assert outcomes([Limit("gap_db", "limit_db")], rows) == [outcome]
+
+
+def test_the_estimate_holds_against_srsrans_until_it_is_noisier(monkeypatch):
+    limits, jobs = estimation_loss.check(256, 0)
+    assert outcomes(limits, [jobs[15](), jobs[21]()]) == ["holds", "holds"]
+    true = estimation._send_pilots
+    monkeypatch.setattr(estimation, "_send_pilots", lambda seen, keys, _: true(seen / 2, keys, 0))
+    assert outcomes(limits, [jobs[15](), jobs[21]()]) == ["MISSED", "MISSED"]
 
 
 def test_the_checks_without_a_link_fail_on_an_error_too(monkeypatch):
