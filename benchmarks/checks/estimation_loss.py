@@ -139,7 +139,8 @@ class _Link:
         decoders, acks = Decoders(self._allocated, "none", 1, self._flaws), []
         form, levels_db = self._allocated.formats()[self._mcs], snr_db + np.zeros(draws.size)
         for first in range(0, draws.size, _BLOCKS_AT_ONCE):
-            own, own_db = (each[first : first + _BLOCKS_AT_ONCE] for each in (draws, levels_db))
+            part = slice(first, first + _BLOCKS_AT_ONCE)
+            own, own_db = draws[part], levels_db[part]
             channels = self._channel.matrices(self._taps[own, 0], own_db[:, None])
             if self._flaws.estimator:
                 channels = channels[:, None].repeat(self._allocated.data_symbols, axis=1)

@@ -12,7 +12,7 @@ from gym_linkadapt.benchmarks.checks.table_path import (
 )
 from gym_linkadapt.scenario import Scenario
 
-_LINK = {"standard": "nr", "carrier_hz": 3.5e9, "mcs_table": 2, "receiver": "estimated"}
+_LINK: Row = {"standard": "nr", "carrier_hz": 3.5e9, "mcs_table": 2, "receiver": "estimated"}
 _SNRS_DB, _SPEEDS_KMH, _DMRS_SYMBOLS = (-5, 5, 15, 30), (3, 30, 120, 300), (1, 2, 3)
 _RADIOS: dict[str, dict[str, Any]] = {
     "1x2": {"channel": "TDL-A", "num_rx": 2},
@@ -31,7 +31,7 @@ def check(num_prb: int, blocks: int, seed: int) -> Check:
     """The whole grid on 1 × 2 antennas, and some links with more layers or a line of sight."""
     jobs, slots = [], blocks * 12 // (num_prb + 12)
     for radio, snr_db, speed_kmh, dmrs_symbols, evm_percent in _CASES:
-        labels = {"snr_db": snr_db, "speed_kmh": speed_kmh, "evm_percent": evm_percent}
+        labels: Row = {"snr_db": snr_db, "speed_kmh": speed_kmh, "evm_percent": evm_percent}
         labels["pilot_res_per_prb"] = 12 * dmrs_symbols
         scenario = Scenario(num_prb=num_prb, **_LINK | _RADIOS[radio] | labels)
         jobs.append(partial(_row, {"radio": radio, **labels}, scenario, slots, seed))

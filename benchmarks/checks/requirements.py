@@ -78,7 +78,7 @@ def _nr_case(case: NrCase, blocks: int, seed: int) -> list[Row]:
     link = _Link(allocation, form, case.num_prb, case.num_rx, profile, case.doppler_hz)
     estimator = Estimator.coarse(allocation, profile, case.doppler_hz * allocation.slot_s)
     start_db = min(case.required_db.values()) - _USUAL_MARGIN_DB
-    rows = [
+    rows: list[Row] = [
         case._asdict() | {"mapping": k, "required_db": db} for k, db in case.required_db.items()
     ]
     for prefix, own in (("", link), ("estimated_", link._replace(estimator=estimator))):

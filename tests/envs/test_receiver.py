@@ -196,11 +196,11 @@ def test_the_table_path_follows_decoding(fields):
     [
         ({"speed_kmh": 300, "pilot_res_per_prb": 12}, "too fast"),
         ({"channel": "VehB", "snr_db": 25}, "long echoes"),
-        ({"num_prb": 1, "snr_db": 3, "speed_kmh": 3}, "so few PRBs"),
+        ({"num_prb": 1, "snr_db": 5, "speed_kmh": 10}, "so few PRBs"),
     ],
 )
 def test_a_loose_table_path_is_warned_of(fields, cause):
-    assert cause in throughput_row({}, Scenario(**ESTIMATING | fields), 256, 0)["warning"]
+    assert cause in throughput_row({}, Scenario(**ESTIMATING | fields), 512, 0, "bold")["warning"]
 
 
 @settings(max_examples=15, deadline=None)

@@ -29,7 +29,7 @@ _SHALLOW_K_DB, _STEADY_K_DB = 6, 15
 _ERASING_DB = 20
 _FAST_CORRELATION = 0.5  # between two transmissions
 _LARGE_DISTORTION, _LOST_SHARE = 0.3, 0.5  # see `EstimateErrors`
-_FEW_PRB = 5
+_FEW_PILOTS = 144  # resource elements of a slot
 _FEW_FADES = 4  # the RMS delay spread times the bandwidth
 
 
@@ -89,9 +89,12 @@ def _doubts_of_estimates(scenario: Scenario) -> list[Doubt]:
     if errors.in_frequency > _LARGE_DISTORTION:
         cause = "long echoes change the channel across the band faster than the DMRS follow"
         found.append(Doubt(cause, 1, min(0.3 + errors.in_frequency, 5.0), 0.2))
-    if scenario.receiver == "estimated" and scenario.num_prb <= _FEW_PRB:
+    if (
+        scenario.receiver == "estimated"
+        and scenario.num_prb * scenario.pilot_res_per_prb <= _FEW_PILOTS
+    ):
         cause = "the channel estimate from so few PRBs is good in one slot and poor in the next"
-        found.append(Doubt(cause, 1, 0.4, 0.1))
+        found.append(Doubt(cause, 1, 0.6, 0.1))
     return found
 
 
