@@ -1,9 +1,14 @@
 """Which of a scenario's fields have no effect, and why."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 from gym_linkadapt.channels import tdl
+
+if TYPE_CHECKING:
+    from gym_linkadapt.scenario import Scenario
 
 # Nobody expects an effect of these, nor of None.
 _NEUTRAL = {
@@ -16,8 +21,8 @@ _NEUTRAL = {
 }
 
 
-def idle_fields(scenario: Any) -> dict[str, str]:
-    """For each such field of a `Scenario`, the cause and the mend."""
+def idle_fields(scenario: Scenario) -> dict[str, str]:
+    """For each such field, the cause and the mend."""
     idle = {name: why for applies, names, why in _rules(scenario) if applies for name in names}
     if scenario.bandwidth_mhz and scenario.standard == "nr":  # its PRBs depend on the carrier
         idle.pop("carrier_hz", None)
@@ -26,7 +31,7 @@ def idle_fields(scenario: Any) -> dict[str, str]:
     }
 
 
-def _rules(s: Any) -> Iterator[tuple[bool, tuple[str, ...], str]]:
+def _rules(s: Scenario) -> Iterator[tuple[bool, tuple[str, ...], str]]:
     """Whether each rule applies, to which fields, and why. A later one's reason prevails."""
     is_still, has_trace = s.channel == "AWGN", s.trace is not None
     has_bursts = bool(s.blockage_loss_db) or s.interference_inr_db is not None

@@ -1,0 +1,117 @@
+"""The checks of fields that must fit each other. `_settings` has those of each by itself."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from gym_linkadapt._errors import InputError
+from gym_linkadapt.channels import tdl
+from gym_linkadapt.link.table import LinkTable
+from gym_linkadapt.scenario.parts import allocation, cut_to, ranks, trace_replay
+from gym_linkadapt.standards.base import SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT
+
+if TYPE_CHECKING:
+    from gym_linkadapt.scenario import Scenario
+
+
+def check(scenario: Scenario) -> None:
+    """Refuse a scenario whose fields contradict each other."""
+    _check_antennas(scenario)
+    _check_combinations(scenario)
+    _check_special_slots(scenario)
+    _check_receiver(scenario)
+
+
+def _check_antennas(scenario: Scenario) -> None:
+    if scenario.num_tx > allocation(scenario).max_ports:
+        raise InputError(f"num_tx={scenario.num_tx} needs standard='nr'. Set that, or num_tx=1.")
+    if scenario.num_tx > 1 and scenario.cqi_period_slots is None:
+        raise InputError(
+            f"num_tx={scenario.num_tx} needs the receiver's reports of a precoder: set "
+            "cqi_period_slots, such as 20."
+        )
+    if isinstance(scenario.rank, int) and scenario.rank > min(scenario.num_tx, scenario.num_rx):
+        raise InputError(
+            f"rank={scenario.rank} needs as many antennas at each end, but "
+            f"num_tx={scenario.num_tx} and num_rx={scenario.num_rx}. Raise those, or lower rank."
+        )
+    if scenario.link_table is not None and ranks(scenario) != (1,):
+        raise InputError("link_table has the blocks of one layer. Set rank=1, or drop it.")
+    if scenario.channel == "AWGN" and scenario.antenna_correlation != "low":
+        raise InputError("antenna_correlation needs fading: set channel, such as 'TDL-A'.")
+
+
+def _check_receiver(scenario: Scenario) -> None:
+    if (
+        scenario.receiver == "estimated"
+        and allocation(scenario).symbols
+        and scenario.fading == "itpp"
+    ):
+        raise InputError(
+            "receiver='estimated' needs a channel that moves within a slot, and fading='itpp' "
+            "gives one value a slot. Set fading='native'."
+        )
+
+
+def _check_combinations(scenario: Scenario) -> None:
+    if (
+        scenario.delay_spread_ns != type(scenario).delay_spread_ns
+        and scenario.channel not in tdl.SCALABLE
+    ):
+        raise InputError(
+            "delay_spread_ns scales only the channels TDL-A to TDL-E. Set one of them, or "
+            "drop delay_spread_ns."
+        )
+    if not _holds_a_block(scenario):
+        raise InputError(
+            "The smallest block does not fit this allocation, so no MCS can be decoded. Raise "
+            "num_prb or data_symbols, or lower pilot_res_per_prb."
+        )
+    burst_slots = scenario.activity_burst_slots
+    if burst_slots and 0 < burst_slots * (1 - scenario.activity) < scenario.activity - 1e-9:
+        raise InputError(
+            f"activity={scenario.activity:g} leaves gaps of under a slot between runs of "
+            f"{burst_slots:g}. Raise activity_burst_slots to at least "
+            f"{math.ceil(scenario.activity / (1 - scenario.activity) - 1e-9)}, or lower activity."
+        )
+    if scenario.channel == "AWGN" and scenario.rician_k_db is not None:
+        raise InputError("rician_k_db needs a fading channel: set channel, such as 'PedA'.")
+    if scenario.cqi_period_slots is None and (scenario.cqi_bias_db or scenario.cqi_noise_db):
+        raise InputError("cqi_bias_db and cqi_noise_db need reports: set cqi_period_slots.")
+    trace_replay(scenario)  # refuses a trace that is too short
+    if scenario.phy == "bit" and isinstance(own := scenario.link_table, LinkTable):
+        standard = allocation(scenario).table()
+        names = ("tbs_bits", "modulation_order")
+        if any(getattr(own, n).tolist() != getattr(standard, n).tolist() for n in names):
+            raise InputError(
+                "phy='bit' sends the standard's block sizes and modulations, and link_table "
+                "has others. Drop one of the two settings."
+            )
+
+
+def _check_special_slots(scenario: Scenario) -> None:
+    if not (symbols := scenario.special_slot_symbols):
+        return
+    if scenario.standard != "nr":
+        raise InputError("special_slot_symbols needs standard='nr'. Set that, or drop it.")
+    if scenario.link_table is not None:
+        raise InputError(
+            "link_table has the blocks of a whole slot, and special_slot_symbols needs "
+            "shorter ones too. Drop one of the two settings."
+        )
+    enough = (
+        n for n in range(symbols, SYMBOLS_PER_SLOT + 1) if _holds_a_block(cut_to(scenario, n))
+    )
+    if (least := next(enough)) > symbols:
+        raise InputError(
+            f"special_slot_symbols={symbols} leaves no room for a block, as it takes "
+            f"{SYMBOLS_PER_SLOT - symbols} from data_symbols={scenario.data_symbols}. Raise it "
+            f"to at least {least}, or set 0 for special slots without data."
+        )
+
+
+def _holds_a_block(scenario: Scenario) -> bool:
+    if SUBCARRIERS_PER_PRB * scenario.data_symbols <= scenario.pilot_res_per_prb:
+        return False
+    return any(form.payload_bits < form.coded_bits for form in allocation(scenario).formats())
