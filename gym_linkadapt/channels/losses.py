@@ -11,7 +11,6 @@ where `drift` is the error of the filter in time. That serves while the channel 
 a slot. Otherwise, `moving` follows the real error from symbol to symbol.
 """
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -24,7 +23,7 @@ from gym_linkadapt._types import Array, Floats, Ints
 from gym_linkadapt.channels.estimator import LEAST_LEVEL_DB, LEVEL_STEP_DB, NUM_LEVELS, Estimator
 from gym_linkadapt.channels.profiles import DelayProfile
 
-_TERMS = np.dtype([(name, "f4") for name in ("noise", "distortion", "drift")])
+_TERMS = np.dtype([(name, "f4") for name in ("top", "noise", "distortion", "drift")])
 
 
 def calibrated_in_time(estimator: Estimator, rank: int) -> Floats:
@@ -62,6 +61,8 @@ class Losses:
     ) -> None:
         self._evm_power, self._ranks, self._num_rx = evm_power, np.array(ranks), num_rx
         self._terms = np.zeros((len(ranks), NUM_LEVELS), _TERMS)
+        tops_db = LEAST_LEVEL_DB + LEVEL_STEP_DB * (np.arange(NUM_LEVELS) + 0.5)
+        self._terms["top"] = 10 ** (tops_db / 10)
         for terms, rank in zip(self._terms, ranks, strict=True):
             if estimator:
                 noise, terms["distortion"] = estimator.errors(rank, profile)
@@ -91,7 +92,7 @@ def _lower(
     terms: Array,
     sums: Floats,
 ) -> None:
-    raised, least = 1 + evm_power, np.float32(LEAST_POWER)
+    raised, least, level = 1 + evm_power, np.float32(LEAST_POWER), 0
     count, layers, width = sinr.shape  # the width is 1, or whole vectors whose padding is near 0
     for n in range(count):
         snr, first = 0.0, 0
@@ -108,9 +109,13 @@ def _lower(
                 for lane in range(WIDE_LANES):
                     total += sums[lane]
                 power = total / (points * num_rx)
-            level_db = 10 * math.log10(np.float32(power / (1 + evm_power * rank * power)) + least)
-            level = min(max((level_db - LEAST_LEVEL_DB) / LEVEL_STEP_DB + 0.5, 0), NUM_LEVELS - 1)
-            own = terms[place, int(level)]
+            # A walk from the last level is quicker than a logarithm, as it seldom moves.
+            pilot_sinr = power / (1 + evm_power * rank * power)
+            while level < NUM_LEVELS - 1 and pilot_sinr >= terms[place, level]["top"]:
+                level += 1
+            while level > 0 and pilot_sinr < terms[place, level - 1]["top"]:
+                level -= 1
+            own = terms[place, level]
             error = own["noise"] + own["distortion"] * power
             floor = np.float32(evm_power * (1 + rank * own["noise"]))
             linear = np.float32(raised * (1 + rank * error + own["drift"] * snr))

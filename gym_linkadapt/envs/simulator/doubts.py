@@ -82,7 +82,8 @@ def doubts_of(scenario: Scenario) -> list[Doubt]:
 def _doubts_of_estimates(scenario: Scenario) -> list[Doubt]:
     """The larger the estimate's error, the less a code takes it for noise."""
     errors, found = estimate_errors(scenario), []
-    if (is_lost := errors.worst_share > _LOST_SHARE) or errors.in_time > LARGE_DRIFT:
+    is_lost = errors.worst_share > _LOST_SHARE
+    if errors.worst_share > _LOST_SHARE / 2 or errors.in_time > LARGE_DRIFT:
         cause = "the channel moves too fast for so few DMRS symbols (pilot_res_per_prb)"
         shift_db = 5.0 if is_lost else 1.0 if errors.in_time > 10 * LARGE_DRIFT else 0.4
         found.append(Doubt(cause, 1, shift_db, 0.3))
