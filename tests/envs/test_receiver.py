@@ -197,6 +197,7 @@ def test_the_table_path_follows_decoding(fields):
         ({"speed_kmh": 300, "pilot_res_per_prb": 12}, "too fast"),
         ({"channel": "VehB", "snr_db": 25}, "long echoes"),
         ({"num_prb": 1, "snr_db": 5, "speed_kmh": 10}, "so few PRBs"),
+        (MIMO | {"rank": 4, "snr_db": 25, "speed_kmh": 30}, "fades within a slot"),
     ],
 )
 def test_a_loose_table_path_is_warned_of(fields, cause):
