@@ -183,6 +183,7 @@ def test_reports_see_the_losses_and_agents_tables_do_not():
         {"speed_kmh": 120, "special_slot_symbols": 10, "tdd_pattern": "DS", "max_transmissions": 2}
         | {"combining": "chase", "evm_percent": 5, "snr_db": 15},
         {"speed_kmh": 3, "trace": Trace([0, 9], [[10, 30, 15, 25]] * 2)},
+        MIMO | {"speed_kmh": 40, "snr_db": 25, "rank": "agent", "evm_percent": 3.5},
     ],
 )
 def test_the_table_path_follows_decoding(fields):
@@ -197,7 +198,6 @@ def test_the_table_path_follows_decoding(fields):
         ({"speed_kmh": 300, "pilot_res_per_prb": 12}, "too fast"),
         ({"channel": "VehB", "snr_db": 25}, "long echoes"),
         ({"num_prb": 1, "snr_db": 5, "speed_kmh": 10}, "so few PRBs"),
-        (MIMO | {"rank": 4, "snr_db": 25, "speed_kmh": 30}, "fades within a slot"),
     ],
 )
 def test_a_loose_table_path_is_warned_of(fields, cause):

@@ -10,7 +10,7 @@ from gym_linkadapt._types import Array, Bools, Floats, Ints
 from gym_linkadapt.channels import antennas
 from gym_linkadapt.channels.profiles import own_k_db, rms_delay_spread_s
 from gym_linkadapt.envs.simulator.chunks import Chunks
-from gym_linkadapt.envs.simulator.flaws import LARGE_DRIFT, estimate_errors, hides_motion
+from gym_linkadapt.envs.simulator.flaws import LARGE_DRIFT, estimate_errors
 from gym_linkadapt.envs.simulator.shortfall import are_narrow, correlations, trip_slots
 from gym_linkadapt.link.table import GRID_STEP_DB
 from gym_linkadapt.scenario import (
@@ -87,9 +87,6 @@ def _doubts_of_estimates(scenario: Scenario) -> list[Doubt]:
         cause = "the channel moves too fast for so few DMRS symbols (pilot_res_per_prb)"
         shift_db = 5.0 if is_lost else 1.0 if errors.in_time > 10 * LARGE_DRIFT else 0.4
         found.append(Doubt(cause, 1, shift_db, 0.3))
-    if hides_motion(scenario):
-        cause = "several layers are sent, and the weakest fades within a slot"
-        found.append(Doubt(cause, 2, 0.6, 0.1))
     if errors.in_frequency > _LARGE_DISTORTION:
         cause = "long echoes change the channel across the band faster than the DMRS follow"
         found.append(Doubt(cause, 1, min(0.3 + errors.in_frequency, 5.0), 0.2))

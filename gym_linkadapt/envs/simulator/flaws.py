@@ -8,15 +8,15 @@ from gym_linkadapt.channels.estimator import Estimator, Flaws, level_of
 from gym_linkadapt.channels.losses import drift
 from gym_linkadapt.channels.profiles import DelayProfile, own_k_db
 from gym_linkadapt.channels.trace import Trace
-from gym_linkadapt.scenario import Scenario, allocation, delay_profile, ranks, slot_kinds
+from gym_linkadapt.scenario import Scenario, allocation, delay_profile, ranks
 from gym_linkadapt.standards.base import Allocation
 
 # Up to these, the channel counts as still within a slot.
 _MOST_DRIFT = 0.05  # the estimate's mean error in time, over the noise
 _MOST_CYCLES_A_SLOT = 0.1
+_MOST_MOTION = 0.04  # with several layers: the squared cycles a slot, times the SNR
 LARGE_DRIFT = 1.0  # beyond this, the symbols far from the pilots decide
 _HIGHEST_USEFUL_DB = 40
-_LARGE_MOTION = 0.04  # the squared cycles a slot, times the SNR
 
 
 class EstimateErrors(NamedTuple):
@@ -68,15 +68,9 @@ def moves_in_a_slot(scenario: Scenario) -> bool:
     """So much that a variance cannot stand for the estimate's error."""
     if scenario.receiver == "ideal" or not (doppler := _doppler(scenario)):
         return False
+    if ranks(scenario)[-1] > 1 and doppler**2 * _high_snr_linear(scenario) > _MOST_MOTION:
+        return True  # the weakest layer fades sooner than the channel does
     return doppler > _MOST_CYCLES_A_SLOT or estimate_errors(scenario).in_time > _MOST_DRIFT
-
-
-def hides_motion(scenario: Scenario) -> bool:
-    """The slot counts as still, though a weak layer's SINR changes within it."""
-    if scenario.receiver == "ideal" or any(map(moves_in_a_slot, slot_kinds(scenario))):
-        return False
-    motion = _doppler(scenario) ** 2 * _high_snr_linear(scenario)
-    return ranks(scenario)[-1] > 1 and motion > _LARGE_MOTION
 
 
 def _doppler(scenario: Scenario) -> float:
