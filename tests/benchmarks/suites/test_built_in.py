@@ -17,7 +17,7 @@ def drawn(seed, number):
     return Scenario(**fields)
 
 
-@pytest.mark.parametrize("name", ["paper", "robust", "stress", "nr"])
+@pytest.mark.parametrize("name", ["paper", "robust", "stress", "nr", "deployed"])
 def test_each_scenario_has_a_tuned_olla_and_salad(name):
     for specs in load_suite(name).tuned.values():
         assert [specs[f"{a}-tuned"].startswith(f"{a}(") for a in ("olla", "salad")] == [True] * 2
@@ -26,6 +26,14 @@ def test_each_scenario_has_a_tuned_olla_and_salad(name):
 @pytest.mark.parametrize("name", built_in_suites())
 def test_each_scenario_with_harq_has_a_limit(name):
     assert all(s.bler_limit for s in load_suite(name).scenarios.values() if s.max_transmissions > 1)
+
+
+def test_every_deployed_link_is_as_an_operator_runs_it():
+    links = load_suite("deployed").scenarios.values()
+    for s in links:
+        assert (s.receiver, s.max_transmissions, s.feedback_delay_slots) == ("estimated", 4, 8)
+        assert all([s.evm_percent, s.special_slot_symbols, s.doppler_error_factor != 1])
+    assert {0} < {s.cqi_bias_db for s in links}
 
 
 def test_the_seed_draws_the_random_suite():
