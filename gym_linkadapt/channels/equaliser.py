@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from gym_linkadapt._compiled import borrowing, inline, kernel
+from gym_linkadapt._compiled.complex_lanes import get_entry, put_entry
 from gym_linkadapt._compiled.lanes import (
     WIDE_LANES,
     aligned,
@@ -158,18 +159,6 @@ def _combine(
 
 
 @borrowing
-def _get(scratch: Floats, entry: int) -> tuple[Any, Any]:
-    at = 2 * entry * WIDE_LANES
-    return load_wide(scratch, at), load_wide(scratch, at + WIDE_LANES)
-
-
-@borrowing
-def _put(scratch: Floats, entry: int, real: Any, imag: Any) -> None:
-    store(scratch, 2 * entry * WIDE_LANES, real)
-    store(scratch, (2 * entry + 1) * WIDE_LANES, imag)
-
-
-@borrowing
 def _factor(scratch: Floats, rank: int, num_rx: int, snr: Any) -> None:
     """L with LLᴴ = I + SNR × GᴴG, less the conjugation. Its diagonal is kept inverted."""
     zero, one = splat_wide(0), splat_wide(1)
@@ -177,18 +166,24 @@ def _factor(scratch: Floats, rank: int, num_rx: int, snr: Any) -> None:
         for j in range(i + 1):
             real, imag = zero, zero
             for rx in range(num_rx):
-                (a, b), (c, d) = _get(scratch, _G + 4 * i + rx), _get(scratch, _G + 4 * j + rx)
+                (a, b), (c, d) = (
+                    get_entry(scratch, _G + 4 * i + rx),
+                    get_entry(scratch, _G + 4 * j + rx),
+                )
                 real, imag = real + (a * c + b * d), imag + (b * c - a * d)
             real, imag = real * snr, imag * snr
             for k in range(j):
-                (a, b), (c, d) = _get(scratch, _L + 4 * i + k), _get(scratch, _L + 4 * j + k)
+                (a, b), (c, d) = (
+                    get_entry(scratch, _L + 4 * i + k),
+                    get_entry(scratch, _L + 4 * j + k),
+                )
                 real, imag = real - (a * c + b * d), imag - (b * c - a * d)
             if j < i:
-                inverse = _get(scratch, _L + 5 * j)[0]
-                _put(scratch, _L + 4 * i + j, real * inverse, imag * inverse)
+                inverse = get_entry(scratch, _L + 5 * j)[0]
+                put_entry(scratch, _L + 4 * i + j, real * inverse, imag * inverse)
             else:  # the spare part keeps the pivot less 1, which is the last layer's SINR
                 real = larger(real, zero)
-                _put(scratch, _L + 5 * i, one / sqrt(one + real), real)
+                put_entry(scratch, _L + 5 * i, one / sqrt(one + real), real)
 
 
 @borrowing
@@ -196,17 +191,17 @@ def _layer_sinr(scratch: Floats, rank: int, layer: int) -> Any:
     """From the squared length of that column of L⁻¹."""
     zero, one = splat_wide(0), splat_wide(1)
     others = zero  # the column is scaled to start with 1
-    _put(scratch, _COLUMN + layer, one, zero)
+    put_entry(scratch, _COLUMN + layer, one, zero)
     for i in range(layer + 1, rank):
         real, imag = zero, zero
         for k in range(layer, i):
-            (a, b), (c, d) = _get(scratch, _L + 4 * i + k), _get(scratch, _COLUMN + k)
+            (a, b), (c, d) = get_entry(scratch, _L + 4 * i + k), get_entry(scratch, _COLUMN + k)
             real, imag = real - (a * c - b * d), imag - (a * d + b * c)
-        inverse = _get(scratch, _L + 5 * i)[0]
+        inverse = get_entry(scratch, _L + 5 * i)[0]
         real, imag = real * inverse, imag * inverse
-        _put(scratch, _COLUMN + i, real, imag)
+        put_entry(scratch, _COLUMN + i, real, imag)
         others = others + (real * real + imag * imag)
-    alone = _get(scratch, _L + 5 * layer)[1]
+    alone = get_entry(scratch, _L + 5 * layer)[1]
     return larger((alone - others) / (one + others), splat_wide(LEAST_POWER))
 
 
@@ -260,7 +255,7 @@ def _equalise(
                                 c = splat_wide(weights[place, np.uint64(precoder), layer, tx, 0])
                                 d = splat_wide(weights[place, np.uint64(precoder), layer, tx, 1])
                                 real, imag = real + (a * c - b * d), imag + (a * d + b * c)
-                            _put(scratch, _G + 4 * layer + rx, real, imag)
+                            put_entry(scratch, _G + 4 * layer + rx, real, imag)
                     _factor(scratch, rank, num_rx, _snr(snr_linear, n, point))
                     for layer in range(rank):
                         at = (n * all_layers + first + layer) * width + point

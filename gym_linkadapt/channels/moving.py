@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gym_linkadapt._compiled import borrowing, borrowing_kernel
+from gym_linkadapt._compiled.complex_lanes import get_entry, put_entry
 from gym_linkadapt._compiled.lanes import (
     WIDE_LANES,
     aligned_zeros,
@@ -120,18 +121,6 @@ class MovingLosses:
 
 
 @borrowing
-def _get(scratch: Floats, entry: int) -> tuple[Any, Any]:
-    at = 2 * entry * WIDE_LANES
-    return load_wide(scratch, at), load_wide(scratch, at + WIDE_LANES)
-
-
-@borrowing
-def _put(scratch: Floats, entry: int, real: Any, imag: Any) -> None:
-    store(scratch, 2 * entry * WIDE_LANES, real)
-    store(scratch, (2 * entry + 1) * WIDE_LANES, imag)
-
-
-@borrowing
 def _precode(responses: Floats, precoder: Array, rank: int, points: int, seen: Floats) -> float:
     """Write each moment's G as entries 4 × layer + rx, and give their mean power."""
     known, pairs, _, width = responses.shape
@@ -168,8 +157,8 @@ def _blend(
         real, imag = load_wide(seen, at), load_wide(seen, at + seen.shape[3])
         one, other = splat_wide(truth[moment]), splat_wide(estimate[moment])
         a, b, c, d = a + one * real, b + one * imag, c + other * real, d + other * imag
-    _put(scratch, _TRUE + entry, a, b)
-    _put(scratch, _ESTIMATE + entry, c, d)
+    put_entry(scratch, _TRUE + entry, a, b)
+    put_entry(scratch, _ESTIMATE + entry, c, d)
 
 
 @borrowing
@@ -177,7 +166,10 @@ def _times(scratch: Floats, layer: int, column: int, num_rx: int) -> tuple[Any, 
     """The right half of a layer's row, times the column that starts at this entry."""
     real = imag = splat_wide(0)
     for rx in range(num_rx):
-        (a, b), (c, d) = _get(scratch, _ROWS + 8 * layer + 4 + rx), _get(scratch, column + rx)
+        (a, b), (c, d) = (
+            get_entry(scratch, _ROWS + 8 * layer + 4 + rx),
+            get_entry(scratch, column + rx),
+        )
         real, imag = real + (a * c - b * d), imag + (a * d + b * c)
     return real, imag
 
@@ -188,23 +180,23 @@ def _solve(scratch: Floats, rank: int, num_rx: int, noise: Any) -> None:
     zero = splat_wide(0)
     for i in range(rank):
         for rx in range(num_rx):
-            real, imag = _get(scratch, _ESTIMATE + 4 * i + rx)
-            _put(scratch, _ROWS + 8 * i + 4 + rx, real, zero - imag)
+            real, imag = get_entry(scratch, _ESTIMATE + 4 * i + rx)
+            put_entry(scratch, _ROWS + 8 * i + 4 + rx, real, zero - imag)
         for j in range(rank * (rank > 1)):
             real, imag = _times(scratch, i, _ESTIMATE + 4 * j, num_rx)
-            _put(scratch, _ROWS + 8 * i + 4 - rank + j, real + noise if i == j else real, imag)
+            put_entry(scratch, _ROWS + 8 * i + 4 - rank + j, real + noise if i == j else real, imag)
     for pivot in range(rank * (rank > 1)):
         column = 4 - rank + pivot
-        inverse = splat_wide(1) / larger(_get(scratch, _ROWS + 8 * pivot + column)[0], noise)
+        inverse = splat_wide(1) / larger(get_entry(scratch, _ROWS + 8 * pivot + column)[0], noise)
         for i in range(rank):
             if i != pivot:
-                a, b = _get(scratch, _ROWS + 8 * i + column)
+                a, b = get_entry(scratch, _ROWS + 8 * i + column)
                 a, b = a * inverse, b * inverse
                 for j in range(column + 1, 4 + num_rx):
-                    c, d = _get(scratch, _ROWS + 8 * pivot + j)
-                    real, imag = _get(scratch, _ROWS + 8 * i + j)
+                    c, d = get_entry(scratch, _ROWS + 8 * pivot + j)
+                    real, imag = get_entry(scratch, _ROWS + 8 * i + j)
                     real, imag = real - (a * c - b * d), imag - (a * d + b * c)
-                    _put(scratch, _ROWS + 8 * i + j, real, imag)
+                    put_entry(scratch, _ROWS + 8 * i + j, real, imag)
 
 
 @borrowing
@@ -220,9 +212,9 @@ def _spoilers(scratch: Floats, rank: int, num_rx: int, layer: int) -> tuple[Any,
             real = excess = real - gain
         leaked = leaked + (real * real + imag * imag)
     for rx in range(num_rx):
-        real, imag = _get(scratch, _ROWS + 8 * layer + 4 + rx)
+        real, imag = get_entry(scratch, _ROWS + 8 * layer + 4 + rx)
         passed = passed + (real * real + imag * imag)
-    inverse, pivot = splat_wide(1) / gain, _get(scratch, _ROWS + 9 * layer + 4 - rank)[0]
+    inverse, pivot = splat_wide(1) / gain, get_entry(scratch, _ROWS + 9 * layer + 4 - rank)[0]
     passed = larger(passed, splat_wide(1e-12)) * inverse * inverse
     believed = (pivot - gain) * inverse if rank > 1 else splat_wide(0)
     return leaked * inverse * inverse, passed, believed, excess * inverse
