@@ -88,17 +88,18 @@ def test_oai_steps_as_the_stack_did(link_of):
 
 @pytest.mark.parametrize("snr_db", [-6, 10, 22])
 def test_srsran(snr_db, steps):
-    agent, offset = SrsRAN(step_up_cqi=0.02, bler_target=0.05), 0
+    agent, offset = SrsRAN(step_up_cqi=0.02, bler_target=0.05), np.float32(0)
+    up, target = np.float32([0.02, 0.05])  # the stack counts in single precision
     fields = {"snr_db": snr_db, "speed_kmh": 50, "max_transmissions": 3, "feedback_loss": 0.02}
     for feedback, actions, _ in steps(agent, NR, 400, links=1, **fields):
         cqi, mcs = 3 if feedback.cqi[0] < 0 else feedback.cqi[0], feedback.mcs[0]
         if feedback.bits[0] and mcs < 28 and (mcs or cqi):
-            offset = min(offset + 0.02, 4)
+            offset = min(offset + up, np.float32(4))
         if not feedback.bits[0] and mcs > 0:
-            offset = max(offset - 0.02 * 0.95 / 0.05, -4)
-        mcs = np.interp(max(cqi + offset, 1), range(16), mcs_of_cqi(1)) if cqi else 0
-        assert agent.offset_cqi[0] == pytest.approx(offset, abs=1e-4)  # single precision
-        assert actions[0] in (math.floor(mcs - 1e-4), math.floor(mcs + 1e-4))
+            offset = max(offset - (1 - target) * up / target, np.float32(-4))
+        mcs = np.interp(max(np.float32(cqi) + offset, 1), range(16), mcs_of_cqi(1)) if cqi else 0
+        assert agent.offset_cqi[0] == pytest.approx(offset)
+        assert actions[0] in (math.floor(mcs - 1e-9), math.floor(mcs + 1e-9))
 
 
 @pytest.mark.parametrize("limit", [None, 0.05])

@@ -30,7 +30,7 @@ def test_nacks_raise_caution_acks_lower_it_and_silence_leaves_it():
         limit.learn(outcomes([1, 0, 0], [0, 0, 1]))
     after_acks, after_silence, after_nacks = limit.caution
     assert (after_acks, after_silence) == (0, BlerLimit(0.1, 1).caution[0])
-    assert after_silence > 0
+    assert after_silence == pytest.approx(0.9)
     assert after_nacks > 10
 
 
