@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import islice
+from itertools import accumulate, islice
 from pathlib import Path
 
 import numpy as np
@@ -35,7 +35,8 @@ def read_delimited(path: Path, transpose: bool, is_trace: bool = True) -> Table:
     start = "".join(islice(blocks(path, 1), 3))  # with two more lines, however long the first is
     lines = start.split("\n")
     if path.stat().st_size * len(lines) > MAX_SAMPLES * max(len(start), 1):
-        at_most(MAX_SAMPLES, sum(block.count("\n") for block in blocks(path)) - HEAD_ROWS, "lines")
+        for count in accumulate(block.count("\n") for block in blocks(path)):
+            at_most(MAX_SAMPLES, count - HEAD_ROWS, "lines")
     dialect = sniff(lines)
     header, width = dialect.header, len(dialect.header.names)
     first_row, *others = lines[header.first_data_row :]
