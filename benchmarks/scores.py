@@ -30,9 +30,7 @@ class Score(NamedTuple):
 
 def share(part: Floats, whole: Floats) -> Score:
     """The ratio of two paired means; 0 where the whole is."""
-    scale = whole.mean() or math.inf
-    value = float(part.mean() / scale)
-    return Score(value, (part - value * whole) / scale)
+    return Score(*stats.ratio_and_pulls(part, whole))
 
 
 def limited(score: Score, bler: Score, most_bler: float) -> Score:

@@ -38,15 +38,20 @@ def estimate(values: Array) -> Estimate:
     return Estimate(mean, mean - half_width, mean + half_width)
 
 
+def ratio_and_pulls(numerators: Array, denominators: Array) -> tuple[float, Array]:
+    """The ratio of two paired means, and each pair's pull on it by the delta method."""
+    scale = denominators.mean() or math.inf
+    value = float(numerators.mean() / scale)
+    return value, (numerators - value * denominators) / scale
+
+
 def linearised_ratio(numerators: Array, denominators: Array) -> Array:
     """Values whose mean is the ratio of two paired means, with the delta method's spread.
 
     They are all 0 where the denominators are.
     """
-    scale = denominators.mean() or math.inf
-    value = numerators.mean() / scale
-    values: Array = value + (numerators - value * denominators) / scale
-    return values
+    value, pulls = ratio_and_pulls(numerators, denominators)
+    return value + pulls
 
 
 def ratio(numerators: Array, denominators: Array) -> Estimate:

@@ -18,15 +18,16 @@ def correlated_in_time(taps: Array, doppler_cycles_per_step: float) -> Array:
     """Give independent draws Jakes's autocorrelation along their first axis."""
     steps = np.arange(len(taps))
     correlation = j0(2 * np.pi * doppler_cycles_per_step * (steps - steps[:, None]))
-    values, vectors = np.linalg.eigh(correlation)
-    return np.tensordot(vectors * np.sqrt(values.clip(0)) @ vectors.T, taps, 1)
+    return _coloured(taps, correlation)
 
 
 def moved(taps: Array, fresh: Array, cycles: Floats) -> Array:
     """(times, ...) what becomes of taps so many Doppler cycles later, from as many fresh draws."""
     kept = j0(2 * np.pi * cycles)
-    values, vectors = np.linalg.eigh(
-        j0(2 * np.pi * (cycles - cycles[:, None])) - np.outer(kept, kept)
-    )
-    new = np.tensordot(vectors * np.sqrt(values.clip(0)) @ vectors.T, fresh, 1)
+    new = _coloured(fresh, j0(2 * np.pi * (cycles - cycles[:, None])) - np.outer(kept, kept))
     return np.asarray(np.multiply.outer(kept, taps) + new)
+
+
+def _coloured(draws: Array, covariance: Floats) -> Array:
+    values, vectors = np.linalg.eigh(covariance)
+    return np.tensordot(vectors * np.sqrt(values.clip(0)) @ vectors.T, draws, 1)

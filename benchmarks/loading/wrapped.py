@@ -17,7 +17,7 @@ from gym_linkadapt._errors import InputError, InputTypeError, warn
 from gym_linkadapt._types import Array, Ints
 from gym_linkadapt.agents.sb3.fit import Behind
 from gym_linkadapt.agents.sb3.wrappers import Wrappers, freeze_statistics, layers
-from gym_linkadapt.envs.ledger import Step
+from gym_linkadapt.envs.ledger import Step, has_prompt_feedback
 from gym_linkadapt.envs.single import LinkAdaptEnv
 from gym_linkadapt.scenario import Scenario
 
@@ -137,7 +137,7 @@ class _Episode(LinkAdaptEnv):
         self.is_started = self.is_over = False
         self._seed, self._slots = seed, 0
         self._new_slots: list[tuple[Array, float]] = []
-        is_prompt = not (scenario.feedback_delay_slots or scenario.feedback_loss)
+        is_prompt = has_prompt_feedback(scenario)
         self._hidden = _OF_THE_CHANNEL if is_prompt else _OF_THE_CHANNEL | _OF_THE_OUTCOME
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:

@@ -115,8 +115,8 @@ class MovingLosses:
         sinr = np.zeros((count, *self.shape), np.float32)
         seen = aligned_zeros(known * 32 * width).reshape(known, 16, 2, width)
         scratch = aligned_zeros(2 * _SCRATCH * WIDE_LANES)
-        places = np.ascontiguousarray(np.broadcast_to(precoders, (count, precoders.shape[1])))
-        _follow(self._receiver, responses, snr_linear, places.copy(), seen, scratch, sinr)
+        places = np.broadcast_to(precoders, (count, precoders.shape[1])).copy()
+        _follow(self._receiver, responses, snr_linear, places, seen, scratch, sinr)
         return sinr
 
 

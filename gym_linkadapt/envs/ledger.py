@@ -30,6 +30,11 @@ class Step(NamedTuple):
     slots: Sequence[tuple[Array, float]]
 
 
+def has_prompt_feedback(scenario: Scenario) -> bool:
+    """The transmitter hears every slot's outcome before the next."""
+    return not (scenario.feedback_delay_slots or scenario.feedback_loss)
+
+
 class Ledger:
     """Follows the blocks of a batch of links, from their observations alone."""
 
@@ -37,8 +42,7 @@ class Ledger:
         self._scenario, self._link = scenario, link
         self._largest_bits = max(int(table.tbs_bits.max()) for table in link.tables.values())
         self._accounts = [_Account(link) for _ in range(num_links)]
-        is_prompt = not (scenario.feedback_delay_slots or scenario.feedback_loss)
-        self._kind = Transition if is_prompt else _EarlyTransition
+        self._kind = Transition if has_prompt_feedback(scenario) else _EarlyTransition
 
     def enter(self, decisions: Sequence[Any], steps: dict[int, Step]) -> dict[int, Entry]:
         """By link. A decision is an observation and an action, or None for a wrapper's own."""

@@ -17,6 +17,7 @@ from gym_linkadapt.scenario.idle import idle_fields
 from gym_linkadapt.scenario.parts import (
     allocation,
     delay_profile,
+    line_of_sight_k_db,
     link_info,
     profile_name,
     ranks,
@@ -32,6 +33,7 @@ __all__ = [
     "Scenario",
     "allocation",
     "delay_profile",
+    "line_of_sight_k_db",
     "link_info",
     "profile_name",
     "ranks",

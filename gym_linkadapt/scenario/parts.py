@@ -6,7 +6,7 @@ import copy
 import dataclasses
 from typing import TYPE_CHECKING
 
-from gym_linkadapt.channels.profiles import PROFILES, DelayProfile, named_profile
+from gym_linkadapt.channels.profiles import PROFILES, DelayProfile, named_profile, own_k_db
 from gym_linkadapt.channels.replay import Replay
 from gym_linkadapt.channels.trace import Trace
 from gym_linkadapt.link.combining import chase_combined, modelled_redundancy
@@ -55,6 +55,11 @@ def delay_profile(scenario: Scenario) -> DelayProfile | None:
         if isinstance(channel, DelayProfile)
         else named_profile(str(channel), scenario.delay_spread_ns, scenario.rician_k_db)
     )
+
+
+def line_of_sight_k_db(scenario: Scenario) -> float | None:
+    """The Rician K that was set, or else the channel's own; None without a line of sight."""
+    return own_k_db(scenario.channel) if scenario.rician_k_db is None else scenario.rician_k_db
 
 
 def profile_name(scenario: Scenario) -> str | None:

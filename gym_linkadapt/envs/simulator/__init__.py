@@ -172,7 +172,7 @@ class Simulator:
     def peek(self, max_slots: int) -> records.Chunk:
         """Some coming slots, for an oracle that plays. Links must be in step."""
         first, count = self._rows()[0], min(max_slots, self._steps_to_upkeep)
-        return records.Chunk(*(values[first : first + count] for values in self._chunks.chunk))
+        return self._chunks.chunk.rows(first, count)
 
     def skip(self, slots: int) -> None:
         """Pass, without sending, the slots that `peek` showed."""

@@ -21,7 +21,14 @@ from gym_linkadapt.channels.profiles import DelayProfile, own_k_db, steering
 from gym_linkadapt.channels.tdl import LINE_OF_SIGHT_DOPPLER
 from gym_linkadapt.envs.simulator import flaws
 from gym_linkadapt.link.info import LinkInfo
-from gym_linkadapt.scenario import Scenario, allocation, delay_profile, slot_kinds, trace_replay
+from gym_linkadapt.scenario import (
+    Scenario,
+    allocation,
+    delay_profile,
+    line_of_sight_k_db,
+    slot_kinds,
+    trace_replay,
+)
 
 _FLAT = DelayProfile([0], [0])
 _MAX_SNR_DB = 200.0  # keeps linear powers inside float32
@@ -157,7 +164,7 @@ class Channel:
             taps = mixed(
                 taps, antennas.mixing_matrix(scenario.antenna_correlation, *self._antennas)
             )
-        k_db = own_k_db(scenario.channel) if scenario.rician_k_db is None else scenario.rician_k_db
+        k_db = line_of_sight_k_db(scenario)
         if k_db is not None:
             self._add_line_of_sight(taps, 10 ** (k_db / 10), keys, first_slots)
         return taps

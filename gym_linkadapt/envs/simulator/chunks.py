@@ -113,7 +113,7 @@ class Chunks:
 
     def outlook(self, first_row: int, count: int) -> Outlook:
         """What every action would give in these rows."""
-        chunk = Chunk(*(values[first_row : first_row + count] for values in self.chunk))
+        chunk = self.chunk.rows(first_row, count)
         bits, chances = np.empty((2, count, self._num_links, self._num_actions))
         _expect(self.tables, chunk, bits, chances)
         best, is_ours = chunk.ahead["best_scheme"].astype(np.int64), chunk.ahead["is_ours"]

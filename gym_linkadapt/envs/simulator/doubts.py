@@ -8,7 +8,7 @@ import numpy as np
 from gym_linkadapt._errors import warn
 from gym_linkadapt._types import Array, Bools, Floats, Ints
 from gym_linkadapt.channels import antennas
-from gym_linkadapt.channels.profiles import own_k_db, rms_delay_spread_s
+from gym_linkadapt.channels.profiles import rms_delay_spread_s
 from gym_linkadapt.envs.simulator.chunks import Chunks
 from gym_linkadapt.envs.simulator.flaws import LARGE_DRIFT, estimate_errors
 from gym_linkadapt.envs.simulator.shortfall import are_narrow, correlations, trip_slots
@@ -17,6 +17,7 @@ from gym_linkadapt.scenario import (
     Scenario,
     allocation,
     delay_profile,
+    line_of_sight_k_db,
     ranks,
     slot_kinds,
 )
@@ -48,7 +49,7 @@ def doubts_of(scenario: Scenario) -> list[Doubt]:
     if scenario.phy != "table" or scenario.link_table is not None:
         return []
     allocated, profile, found = allocation(scenario), delay_profile(scenario), []
-    k_db = own_k_db(scenario.channel) if scenario.rician_k_db is None else scenario.rician_k_db
+    k_db = line_of_sight_k_db(scenario)
     if profile and ranks(scenario)[-1] >= (weak_rank := _first_weak_rank(scenario, k_db)):
         cause = (
             f"blocks are sent at rank {weak_rank} or higher, for which antenna_correlation or a "

@@ -6,9 +6,9 @@ import numpy as np
 
 from gym_linkadapt.channels.estimator import Estimator, Flaws, level_of
 from gym_linkadapt.channels.losses import drift
-from gym_linkadapt.channels.profiles import DelayProfile, own_k_db
+from gym_linkadapt.channels.profiles import DelayProfile
 from gym_linkadapt.channels.trace import Trace
-from gym_linkadapt.scenario import Scenario, allocation, delay_profile, ranks
+from gym_linkadapt.scenario import Scenario, allocation, delay_profile, line_of_sight_k_db, ranks
 from gym_linkadapt.standards.base import Allocation
 
 # Up to these, the channel counts as still within a slot.
@@ -38,7 +38,7 @@ def flaws_of(scenario: Scenario, allocated: Allocation) -> Flaws:
 def true_profile(scenario: Scenario) -> DelayProfile:
     """With any line of sight added to the earliest tap."""
     profile = delay_profile(scenario) or DelayProfile([0], [0])
-    k_db = own_k_db(scenario.channel) if scenario.rician_k_db is None else scenario.rician_k_db
+    k_db = line_of_sight_k_db(scenario)
     powers = profile.powers_linear
     powers[np.argmin(profile.delays_ns)] += 0 if k_db is None else 10 ** (k_db / 10)
     return DelayProfile(profile.delays_ns, (10 * np.log10(powers)).clip(-200).tolist())

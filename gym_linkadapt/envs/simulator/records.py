@@ -162,6 +162,10 @@ class Chunk(NamedTuple):
     sinr_db: Floats  # (slots, links, groups) effective, as the decoder meets it
     unbiased_db: Floats  # the same without `sinr_bias_db`, for `info`
 
+    def rows(self, first: int, count: int) -> "Chunk":
+        """A view of some of its slots."""
+        return Chunk(*(values[first : first + count] for values in self))
+
 
 class State(NamedTuple):
     """What a step changes, besides the HARQ processes."""
