@@ -186,4 +186,13 @@ CHECKS: dict[str, _Check] = {
     "rank": _rank,
     "receiver": _receiver,
     "evm_percent": _real(0, 100),
+    "traffic": _choice("full_buffer", "ftp", "xr"),
+    "load_mbps": _optional(_real(1e-3, 1e4)),
+    "file_bytes": _whole(1, 10**10),
+    "delay_budget_ms": _real(0.01, 1e7),
+    "num_users": _whole(1, 64),
+    "scheduler": _choice("proportional_fair", "round_robin"),
+    "deployment": _optional(_choice("UMa", "UMi")),
+    "neighbour_load": _real(0, 1),
+    "neighbour_burst_slots": _mean_slots,
 }

@@ -25,6 +25,11 @@ class Stream(IntEnum):
     INTERFERENCE = 10
     TRACE_WINDOW = 11
     SCHEDULE = 12
+    DROP = 13
+    NEIGHBOURS = 14
+    # These derive from the episode's again.
+    USERS = 15
+    ARRIVALS = 16
 
 
 def derive(keys: Array, index: int | Array) -> Array:
@@ -35,6 +40,11 @@ def derive(keys: Array, index: int | Array) -> Array:
 def uniform(keys: Array, index: int | Array) -> Array:
     """One draw on [0, 1) for each key."""
     return (derive(keys, index) >> np.uint64(11)) * 2.0**-53
+
+
+def user_keys(keys: Array, users: Array) -> Array:
+    """What stands for an episode's key with each user of its cell. The first keeps that key."""
+    return np.where(users, derive(derive(keys, Stream.USERS), users), keys) if users.any() else keys
 
 
 def episode_keys(seeds: Array, episodes: int | Array) -> Array:

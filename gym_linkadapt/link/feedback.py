@@ -13,6 +13,8 @@ from gym_linkadapt.link.info import LinkInfo
 
 CQI_LEVELS = 16
 COUNT_SCALE = 4  # transmissions and ranks are shown divided by this
+QUEUE_SCALE = 40  # a queue is shown as log2(1 + bits) divided by this, and as 1 at most
+FULL_BUFFER_BITS = 2**QUEUE_SCALE - 1
 
 
 class Layout(NamedTuple):
@@ -28,6 +30,7 @@ class Layout(NamedTuple):
     resent: int
     rank: int
     special: int
+    queue: int
     stride: int
     size: int
 
@@ -36,17 +39,21 @@ def layout(link: LinkInfo) -> Layout:
     """The layout of this link's observations."""
     harq, special = link.max_transmissions > 1, link.special is not None
     skips = harq or link.has_idle_slots
-    return _layout(link.history_slots, skips, harq, len(link.ranks) > 1, special)
+    return _layout(link.history_slots, skips, harq, len(link.ranks) > 1, special, link.has_queues)
 
 
 @cache
-def _layout(history_slots: int, skips: bool, harq: bool, ranks: bool, special: bool) -> Layout:
+def _layout(
+    history_slots: int, skips: bool, harq: bool, ranks: bool, special: bool, queue: bool
+) -> Layout:
     present = np.array([skips, ranks, skips, harq, ranks])
     places = (1 + 2 * history_slots + present.cumsum()) * present
     stride = skips + harq + ranks
     size = 2 + skips + ranks + (2 + stride) * history_slots
     whole_size = size + special * (1 + history_slots)
-    return Layout._make([*places.tolist(), special * size, stride, whole_size])
+    return Layout._make(
+        [*places.tolist(), special * size, queue * whole_size, stride, whole_size + queue]
+    )
 
 
 def observation_size(link: LinkInfo) -> int:
@@ -74,6 +81,8 @@ class Feedback:
         reported_rank: The rank of the latest report; the lowest before any.
         special: This feedback is about a special slot, whose blocks are those of `link.special`.
         coming_special: The coming slot is one. Neither is set where special slots carry no data.
+        queued_bits: What waits as the coming slot begins, without the bits in flight. It is exact
+            up to a million, then within 1 in a million. A full buffer shows 2⁴⁰ − 1.
     """
 
     mcs: Ints
@@ -90,15 +99,14 @@ class Feedback:
     reported_rank: Ints = None  # type: ignore[assignment]
     special: Bools = None  # type: ignore[assignment]
     coming_special: Bools = None  # type: ignore[assignment]
+    queued_bits: Ints = None  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
-        if self.transmission is None:  # built by hand, from the first five fields
+        if self.queued_bits is None:  # built by hand, from the first few fields
             plain = _plain(self.mcs, self.ack, self.nack, 1)
             for name, value in (plain | {"bits": self.mcs * 0}).items():
-                object.__setattr__(self, name, value)
-        elif self.special is None:  # or from the first twelve
-            for name in ("special", "coming_special"):
-                object.__setattr__(self, name, self.ack & self.nack)
+                if getattr(self, name) is None:
+                    object.__setattr__(self, name, value)
 
     @property
     def heard(self) -> Bools:
@@ -149,6 +157,9 @@ class Feedback:
             more["coming_special"] = values[..., at.special] > 0
             more["special"] = values[..., at.special + 1 + slots_back] > 0
             place = place + more["special"] * (len(link.ranks) * link.table.num_mcs)
+        if at.queue:
+            queued = np.exp2(QUEUE_SCALE * values[..., at.queue].astype(float))
+            more["queued_bits"] = (queued - 0.5).astype(np.int64)
         if at.rank or at.special:
             tables = (kind.tables[rank] for kind in link.slot_kinds for rank in link.ranks)
             sizes_bits = np.concatenate([table.tbs_bits for table in tables])
@@ -163,7 +174,8 @@ def _whole(shown: Array, scale: int) -> Ints:
 
 def _plain(mcs: Ints, ack: Bools, nack: Bools, rank: int) -> dict[str, Any]:
     """The later fields, on a link that sends a new block of one rank in every slot."""
-    never, ranks = ack & nack, mcs * 0 + rank
+    never, zeros = ack & nack, mcs * np.int64(0)
+    ranks = zeros + rank
     return {
         "transmission": np.sign(mcs + (ack | nack)),
         "resent_ack": never,
@@ -173,4 +185,5 @@ def _plain(mcs: Ints, ack: Bools, nack: Bools, rank: int) -> dict[str, Any]:
         "reported_rank": ranks,
         "special": never,
         "coming_special": never,
+        "queued_bits": zeros + FULL_BUFFER_BITS,
     }

@@ -26,7 +26,7 @@ class LinkInfo:
         max_transmissions: Of one block; 1 is no HARQ.
         combining: `"ir"`, `"chase"` or `"none"`.
         bler_limit: The BLER of first transmissions that the agent must keep, if any.
-        has_idle_slots: TDD or other users take some slots.
+        has_idle_slots: TDD, other users or an empty queue leave the link out of some slots.
         ranks: The numbers of layers that may be sent, rising.
         chooses_rank: The action is (rank − 1) × `table.num_mcs` + MCS, not just the MCS.
         tables: `tables[rank]` is the table of each of `ranks`.
@@ -34,6 +34,8 @@ class LinkInfo:
             transmissions, all at the same SINR. Without combining, each is the first.
         special: Where TDD's special slots carry data, the link as it is in those: its `table`,
             `tables` and `harq_tables` have their smaller blocks. Otherwise None.
+        num_users: In the cell. Each is a link with these settings, and a row of the observation.
+        has_queues: Traffic is finite, and `Feedback.queued_bits` says how much of it waits.
     """
 
     table: LinkTable
@@ -55,6 +57,8 @@ class LinkInfo:
         default_factory=dict, hash=False, repr=False
     )
     special: "LinkInfo | None" = field(default=None, repr=False)
+    num_users: int = 1
+    has_queues: bool = False
 
     def __post_init__(self) -> None:
         # `table` rules, so that `dataclasses.replace(link, table=...)` stays consistent.

@@ -115,6 +115,16 @@ class Scenario:
     # Flaws of the two radios.
     receiver: str = "ideal"
     evm_percent: float = 0.0
+    # The cell: what its users fetch, who is served, and its neighbours.
+    traffic: str = "full_buffer"
+    load_mbps: float | None = None
+    file_bytes: int = 500_000
+    delay_budget_ms: float = 15.0
+    num_users: int = 1
+    scheduler: str = "proportional_fair"
+    deployment: str | None = None
+    neighbour_load: float = 0.5
+    neighbour_burst_slots: float = 100.0
 
     def __new__(cls, **settings: Any) -> Self:
         _checks.keywords("Scenario", settings, cls.__dataclass_fields__)
@@ -170,6 +180,11 @@ class Scenario:
         """The true maximum Doppler shift."""
         return (self.speed_kmh or 0.0) / 3.6 * self.carrier_hz / _LIGHT_SPEED_M_S
 
+    @property
+    def is_cell(self) -> bool:
+        """Slots go by who has something to send: there are several users, or finite traffic."""
+        return self.num_users > 1 or self.traffic != "full_buffer"
+
     @classmethod
     def from_id(cls, env_id: str, /, **settings: Any) -> "Scenario":
         """The scenario of a registered environment, with `settings` changed."""
@@ -186,11 +201,15 @@ def _presets() -> dict[str, dict[str, Any]]:
     nr |= {"speed_kmh": 10, "cqi_period_slots": 20}
     harq = nr | {"mcs_table": 2, "num_rx": 2, "max_transmissions": 4, "feedback_delay_slots": 4}
     harq |= {"tdd_pattern": "DDDSU", "bler_limit": 0.1}
+    cell = harq | {"num_prb": 106, "receiver": "estimated", "pilot_res_per_prb": 24}
+    cell |= {"evm_percent": 3, "special_slot_symbols": 10, "feedback_delay_slots": 8}
+    cell |= {"bler_limit": None, "num_users": 8, "deployment": "UMa", "episode_slots": 10_000}
     return presets | {
         TRACE_ID: {},
         "LinkAdapt-NR-v0": nr,
         "LinkAdapt-NR-HARQ-v0": harq,
         "LinkAdapt-NR-MIMO-v0": harq | {"num_tx": 4, "num_rx": 4, "rank": "agent", "snr_db": 15},
+        "LinkAdapt-NR-Cell-v0": cell | {"traffic": "ftp", "load_mbps": 4},
     }
 
 

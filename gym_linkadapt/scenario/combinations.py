@@ -14,6 +14,8 @@ from gym_linkadapt.standards.base import SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT
 if TYPE_CHECKING:
     from gym_linkadapt.scenario import Scenario
 
+_MOST_FILES_A_SLOT = 100
+
 
 def check(scenario: Scenario) -> None:
     """Refuse a scenario whose fields contradict each other."""
@@ -21,6 +23,22 @@ def check(scenario: Scenario) -> None:
     _check_combinations(scenario)
     _check_special_slots(scenario)
     _check_receiver(scenario)
+    _check_traffic(scenario)
+
+
+def _check_traffic(scenario: Scenario) -> None:
+    if scenario.traffic != "full_buffer" and scenario.load_mbps is None:
+        raise InputError(
+            f"traffic={scenario.traffic!r} needs the mean rate offered to each user: set "
+            "load_mbps, such as 8."
+        )
+    if scenario.traffic == "ftp":
+        slot_bytes = (scenario.load_mbps or 0) * 1e6 / 8 * allocation(scenario).slot_s
+        if slot_bytes > _MOST_FILES_A_SLOT * scenario.file_bytes:
+            raise InputError(
+                f"load_mbps={scenario.load_mbps:g} brings a user over {_MOST_FILES_A_SLOT} files a "
+                f"slot. Raise file_bytes to {math.ceil(slot_bytes / _MOST_FILES_A_SLOT)} or more."
+            )
 
 
 def _check_antennas(scenario: Scenario) -> None:

@@ -71,6 +71,13 @@ def _rules(s: Scenario) -> Iterator[tuple[bool, tuple[str, ...], str]]:
         ("special_slot_symbols",),
         "without a special slot. Set a tdd_pattern with an S, such as 'DDDSU'",
     )
+    yield s.traffic != "ftp", ("file_bytes",), "without files. Set traffic='ftp'"
+    yield (
+        s.traffic == "full_buffer",
+        ("load_mbps", "delay_budget_ms"),
+        "with a full buffer. Set traffic='ftp' or 'xr'",
+    )
+    yield s.num_users == 1, ("scheduler",), "with one user. Raise num_users"
     yield s.activity == 1, ("activity_burst_slots",), "at activity=1. Lower activity"
     yield (
         s.num_tx * s.num_rx == 1,

@@ -94,12 +94,16 @@ def link_info(scenario: Scenario) -> LinkInfo:
         max_transmissions=scenario.max_transmissions,
         combining=scenario.combining,
         bler_limit=scenario.bler_limit,
-        has_idle_slots=scenario.tdd_pattern is not None or scenario.activity < 1,
+        has_idle_slots=scenario.tdd_pattern is not None
+        or scenario.activity < 1
+        or scenario.is_cell,
         ranks=sent_ranks,
         chooses_rank=scenario.rank == "agent",
         tables={rank: tables[0] for rank, tables in curves.items()},
         harq_tables=curves,
         special=next(map(link_info, slot_kinds(scenario)[1:]), None),
+        num_users=scenario.num_users,
+        has_queues=scenario.traffic != "full_buffer",
     )
 
 

@@ -59,6 +59,8 @@ class Stretch(NamedTuple):
 class Channel:
     """The channel is a function of an episode's key and the slot, never of the actions.
 
+    Links come cell by cell, and those of a cell have the same episode.
+
     Attributes:
         profile: The taps' delays, and their powers without any line of sight.
         num_subbands: Of a trace; otherwise 1.
@@ -84,20 +86,25 @@ class Channel:
         moves = any(map(flaws.moves_in_a_slot, slot_kinds(scenario)))
         self.moments = moments(self.doppler) if moves else np.zeros(0)
 
-    def keys(self, episode_keys: Array) -> Array:
-        """The keys of what `channel_seed` fixes."""
+    def own_keys(self, episode_keys: Array, links: Ints) -> Array:
+        """From the keys of these links' cells to those of the links themselves."""
+        return _streams.user_keys(episode_keys, links % self._scenario.num_users)
+
+    def keys(self, episode_keys: Array, links: Ints | None = None) -> Array:
+        """The keys of what `channel_seed` fixes: these links' own, or else their cells'."""
         if (seed := self._scenario.channel_seed) is not None:
             episode_keys = _streams.episode_keys(np.full(episode_keys.size, seed, np.uint64), 0)
-        return _streams.derive(episode_keys, Stream.CHANNEL)
+        own = episode_keys if links is None else self.own_keys(episode_keys, links)
+        return _streams.derive(own, Stream.CHANNEL)
 
     def stretch(self, links: Ints, episode_keys: Array, first_slots: Ints, count: int) -> Stretch:
         """The next `count` slots of these links."""
-        keys = self.keys(episode_keys)
+        keys = self.keys(episode_keys, links)
         if self._replay:
             windows = _streams.uniform(keys, Stream.TRACE_WINDOW)
             snr_db = self._replay.snr_db(windows, first_slots, count)
         else:
-            snr_db = self._mean_snr_db(episode_keys)[:, None, None]
+            snr_db = self._mean_snr_db(self.own_keys(episode_keys, links))[:, None, None]
         for impairment in self._impairments:
             snr_db = snr_db + impairment.gain_db(links, keys, first_slots, count)[..., None]
         snr_db = snr_db.clip(-_MAX_SNR_DB, _MAX_SNR_DB)

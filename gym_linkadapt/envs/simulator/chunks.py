@@ -124,6 +124,7 @@ class Chunks:
         self, links: Ints, keys: Array, first_slots: Ints, row: int, count: int
     ) -> None:
         stretch = self.channel.stretch(links, keys, first_slots, count)
+        own_keys = self.channel.own_keys(keys, links)
         in_force: Ints = np.zeros((0, 0, reports.PRECODERS + 1), np.int16)
         is_ours: Bools = np.zeros((0, 0), bool)
         precoders: Ints = np.zeros((1, 1, 1), np.int16)
@@ -133,11 +134,11 @@ class Chunks:
             is_special = self.special_slots[slots % self.special_slots.size]
         # Precoders decide the SINRs, and a report speaks of a whole slot even in a special one.
         if self._reporter and (self._precodes or is_special.size):
-            in_force = self._reporter.in_force(links, keys, first_slots, stretch, None)
+            in_force = self._reporter.in_force(links, own_keys, first_slots, stretch, None)
             precoders = np.ascontiguousarray(in_force[..., reports.PRECODERS :])
         sinr_db, layer_sinrs = self._sinrs(stretch, precoders, is_special)
         if self._reporter and not in_force.size:
-            in_force = self._reporter.in_force(links, keys, first_slots, stretch, sinr_db)
+            in_force = self._reporter.in_force(links, own_keys, first_slots, stretch, sinr_db)
         unbiased_db = sinr_db
         if self._bias_db:  # before the equaliser and the mapping, neither of which is linear
             stretch = stretch._replace(snr_db=stretch.snr_db + self._bias_db)

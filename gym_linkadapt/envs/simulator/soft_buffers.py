@@ -75,7 +75,8 @@ class RealBlocks:
     def passed_crc(self, blocks: Sending) -> Bools:
         """Whether each block passed its CRC."""
         held, acks = self._chunks.held, np.zeros(blocks.links.size, bool)
-        keys = _streams.derive(blocks.episode_keys, Stream.BITS)
+        own_keys = self._chunks.channel.own_keys(blocks.episode_keys, blocks.links)
+        keys = _streams.derive(own_keys, Stream.BITS)
         payload_keys = _streams.derive(keys, blocks.first_slots)
         noise_keys = _streams.derive(keys, blocks.slots)
         for scheme in np.unique(blocks.schemes).tolist():
@@ -102,7 +103,7 @@ class RealBlocks:
             held[name][blocks.rows[own], blocks.links[own]] for name in ("taps", "snr_db")
         )
         if self._times.size:
-            keys = channel.keys(blocks.episode_keys[own])
+            keys = channel.keys(blocks.episode_keys[own], blocks.links[own])
             taps = channel.taps_at(keys, blocks.slots[own], 1, self._times)[:, 0]
             snr_db = snr_db[:, None]
         return channel.matrices(taps, snr_db)
