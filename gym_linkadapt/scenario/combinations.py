@@ -6,7 +6,7 @@ import math
 from typing import TYPE_CHECKING
 
 from gym_linkadapt._errors import InputError
-from gym_linkadapt.channels import tdl
+from gym_linkadapt.channels import drop, tdl
 from gym_linkadapt.link.table import LinkTable
 from gym_linkadapt.scenario.parts import allocation, cut_to, ranks, trace_replay
 from gym_linkadapt.standards.base import SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT
@@ -24,6 +24,35 @@ def check(scenario: Scenario) -> None:
     _check_special_slots(scenario)
     _check_receiver(scenario)
     _check_traffic(scenario)
+    _check_runs(scenario, "activity", "activity_burst_slots")
+    _check_deployment(scenario)
+
+
+def _check_runs(scenario: Scenario, share_name: str, run_name: str) -> None:
+    share, run_slots = getattr(scenario, share_name), getattr(scenario, run_name)
+    if run_slots and 0 < run_slots * (1 - share) < share - 1e-9:
+        raise InputError(
+            f"{share_name}={share:g} leaves gaps of under a slot between runs of {run_slots:g}. "
+            f"Raise {run_name} to at least {math.ceil(share / (1 - share) - 1e-9)}, or lower "
+            f"{share_name}."
+        )
+
+
+def _check_deployment(scenario: Scenario) -> None:
+    if not scenario.deployment:
+        return
+    if scenario.trace is not None:
+        raise InputError(
+            "deployment and trace each give the mean SNR. Set deployment=None, or drop the trace."
+        )
+    low_hz, high_hz = drop.CARRIERS_HZ
+    if not low_hz <= scenario.carrier_hz <= high_hz:
+        raise InputError(
+            f"deployment={scenario.deployment!r} has TR 38.901's losses, for {low_hz / 1e9:g} to "
+            f"{high_hz / 1e9:g} GHz, but carrier_hz={scenario.carrier_hz:g}. Change carrier_hz, "
+            "or set deployment=None and an snr_db."
+        )
+    _check_runs(scenario, "neighbour_load", "neighbour_burst_slots")
 
 
 def _check_traffic(scenario: Scenario) -> None:
@@ -85,13 +114,6 @@ def _check_combinations(scenario: Scenario) -> None:
         raise InputError(
             "The smallest block does not fit this allocation, so no MCS can be decoded. Raise "
             "num_prb or data_symbols, or lower pilot_res_per_prb."
-        )
-    burst_slots = scenario.activity_burst_slots
-    if burst_slots and 0 < burst_slots * (1 - scenario.activity) < scenario.activity - 1e-9:
-        raise InputError(
-            f"activity={scenario.activity:g} leaves gaps of under a slot between runs of "
-            f"{burst_slots:g}. Raise activity_burst_slots to at least "
-            f"{math.ceil(scenario.activity / (1 - scenario.activity) - 1e-9)}, or lower activity."
         )
     if scenario.channel == "AWGN" and scenario.rician_k_db is not None:
         raise InputError("rician_k_db needs a fading channel: set channel, such as 'PedA'.")

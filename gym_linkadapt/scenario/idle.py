@@ -24,8 +24,8 @@ _NEUTRAL = {
 def idle_fields(scenario: Scenario) -> dict[str, str]:
     """For each such field, the cause and the mend."""
     idle = {name: why for applies, names, why in _rules(scenario) if applies for name in names}
-    if scenario.bandwidth_mhz and scenario.standard == "nr":  # its PRBs depend on the carrier
-        idle.pop("carrier_hz", None)
+    if scenario.deployment or (scenario.bandwidth_mhz and scenario.standard == "nr"):
+        idle.pop("carrier_hz", None)  # the losses depend on it, and so do a bandwidth's PRBs
     return {
         n: why for n, why in idle.items() if getattr(scenario, n) not in (None, _NEUTRAL.get(n))
     }
@@ -34,7 +34,7 @@ def idle_fields(scenario: Scenario) -> dict[str, str]:
 def _rules(s: Scenario) -> Iterator[tuple[bool, tuple[str, ...], str]]:
     """Whether each rule applies, to which fields, and why. A later one's reason prevails."""
     is_still, has_trace = s.channel == "AWGN", s.trace is not None
-    has_bursts = bool(s.blockage_loss_db) or s.interference_inr_db is not None
+    has_bursts = bool(s.blockage_loss_db or s.deployment) or s.interference_inr_db is not None
     yield (
         s.max_transmissions == 1,
         ("combining", "harq_processes"),
@@ -50,6 +50,17 @@ def _rules(s: Scenario) -> Iterator[tuple[bool, tuple[str, ...], str]]:
         has_trace,
         ("snr_db",),
         "as the trace replaces snr_db. To shift a trace, give load_trace an offset_db",
+    )
+    yield bool(s.deployment), ("snr_db",), "as the drop replaces snr_db. Set deployment=None"
+    yield (
+        s.neighbour_load in (0, 1),
+        ("neighbour_burst_slots",),
+        "on neighbours that never or always send. Set neighbour_load between 0 and 1",
+    )
+    yield (
+        not s.deployment,
+        ("neighbour_load", "neighbour_burst_slots"),
+        "without neighbours. Set deployment='UMa' or 'UMi'",
     )
     yield (
         not s.shadowing_std_db,

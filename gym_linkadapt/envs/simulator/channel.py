@@ -17,6 +17,7 @@ from gym_linkadapt.channels.itpp_fading import ItppFading
 from gym_linkadapt.channels.jakes import JakesFading
 from gym_linkadapt.channels.mixing import add_ray, mixed
 from gym_linkadapt.channels.moving import moments
+from gym_linkadapt.channels.neighbours import Neighbours
 from gym_linkadapt.channels.profiles import DelayProfile, own_k_db, steering
 from gym_linkadapt.channels.tdl import LINE_OF_SIGHT_DOPPLER
 from gym_linkadapt.envs.simulator import flaws
@@ -81,6 +82,12 @@ class Channel:
         self.profile = self._fading.profile if self._fading else _FLAT
         self.width = self._pairs * (padded(len(self.profile.delays_ns)) if profile else 1)
         self._impairments = _impairments(scenario, num_links)
+        self._neighbours = None
+        if scenario.deployment:
+            bursts = scenario.neighbour_load, scenario.neighbour_burst_slots
+            self._neighbours = Neighbours(
+                scenario.deployment, scenario.carrier_hz, *bursts, num_links
+            )
         self._replay = trace_replay(scenario)
         self.num_subbands = self._replay.num_subbands if self._replay else 1
         moves = any(map(flaws.moves_in_a_slot, slot_kinds(scenario)))
@@ -103,6 +110,9 @@ class Channel:
         if self._replay:
             windows = _streams.uniform(keys, Stream.TRACE_WINDOW)
             snr_db = self._replay.snr_db(windows, first_slots, count)
+        elif self._neighbours:
+            cell_keys = self.keys(episode_keys)
+            snr_db = self._neighbours.sinr_db(links, keys, cell_keys, first_slots, count)[..., None]
         else:
             snr_db = self._mean_snr_db(self.own_keys(episode_keys, links))[:, None, None]
         for impairment in self._impairments:

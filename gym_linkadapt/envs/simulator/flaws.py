@@ -47,6 +47,7 @@ def true_profile(scenario: Scenario) -> DelayProfile:
 def _high_snr_linear(scenario: Scenario) -> float:
     """One that the decoder often meets at an antenna, as far as the transmitter's noise allows."""
     mean_db = scenario.trace.sinr_db if isinstance(scenario.trace, Trace) else scenario.snr_db
+    mean_db = _HIGHEST_USEFUL_DB if scenario.deployment else mean_db  # as users near the site have
     high_db = np.max(mean_db) + scenario.shadowing_std_db + max(scenario.sinr_bias_db, 0)
     noise = 10 ** (-min(high_db, _HIGHEST_USEFUL_DB) / 10)
     return float(1 / (noise + (scenario.evm_percent / 100) ** 2))
