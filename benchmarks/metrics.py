@@ -1,18 +1,29 @@
 """One agent's figures on one scenario."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Floats, Ints
 from gym_linkadapt.benchmarks import scores, stats
+from gym_linkadapt.benchmarks.packets import Packets, mean, percentile
 from gym_linkadapt.benchmarks.scores import Score
 from gym_linkadapt.benchmarks.stats import Estimate
 
 HARQ_SUMMARIES = ("residual_bler", "mean_delay_ms", "p99_delay_ms")
+CELL_SUMMARIES = (
+    "user_throughput_mbps",
+    "user_throughput_p5_mbps",
+    "mean_packet_delay_ms",
+    "p99_packet_delay_ms",
+    "on_time_share",
+    "slots_used",
+)
 MAX_TIME_BINS = 1000
 LIMIT_TOLERANCE = 1.1  # × bler_limit: room for an agent that aims at the limit itself
 
@@ -27,15 +38,26 @@ def time_bin_widths(episode_slots: int) -> Ints:
     return np.diff([*range(0, episode_slots, time_bin_slots(episode_slots)), episode_slots])
 
 
+def downlink_slots(fields: Mapping[str, Any]) -> int:
+    """In an episode of the scenario with these fields, those that can carry data."""
+    pattern, kinds = (
+        fields.get("tdd_pattern") or "D",
+        "DS" if fields.get("special_slot_symbols") else "D",
+    )
+    periods, rest = divmod(int(fields["episode_slots"]), len(pattern))
+    return sum(periods * pattern.count(kind) + pattern[:rest].count(kind) for kind in kinds)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result:
-    """One agent's episodes on one scenario.
+    """One agent's episodes on one scenario. In a cell, bits and blocks are those of all its users.
 
     Attributes:
         episode_bits: Bits delivered in each episode. With the same scenario and seed, all agents
             meet the same episodes in the same order, so these pair up.
         episode_nacks: Failed first transmissions in each episode, heard of by the agent or not.
-        episode_regret_bits: The oracle's expected bits less those of the MCS sent.
+        episode_regret_bits: The oracle's expected bits less those of the MCS sent. In a cell, the
+            bits that the oracle delivered less the agent's.
         episode_oracle_bits: The oracle's expected bits.
         throughput_curve_mbps, regret_curve_mbps: Means over episodes, along `curve_slots`.
         mcs_counts: How often each MCS was sent, retransmissions included.
@@ -48,6 +70,8 @@ class Result:
         episode_yardstick_bits: With combining, the expected bits of an oracle that also retransmits
             if that beats the oracle, or else the oracle's. None without, and in runs stored by
             1.1.0; the oracle is then the yardstick.
+        downlink_slots: In an episode.
+        packets, oracle_packets: In a cell, what the agent's and the oracle's packets met.
     """
 
     first_episode_seed: int
@@ -67,10 +91,17 @@ class Result:
     delay_counts: Mapping[int, int] | None = None
     rank_counts: Ints | None = None
     episode_yardstick_bits: Floats | None = None
+    downlink_slots: int | None = None
+    packets: Packets | None = None
+    oracle_packets: Packets | None = None
 
     @property
     def score(self) -> float:
-        """What agents rank by: the share of the yardstick × min(1, 1.1 × `bler_limit` ÷ `bler`)."""
+        """What agents rank by: the share of the yardstick × min(1, 1.1 × `bler_limit` ÷ `bler`).
+
+        That is a share of the throughput; with files, of `user_throughput_mbps`; and with XR, of
+        `on_time_share`.
+        """
         return paired_score(self).value
 
     @property
@@ -120,9 +151,45 @@ class Result:
     @property
     def p99_delay_ms(self) -> float:
         """The least delay within which 99 % of the delivered blocks arrived; NaN if none did."""
-        delays_ms, counts = self._delays_ms()
-        enough = 100 * counts.cumsum() >= 99 * counts.sum()
-        return float(delays_ms[enough][0]) if counts.any() else math.nan
+        return percentile(dict(zip(*self._delays_ms(), strict=True)), 99)
+
+    @property
+    def user_throughput_mbps(self) -> float:
+        """The mean over packets of their bits ÷ their delay; with full buffers, over users."""
+        met = self.packets
+        return mean(met.throughput_mbps, met.count) if met else self.throughput_mbps
+
+    @property
+    def user_throughput_p5_mbps(self) -> float:
+        """The 5th percentile of the same."""
+        return percentile(dict(zip(*self.user_throughput_distribution(), strict=True)), 5)
+
+    @property
+    def mean_packet_delay_ms(self) -> float:
+        """From arrival to the last bit, or else to the episode's end. NaN with full buffers."""
+        return mean(met.delay_ms, met.count) if (met := self._finite_packets) else math.nan
+
+    @property
+    def p99_packet_delay_ms(self) -> float:
+        """The 99th percentile of the same."""
+        return percentile(met.delay_ms_counts, 99) if (met := self._finite_packets) else math.nan
+
+    @property
+    def on_time_share(self) -> float:
+        """Of the packets whose `delay_budget_ms` ends within the episode. NaN with full buffers."""
+        return mean(met.on_time, met.judged) if (met := self._finite_packets) else math.nan
+
+    @property
+    def slots_used(self) -> float:
+        """The share of downlink slots that carried something."""
+        slots = self.episode_slots if self.downlink_slots is None else self.downlink_slots
+        return float(self.mcs_counts.sum() / max(slots * self.episode_bits.size, 1))
+
+    def user_throughput_distribution(self) -> tuple[Floats, Ints]:
+        """Rising values in Mbit/s, and how many packets, or users with a full buffer, had each."""
+        by_episode = Counter(self._mbps(self.episode_bits).tolist())
+        counts = self.packets.throughput_mbps_counts if self.packets else by_episode
+        return np.array(sorted(counts)), np.array([counts[n] for n in sorted(counts)], np.int64)
 
     @property
     def regret_mbps(self) -> float:
@@ -150,6 +217,10 @@ class Result:
             f"{self.oracle_fraction:.3f}, bler={self.bler:.3f}, score={self.score:.3f}, "
             f"episodes={self.episode_bits.size})"
         )
+
+    @property
+    def _finite_packets(self) -> Packets | None:
+        return self.packets if self.packets and self.packets.traffic != "full_buffer" else None
 
     def _mbps(self, episode_bits: Floats) -> Floats:
         return episode_bits / (self.episode_slots * self.slot_s * 1e6)
@@ -188,6 +259,8 @@ def oracle_retransmits(result: Result) -> bool:
 
 def yardstick_share(result: Result) -> Score:
     """The score before any BLER limit."""
+    if result.packets and result.oracle_packets:
+        return scores.share(result.packets.scored, result.oracle_packets.scored)
     return scores.share(result.episode_bits, yardstick_bits(result))
 
 

@@ -85,8 +85,9 @@ class Plan:
     def shards(self) -> Iterator[Shard]:
         """The same shards whatever runs them."""
         for name, scenario in self.scenarios.items():
-            for first in range(0, self.episodes, SHARD_EPISODES):
-                count = min(SHARD_EPISODES, self.episodes - first)
+            most = SHARD_EPISODES // scenario.num_users  # so as many links, and as much memory
+            for first in range(0, self.episodes, most):
+                count = min(most, self.episodes - first)
                 yield Shard(
                     name, scenario, first, episode_seed(first, self.seed, self.split), count
                 )

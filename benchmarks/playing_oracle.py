@@ -26,22 +26,27 @@ _BATCH_LINK_SLOTS = 2**13
 class Guess(NamedTuple):
     """A block's SINR over all its transmissions: from the mean to the current, less a margin."""
 
-    current_weight: float
-    margin_db: float
+    current_weight: float | Floats  # or (links, 1) each link's own
+    margin_db: float | Floats
 
 
-_STILL, _FADING = Guess(1, 0), (Guess(1, 0.5), Guess(0.5, 1), Guess(0, 1.5))
+GUESSES = Guess(1, 0), Guess(1, 0.5), Guess(0.5, 1), Guess(0, 1.5)
+
+
+def on_table(simulator: Simulator, seeds: Sequence[int]) -> Simulator:
+    """Any oracle reads the link table, also where agents meet real decoding."""
+    if simulator.scenario.phy == "table":
+        return simulator
+    return Simulator(resolve(simulator.scenario, {"phy": "table"}), len(seeds), keep_channel=True)
 
 
 def episode_bits(simulator: Simulator, seeds: Sequence[int], oracle_bits: Floats) -> Floats:
     """What it expects in each episode; `oracle_bits` where combining promises no more."""
-    if simulator.scenario.phy != "table":  # like the oracle, it reads the link table
-        on_table = resolve(simulator.scenario, {"phy": "table"})
-        simulator = Simulator(on_table, len(seeds), keep_channel=True)
+    simulator = on_table(simulator, seeds)
     rates = _Rates(simulator)
     if _promised_bits(simulator, seeds, rates) <= LEAST_GAIN * oracle_bits.sum():
         return oracle_bits
-    played = [_played_bits(simulator, seeds, rates, guess) for guess in (_STILL, *_FADING)]
+    played = [_played_bits(simulator, seeds, rates, guess) for guess in GUESSES]
     return np.asarray(np.max(played, axis=0))
 
 
@@ -56,20 +61,25 @@ def long_run_bits(link: LinkInfo, rank: int, sinr_db: Floats, feedback_loss: flo
     return np.asarray(link.tables[rank].tbs_bits * decoded[-1] / slots)
 
 
+def long_run_grid(link: LinkInfo, feedback_loss: float) -> tuple[Floats, Floats]:
+    """SINRs that span every curve, and (SINRs, schemes) `long_run_bits` at those."""
+    rows = [(kind, rank) for kind in link.slot_kinds for rank in link.ranks]
+    ends_db = [t.sinr_db[[0, -1]] for kind, rank in rows for t in kind.harq_tables[rank]]
+    grid_db = np.arange(np.min(ends_db), np.max(ends_db) + 1, GRID_STEP_DB)
+    return grid_db, np.hstack([long_run_bits(*row, grid_db, feedback_loss) for row in rows])
+
+
 class _Rates:
     """On a grid of SINRs, each group's scheme with the most `long_run_bits`, and those."""
 
     def __init__(self, simulator: Simulator) -> None:
         link, scenario, group_of = simulator.link, simulator.scenario, simulator.group_of
-        rows = [(kind, rank) for kind in link.slot_kinds for rank in link.ranks]
-        ends_db = [t.sinr_db[[0, -1]] for kind, rank in rows for t in kind.harq_tables[rank]]
-        self._grid_db = grid_db = np.arange(np.min(ends_db), np.max(ends_db) + 1, GRID_STEP_DB)
-        bits = np.hstack([long_run_bits(*row, grid_db, scenario.feedback_loss) for row in rows])
+        self._grid_db, bits = long_run_grid(link, scenario.feedback_loss)
         kind_of = np.arange(group_of.size) // (len(link.ranks) * link.table.num_mcs)
         self._groups, place_of = np.unique([kind_of, group_of], axis=1, return_inverse=True)
         members = [np.flatnonzero(place_of == place) for place in range(place_of.max() + 1)]
         self._schemes = np.array([own[bits[:, own].argmax(axis=1)] for own in members])
-        self._bits = bits[np.arange(grid_db.size), self._schemes].astype(np.float32)
+        self._bits = bits[np.arange(len(bits)), self._schemes].astype(np.float32)
         self._num_actions, self._heard = link.num_actions, 1 - scenario.feedback_loss
 
     def best(self, coming: Chunk, sinr_db: Floats) -> tuple[Ints, Floats]:
@@ -91,7 +101,7 @@ def _stretches(simulator: Simulator, seeds: Sequence[int]) -> Iterator[Chunk]:
     """Of the episodes from their start. The caller passes each before it asks for the next."""
     simulator.reset(seeds)
     while not simulator.any_ended:
-        yield simulator.peek(max(_BATCH_LINK_SLOTS // len(seeds), 1))
+        yield simulator.peek(max(_BATCH_LINK_SLOTS // simulator.num_links, 1))
 
 
 def _promised_bits(simulator: Simulator, seeds: Sequence[int], rates: _Rates) -> float:
@@ -103,19 +113,27 @@ def _promised_bits(simulator: Simulator, seeds: Sequence[int], rates: _Rates) ->
     return total
 
 
-def _played_bits(simulator: Simulator, seeds: Sequence[int], rates: _Rates, guess: Guess) -> Floats:
-    bits, expected = np.zeros(len(seeds)), simulator.outcomes["expected_bits"]
+def guessed(
+    simulator: Simulator, seeds: Sequence[int], guess: Guess
+) -> Iterator[tuple[Chunk, Floats]]:
+    """Stretches that the caller must pass, each with the guessed SINRs by group."""
     means, slots = [0.0, 0.0], [0, 0]  # each kind of slot has groups of its own
     for coming in _stretches(simulator, seeds):
         sinr_db = coming.sinr_db
-        if guess.current_weight < 1:
+        if np.min(guess.current_weight) < 1:
             sinrs = 10 ** (sinr_db / 10)
             for sinr, kind in zip(sinrs, coming.ahead["is_special"][:, 0].tolist(), strict=True):
                 slots[kind] += 1
                 means[kind] += (sinr - means[kind]) / min(slots[kind], _MEMORY_SLOTS)
                 sinr[:] = means[kind] + guess.current_weight * (sinr - means[kind])
             sinr_db = 10 * np.log10(sinrs + 1e-30)
-        for actions in rates.best(coming, sinr_db - guess.margin_db)[0]:
+        yield coming, sinr_db - guess.margin_db
+
+
+def _played_bits(simulator: Simulator, seeds: Sequence[int], rates: _Rates, guess: Guess) -> Floats:
+    bits, expected = np.zeros(len(seeds)), simulator.outcomes["expected_bits"]
+    for coming, sinr_db in guessed(simulator, seeds, guess):
+        for actions in rates.best(coming, sinr_db)[0]:
             simulator.step(actions)
             bits += expected
     return bits

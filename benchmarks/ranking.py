@@ -62,7 +62,12 @@ def cautions(run: Run) -> list[str]:
     lines = []
     for name, rows in run.results.items():
         blocks = rows[ORACLE].episode_blocks
-        if blocks is not None and not blocks.any():
+        if (packets := rows[ORACLE].packets) and not packets.scored.any():
+            lines.append(
+                f"On {name} even the oracle delivers no packet that counts, so every score is 0. "
+                "Raise episode_slots, or change load_mbps or delay_budget_ms."
+            )
+        elif blocks is not None and not blocks.any():
             lines.append(
                 f"On {name} the link never gets a slot, so its figures mean nothing. Raise "
                 "activity or episode_slots."

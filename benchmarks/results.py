@@ -123,9 +123,15 @@ def has_harq(run: Run, scenario: str) -> bool:
     return int(run.scenarios[scenario].get("max_transmissions", 1)) > 1
 
 
+def is_cell(fields: Mapping[str, Any]) -> bool:
+    """`Scenario.is_cell`, from the fields that a run stores."""
+    return (fields.get("num_users", 1), fields.get("traffic", "full_buffer")) != (1, "full_buffer")
+
+
 def combines(fields: Mapping[str, Any]) -> bool:
-    """Of a scenario. Without combining, no slot gives more than the oracle expects of it."""
-    return int(fields.get("max_transmissions", 1)) > 1 and fields.get("combining") != "none"
+    """A slot may give more than the `oracle` row expects of it. In a cell, that row retransmits."""
+    resends = int(fields.get("max_transmissions", 1)) > 1 and fields.get("combining") != "none"
+    return resends and not is_cell(fields)
 
 
 def distinct_failures(run: Run) -> list[Failure]:

@@ -11,15 +11,19 @@ from typing import Any
 import numpy as np
 
 from gym_linkadapt._errors import InputError, warn
+from gym_linkadapt._types import Floats
 from gym_linkadapt.benchmarks import ranking, traits
 from gym_linkadapt.benchmarks.metrics import (
+    CELL_SUMMARIES,
     HARQ_SUMMARIES,
     Result,
+    downlink_slots,
     oracle_retransmits,
     time_bin_widths,
     yardstick_share,
 )
-from gym_linkadapt.benchmarks.results import ORACLE, REFERENCES, Failure, Run, has_harq
+from gym_linkadapt.benchmarks.packets import DISTRIBUTIONS, SUMS, Packets
+from gym_linkadapt.benchmarks.results import ORACLE, REFERENCES, Failure, Run, has_harq, is_cell
 from gym_linkadapt.benchmarks.stats import Estimate
 
 FORMAT_VERSION = 3
@@ -67,8 +71,9 @@ def to_json(run: Run) -> str:
     # An older reader would get the BLER or the shares wrong only where the additions are used.
     every_result = [result for rows in run.results.values() for result in rows.values()]
     needs_2 = any(getattr(r, name) is not None for r in every_result for name in _ADDED_IN_2)
+    needs_3 = any(result.packets or oracle_retransmits(result) for result in every_result)
     document = {
-        "format_version": 3 if any(map(oracle_retransmits, every_result)) else 1 + needs_2,
+        "format_version": 3 if needs_3 else 1 + needs_2,
         **description(run),
         "overall": overall,
         "failures": [asdict(failure) for failure in run.failures],
@@ -93,9 +98,11 @@ def _stored(result: Result, with_harq: bool) -> dict[str, Any]:
             stored[name] = values.tolist()
     if result.bler_limit is not None:
         stored |= {"bler_limit": result.bler_limit, "keeps_limit": result.keeps_limit}
-    if with_harq:
-        for name in HARQ_SUMMARIES:
-            stored[name] = None if math.isnan(value := getattr(result, name)) else value
+    for name in (*HARQ_SUMMARIES * with_harq, *CELL_SUMMARIES * bool(result.packets)):
+        stored[name] = None if math.isnan(value := getattr(result, name)) else value
+    if packets := result.packets:
+        stored["packets"] = {name: getattr(packets, name).tolist() for name in SUMS}
+        stored["packets"] |= {name: [*getattr(packets, name).items()] for name in DISTRIBUTIONS}
     if result.delay_counts is not None:
         stored["delay_counts"] = sorted(result.delay_counts.items())
     return stored
@@ -169,14 +176,14 @@ def _result(
     slots = int(fields["episode_slots"])
     found: dict[str, Any] = {}
     optional = ["episode_blocks"] * ("episode_blocks" in oracle)
-    if is_agent and int(fields.get("max_transmissions", 1)) > 1:
+    if (is_agent or is_cell(fields)) and int(fields.get("max_transmissions", 1)) > 1:
         optional.append("episode_drops")
         found["delay_counts"] = {int(delay): int(count) for delay, count in row["delay_counts"]}
     for key in (*_ARRAYS, *optional, *[_YARDSTICK] * (_YARDSTICK in oracle)):
-        found[key] = values = np.array((oracle if key == _YARDSTICK else row)[key], float)
         size = protocol["episodes"] if key.startswith("episode_") else time_bin_widths(slots).size
-        if values.shape != (size,) or not np.isfinite(values).all():
-            raise ValueError(f"{key} must be {size} numbers")
+        found[key] = _numbers(oracle if key == _YARDSTICK else row, key, size)
+    for key, own in {"packets": row, "oracle_packets": oracle}.items() if is_cell(fields) else ():
+        found[key] = _packets(own["packets"], fields["traffic"], protocol["episodes"])
     for key in ("mcs_counts", *["rank_counts"] * ("rank_counts" in oracle)):
         found[key] = values = np.array(row[key], np.int64)
         if values.shape != (len(oracle[key]),) or not values.size or (values < 0).any():
@@ -189,5 +196,22 @@ def _result(
         episode_oracle_bits=np.array(oracle["episode_bits"], float),
         decision_time_s=float(row["decision_time_s"]),
         bler_limit=None if limit is None else float(limit),
+        downlink_slots=downlink_slots(fields),
         **found,
     )
+
+
+def _numbers(stored: dict[str, Any], key: str, size: int) -> Floats:
+    values = np.array(stored[key], float)
+    if values.shape != (size,) or not np.isfinite(values).all():
+        raise ValueError(f"{key} must be {size} numbers")
+    return values
+
+
+def _packets(stored: dict[str, Any], traffic: str, episodes: int) -> Packets:
+    found: dict[str, Any] = {key: _numbers(stored, key, episodes) for key in SUMS}
+    for key in DISTRIBUTIONS:
+        found[key] = {float(value): int(count) for value, count in stored[key]}
+        if sum(found[key].values()) != found["count"].sum():
+            raise ValueError(f"{key} must count each packet once")
+    return Packets(traffic=traffic, **found)

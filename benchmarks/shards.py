@@ -10,7 +10,7 @@ import numpy as np
 from gym_linkadapt._arguments import checked_actions
 from gym_linkadapt._errors import collected_warnings
 from gym_linkadapt.agents._learners.own_calls import UpdatesItself
-from gym_linkadapt.benchmarks import playing_oracle
+from gym_linkadapt.benchmarks import cell_oracle, playing_oracle
 from gym_linkadapt.benchmarks.loading.entrants import Entrant
 from gym_linkadapt.benchmarks.loading.generators import one_at_a_time, seeded_globals
 from gym_linkadapt.benchmarks.loading.networks import warning_of_training_mode
@@ -39,10 +39,14 @@ def run_shard(
     played: dict[str, Tally | Failure] = {}
     for name, entrant in entrants.items():
         simulator.reset(shard.seeds)
+        if entrant is None and shard.scenario.is_cell:
+            with collected_warnings():  # those of the table path are for agents
+                played[ORACLE] = cell_oracle.tally(simulator, shard.seeds)
+            continue
         if entrant is None:
             played[ORACLE] = tally = oracle_tally(simulator)
             if combines(vars(shard.scenario)):
-                with collected_warnings():  # those of the table path are for agents
+                with collected_warnings():
                     bits = playing_oracle.episode_bits(
                         simulator, shard.seeds, tally["episode_bits"]
                     )
@@ -61,19 +65,19 @@ def compile_kernels(scenario: Scenario, entrant: Entrant | None) -> None:
         if entrant is None:
             simulator = Simulator(scenario, 1, max_slots=2)
             simulator.reset([0])
-            simulator.step(np.zeros(1, np.int64))
+            simulator.step(np.zeros(simulator.num_links, np.int64))
             simulator.skip_ahead(1)
             return
         link = link_info(scenario)
         with started(entrant, scenario, link, [0], 0) as agent:
-            agent.act(np.zeros((1, observation_size(link)), np.float32))
+            agent.act(np.zeros((link.num_users, observation_size(link)), np.float32))
 
 
 @contextlib.contextmanager
 def started(
     entrant: Entrant, scenario: Scenario, link: LinkInfo, seeds: Sequence[int], agent_seed: int
 ) -> Iterator[Player]:
-    """The agent, ready for the episodes with these seeds, with the global generators seeded."""
+    """The agent, ready for each user of these seeds' episodes, with global generators seeded."""
     with contextlib.ExitStack() as stack:
         if not entrant.is_built_in:
             stack.enter_context(one_at_a_time)
@@ -87,7 +91,7 @@ def started(
 def _play(shard: Shard, simulator: Simulator, name: str, entrant: Entrant) -> Tally | Failure:
     agent: Player | None = None
     slot: int | None = None
-    shape, num_actions = (shard.episodes,), simulator.link.num_actions
+    shape, num_actions = (simulator.num_links,), simulator.link.num_actions
 
     def steps(agent: Player) -> Iterator[float]:
         nonlocal slot
@@ -117,7 +121,9 @@ def _play(shard: Shard, simulator: Simulator, name: str, entrant: Entrant) -> Ta
         return Failure(
             agent=name,
             scenario=shard.scenario_name,
-            episode=None if link is None else shard.first_episode + link,
+            episode=None
+            if link is None
+            else shard.first_episode + link // shard.scenario.num_users,
             slot=slot,
             message=own_traceback(error),
         )

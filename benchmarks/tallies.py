@@ -8,28 +8,38 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from gym_linkadapt._types import Array
-from gym_linkadapt.benchmarks.metrics import Result, time_bin_slots, time_bin_widths
+from gym_linkadapt.benchmarks.metrics import (
+    Result,
+    downlink_slots,
+    time_bin_slots,
+    time_bin_widths,
+    yardstick_share,
+)
+from gym_linkadapt.benchmarks.packets import Packets
 from gym_linkadapt.benchmarks.playing_oracle import LEAST_GAIN
 from gym_linkadapt.benchmarks.results import BEST_FIXED, ORACLE
 from gym_linkadapt.envs.simulator import Simulator
+from gym_linkadapt.envs.simulator.cell_records import Experience
+from gym_linkadapt.envs.simulator.cells import bin_values
 from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.scenario import Scenario, link_info
 
-# Arrays named episode_* have a row an episode, and `_DELAYS` has rows of (delay in slots, blocks).
-# The others are sums over the shard's episodes.
+# Arrays named episode_* have a row an episode, and those named counts_* rows of (a whole number,
+# how often it came). The others are sums over the shard's episodes.
 Tally: TypeAlias = dict[str, Array]
-_DELAYS = "delays"
+_DELAYS = "counts_delay_slots"
+FIXED = " of action "  # in a cell's oracle's tally, between the name of an array and an action
 RETRANSMITTING = "episode_retransmitting_bits"  # in the oracle's tally, from `playing_oracle`
 
 _BATCH_LINK_SLOTS = 2**13  # summed at once: small enough to stay in the processor's cache
 
 
 class _Sums:
-    """Adds stretches of consecutive slots up. Each array is (slots, links, ...)."""
+    """Adds stretches of consecutive slots up. Each array is (slots, episodes, ...)."""
 
     def __init__(self, simulator: Simulator) -> None:
         self.tally: dict[str, Any] = {}
-        self.batch_slots = min(max(_BATCH_LINK_SLOTS // simulator.num_links, 1), 1024)
+        self.batch_slots = min(max(_BATCH_LINK_SLOTS // simulator.num_cells, 1), 1024)
         self._link = simulator.link
         self._episode_slots = simulator.scenario.episode_slots
         self._num_bins = time_bin_widths(self._episode_slots).size
@@ -68,9 +78,9 @@ def _skips_slots(link: LinkInfo) -> bool:
 def agent_tally(simulator: Simulator, steps: Iterator[float]) -> Tally:
     """Sum an agent's steps, each of which yields the seconds that it took."""
     sums, total_s, link = _Sums(simulator), 0.0, simulator.link
-    outcomes = np.empty((sums.batch_slots, simulator.num_links), simulator.outcomes.dtype)
+    outcomes = np.empty((sums.batch_slots, simulator.num_cells), simulator.outcomes.dtype)
     # As bytes, since NumPy copies records field by field.
-    kept, latest = outcomes.view(np.uint8), simulator.outcomes.view(np.uint8)
+    kept, latest = outcomes.view(np.uint8), simulator.cell_outcomes.view(np.uint8)
     delays: Counter[int] = Counter()
     first_s = None
     while not simulator.any_ended:
@@ -98,7 +108,41 @@ def agent_tally(simulator: Simulator, steps: Iterator[float]) -> Tally:
         sums.tally[_DELAYS] = np.array(sorted(delays.items()), np.int64)
     if (slots := simulator.scenario.episode_slots) > 1:  # the first call may compile
         total_s = (total_s - (first_s or 0)) * slots / (slots - 1)
-    return sums.tally | {"seconds": np.array(total_s)}
+    return sums.tally | _packet_sums(simulator.experience()) | {"seconds": np.array(total_s)}
+
+
+def _packet_sums(experience: Experience | None) -> Tally:
+    if experience is None:
+        return {}
+    totals, sums = experience.totals, {}
+    for name, counts in zip(Experience._fields[1:], experience[1:], strict=True):
+        sums[f"counts_packet_{name}"] = np.column_stack([counts.nonzero()[0], counts[counts > 0]])
+    return sums | {f"episode_packet_{name}": totals[name] for name in totals.dtype.names or ()}
+
+
+def _packets(row: Tally, traffic: str, slot_s: float) -> Packets:
+    to_mbps, to_ms = 1e-6 / slot_s, 1e3 * slot_s
+
+    def distribution(name: str, scale: float) -> dict[float, int]:
+        counts = _counts(row[f"counts_packet_{name}"])
+        values = scale * bin_values(np.array(list(counts)))
+        return {float(f"{value:.5g}"): n for value, n in zip(values, counts.values(), strict=True)}
+
+    return Packets(
+        traffic=traffic,
+        count=row["episode_packet_count"],
+        throughput_mbps=row["episode_packet_bits_a_slot"] * to_mbps,
+        delay_ms=row["episode_packet_delay_slots"] * to_ms,
+        judged=row["episode_packet_judged"],
+        on_time=row["episode_packet_on_time"],
+        throughput_mbps_counts=distribution("bits_a_slot", to_mbps),
+        delay_ms_counts=distribution("delay_slots", to_ms),
+    )
+
+
+def scored(scenario: Scenario, row: Tally) -> Array:
+    """In each episode of a cell, what the score compares, in any unit."""
+    return _packets(row, scenario.traffic, slot_s=1).scored
 
 
 def oracle_tally(simulator: Simulator) -> Tally:
@@ -125,7 +169,7 @@ def joined(tallies: Sequence[Tally]) -> Tally:
     """One tally from those of consecutive shards."""
     return {
         name: np.concatenate([tally[name] for tally in tallies])
-        if name.startswith("episode_") or name == _DELAYS
+        if name.startswith(("episode_", "counts_"))
         else np.asarray(sum(tally[name] for tally in tallies))
         for name in tallies[0]
     }
@@ -140,7 +184,14 @@ def results(scenario: Scenario, first_seed: int, tallies: dict[str, Tally]) -> d
     if yardstick is not None and yardstick.sum() <= LEAST_GAIN * oracle["episode_bits"].sum():
         yardstick = oracle["episode_bits"]
 
+    def packets(row: Tally) -> Packets | None:
+        return _packets(row, scenario.traffic, link.slot_s) if scenario.is_cell else None
+
+    oracle_packets = packets(oracle)
+
     def result(row: Tally) -> Result:
+        if scenario.is_cell:  # where no slot has a regret of its own
+            row = row | _regrets(oracle, row)
         return Result(
             first_episode_seed=first_seed,
             episode_slots=slots,
@@ -152,38 +203,47 @@ def results(scenario: Scenario, first_seed: int, tallies: dict[str, Tally]) -> d
             throughput_curve_mbps=row["bits"] * to_mbps,
             regret_curve_mbps=row["regret_bits"] * to_mbps,
             mcs_counts=row["mcs_counts"],
-            decision_time_s=float(row["seconds"]) / (episodes * slots),
+            decision_time_s=float(row["seconds"]) / (episodes * slots * link.num_users),
             bler_limit=scenario.bler_limit,
             episode_blocks=row.get("episode_blocks"),
             episode_drops=row.get("episode_drops"),
-            delay_counts=_delay_counts(row[_DELAYS]) if _DELAYS in row else None,
+            delay_counts=_counts(row[_DELAYS]) if _DELAYS in row else None,
             rank_counts=row.get("rank_counts"),
             episode_yardstick_bits=yardstick,
+            downlink_slots=downlink_slots(vars(scenario)),
+            packets=packets(row),
+            oracle_packets=oracle_packets,
         )
 
     def reference(row: Tally) -> Result:
-        regrets = {
-            "episode_regret_bits": oracle["episode_bits"] - row["episode_bits"],
-            "regret_bits": oracle["bits"] - row["bits"],
-        }
-        return result(row | regrets | {"seconds": np.array(0.0)})
+        return result(row | _regrets(oracle, row) | {"seconds": np.array(0.0)})
 
     fixed = (reference(_fixed(oracle, link, slots, action)) for action in range(link.num_actions))
     return {name: result(row) for name, row in tallies.items() if name != ORACLE} | {
         ORACLE: reference(oracle),
-        BEST_FIXED: max(fixed, key=lambda each: (each.keeps_limit, each.episode_bits.sum())),
+        BEST_FIXED: max(fixed, key=lambda each: (each.keeps_limit, yardstick_share(each).value)),
     }
 
 
-def _delay_counts(rows: Array) -> dict[int, int]:
+def _regrets(oracle: Tally, row: Tally) -> Tally:
+    return {
+        f"{kind}regret_bits": oracle[f"{kind}bits"] - row[f"{kind}bits"]
+        for kind in ("episode_", "")
+    }
+
+
+def _counts(rows: Array) -> dict[int, int]:
     counts: Counter[int] = Counter()
-    for delay_slots, blocks in rows.tolist():
-        counts[delay_slots] += blocks
+    for value, count in rows.tolist():
+        counts[value] += count
     return dict(sorted((+counts).items()))
 
 
 def _fixed(oracle: Tally, link: LinkInfo, slots: int, action: int) -> Tally:
     """What to expect of one action, sent as a new block in each of the oracle's slots."""
+    suffix = f"{FIXED}{action}"
+    if played := {n.removesuffix(suffix): v for n, v in oracle.items() if n.endswith(suffix)}:
+        return played
     rank_index, mcs = divmod(action, link.table.num_mcs)
     bits, sent = oracle["episode_bits_by_action"][:, action], oracle["mcs_counts"].sum()
     if "episode_acks_by_action" in oracle:

@@ -6,7 +6,7 @@ import numpy as np
 
 from gym_linkadapt._errors import InputError, warn
 from gym_linkadapt._types import Array
-from gym_linkadapt.link.feedback import COUNT_SCALE, CQI_LEVELS, observation_size
+from gym_linkadapt.link.feedback import COUNT_SCALE, CQI_LEVELS, layout, observation_size
 from gym_linkadapt.link.info import LinkInfo
 
 SLOTS_TO_CHECK = 8
@@ -26,7 +26,7 @@ def is_raw(observations: Array, link: LinkInfo) -> bool:
         and (np.abs(mcs - mcs.round()) <= _MCS_TOLERANCE).all()
         and not (observations[..., 0] * CQI_LEVELS % 1).any()
         and not (observations[..., 3:end:2] % 1).any()
-        and not (observations[..., end:] * COUNT_SCALE % 1).any()
+        and not (observations[..., end : layout(link).queue or None] * COUNT_SCALE % 1).any()
     )
 
 

@@ -58,7 +58,7 @@ def start_player(
     Constructors and `reset` get those of `link`, `seed` and `num_envs` that they name.
     A player that raises `UpdatesItself` must be started again, with `is_taught=False`.
     """
-    num_envs, source = len(episode_seeds), with_training_environment(source)
+    num_envs, source = len(episode_seeds) * link.num_users, with_training_environment(source)
     make = partial(_maker(source, arguments, num_envs), link=link)
     agent = make(seed=seed)
     if networks.is_module(agent) and (inspect.isclass(source) or inspect.isfunction(source)):

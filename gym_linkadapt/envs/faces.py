@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from gymnasium import logger
-from gymnasium.spaces import Box, Discrete
+from gymnasium.spaces import Box, Discrete, MultiDiscrete
 
 from gym_linkadapt._compiled import borrowing_kernel
 from gym_linkadapt._compiled.numba_internals import for_types_of
@@ -25,7 +25,7 @@ _RECENT_SLOTS = {None: 0, "ansi": 1, "rgb_array": 120}
 def make_simulator(
     scenario: str | Scenario,
     settings: Mapping[str, Any],
-    num_links: int,
+    num_cells: int,
     render_mode: str | None,
     other_keywords: tuple[str, ...] = (),
     max_slots: int | None = None,
@@ -41,12 +41,27 @@ def make_simulator(
     if render_mode not in list(_RECENT_SLOTS):
         raise InputError(f"render_mode must be 'rgb_array', 'ansi' or None, got {render_mode!r}.")
     recent_slots = _RECENT_SLOTS[render_mode]
-    return Simulator(resolve(scenario, settings), num_links, recent_slots, max_slots=max_slots)
+    return Simulator(resolve(scenario, settings), num_cells, recent_slots, max_slots=max_slots)
 
 
 def spaces(link: LinkInfo) -> tuple[Any, Any]:
     """One link's observation and action spaces."""
     return Box(-1, 1, (observation_size(link),), np.float32), Discrete(link.num_actions)
+
+
+def cell_spaces(link: LinkInfo) -> tuple[Any, Any]:
+    """An environment's: those of its one link, or else with a row a user."""
+    if link.num_users == 1:
+        return spaces(link)
+    observations = Box(-1, 1, (link.num_users, observation_size(link)), np.float32)
+    return observations, MultiDiscrete([link.num_actions] * link.num_users)
+
+
+def by_cell(values: Array, simulator: Simulator) -> Array:
+    """From a row a link to a row a cell, with an axis for its users if it has several."""
+    if simulator.num_cells == simulator.num_links:
+        return values
+    return values.reshape(simulator.num_cells, -1, *values.shape[1:])
 
 
 def info_types(simulator: Simulator) -> dict[str, type]:
@@ -61,15 +76,21 @@ def info_types(simulator: Simulator) -> dict[str, type]:
     return kinds
 
 
-def info_columns(outcomes: Array, kinds: Mapping[str, type]) -> tuple[Floats, dict[str, Array]]:
-    """The rewards, and a fresh array for each of `info_types`."""
+def info_columns(
+    simulator: Simulator, kinds: Mapping[str, type]
+) -> tuple[Floats, dict[str, Array]]:
+    """The cells' rewards, and a fresh array `by_cell` for each of `info_types`."""
+    outcomes = simulator.outcomes
     ack, wholes, reals = _empty_columns(outcomes.size)
     _compiled_parting()(outcomes, ack, wholes, reals)
     columns: dict[str, Array] = {"ack": ack, "mcs": wholes[0], "bits": wholes[1]}
     columns |= {"sinr_db": reals[1], "expected_bits": reals[2], "oracle_bits": reals[3]}
     for key in list(kinds)[len(columns) :]:
         columns[key] = outcomes[key].astype(kinds[key])
-    return reals[0], columns
+    if simulator.num_cells == simulator.num_links:
+        return reals[0], columns
+    rewards = simulator.cell_outcomes["reward"].copy()
+    return rewards, {key: by_cell(values, simulator) for key, values in columns.items()}
 
 
 def _empty_columns(count: int) -> tuple[Bools, Ints, Floats]:
@@ -93,7 +114,8 @@ def _part_columns(outcomes: Array, ack: Bools, wholes: Ints, reals: Floats) -> N
 
 def blank_columns(simulator: Simulator) -> dict[str, Array]:
     """A step's info fields, all 0."""
-    return {key: np.zeros(simulator.num_links, kind) for key, kind in info_types(simulator).items()}
+    kinds = info_types(simulator).items()
+    return {key: by_cell(np.zeros(simulator.num_links, kind), simulator) for key, kind in kinds}
 
 
 def why_reset(simulator: Simulator) -> str:

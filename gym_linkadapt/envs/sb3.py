@@ -44,7 +44,7 @@ class LinkAdaptVecEnv(VecEnv):
         self._simulator, self._info_types = simulator, faces.info_types(simulator)
         self.scenario, self.link = simulator.scenario, simulator.link
         self.render_mode = render_mode
-        super().__init__(simulator.num_links, *faces.spaces(self.link))
+        super().__init__(simulator.num_cells, *faces.cell_spaces(self.link))
         self.metadata = dict(faces.METADATA)
         if seed is not None:
             self.seed(seed)
@@ -58,20 +58,24 @@ class LinkAdaptVecEnv(VecEnv):
         self._simulator.reset(self._seeds)
         self._reset_seeds()
         self._reset_options()
-        return self._simulator.observations.copy()
+        return self._observations()
 
     def step_async(self, actions: Array) -> None:
         """Check and hold an MCS for each link."""
         if self._simulator.any_ended:
             raise ResetNeeded(faces.why_reset(self._simulator))
-        self._mcs = checked_actions(actions, (self.num_envs,), self.link.num_actions)
+        shape = (self.num_envs, *(self.action_space.shape or ()))
+        self._mcs = checked_actions(actions, shape, self.link.num_actions).ravel()
 
     def step_wait(self) -> tuple[Floats, Floats, Bools, list[dict[str, Any]]]:
         """Send one block on each link. All episodes end together, and restart in the same step."""
         simulator = self._simulator
         simulator.step(self._mcs)
-        ended, rewards = simulator.any_ended, simulator.outcomes["reward"].astype(np.float32)
-        lists = [(key, simulator.outcomes[key].tolist()) for key in self._info_types]
+        ended, rewards = simulator.any_ended, simulator.cell_outcomes["reward"].astype(np.float32)
+        if self.link.num_users == 1:
+            lists = [(key, simulator.outcomes[key].tolist()) for key in self._info_types]
+        else:
+            lists = list(faces.info_columns(simulator, self._info_types)[1].items())
         # A literal builds these twice as fast as dict(zip(names, row)).
         infos = [
             {
@@ -91,11 +95,11 @@ class LinkAdaptVecEnv(VecEnv):
             for info, value in zip(infos, values, strict=True):
                 info[key] = value
         if ended:
-            for info, observation in zip(infos, simulator.observations.copy(), strict=True):
+            for info, observation in zip(infos, self._observations(), strict=True):
                 info["terminal_observation"] = observation
             simulator.reset()
         dones = np.full(self.num_envs, ended)
-        return simulator.observations.copy(), rewards, dones, infos
+        return self._observations(), rewards, dones, infos
 
     def get_images(self) -> list[Any]:
         """Each link's picture."""
@@ -131,6 +135,9 @@ class LinkAdaptVecEnv(VecEnv):
 
     def close(self) -> None:
         """There is nothing to release."""
+
+    def _observations(self) -> Floats:
+        return faces.by_cell(self._simulator.observations, self._simulator).copy()
 
     def _links(self, indices: Any) -> list[int]:
         return [range(self.num_envs)[index] for index in self._get_indices(indices)]

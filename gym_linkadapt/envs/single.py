@@ -1,4 +1,4 @@
-"""The Gymnasium environment for one link."""
+"""The Gymnasium environment for one link, or one cell."""
 
 import struct
 from typing import Any
@@ -21,7 +21,7 @@ _unpack_outcome = struct.Struct(
 ).unpack_from
 
 
-class LinkAdaptEnv(gym.Env[Floats, int]):
+class LinkAdaptEnv(gym.Env[Floats, Any]):
     """Each slot, pick a modulation and coding scheme (MCS) and hear an ACK or a NACK.
 
     ## Action space
@@ -36,6 +36,10 @@ class LinkAdaptEnv(gym.Env[Floats, int]):
     ## Reward
     The bits first decoded in this slot ÷ the largest block size, less `nack_penalty` where a first
     transmission failed.
+
+    ## Several users
+    The observation has a row a user, and the action and each value of `info` an entry a user. At
+    most one user `decides`. The reward is the cell's, and counts no padding.
 
     ## Episode end
     Truncated after `episode_slots`; never terminated.
@@ -60,9 +64,9 @@ class LinkAdaptEnv(gym.Env[Floats, int]):
         self._reset_info = _checks.flag("reset_info", reset_info)
         self._info_types = faces.info_types(self._simulator)
         self.scenario, self.link = self._simulator.scenario, self._simulator.link
-        self.observation_space, self.action_space = faces.spaces(self.link)
+        self.observation_space, self.action_space = faces.cell_spaces(self.link)
         self.render_mode = render_mode
-        self._num_actions = self.link.num_actions
+        self._num_actions, self._has_users = self.link.num_actions, self.link.num_users > 1
         self._action = np.zeros(1, np.int64)
 
     def reset(
@@ -75,13 +79,25 @@ class LinkAdaptEnv(gym.Env[Floats, int]):
             seed = int(self.np_random.integers(2**63))
         self._simulator.reset([seed])
         blank = faces.blank_columns(self._simulator) if self._reset_info else {}
-        return self._simulator.observations[0].copy(), {key: blank[key].item() for key in blank}
+        info = {key: zeros[0] if self._has_users else zeros.item() for key, zeros in blank.items()}
+        return faces.by_cell(self._simulator.observations, self._simulator)[0].copy(), info
 
     def step(self, action: Any) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         """Pass one slot, and send a block with this MCS if the slot takes a new one."""
         simulator = self._simulator
         if simulator.any_ended:
             raise ResetNeeded(faces.why_reset(simulator))
+        if self._has_users:
+            simulator.step(checked_actions(action, (simulator.num_links,), self._num_actions))
+            rewards, columns = faces.info_columns(simulator, self._info_types)
+            by_user = {key: values[0] for key, values in columns.items()}
+            return (
+                simulator.observations.copy(),
+                rewards.item(),
+                False,
+                simulator.any_ended,
+                by_user,
+            )
         if type(action) is _SAMPLED:
             action = int(action)
         if type(action) is not int or not 0 <= action < self._num_actions:

@@ -46,13 +46,14 @@ class LinkAdaptVectorEnv(VectorEnv[Floats, Array, Array]):
         self._simulator, self._info_types = simulator, faces.info_types(simulator)
         self._reset_info = _checks.flag("reset_info", reset_info)
         self.scenario, self.link = simulator.scenario, simulator.link
-        self.num_envs = simulator.num_links
+        self.num_envs = simulator.num_cells
         self.autoreset_mode = autoreset_mode
         self.metadata = self.metadata | {"autoreset_mode": autoreset_mode}
         self.render_mode = render_mode
-        self.single_observation_space, self.single_action_space = faces.spaces(self.link)
+        self.single_observation_space, self.single_action_space = faces.cell_spaces(self.link)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._actions_shape = (self.num_envs, *self.single_action_space.shape)
 
     def reset(
         self, *, seed: int | list[int | None] | None = None, options: dict[str, Any] | None = None
@@ -68,7 +69,7 @@ class LinkAdaptVectorEnv(VectorEnv[Floats, Array, Array]):
             super().reset(seed=seeds[0])
         self._simulator.reset(seeds, mask)
         infos = self._with_reset_infos({}, np.ones(self.num_envs, bool) if mask is None else mask)
-        return self._simulator.observations.copy(), infos
+        return self._observations().copy(), infos
 
     def step(self, actions: Array) -> tuple[Floats, Floats, Bools, Bools, dict[str, Any]]:
         """Send one block on each link."""
@@ -76,10 +77,10 @@ class LinkAdaptVectorEnv(VectorEnv[Floats, Array, Array]):
         next_step = self.autoreset_mode is AutoresetMode.NEXT_STEP
         if simulator.any_ended and not (next_step and simulator.started):
             raise ResetNeeded(faces.why_reset(simulator))
-        mcs = checked_actions(actions, (self.num_envs,), self.link.num_actions)
+        mcs = checked_actions(actions, self._actions_shape, self.link.num_actions).ravel()
         waiting = simulator.ended if simulator.any_ended else None
         simulator.step(mcs)
-        rewards, columns = faces.info_columns(simulator.outcomes, self._info_types)
+        rewards, columns = faces.info_columns(simulator, self._info_types)
         if waiting is None:
             infos = _unmasked(columns, self.num_envs)
         else:
@@ -91,12 +92,15 @@ class LinkAdaptVectorEnv(VectorEnv[Floats, Array, Array]):
             infos |= self._final_infos(columns, truncated)
             simulator.reset(mask=truncated)
         terminated = np.zeros(self.num_envs, bool)
-        return simulator.observations.copy(), rewards, terminated, truncated, infos
+        return self._observations().copy(), rewards, terminated, truncated, infos
 
     def render(self) -> tuple[Any, ...]:
         """Each link's picture or line."""
         links = range(self.num_envs)
         return tuple(faces.render(self._simulator, self.render_mode, link) for link in links)
+
+    def _observations(self) -> Floats:
+        return faces.by_cell(self._simulator.observations, self._simulator)
 
     def _with_reset_infos(self, infos: dict[str, Any], restarted: Bools) -> dict[str, Any]:
         """With `reset_info`, the zeros of links that were reset count as values."""
@@ -109,7 +113,7 @@ class LinkAdaptVectorEnv(VectorEnv[Floats, Array, Array]):
     def _final_infos(self, columns: dict[str, Array], ended: Bools) -> dict[str, Any]:
         observations = np.full(self.num_envs, None, object)
         for link in np.flatnonzero(ended):
-            observations[link] = self._simulator.observations[link].copy()
+            observations[link] = self._observations()[link].copy()
         return {
             "final_obs": observations,
             "_final_obs": ended.copy(),
@@ -122,7 +126,8 @@ def _masked(columns: dict[str, Array], mask: Bools) -> dict[str, Any]:
     """Gymnasium's batched info: zeros outside the mask, and the mask under `_name`."""
     infos = {}
     for name, values in columns.items() if mask.any() else ():
-        infos[name], infos[f"_{name}"] = np.where(mask, values, values.dtype.type(0)), mask.copy()
+        infos[name], infos[f"_{name}"] = values.copy(), mask.copy()
+        infos[name][~mask] = 0
     return infos
 
 

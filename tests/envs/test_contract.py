@@ -1,6 +1,7 @@
 """What holds for every registered id."""
 
 import copy
+import itertools
 import pickle
 import random
 import subprocess
@@ -15,27 +16,50 @@ from gym_linkadapt import Trace
 from gym_linkadapt.scenario import PRESETS
 
 pytestmark = pytest.mark.filterwarnings("error")
+CELL = "LinkAdapt-NR-Cell-v0"
 ACTIONS = {"LinkAdapt-NR-HARQ-v0": 28, "LinkAdapt-NR-MIMO-v0": 4 * 28}
 
 
 @pytest.fixture(params=PRESETS)
 def env(request):
     trace = Trace(np.arange(50) / 10, 10 + 5 * np.sin(np.arange(50)))
-    return gym.make(request.param, **{"trace": trace} if "Trace" in request.param else {})
+    settings = {"LinkAdapt-Trace-v0": {"trace": trace}, CELL: {"episode_slots": 1000}}
+    return gym.make(request.param, **settings.get(request.param, {}))
 
 
 def play(env, slots, mcs=12):
-    return [env.step(mcs) for _ in range(slots)]
+    action = np.full(env.action_space.shape, mcs) if env.action_space.shape else mcs
+    return [env.step(action) for _ in range(slots)]
 
 
 def test_passes_gymnasiums_checker(env):
     check_env(env.unwrapped)
 
 
+@pytest.mark.filterwarnings("ignore:Your observation  has an unconventional shape")  # a row a user
 def test_passes_the_checker_of_stable_baselines3(env):
     pytest.importorskip("stable_baselines3.common.env_checker").check_env(env)
 
 
+def test_a_cells_episode_has_a_row_a_user_fresh_objects_and_ends_by_truncation():
+    env = gym.make(CELL, episode_slots=1000)
+    assert env.action_space == gym.spaces.MultiDiscrete([28] * 8)
+    env.reset(seed=0)
+    steps = play(env, 1000)
+    assert [step[3] for step in steps] == [False] * 999 + [True]
+    assert sum(step[1] for step in steps) > 0
+    for (observation, reward, terminated, _, info), later in itertools.pairwise(steps):
+        assert observation in env.observation_space
+        assert terminated is False
+        assert type(reward) is float
+        assert reward == pytest.approx(info["bits"].sum() / env.unwrapped.link.table.tbs_bits.max())
+        assert not np.shares_memory(observation, later[0])
+        for key, values in info.items():
+            assert values.shape == (8,)
+            assert not np.shares_memory(values, later[4][key])
+
+
+@pytest.mark.parametrize("env", [name for name in PRESETS if name != CELL], indirect=True)
 def test_an_episode_has_plain_types_fresh_objects_and_ends_by_truncation(env):
     link = env.unwrapped.link
     assert env.action_space == gym.spaces.Discrete(ACTIONS.get(env.spec.id, 29))
@@ -68,7 +92,8 @@ def test_a_seed_fixes_the_episodes_and_an_unseeded_reset_moves_on(env):
         first = play(env, 60, mcs=18)
         env.reset()
         return [
-            [(s[4]["sinr_db"], s[4]["ack"]) for s in steps] for steps in (first, play(env, 60, 18))
+            [np.array([s[4]["sinr_db"], s[4]["ack"]]).tolist() for s in steps]
+            for steps in (first, play(env, 60, 18))
         ]
 
     assert two_episodes(3) == two_episodes(3)

@@ -1,8 +1,9 @@
-"""The one simulator behind every environment: it steps a batch of independent links.
+"""The one simulator behind every environment: it steps a batch of links, or of cells of them.
 
 `chunks` makes what does not depend on the actions, from `channel`, `front_end`, `reports` and
 `schedule`. `stages` then passes one slot at a time, on the arrays of `records` and `tables`.
-`definition` says the same in plain Python: read that first. `doubts` warns of loose results.
+`definition` says the same in plain Python: read that first. The modules named `cell*` add queues
+and a scheduler. `doubts` warns of loose results.
 """
 
 import copy
@@ -20,10 +21,11 @@ from gym_linkadapt._errors import InputError
 from gym_linkadapt._streams import Stream
 from gym_linkadapt._types import Array, Bools, Floats, Ints
 from gym_linkadapt.channels.jakes import SEGMENT_SLOTS
-from gym_linkadapt.envs.simulator import doubts, records, stages
+from gym_linkadapt.envs.simulator import cell_stages, cells, doubts, records, stages
+from gym_linkadapt.envs.simulator.cell_records import Experience
 from gym_linkadapt.envs.simulator.chunks import STRETCH_SLOTS, Chunks, Outlook
 from gym_linkadapt.envs.simulator.soft_buffers import ChaseBuffers, RealBlocks, Sending
-from gym_linkadapt.link.feedback import observation_size
+from gym_linkadapt.link.feedback import FULL_BUFFER_BITS, observation_size
 from gym_linkadapt.scenario import Scenario, link_info, slot_kinds
 
 MAX_LINKS = 100_000
@@ -47,11 +49,11 @@ class Recent(NamedTuple):
 
 
 class Simulator:
-    """Links that share a scenario. Callers check actions; see `_arguments.py`.
+    """Cells that share a scenario, mostly of one link each. Callers check the actions.
 
     Args:
         scenario: The settings.
-        num_links: The batch size.
+        num_cells: The batch size. Seeds and masks go by cell, and links come cell by cell.
         recent_slots: How many past slots `recent` returns.
         keep_channel: Hold whole episodes' channels where they fit in 400 MB, so that replaying the
             same seeds makes no channel again.
@@ -61,20 +63,22 @@ class Simulator:
         observations: (links, size) float32. Overwritten by each step, so copy it.
         outcomes: (links,) of `records.OUTCOME`, for the slot just sent. Overwritten too. A link
             whose episode had ended sends nothing and reads 0.
-        any_ended: Some link waits for a reset, as all do at first.
+        any_ended: Some cell waits for a reset, as all do at first.
     """
 
     def __init__(
         self,
         scenario: Scenario,
-        num_links: int,
+        num_cells: int,
         recent_slots: int = 0,
         keep_channel: bool = False,
         max_slots: int | None = None,
     ) -> None:
         require_compiler()
         self.scenario = scenario
-        self.num_links = count = _checks.whole("num_envs", num_links, 1, MAX_LINKS)
+        self._users = users = scenario.num_users
+        self.num_cells = _checks.whole("num_envs", num_cells, 1, MAX_LINKS // users)
+        self.num_links = count = self.num_cells * users
         self.link = link = link_info(scenario)
         self.end_slot = min(scenario.episode_slots, max_slots or scenario.episode_slots)
         self._recent_slots, self._keeps_channel = recent_slots, keep_channel
@@ -96,8 +100,10 @@ class Simulator:
         self.outcomes = np.zeros(count, records.OUTCOME)
         self._links = np.zeros(count, records.LINK)
         self._links["slot"], self._links["chunk_first_slot"] = self.end_slot, -1
-        self._seeds, self._episodes, self._keys = (np.zeros(count, np.uint64) for _ in range(3))
-        self._seeded = np.zeros(count, bool)
+        self._seeds, self._episodes = (np.zeros(self.num_cells, np.uint64) for _ in range(2))
+        self._seeded = np.zeros(self.num_cells, bool)
+        self._keys = np.zeros(count, np.uint64)  # of each link's episode
+        self._cells = cells.lay_out(scenario, link, self.num_cells) if scenario.is_cell else None
 
         # Each gives a field of `LINK` for the blocks that one kind of slot is about to carry.
         self._before_step: dict[tuple[int, str], Callable[[Sending], Array]] = {}
@@ -112,12 +118,21 @@ class Simulator:
 
     @property
     def ended(self) -> Bools:
-        """Which links wait for a reset."""
-        return np.asarray(self._links["slot"] >= self.end_slot)
+        """Which cells wait for a reset."""
+        return np.asarray(self._links["slot"][:: self._users] >= self.end_slot)
+
+    @property
+    def cell_outcomes(self) -> Array:
+        """(cells,) of `outcomes`, that of the user who sent."""
+        return self._cells.outcomes if self._cells else self.outcomes
+
+    def experience(self) -> Experience | None:
+        """What the packets met, once episodes that began together have ended; None but in cells."""
+        return cells.experience(self._cells, self.end_slot) if self._cells else None
 
     @property
     def started(self) -> bool:
-        """Every link has been reset once."""
+        """Every cell has been reset once."""
         return bool(self._seeded.all())
 
     @property
@@ -126,31 +141,36 @@ class Simulator:
         return self._chunks.tables.schemes["group"].astype(np.int64)
 
     def reset(self, seeds: Sequence[int | None] | None = None, mask: Bools | None = None) -> None:
-        """Start an episode on all links or those in `mask`: a seed's first, or else the next."""
-        chosen = np.arange(self.num_links) if mask is None else np.flatnonzero(mask)
+        """Start an episode on all cells or those in `mask`: a seed's first, or else the next."""
+        chosen = np.arange(self.num_cells) if mask is None else np.flatnonzero(mask)
         self._episodes[chosen] += np.uint64(1)
         if self._keeps_channel:  # for one agent after another
             self._watch.start()
         elif self._watch.is_on:
             if steps := self._unwatched_steps - self._steps_to_upkeep:  # an episode is cut short
                 self._watch.look(self._links, self._trail, steps)
-            if chosen.size == self.num_links:
+            if chosen.size == self.num_cells:
                 self._watch.end_episodes()
         if seeds is not None or not self.started:
-            self._apply_seeds(chosen, [None] * self.num_links if seeds is None else seeds)
-        keys = _streams.episode_keys(self._seeds[chosen], self._episodes[chosen])
-        self._links["chunk_first_slot"][chosen[keys != self._keys[chosen]]] = -1
-        self._keys[chosen] = keys
-        derived = _streams.derive(keys, np.array([[Stream.ACK], [Stream.FEEDBACK_LOSS]]))
-        self._links["ack_key"][chosen], self._links["loss_key"][chosen] = derived
-        self._links["slot"][chosen] = self._processes[chosen] = self.observations[chosen] = 0
-        self._enter_chunk(chosen)
+            self._apply_seeds(chosen, [None] * self.num_cells if seeds is None else seeds)
+        keys = _streams.episode_keys(self._seeds[chosen], self._episodes[chosen]).repeat(
+            self._users
+        )
+        links = (chosen[:, None] * self._users + np.arange(self._users)).ravel()
+        self._links["chunk_first_slot"][links[keys != self._keys[links]]] = -1
+        self._keys[links], own_keys = keys, self._chunks.channel.own_keys(keys, links)
+        derived = _streams.derive(own_keys, np.array([[Stream.ACK], [Stream.FEEDBACK_LOSS]]))
+        self._links["ack_key"][links], self._links["loss_key"][links] = derived
+        self._links["slot"][links] = self._processes[links] = self.observations[links] = 0
+        if self._cells:
+            cells.restart(self._cells, chosen, links, own_keys)
+        self._enter_chunk(links)
         self._schedule_upkeep()
 
     def step(self, actions: Ints) -> None:
         """Pass one slot. `actions` must be a contiguous int64 array of valid indices."""
         if self.any_ended:
-            self.outcomes[self.ended] = 0
+            self.outcomes[self.ended.repeat(self._users)] = 0
         if self._before_step:
             for (kind, field), find in self._before_step.items():
                 if (blocks := self._sending(actions, kind)).links.size:
@@ -174,6 +194,13 @@ class Simulator:
         first, count = self._rows()[0], min(max_slots, self._steps_to_upkeep)
         return self._chunks.chunk.rows(first, count)
 
+    def deciding(self) -> tuple[Ints, Ints]:
+        """The links whose action the coming slot takes, and their queues in bits."""
+        links = np.flatnonzero(self._links["transmission"] == 1)
+        if self._cells and self.link.has_queues:
+            return links, self._cells.users["queued_bits"][links]
+        return links, np.full(links.size, FULL_BUFFER_BITS)
+
     def skip(self, slots: int) -> None:
         """Pass, without sending, the slots that `peek` showed."""
         self._links["slot"] += slots
@@ -189,7 +216,7 @@ class Simulator:
 
     def recent(self, link: int) -> Recent:
         """The slots that this link passed last, for rendering."""
-        now = self._links["slot"][link] if self._seeded[link] else 0
+        now = self._links["slot"][link] if self._seeded[link // self._users] else 0
         slots = np.arange(max(now - self._recent_slots, 0), now)
         trail, schemes = self._trail[slots % len(self._trail), link], self._chunks.tables.schemes
         sent, best = schemes[trail["scheme"]], schemes[trail["best_scheme"]]
@@ -201,16 +228,20 @@ class Simulator:
     def _compiled_step(self) -> Callable[[Ints], None]:
         arguments = self._stage_arguments()
         step = partial(for_types_of(stages.step, *arguments, np.zeros(1, np.int64)), *arguments)
-        if not self.link.special:
+        if not (self.link.special or self._cells):
             return step
         shown = self._chunks.tables, self._chunks.special_slots, arguments[2]
-        show = for_types_of(stages.show_special_slots, *shown)
+        show = self.link.special and for_types_of(stages.show_special_slots, *shown)
+        step_cells = self._cells and for_types_of(cell_stages.step, *arguments, self._cells)
 
-        def step_and_show(actions: Ints) -> None:
+        def whole_step(actions: Ints) -> None:
             step(actions)
-            show(*shown)
+            if show:
+                show(*shown)
+            if step_cells and self._cells and step_cells(*arguments, self._cells):
+                self._cells = cells.with_more_room(self._cells)
 
-        return step_and_show
+        return whole_step
 
     def _stage_arguments(self) -> tuple[records.Tables, records.Chunk, records.State, Array | None]:
         state = records.State(self._links, self._trail, self.observations, self.outcomes)
@@ -259,7 +290,8 @@ class Simulator:
             )
 
     def _sending(self, actions: Ints, kind: int) -> Sending:
-        links = np.flatnonzero(~self.ended & (self._links["transmission"] > 0))
+        is_running = self._links["slot"] < self.end_slot
+        links = np.flatnonzero(is_running & (self._links["transmission"] > 0))
         ahead, rows = self._chunks.chunk.ahead, self._rows()
         links = links[ahead["is_special"][rows[links], links] == kind]
         state, rows = self._links[links], rows[links]
@@ -281,13 +313,13 @@ class Simulator:
         self._schedule_upkeep()
 
     def _apply_seeds(self, chosen: Ints, seeds: Sequence[int | None]) -> None:
-        for link in chosen.tolist():
-            seed = seeds[link]
-            if seed is None and self._seeded[link]:
+        for cell in chosen.tolist():
+            seed = seeds[cell]
+            if seed is None and self._seeded[cell]:
                 continue
             if seed is None or seed >= 2**64:  # fresh entropy, or a long seed folded
                 seed = int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0])
-            self._seeds[link], self._episodes[link], self._seeded[link] = seed, 0, True
+            self._seeds[cell], self._episodes[cell], self._seeded[cell] = seed, 0, True
 
     def _enter_chunk(self, chosen: Ints) -> None:
         """Make the channel from these links' current slots on, unless it is held already."""
@@ -302,14 +334,17 @@ class Simulator:
             stages.begin_slots(tables, chunk, state, processes, chosen)
             if self.link.special:
                 stages.show_special_slots(tables, self._chunks.special_slots, state)
+            if self._cells:
+                numbers = chosen[:: self._users] // self._users
+                cell_stages.begin_slots(tables, chunk, state, processes, self._cells, numbers)
 
     def _make_chunk(self, links: Ints, first_slots: Ints, count: int) -> None:
         self._chunks.make(links, self._keys[links], first_slots, count)
 
     def _schedule_upkeep(self) -> None:
         """Count the steps until a chunk or an episode ends, so that other steps check nothing."""
-        slots = self._links["slot"][~self.ended]
-        self.any_ended = slots.size < self.num_links
+        slots = self._links["slot"][:: self._users][~self.ended]
+        self.any_ended = slots.size < self.num_cells
         to_chunk_end = self._chunk_slots - slots % self._chunk_slots
         to_either = np.minimum(to_chunk_end, self.end_slot - slots)
         most_steps = doubts.WATCHED_SLOTS if self._watch.is_on else self._chunk_slots

@@ -10,12 +10,12 @@ class Copies(Simulator):
     """Link i repeats the original's link i mod its number of links, from slot 0. Only step it.
 
     Args:
-        original: Has `keep_channel`, and was last reset with a seed for each link.
+        original: Has `keep_channel`, and was last reset with a seed for each cell.
         count: How many copies.
     """
 
     def __init__(self, original: Simulator, count: int) -> None:
-        super().__init__(original.scenario, count * original.num_links)
+        super().__init__(original.scenario, count * original.num_cells)
         self._original = original
         self.reset(original._seeds.tolist() * count)
 

@@ -31,9 +31,9 @@ class Block:
 class PlainLink:
     """One episode. The channel, the reports and the luck are made ahead, whatever the actions."""
 
-    def __init__(self, scenario: Scenario, seed: int, episode: int = 0) -> None:
+    def __init__(self, scenario: Scenario, seed: int, episode: int = 0, user: int = 0) -> None:
         self.scenario, self.link = scenario, link_info(scenario)
-        self.ahead, self.slot = MadeAhead(scenario, seed, episode), 0
+        self.ahead, self.slot = MadeAhead(scenario, seed, episode, user), 0
         self.awaited: dict[int, Block] = {}  # by the slot in which it was sent
         self.to_resend: list[Block] = []
         self.feedback: dict[int, tuple[int, int, int, int]] = {}  # MCS, rank, transmission, heard

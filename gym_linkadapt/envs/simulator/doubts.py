@@ -124,7 +124,7 @@ class Watch:
     """Sums the bits that each doubt puts at stake, and warns once they pass 3 % of all."""
 
     def __init__(self, scenario: Scenario, chunks: Chunks) -> None:
-        self._chunks, self._doubts = chunks, doubts_of(scenario)
+        self._chunks, self._doubts, self._is_cell = chunks, doubts_of(scenario), scenario.is_cell
         self.start()
 
     def start(self) -> None:
@@ -149,7 +149,8 @@ class Watch:
         is_new = sent["transmission"] == 1
         bits = schemes["bits"][scheme] * (sent["ack"] & (sent["transmission"] > 0))
         self._blocks += int(np.count_nonzero(sent["transmission"]))
-        self._bits += bits.sum(), chunk.ahead["oracle_bits"][rows, link].sum() / 2
+        is_own = sent["transmission"] > 0 if self._is_cell else True
+        self._bits += bits.sum(), chunk.ahead["oracle_bits"][rows, link].sum(where=is_own) / 2
 
         start_db = self._chunks.tables.settings["grid_start_db"]
         cells = (chunk.sinr_db[rows, link, schemes["group"][scheme]] - start_db) / GRID_STEP_DB

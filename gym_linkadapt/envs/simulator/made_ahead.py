@@ -8,7 +8,9 @@ from gym_linkadapt import _streams
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._streams import Stream
 from gym_linkadapt.channels.code_blocks import CodeBlockMiesm
-from gym_linkadapt.envs.simulator import shortfall
+from gym_linkadapt.envs.simulator import cells, shortfall
+from gym_linkadapt.envs.simulator.cell_records import PACKET
+from gym_linkadapt.envs.simulator.cell_stages import next_packet
 from gym_linkadapt.envs.simulator.chunks import Chunks
 from gym_linkadapt.link.chase import chase_sinr
 from gym_linkadapt.link.information import information_deficit
@@ -16,7 +18,9 @@ from gym_linkadapt.scenario import Scenario, allocation, link_info
 
 
 class MadeAhead:
-    """The episode of `env.reset(seed=seed)`, or a later one. Lists go one slot past the end.
+    """A user's episode of `env.reset(seed=seed)`, or a later one.
+
+    Lists go one slot past the end.
 
     Attributes:
         is_ours: Neither TDD nor other users take the slot.
@@ -26,7 +30,7 @@ class MadeAhead:
         is_feedback_lost: That of this slot's transmission.
     """
 
-    def __init__(self, scenario: Scenario, seed: int, episode: int = 0) -> None:
+    def __init__(self, scenario: Scenario, seed: int, episode: int = 0, user: int = 0) -> None:
         if scenario.phy != "table":
             raise InputError("The plain definition reads curves, not real CRCs. Set phy='table'.")
         self._scenario, self._link = scenario, link_info(scenario)
@@ -34,9 +38,11 @@ class MadeAhead:
             _streams.episode_keys(np.array([seed], np.uint64), episode),
             scenario.episode_slots + 1,
         )
-        self._chunks = Chunks(scenario, self._link, 1, scenario.episode_slots)
-        self._chunks.allocate(count)
-        self._chunks.make(np.zeros(1, np.int64), key, np.zeros(1, np.int64), count)
+        self._chunks = chunks = Chunks(scenario, self._link, scenario.num_users, count - 1)
+        chunks.allocate(count)
+        chunks.make(np.array([user]), key, np.zeros(1, np.int64), count)
+        chunks.held = {name: values[:, user : user + 1] for name, values in chunks.held.items()}
+        self._key = key = chunks.channel.own_keys(key, np.array([user]))
         ahead = self._chunks.chunk.ahead[:, 0]
         self.is_ours: list[bool] = ahead["is_ours"].tolist()
         self.is_special: list[bool] = ahead["is_special"].tolist()
@@ -48,6 +54,16 @@ class MadeAhead:
         )
         self.luck: list[float] = luck.tolist()
         self.is_feedback_lost: list[bool] = (loss < scenario.feedback_loss).tolist()
+
+    def packets(self) -> list[tuple[float, int]]:
+        """When each arrives, in slots, and its bits."""
+        rules, key = cells.rules(self._scenario, self._link)[0], cells.arrivals_keys(self._key)[0]
+        packet, found = np.zeros(1, PACKET)[0], list[tuple[float, int]]()
+        while self._link.has_queues and packet["arrival"] < self._scenario.episode_slots:
+            with np.errstate(over="ignore"):  # of the random numbers' hash
+                next_packet(rules, key, packet)
+            found.append((float(packet["arrival"]), int(packet["bits"])))
+        return found
 
     def unbiased_db(self, slot: int, rank: int, mcs: int) -> float:
         """The effective SINR without `sinr_bias_db`."""
