@@ -11,7 +11,6 @@ from gym_linkadapt import _streams
 from gym_linkadapt._types import Array, Bools, Floats
 
 NUM_SITES, NUM_SECTORS = 19, 57
-CARRIERS_HZ = 0.5e9, 100e9  # the range of the loss models
 NOISE_DBM = -174 + 10 * np.log10(20e6) + 9  # in 20 MHz, with the phone's noise figure
 
 

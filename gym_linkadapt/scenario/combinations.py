@@ -6,7 +6,7 @@ import math
 from typing import TYPE_CHECKING
 
 from gym_linkadapt._errors import InputError
-from gym_linkadapt.channels import drop, tdl
+from gym_linkadapt.channels import tdl
 from gym_linkadapt.link.table import LinkTable
 from gym_linkadapt.scenario.parts import allocation, cut_to, ranks, trace_replay
 from gym_linkadapt.standards.base import SUBCARRIERS_PER_PRB, SYMBOLS_PER_SLOT
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from gym_linkadapt.scenario import Scenario
 
 _MOST_FILES_A_SLOT = 100
+_DROP_CARRIERS_HZ = 0.5e9, 100e9  # the range of TR 38.901's loss models
 
 
 def check(scenario: Scenario) -> None:
@@ -45,7 +46,7 @@ def _check_deployment(scenario: Scenario) -> None:
         raise InputError(
             "deployment and trace each give the mean SNR. Set deployment=None, or drop the trace."
         )
-    low_hz, high_hz = drop.CARRIERS_HZ
+    low_hz, high_hz = _DROP_CARRIERS_HZ
     if not low_hz <= scenario.carrier_hz <= high_hz:
         raise InputError(
             f"deployment={scenario.deployment!r} has TR 38.901's losses, for {low_hz / 1e9:g} to "

@@ -1,5 +1,6 @@
 """What holds for every registered id."""
 
+import contextlib
 import copy
 import itertools
 import pickle
@@ -36,9 +37,11 @@ def test_passes_gymnasiums_checker(env):
     check_env(env.unwrapped)
 
 
-@pytest.mark.filterwarnings("ignore:Your observation  has an unconventional shape")  # a row a user
 def test_passes_the_checker_of_stable_baselines3(env):
-    pytest.importorskip("stable_baselines3.common.env_checker").check_env(env)
+    checker = pytest.importorskip("stable_baselines3.common.env_checker")
+    is_cell = env.spec.id == CELL  # whose row a user is neither a vector nor an image
+    with pytest.warns(match="unconventional shape") if is_cell else contextlib.nullcontext():
+        checker.check_env(env)
 
 
 def test_a_cells_episode_has_a_row_a_user_fresh_objects_and_ends_by_truncation():

@@ -19,6 +19,7 @@ EVERYTHING = {
     "blockage_loss_db": 10,
     "interference_inr_db": 5,
 }
+CELL = {"num_users": 3, "traffic": "ftp", "load_mbps": 1, "file_bytes": 300, "max_transmissions": 2}
 TRACE = Trace(np.arange(99) / 100, np.random.default_rng(0).uniform(0, 20, (99, 5)))
 
 
@@ -45,13 +46,16 @@ def assert_same(envs, method, make_arguments):
         (66, 280, {"episode_slots": 256, **EVERYTHING}),  # so many links take shorter chunks
         (3, 70, {"episode_slots": 30, "trace": TRACE, "num_prb": 15}),
         (3, 25, {"episode_slots": 10, "phy": "bit"}),
+        (3, 330, {"episode_slots": 150, **EVERYTHING, **CELL}),
+        (2, 25, {"episode_slots": 10, "phy": "bit", "reset_info": True, **CELL}),
+        (3, 70, {"episode_slots": 30, "trace": TRACE, "num_prb": 15, **CELL, "num_users": 1}),
     ],
 )
 def test_equals_sync_vector_env_step_for_step(mode, links, steps, fields):
     envs, rng = pair(links, mode, **fields), np.random.default_rng(0)
     assert_same(envs, "reset", lambda: {"seed": 5})
     for step in range(steps):
-        actions = rng.integers(29, size=links)
+        actions = rng.integers(29, size=envs[0].action_space.shape)
         truncated = assert_same(envs, "step", lambda a=actions: {"actions": a})[3]
         mask = truncated & (mode is AutoresetMode.DISABLED)
         mask[0] |= step == 3  # from here on, link 0 is out of step with the others
