@@ -10,7 +10,7 @@ from itertools import product
 
 import numpy as np
 
-from gym_linkadapt._types import Floats
+from gym_linkadapt._types import Floats, Ints
 from gym_linkadapt.benchmarks import playing_oracle, tallies
 from gym_linkadapt.benchmarks.playing_oracle import Guess
 from gym_linkadapt.benchmarks.tallies import Tally
@@ -43,7 +43,7 @@ def tally(simulator: Simulator, seeds: Sequence[int]) -> Tally:
     return whole
 
 
-def _ways(scenario: Scenario) -> list[tuple[float, ...]]:
+def _ways(scenario: Scenario) -> list[tuple[float | Floats, ...]]:
     """A margin for the first transmission in dB, then a `Guess` for all of a block's."""
     margins_db = (0, *_SAFETY_MARGINS_DB) if scenario.traffic != "full_buffer" else (0,)
     combines = scenario.max_transmissions > 1 and scenario.combining != "none"
@@ -62,9 +62,9 @@ class _Rates:
         self.sizes_bits = np.concatenate([table.tbs_bits for table in tables])
         self.start_db = grid_db[0]
 
-    def places(self, sinr_db: Floats) -> Floats:
+    def places(self, sinr_db: Floats) -> Ints:
         steps = (sinr_db - self.start_db) / GRID_STEP_DB + 0.5
-        return np.clip(steps, 0, len(self.once) - 1).astype(np.int32)
+        return np.asarray(np.clip(steps, 0, len(self.once) - 1), np.int32)
 
 
 def _oracle_steps(

@@ -45,7 +45,7 @@ def test_users_of_other_sectors_are_turned_and_shifted_onto_ours(monkeypatch):
 
 
 @pytest.mark.parametrize("deployment", drop.DEPLOYMENTS)
-@pytest.mark.parametrize("carrier_hz", drop.CARRIERS_HZ)
+@pytest.mark.parametrize("carrier_hz", [0.5e9, 100e9])
 def test_our_sector_is_the_strongest(deployment, carrier_hz):
     gains_db = drop.coupling_gains_db(keys_of(range(500)), deployment, carrier_hz)
     assert np.isfinite(gains_db).all()
