@@ -209,7 +209,7 @@ def _presets() -> dict[str, dict[str, Any]]:
         "LinkAdapt-NR-v0": nr,
         "LinkAdapt-NR-HARQ-v0": harq,
         "LinkAdapt-NR-MIMO-v0": harq | {"num_tx": 4, "num_rx": 4, "rank": "agent", "snr_db": 15},
-        "LinkAdapt-NR-Cell-v0": cell | {"traffic": "ftp", "load_mbps": 4},
+        "LinkAdapt-NR-Cell-v0": cell | {"traffic": "ftp", "load_mbps": 2},
     }
 
 

@@ -25,7 +25,9 @@ def test_each_scenario_has_a_tuned_olla_and_salad(name):
 
 @pytest.mark.parametrize("name", built_in_suites())
 def test_each_scenario_with_harq_has_a_limit(name):
-    assert all(s.bler_limit for s in load_suite(name).scenarios.values() if s.max_transmissions > 1)
+    """But for cells, where a retransmission's delay counts in the score itself."""
+    links = [s for s in load_suite(name).scenarios.values() if not s.is_cell]
+    assert all(s.bler_limit for s in links if s.max_transmissions > 1)
 
 
 def test_every_deployed_link_is_as_an_operator_runs_it():
@@ -46,7 +48,9 @@ def test_the_seed_draws_the_random_suite():
 def test_the_random_suite_varies_every_field_but_the_way_of_simulating():
     scenarios = [s for seed in (0, 1) for s in load_suite("random", seed).scenarios.values()]
     later = {"bandwidth_mhz", "special_slot_symbols", "receiver", "evm_percent"}
-    names = [field.name for field in dataclasses.fields(Scenario) if field.name not in later]
+    every = [field.name for field in dataclasses.fields(Scenario)]
+    later |= set(every[every.index("traffic") :])  # a seed's scenarios are as released
+    names = [name for name in every if name not in later]
     assert [n for n in names if len({getattr(s, n) for s in scenarios}) == 1] == ["phy", "fading"]
 
 
