@@ -29,6 +29,11 @@ def is_strict(link: LinkInfo, bler_target: float) -> bool:
     return link.bler_limit is not None or bler_target < _LEAST_PLAIN_TARGET
 
 
+def is_cell(link: LinkInfo) -> bool:
+    """Whether a link waits, for data or for its turn, and may hear no feedback for long."""
+    return link.has_queues or link.num_users > 1
+
+
 def safest_mcs(link: LinkInfo) -> int:
     """The one that needs the least SINR. In a user's table, that need not be the first."""
     return int(link.table.bler.sum(axis=0).argmin())

@@ -6,7 +6,12 @@ import numpy as np
 
 from gym_linkadapt import _checks
 from gym_linkadapt._types import Ints
-from gym_linkadapt.agents._shared.common import OUTAGE_COST_ACKS, check_bler_target, in_flight
+from gym_linkadapt.agents._shared.common import (
+    OUTAGE_COST_ACKS,
+    check_bler_target,
+    in_flight,
+    is_cell,
+)
 from gym_linkadapt.agents._shared.defaults import (
     SoftDefault,
     check_sinr_range,
@@ -137,6 +142,7 @@ class OLLA(Joinable):
             outage_cost_db=OUTAGE_COST_ACKS * up_db,
             first_offset_db=-reserve_db,
             has_threshold_rule=self.rule == "threshold",
+            may_idle=is_cell(link),
             has_floor=self.floor_drop_db is not None,
             floor_drop_db=self.floor_drop_db or 0,
         )

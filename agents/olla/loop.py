@@ -20,6 +20,9 @@ LOOP = np.dtype(
         *((name, "f8") for name in ("run_acks", "run_step_db", "floor_drop_db")),
         ("first_offset_db", "f8"),  # from the first report
         *((name, "?") for name in ("has_threshold_rule", "has_floor", "has_report", "had_outage")),
+        ("may_idle", "?"),
+        ("is_idle", "?"),  # it may, and no step has followed the latest report
+        ("offset_db", "f8"),  # from the latest report, before the range or the floor cut it
         ("outage_cost_db", "f8"),
         ("acknowledged_offset_db", "f8"),  # from the report, at the latest ACK
         ("steps", "i8"),
@@ -73,7 +76,7 @@ def follow(loops: Array, ranks: Array, heard: Heard, estimates_db: Floats) -> No
 
 @borrowing
 def _stepped(loop: Any, slow_db: float, nack: bool) -> float:
-    loop["steps"] += 1
+    loop["steps"], loop["is_idle"] = loop["steps"] + 1, False
     loop["acks_in_a_row"] = 0 if nack else loop["acks_in_a_row"] + 1
     target, steps = loop["bler_target"], loop["steps"]
     loop["fast_db"] += loop["fast_step_db"] * (target - nack)
@@ -96,8 +99,9 @@ def _stepped(loop: Any, slow_db: float, nack: bool) -> float:
 
 @borrowing
 def _with_report(loop: Any, slow_db: float, rank: Any, report_db: float) -> float:
-    offset_db = (slow_db - loop["reported_db"]) * loop["keep_offset"]
-    offset_db = offset_db if loop["has_report"] else loop["first_offset_db"]
+    offset_db = loop["offset_db"] if loop["is_idle"] else slow_db - loop["reported_db"]
+    offset_db = offset_db * loop["keep_offset"] if loop["has_report"] else loop["first_offset_db"]
+    loop["offset_db"], loop["is_idle"] = offset_db, loop["may_idle"]
     rank["reports"] += 1
     weight = max(loop["cqi_weight"], 1 / rank["reports"])  # at first, the plain mean
     rank["mean_report_db"] = mean_db = weight * report_db + (1 - weight) * rank["mean_report_db"]

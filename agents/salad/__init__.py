@@ -10,6 +10,7 @@ from gym_linkadapt.agents._shared.common import (
     OUTAGE_COST_ACKS,
     check_bler_target,
     in_flight,
+    is_cell,
     is_strict,
     safest_mcs,
 )
@@ -69,7 +70,7 @@ class SALAD(Joinable):
     _: KW_ONLY
     adaptive_rate: bool = False
 
-    by_link = ("sinr_estimate_db", "_loops", "_scores", "_outcomes", "_rows", "_adapts")
+    by_link = ("sinr_estimate_db", "_loops", "_scores", "_outcomes", "_rows", "_adapts", "_sends")
     adjustable = ("learning_rate", *_AS_GIVEN)
 
     def __post_init__(self) -> None:
@@ -103,6 +104,7 @@ class SALAD(Joinable):
             most_debt_nacks=late.reserve_nacks + late.most_owed_nacks if strict else np.inf,
         )
         self._rows: Ints = np.zeros(count, np.int64)
+        self._sends = np.ones(count, bool)
         self._scores = np.zeros((count, self.score_window), loop.SCORE)
         self._adapts = np.full(count, self.adaptive_rate)
         kept = adaptive_rate.WINDOW * self.adaptive_rate
@@ -114,9 +116,12 @@ class SALAD(Joinable):
     def learn(self, feedback: Feedback) -> None:
         estimate_db = np.full(self.num_envs, self.sinr_estimate_db, float)  # a copy
         informs = heard = feedback.heard
+        if is_cell(self.link):
+            self._sends = feedback.decides
         if self._ranks.count > 1:
             rows = np.minimum(self._ranks.reported(feedback), self._ranks.count - 1)
-            self._change_rank(estimate_db, rows)
+            # Each change rounds the estimate, and nothing would correct an idle link's.
+            self._change_rank(estimate_db, np.where(self._sends | heard, rows, self._rows))
             informs = heard & (self._ranks.sent(feedback) == self._rows)
         schemes, curves = self._rows * self._ranks.num_mcs + feedback.mcs, self._curves
         sent = curves.centres_db.take(schemes), curves.scales_db.take(schemes)
@@ -130,9 +135,11 @@ class SALAD(Joinable):
         self.sinr_estimate_db = estimate_db
 
     def select(self) -> Ints:
-        draws, mcs = self.rng.random(self._draws_a_slot), np.empty(self.num_envs, np.int64)
-        rows, estimate_db = self._for_each_link(self._rows, self.sinr_estimate_db)
-        loop.choose(self._loops, self._curves, rows, estimate_db, draws, mcs)
+        draws, mcs = self.rng.random(self._draws_a_slot), np.zeros(self.num_envs, np.int64)
+        sends, rows, estimate_db = self._for_each_link(
+            self._sends, self._rows, self.sinr_estimate_db
+        )
+        loop.choose(self._loops, self._curves, sends, rows, estimate_db, draws, mcs)
         return self._ranks.action(self._rows, mcs)
 
     def _change_rank(self, estimate_db: Floats, rows: Ints) -> None:

@@ -114,10 +114,18 @@ def _step_db(rate: float, predicted: float, nack: bool, scale_db: float) -> floa
 
 @borrowing_kernel
 def choose(
-    loops: Array, curves: Curves, rows: Ints, estimates_db: Floats, draws: Floats, mcs: Ints
+    loops: Array,
+    curves: Curves,
+    sends: Bools,
+    rows: Ints,
+    estimates_db: Floats,
+    draws: Floats,
+    mcs: Ints,
 ) -> None:
     """The largest block that meets the slot's target, or else the smallest."""
     for link in range(loops.size):
+        if not sends[link]:
+            continue
         loop, row, estimate_db = loops[link], rows[link], estimates_db[link]
         seems_low = loop["surprise"] > loop["score_threshold"] * math.sqrt(loop["variance"])
         probes = seems_low and draws[link % draws.size] < loop["probe_probability"]

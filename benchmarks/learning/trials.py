@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from gym_linkadapt._errors import collected_warnings
+from gym_linkadapt._errors import collected_warnings, warn
 from gym_linkadapt._files import write_atomically
 from gym_linkadapt.agents._shared.joinable import Joinable
 from gym_linkadapt.benchmarks import tallies
@@ -23,7 +23,7 @@ from gym_linkadapt.benchmarks.shards import WARNINGS, AgentError, run_shard
 from gym_linkadapt.benchmarks.tallies import Tally
 from gym_linkadapt.envs.simulator import Simulator
 from gym_linkadapt.envs.simulator.copies import Copies
-from gym_linkadapt.scenario import Scenario
+from gym_linkadapt.scenario import Scenario, resolve
 
 _MOST_LINKS = 4000  # side by side: more would no longer be faster
 _KEPT_CHANNELS = 4  # of up to 400 MB each
@@ -55,13 +55,18 @@ class Trials:
         out: Path | None = None,
         fresh: bool = False,
     ) -> None:
-        named = {"the scenario": scenario}
+        is_joinable = agent.is_built_in and issubclass(agent.source, Joinable)
+        self._joins = is_joinable and scenario.phy != "bit"  # its buffers are too large to repeat
+        # Such an agent reads only the newest feedback, and a history takes time to shift.
+        played = resolve(scenario, {"history_slots": 1}) if self._joins else scenario
+        named = {"the scenario": played}
         plan = Plan(
             suite="", scenarios=named, entrants={}, episodes=episodes, seed=seed, split="validation"
         )
         self._agent, self._shards = agent, list(plan.shards())
         self._simulators: dict[int, Simulator] = {}
         self._known: dict[str, Trial | None] = {}
+        self._has_warned = False
         key = [versions(), describe_scenario(scenario), episodes, seed, agent.description()]
         digest = hashlib.sha256(json.dumps(key).encode()).hexdigest()[:32]
         # An object without a digest cannot be told from another of its name.
@@ -119,17 +124,22 @@ class Trials:
         if not (simulator := self._simulators.get(shard.first_episode)):
             simulator = Simulator(shard.scenario, shard.episodes, keep_channel=True)
             simulator.reset(shard.seeds)
-            if len(self._simulators) < _KEPT_CHANNELS:
+            if has_room := len(self._simulators) < _KEPT_CHANNELS:
                 self._simulators[shard.first_episode] = simulator
+            if not (self._has_warned or (has_room and simulator.holds_whole_channel)):
+                self._has_warned = True
+                warn(
+                    "The channel is too large to keep, so it is made again and again, which is "
+                    "slow. Lower --episodes, or episode_slots with --set."
+                )
         return simulator
 
     def _tallies(self, shard: Shard, entrants: dict[str, Entrant]) -> dict[str, Tally | Failure]:
-        simulator, agent = self._simulator(shard), self._agent
-        is_joinable = agent.is_built_in and issubclass(agent.source, Joinable)
-        if not is_joinable or shard.scenario.phy == "bit":  # its buffers are too large to repeat
+        simulator = self._simulator(shard)
+        if not self._joins:
             played = run_shard(shard, entrants, simulator)
             return {key: _without_warnings(outcome) for key, outcome in played.items()}
-        keys, passes = list(entrants), -(-len(entrants) * shard.episodes // _MOST_LINKS)
+        keys, passes = list(entrants), -(-len(entrants) * simulator.num_links // _MOST_LINKS)
         together: dict[str, Tally | Failure] = {}
         for part in (keys[first::passes] for first in range(passes)):
             with collected_warnings():  # the leaderboard gives them
@@ -146,8 +156,8 @@ def _without_warnings(outcome: Tally | Failure) -> Tally | Failure:
 
 def _side_by_side(shard: Shard, original: Simulator, entrants: list[Entrant]) -> list[Tally]:
     """A tally for each. Only their arrays by episode are their own, and a score needs no others."""
-    count, link = shard.episodes, original.link
-    agents = [start_agent(e.source, e.arguments, link, count, shard.agent_seed) for e in entrants]
+    count, link, rows = shard.episodes, original.link, original.num_links
+    agents = [start_agent(e.source, e.arguments, link, rows, shard.agent_seed) for e in entrants]
     agent, simulator = agents[0].joined(agents), Copies(original, len(agents))
 
     def steps() -> Iterator[float]:
@@ -159,5 +169,5 @@ def _side_by_side(shard: Shard, original: Simulator, entrants: list[Entrant]) ->
     by_episode = [name for name in whole if name.startswith("episode_")]
     return [
         whole | {name: whole[name][first : first + count] for name in by_episode}
-        for first in range(0, simulator.num_links, count)
+        for first in range(0, simulator.num_cells, count)
     ]

@@ -59,7 +59,8 @@ def tune(
         episodes = _USUAL_SLOTS // scenario.episode_slots
         episodes = min(max(episodes, _FEWEST_EPISODES), _MOST_EPISODES)
     exact = Trials(player, scenario, episodes, seed, out, fresh)
-    few = min(max(episodes // _ROUGH_SHARE, _FEWEST_ROUGH_EPISODES), episodes)
+    fewest = _FEWEST_ROUGH_EPISODES // min(scenario.num_users, 2)  # a cell holds several links
+    few = min(max(episodes // _ROUGH_SHARE, fewest), episodes)
     rough = exact if few == episodes else Trials(player, scenario, few, seed, out, fresh)
     merits = partial(_merits, scenario.bler_limit)
     best = best_point(axes, partial(merits, rough, few / episodes), partial(merits, exact, 1))

@@ -136,6 +136,11 @@ class Simulator:
         return bool(self._seeded.all())
 
     @property
+    def holds_whole_channel(self) -> bool:
+        """The same seeds can be played again without making it again."""
+        return self._chunk_slots > self.end_slot
+
+    @property
     def group_of(self) -> Ints:
         """Each scheme's group; see `records`."""
         return self._chunks.tables.schemes["group"].astype(np.int64)
@@ -208,7 +213,7 @@ class Simulator:
 
     def kept_sinr_db(self) -> Floats:
         """(slots, links, schemes) effective SINRs that the decoder meets, under `keep_channel`."""
-        if self._chunk_slots <= self.end_slot:
+        if not self.holds_whole_channel:
             raise InputError("The channel is not kept whole. Use keep_channel, and fewer links.")
         ahead, sinr_db = (self._chunks.held[name][: self.end_slot] for name in ("ahead", "sinr_db"))
         by_kind = [sinr_db[..., each.mapping.group_of] for each in self._chunks.front_ends]

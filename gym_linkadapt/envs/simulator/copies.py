@@ -20,11 +20,11 @@ class Copies(Simulator):
         self.reset(original._seeds.tolist() * count)
 
     def _make_chunk(self, links: Ints, first_slots: Ints, count: int) -> None:
-        original, first = self._original, first_slots[0]
-        if original._chunk_slots <= self.end_slot:  # the channel was too large to keep
-            super()._make_chunk(links, first_slots, count)
-            return
-        for name, values in original._chunks.held.items():
+        held, first, own = self._original._chunks.held, first_slots[0], self._original.num_links
+        if not self._original.holds_whole_channel:  # then make it for the first copy
+            super()._make_chunk(links[:own], first_slots[:own], count)
+            held, first = {name: v[:, :own].copy() for name, v in self._chunks.held.items()}, 0
+        for name, values in held.items():
             # As bytes, since NumPy copies records field by field.
             kept = values[first : first + count].view(np.uint8).reshape(count, 1, -1)
             room = self._chunks.held[name][:count].view(np.uint8)

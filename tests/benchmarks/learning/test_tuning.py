@@ -22,6 +22,9 @@ from gym_linkadapt.envs import simulator
 WIDE = Axis(range(60), range(4, 9), 5)
 WITH_REPORTS = Scenario.from_id("LinkAdapt-VehB-CQI-v0", episode_slots=60, cqi_period_slots=7)
 MIMO = Scenario.from_id("LinkAdapt-NR-MIMO-v0", episode_slots=330, num_prb=6, snr_db=(0, 20))
+CELL = {"num_users": 3, "load_mbps": 2, "episode_slots": 300, "num_prb": 24, "receiver": "ideal"}
+FILES = Scenario.from_id("LinkAdapt-NR-Cell-v0", **CELL, file_bytes=5000, num_tx=2, rank="reported")
+FRAMES = Scenario.from_id("LinkAdapt-NR-Cell-v0", **CELL, traffic="xr")
 SMALL = ("--env", "LinkAdapt-AWGN-v0", "--set", "episode_slots=30", "--episodes", 2, "--workers", 1)
 BY_HAND = """
 class Steady:
@@ -106,6 +109,8 @@ def some_points(name, scenario, count):
         *((name, MIMO, 3) for name in ("olla", "salad")),
         ("olla", Scenario(channel="PedA", max_transmissions=2, combining="chase"), 2),
         ("lts", WITH_REPORTS, 3),
+        ("olla", FRAMES, 2),
+        ("salad", FILES, 2),
     ],
 )
 def test_a_points_score_is_the_harness_s(name, scenario, episodes, monkeypatch):
@@ -118,13 +123,15 @@ def test_a_points_score_is_the_harness_s(name, scenario, episodes, monkeypatch):
     assert len({trial.score for trial in played}) > 1
 
 
-def test_a_channel_that_is_too_large_to_keep_gives_the_same_scores(monkeypatch):
-    scenario, points = Scenario(channel="VehB", episode_slots=300), [{}, {"step_up_db": 1}]
+@pytest.mark.parametrize("scenario", [Scenario(channel="VehB", episode_slots=300), FILES])
+def test_a_channel_that_is_too_large_to_keep_says_so_and_scores_the_same(scenario, monkeypatch):
+    points = [{}, {"step_up_db": 1}]
     kept = Trials(entrant("olla"), scenario, 2, 0)(points)
     monkeypatch.setattr(simulator, "_MAX_KEPT_BYTES", 1)
     monkeypatch.setattr(simulator, "_USUAL_CHUNK_BYTES", 1)
-    # The oracle's bits are summed chunk by chunk.
-    np.testing.assert_allclose(Trials(entrant("olla"), scenario, 2, 0)(points), kept, rtol=1e-12)
+    with pytest.warns(UserWarning, match="too large to keep.*Lower --episodes"):
+        remade = Trials(entrant("olla"), scenario, 2, 0)(points)
+    np.testing.assert_allclose(remade, kept, rtol=1e-12)  # the oracle's bits are summed by chunk
 
 
 def test_a_point_that_keeps_the_limit_by_luck_loses_to_a_steady_one():
