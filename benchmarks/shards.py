@@ -3,7 +3,9 @@
 import contextlib
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -52,11 +54,22 @@ def run_shard(
                     )
                 tally[RETRANSMITTING] = bits
             continue
-        with collected_warnings() as said:
-            played[name] = outcome = _play(shard, simulator, name, entrant)
-        if said and not isinstance(outcome, Failure):
-            outcome[WARNINGS] = np.array(list(said))
+        play = partial(_play_with_warnings, shard, simulator, name, entrant)
+        try:
+            played[name] = entrant.guarded(play) if entrant.is_library else play()
+        except BrokenExecutor as error:
+            played[name] = Failure(agent=name, scenario=shard.scenario_name, message=str(error))
     return played
+
+
+def _play_with_warnings(
+    shard: Shard, simulator: Simulator, name: str, entrant: Entrant
+) -> Tally | Failure:
+    with collected_warnings() as said:
+        outcome = _play(shard, simulator, name, entrant)
+    if said and not isinstance(outcome, Failure):
+        outcome[WARNINGS] = np.array(list(said))
+    return outcome
 
 
 def compile_kernels(scenario: Scenario, entrant: Entrant | None) -> None:

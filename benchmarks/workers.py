@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import cloudpickle
 
 from gym_linkadapt._errors import InputError, MissingDependencyError, import_extra, warn
-from gym_linkadapt._processes import in_workers
+from gym_linkadapt._processes import WORKER_DIED, in_workers
 from gym_linkadapt.benchmarks.loading.entrants import Entrant
 from gym_linkadapt.benchmarks.plan import Shard, package_digest
 from gym_linkadapt.benchmarks.results import Failure
@@ -23,7 +23,6 @@ Entrants: TypeAlias = Mapping[str, Entrant | None]
 Task: TypeAlias = tuple[Shard, Entrants]
 Finished: TypeAlias = tuple[int, dict[str, Tally | Failure]]  # the task's index, and its outcomes
 
-_WORKER_DIED = "A worker died: its process crashed or exited, or memory ran out."
 _compiled_for: set[object] = set()  # agents' classes, and None for the simulator
 
 
@@ -46,9 +45,9 @@ def run_locally(tasks: Sequence[Task], workers: int) -> Generator[Finished, None
             try:
                 alone = {index: partial(run_shard, shard, {name: entrant})}
                 yield from in_workers(alone, 1, apart=True)
-            except BrokenExecutor:
+            except BrokenExecutor as error:
                 crashed.add((name, shard.scenario_name))
-                yield index, _died(shard, name, entrant)
+                yield index, _died(shard, name, entrant, str(error))
 
 
 def _share_compiling(shard: Shard, entrants: Entrants, workers: int) -> None:
@@ -61,10 +60,11 @@ def _share_compiling(shard: Shard, entrants: Entrants, workers: int) -> None:
 
 
 def _needs_own_process(tasks: Sequence[Task]) -> bool:
-    """Other threads, such as Optuna's, would draw from the generators that the agent is given."""
-    if threading.current_thread() is threading.main_thread():
-        return False
+    """An agent may crash. And other threads, such as Optuna's, would draw from its generators."""
     users = {id(e): e for _, named in tasks for e in named.values() if e and not e.is_built_in}
+    if threading.current_thread() is threading.main_thread():
+        is_wanted = any(each.is_apart for each in users.values())
+        return is_wanted and not any(each.is_live for each in users.values())
     try:
         cloudpickle.dumps(list(users.values()))
     except Exception:  # each object that cannot be pickled has an error of its own
@@ -76,10 +76,10 @@ def _needs_own_process(tasks: Sequence[Task]) -> bool:
     return bool(users)
 
 
-def _died(shard: Shard, name: str, entrant: Entrant | None) -> dict[str, Tally | Failure]:
+def _died(shard: Shard, name: str, entrant: Entrant | None, how: str) -> dict[str, Tally | Failure]:
     if entrant is None:
-        raise AgentError(_WORKER_DIED) from None
-    return {name: Failure(agent=name, scenario=shard.scenario_name, message=_WORKER_DIED)}
+        raise AgentError(how) from None
+    return {name: Failure(agent=name, scenario=shard.scenario_name, message=how)}
 
 
 def run_on_ray(tasks: Sequence[Task], address: str) -> Generator[Finished, None, None]:
@@ -117,7 +117,7 @@ def run_on_ray(tasks: Sequence[Task], address: str) -> Generator[Finished, None,
                     if len(entrants) > 1:
                         submit(index, {name: entrant})
                     else:
-                        yield index, _died(tasks[index][0], name, entrant)
+                        yield index, _died(tasks[index][0], name, entrant, WORKER_DIED)
     except ray.exceptions.RayError as error:
         cause = getattr(error, "cause", None)
         if isinstance(cause, InputError):

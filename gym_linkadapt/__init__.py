@@ -1,5 +1,7 @@
 """Gymnasium environments for link adaptation. Importing this package registers them."""
 
+from pathlib import Path as _Path
+
 from gym_linkadapt import _settings
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._registration import register_environments as _register_environments
@@ -26,9 +28,16 @@ __all__ = [
     "Trace",
     "Transition",
     "__version__",
+    "get_include",
     "load_link_table",
     "load_trace",
 ]
+
+
+def get_include() -> str:
+    """The folder of `linkadapt.h`, the header for agents in C and C++."""
+    return str(_Path(__file__).with_name("include"))
+
 
 _settings.FILE_READERS.update(_READERS)
 _register_environments()

@@ -4,21 +4,29 @@ The pools are joblib's own kind, used directly: `joblib.Parallel` falls back to 
 another `Parallel`, and hands large arrays over read-only.
 """
 
+import contextlib
+import ctypes
+import faulthandler
 import gc
 import multiprocessing
 import os
 import pickle
+import re
+import signal
 import sys
 import threading
 import time
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import BrokenExecutor, as_completed
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 from gym_linkadapt import _checks
 from gym_linkadapt._errors import InputError
+
+WORKER_DIED = "A worker died: its process crashed or exited, or memory ran out."
 
 _IDLE_S = 300  # after this, a worker without work ends
 _FEW_OBJECTS = 10_000  # Python itself freezes some
@@ -47,7 +55,7 @@ def in_workers(
     """Each call's key and value, as they finish. One worker means this process, unless `apart`.
 
     Raises:
-        concurrent.futures.BrokenExecutor: A worker died.
+        concurrent.futures.BrokenExecutor: A worker died. The message says how.
     """
     may_have_children = not multiprocessing.current_process().daemon
     if (workers == 1 and not apart) or not calls or not may_have_children:
@@ -64,14 +72,84 @@ def in_workers(
         for future in as_completed({pool.submit(_call, *item, *place) for item in calls.items()}):
             yield future.result()
     except BaseException as error:
+        with contextlib.suppress(AttributeError):  # the pool's thread trips over waiting calls
+            pool._work_ids.queue.clear()
         pool.shutdown(kill_workers=True)
         if isinstance(error, pickle.PicklingError):
             raise InputError(
                 "The agent cannot be pickled for other processes. Give it as a class or a spec, or "
                 "use workers=1."
             ) from error
+        if isinstance(error, BrokenExecutor):  # only its text has the exit code
+            code = re.search(r"\{\w+\((-?\d+)\)", str(error))
+            raise _death(int(code[1]) if code else None) from error
         raise
     idle.append(pool)
+
+
+def in_new_process(call: Callable[[], _Value]) -> _Value:
+    """Call it in a copy of this process, which then ends with all that it loaded or overwrote.
+
+    That takes milliseconds. Where there is no `fork`, a new worker takes seconds.
+
+    Raises:
+        concurrent.futures.BrokenExecutor: It died. The message says how.
+    """
+    if not hasattr(os, "fork"):
+        with _new_pool(1) as pool:
+            value: _Value = pool.submit(call).result()
+            return value
+    parent, (reading, writing) = os.getpid(), os.pipe()
+    ctypes.CDLL(None).fflush(None)  # or the copy would print it too
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of threads
+        child = os.fork()
+    if not child:
+        _answer(call, writing, parent)
+    try:
+        os.close(writing)
+        with os.fdopen(reading, "rb") as pipe:
+            value, error = pickle.load(pipe)
+    except (EOFError, pickle.UnpicklingError):
+        raise _death(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])) from None
+    except BaseException:
+        os.kill(child, signal.SIGKILL)
+        os.waitpid(child, 0)
+        raise
+    os.waitpid(child, 0)
+    if error:
+        raise error
+    return value
+
+
+def _answer(call: Callable[[], object], writing: int, parent: int) -> NoReturn:
+    try:
+        libc = ctypes.CDLL(None)
+        if hasattr(libc, "on_exit"):  # C's exit() must not reach the parent's own handlers
+            libc.on_exit(libc._exit, None)
+            libc.__cxa_atexit(libc.fflush, None, None)
+        faulthandler.disable()
+        gc.freeze()  # a collection would copy every page
+        _exit_with(parent)
+        answer: tuple[object, BaseException | None]
+        try:
+            answer = call(), None
+        except BaseException as error:
+            answer = None, error
+        libc.fflush(None)
+        with os.fdopen(writing, "wb") as pipe:
+            pickle.dump(answer, pipe)
+    finally:
+        os._exit(1)
+
+
+def _death(exit_code: int | None) -> BrokenExecutor:
+    if exit_code is None:
+        return BrokenExecutor(WORKER_DIED)
+    if exit_code >= 0:
+        return BrokenExecutor(f"A worker died: its process exited with code {exit_code}.")
+    name = {each.value: each.name for each in signal.Signals}.get(-exit_code, "a signal")
+    cause = "as when memory runs out" if name == "SIGKILL" else signal.strsignal(-exit_code)
+    return BrokenExecutor(f"A worker died: its process was ended by {name} ({cause}).")
 
 
 def _new_pool(workers: int) -> Any:

@@ -4,6 +4,7 @@ import io
 import sys
 import warnings
 from collections.abc import Callable, Sequence
+from concurrent.futures import BrokenExecutor
 from functools import partial
 from typing import Annotated, Any
 
@@ -77,6 +78,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
         with warnings.catch_warnings(), spelled_for("set"), announcing(partial(say, error=True)):
             warnings.showwarning = _show_warning
             app(arguments, prog_name="linkadapt")
-    except (InputError, MissingDependencyError, AgentError, OSError) as error:
+    except (InputError, MissingDependencyError, AgentError, BrokenExecutor, OSError) as error:
         say(f"Error: {error}", error=True)
-        sys.exit(1 if isinstance(error, AgentError | OSError) else 2)
+        sys.exit(2 if isinstance(error, InputError | MissingDependencyError) else 1)

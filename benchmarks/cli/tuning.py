@@ -3,7 +3,6 @@
 import contextlib
 import json
 import re
-from concurrent.futures import BrokenExecutor
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -21,7 +20,6 @@ from gym_linkadapt.benchmarks.loading.specs import entrant
 from gym_linkadapt.benchmarks.loading.syntax import split_spec
 from gym_linkadapt.benchmarks.reports import tables
 from gym_linkadapt.benchmarks.results import REFERENCES, Run
-from gym_linkadapt.benchmarks.shards import AgentError
 from gym_linkadapt.benchmarks.storage import out_folder
 from gym_linkadapt.benchmarks.suite import Suite, load_suite
 
@@ -99,14 +97,14 @@ def _search(spec: str, suite: Suite, workers: int, options: dict[str, Any]) -> N
     try:
         with (
             progress_bar(f"Tuning on {suite.name}") as update,
-            contextlib.closing(in_workers(calls, min(workers, len(calls)))) as finished,
+            contextlib.closing(
+                in_workers(calls, min(workers, len(calls)), agent.is_apart)
+            ) as finished,
         ):
             update(0, len(calls))
             for name, tuned in finished:
                 found[name] = tuned
                 update(len(found), len(calls))
-    except BrokenExecutor:
-        raise AgentError("A worker died: its process crashed, or memory ran out.") from None
     except KeyboardInterrupt:
         if options["out"]:
             say(f"Stopped. The same command goes on from {options['out']}.", error=True)

@@ -5,6 +5,8 @@ import importlib
 import re
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import BrokenExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -80,7 +82,7 @@ class Recording:
             storage.update_metadata(self._metadata())
             bits = 0
             for shard in self._shards():
-                episodes = self._play(shard, report)
+                episodes = self._play_guarded(shard, report)
                 bits += sum(int(episode.infos["bits"].sum()) for episode in episodes)
                 storage.update_episodes(episodes)
             self._check_free()
@@ -116,6 +118,18 @@ class Recording:
         for first in range(0, self._episodes, size):
             count = min(size, self._episodes - first)
             yield Shard(self._spec.id, self._scenario, first, self._first_seed + first, count)
+
+    def _play_guarded(self, shard: Shard, report: Callable[[int, int], None]) -> list[Any]:
+        agent = self._entrant
+        if not (agent.is_library or agent.is_apart):
+            return self._play(shard, report)
+        try:
+            episodes = agent.guarded(partial(self._play, shard, lambda done, total: None))
+        except BrokenExecutor as error:
+            failure = Failure(agent=agent.spec, scenario=shard.scenario_name, message=str(error))
+            raise AgentError(str(failure)) from None
+        report((shard.first_episode + shard.episodes) * self._scenario.episode_slots, self.steps)
+        return episodes
 
     def _play(self, shard: Shard, report: Callable[[int, int], None]) -> list[Any]:
         """The shard's episodes. Observations and infos start with the reset's, as Minari's do."""

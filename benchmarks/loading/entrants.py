@@ -6,14 +6,19 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from operator import attrgetter
-from typing import Any
+from typing import Any, TypeVar
 
+from gym_linkadapt._processes import in_new_process, in_workers
 from gym_linkadapt.benchmarks.loading.adapters import start_player
+from gym_linkadapt.benchmarks.loading.c_agents import Library
 from gym_linkadapt.benchmarks.loading.function_copies import by_value
+from gym_linkadapt.benchmarks.loading.generators import one_at_a_time
 from gym_linkadapt.benchmarks.loading.players import Player
 from gym_linkadapt.benchmarks.loading.user_code import UserCode
 from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.scenario import Scenario
+
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,7 +27,7 @@ class Entrant:
 
     Attributes:
         spec: What the user wrote.
-        source: A class, object or function; or, with `code`, its name there.
+        source: A class, object or function; or, with `code`, its name there. None for a library.
         arguments: The keywords in the spec.
         parameters: The same with the defaults, for the record.
         link_may_change: Those of the defaults that give way to what the link calls for.
@@ -47,6 +52,36 @@ class Entrant:
     updates_itself: bool = False
     wrapper: "Entrant | None" = None
 
+    @property
+    def is_library(self) -> bool:
+        """Its code is a shared library."""
+        return self.source is None
+
+    @property
+    def is_live(self) -> bool:
+        """It has objects or modules of the caller's, so with one worker it plays beside them."""
+        own = self.code.is_imported if self.code else not self.digest
+        return own or bool(self.wrapper and self.wrapper.is_live)
+
+    @property
+    def is_apart(self) -> bool:
+        """It is Python code that only a spec names, so it always plays in a worker."""
+        return bool(self.code) and not (self.is_library or self.is_live)
+
+    def guarded(self, call: Callable[[], _Value]) -> _Value:
+        """Make a call that runs its code, where it can be done, out of this process.
+
+        A library gets a new process each time: none can be unloaded for sure, nor kept from
+        writing on what other agents use.
+
+        Raises:
+            concurrent.futures.BrokenExecutor: It ended that process.
+        """
+        if self.is_library:
+            with one_at_a_time:  # the copy could not take it from another thread
+                return in_new_process(call)
+        return dict(in_workers({0: call}, 1, self.is_apart))[0]
+
     @contextlib.contextmanager
     def loaded(self) -> Iterator[Callable[[Scenario, LinkInfo, Sequence[int], int], Player]]:
         """Load its code. What it gives starts the agent: see `start_player`."""
@@ -68,6 +103,9 @@ class Entrant:
     def _source(self, stack: contextlib.ExitStack) -> Any:
         if self.code is None:
             return self.source
+        if self.is_library:
+            library = Library(stack.enter_context(self.code.folder()) / self.code.target)
+            return stack.enter_context(library.agents())
         return attrgetter(self.source)(stack.enter_context(self.code.imported()))
 
     def __getstate__(self) -> dict[str, Any]:

@@ -16,6 +16,7 @@ import numpy as np
 from gym_linkadapt import _checks
 from gym_linkadapt._errors import InputError, InputTypeError, collected_warnings, suggest
 from gym_linkadapt.benchmarks.loading.adapters import check_form, start_player
+from gym_linkadapt.benchmarks.loading.c_agents import Library
 from gym_linkadapt.benchmarks.loading.entrants import Entrant
 from gym_linkadapt.benchmarks.loading.user_code import UserCode, own_traceback
 from gym_linkadapt.link.feedback import observation_size
@@ -27,6 +28,12 @@ def inspected(
 ) -> Entrant:
     """The entrant with its parameters and digest."""
     arguments = unseen.arguments
+    if unseen.is_library:
+        try:
+            (library := Library(code.root / code.target)).set_parameters(arguments)
+        except InputError as error:
+            raise InputError(f"{title}: {error}") from None
+        return dataclasses.replace(unseen, parameters=plain(library.defaults | arguments))
     with contextlib.ExitStack() as stack:
         try:
             module = stack.enter_context(code.watching())
@@ -37,7 +44,7 @@ def inspected(
         stack.enter_context(collected_warnings())  # the real run gives them
         for link, scenario in {link_info(each): each for each in scenarios}.items():
             with contextlib.suppress(BaseException), warnings.catch_warnings(action="ignore"):
-                observations = np.zeros((1, observation_size(link)), np.float32)
+                observations = np.zeros((link.num_users, observation_size(link)), np.float32)
                 start_player(source, arguments, None, scenario, link, [0], 0).act(observations)
     return dataclasses.replace(unseen, code=code, parameters=parameters, digest=code.digest)
 

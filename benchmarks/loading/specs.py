@@ -5,6 +5,7 @@ import dataclasses
 import hashlib
 import os
 import pkgutil
+import sys
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
 from functools import partial
@@ -14,7 +15,6 @@ from typing import Any
 
 from gym_linkadapt import _checks
 from gym_linkadapt._errors import InputError, InputTypeError
-from gym_linkadapt._processes import in_workers
 from gym_linkadapt.agents import sb3
 from gym_linkadapt.agents._shared.defaults import SoftDefault
 from gym_linkadapt.agents._shared.registry import BUILT_IN, registered
@@ -22,7 +22,8 @@ from gym_linkadapt.benchmarks.loading.adapters import check_form, with_training_
 from gym_linkadapt.benchmarks.loading.entrants import Entrant
 from gym_linkadapt.benchmarks.loading.inspection import check_arguments, inspected, plain
 from gym_linkadapt.benchmarks.loading.networks import OnnxModel
-from gym_linkadapt.benchmarks.loading.syntax import split_spec
+from gym_linkadapt.benchmarks.loading.syntax import LIBRARY, split_spec
+from gym_linkadapt.benchmarks.loading.used_files import any_imported
 from gym_linkadapt.benchmarks.loading.user_code import UserCode
 from gym_linkadapt.scenario import Scenario
 
@@ -77,6 +78,8 @@ def _agent(agent: Any, folder: Path, scenarios: Sequence[Scenario]) -> Entrant:
             "file.py:load, where load() returns the module with its weights."
         )
     head, arguments = split_spec(spec)
+    if LIBRARY.fullmatch(head) and ".py:" not in head:
+        return _library(spec, _existing(spec, folder, head), arguments)
     if ":" not in head:
         names = BUILT_IN if head.lower() in BUILT_IN else registered()
         head = names[_checks.choice("The agent", head, names)]
@@ -105,6 +108,14 @@ def _name_of(agent: Any) -> str:
     return str(getattr(agent, "__name__", type(agent).__name__))
 
 
+def _library(spec: str, path: Path, arguments: dict[str, Any]) -> Entrant:
+    code = UserCode.from_library(path)
+    unseen = Entrant(spec=spec, source=None, code=code, arguments=arguments, digest=code.digest)
+    with contextlib.suppress(BrokenExecutor):  # the real run reports it
+        return unseen.guarded(partial(inspected, unseen, code, f"Agent {spec!r}", ()))
+    return unseen
+
+
 def _users(
     spec: str,
     head: str,
@@ -119,13 +130,19 @@ def _users(
         code = UserCode.from_file(_existing(spec, folder, target, kind))
     unseen = Entrant(spec=spec, source=name, code=code, arguments=arguments)
     inspect = partial(inspected, unseen, code, f"{kind} {spec!r}")
-    if not scenarios:
-        return inspect(())
-    # In a worker, as it may crash. If a decision does that, the real run reports it.
+    # In a worker, as it may crash. The real run then reports that.
     for tried in (scenarios, ()):
         with contextlib.suppress(BrokenExecutor):
-            return dict(in_workers({0: partial(inspect, tried)}, 2))[0]
-    raise InputError(f"Agent {spec!r} cannot be loaded: importing it ends the process.")
+            seen = None
+            with contextlib.suppress(InputError):
+                seen = unseen.guarded(partial(inspect, tried))
+            if not seen:  # it may need what only this process has, such as `__main__`
+                code.is_imported = True
+                return inspect(())
+            assert seen.code
+            seen.code.is_imported = target in sys.modules or any_imported(seen.code.sources)
+            return seen
+    return unseen
 
 
 def _existing(spec: str, folder: Path, file: str, kind: str = "Agent") -> Path:

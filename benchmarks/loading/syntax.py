@@ -9,10 +9,14 @@ from typing import Any
 from gym_linkadapt._errors import InputError
 
 _FORMS = (
-    "Write name, name(key=value), package.module:Name, path/file.py:Name, path/model.zip or "
-    "path/model.onnx."
+    "Write name, name(key=value), package.module:Name, path/file.py:Name, path/model.zip, "
+    "path/model.onnx or path/library.so."
 )
-_CALL = re.compile(r"(?P<head>(?:.*?:)??[\w.-]+)\s*(?P<arguments>\(.*\))?", re.DOTALL)
+# A path, which may hold brackets as long as no keyword follows them.
+LIBRARY = re.compile(r"(?:(?!\(\s*\w+\s*=).)*?\.(?i:so(?:\.\d+)*|dylib|dll)")
+_CALL = re.compile(
+    rf"(?P<head>{LIBRARY.pattern}|(?:.*?:)??[\w.-]+)\s*(?P<arguments>\(.*\))?", re.DOTALL
+)
 _NAMED = re.compile(r"(?P<name>(?:[^=()/\\]|\([^()]*\))*)=(?P<spec>.*)", re.DOTALL)
 
 

@@ -30,18 +30,22 @@ _kept_modules: dict[str, tuple[Path, object]] = {}
 
 @dataclass
 class UserCode:
-    """A `.py` file or a module name, with the folder that its own imports come from.
+    """A `.py` file, a module name or a library, with the folder that its own imports come from.
 
     Attributes:
         carried: The files below `root` that it was seen to use, or that its code may import. A
             worker that lacks them, or finds them changed, runs on a copy of these.
         digest: Changes with any file that it was seen to use, there or elsewhere.
+        sources: The Python files among those.
+        is_imported: The caller has one of them as a module, which it may have changed.
     """
 
     target: str
     root: Path
     carried: dict[str, bytes] = field(default_factory=dict)
     digest: str = ""
+    sources: frozenset[Path] = frozenset()
+    is_imported: bool = False
 
     @classmethod
     def from_file(cls, path: Path) -> "UserCode":
@@ -49,16 +53,31 @@ class UserCode:
         root = next((p for p in path.parents if not (p / "__init__.py").exists()), path.parent)
         return cls(path.relative_to(root).as_posix(), root)
 
+    @classmethod
+    def from_library(cls, path: Path) -> "UserCode":
+        """It is read once, so a build during the run does not mix two agents' results."""
+        content = path.read_bytes()
+        return cls(
+            path.name, path.parent, {path.name: content}, hashlib.sha256(content).hexdigest()
+        )
+
+    @contextlib.contextmanager
+    def folder(self) -> Iterator[Path]:
+        """`root`, or a copy of `carried` if the files there are not the same."""
+        if all(_read(self.root / name) == content for name, content in self.carried.items()):
+            yield self.root
+            return
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as root:
+            for name, content in self.carried.items():
+                Path(root, name).parent.mkdir(parents=True, exist_ok=True)
+                Path(root, name).write_bytes(content)
+            yield Path(root).resolve()
+
     @contextlib.contextmanager
     def imported(self) -> Iterator[ModuleType]:
         """Import it afresh. Its local modules are forgotten after, so agents share no state."""
         with contextlib.ExitStack() as stack:
-            root = self.root
-            if any(_read(root / name) != content for name, content in self.carried.items()):
-                root = Path(stack.enter_context(tempfile.TemporaryDirectory())).resolve()
-                for name, content in self.carried.items():
-                    (root / name).parent.mkdir(parents=True, exist_ok=True)
-                    (root / name).write_bytes(content)
+            root = stack.enter_context(self.folder())
             if not self.target.endswith(".py"):
                 stack.enter_context(_as_a_script(root, root))
                 yield importlib.import_module(self.target)
@@ -87,6 +106,7 @@ class UserCode:
             if is_local and path.stat().st_size <= _MAX_CARRIED_BYTES:
                 self.carried[path.relative_to(self.root).as_posix()] = path.read_bytes()
         self.digest = digest.hexdigest()
+        self.sources = frozenset(path for path in paths if path.suffix == ".py")
 
 
 def own_traceback(error: BaseException) -> str:

@@ -1,13 +1,19 @@
-"""The two decoders, and the slowest agent."""
+"""The two decoders, the slowest agent, and one in C."""
 
+import shutil
 import sys
+import tempfile
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 
+from gym_linkadapt import get_include
 from gym_linkadapt.benchmarks import evaluate
 from gym_linkadapt.benchmarks.speed import decoders, sionna_ldpc
 from gym_linkadapt.benchmarks.speed.comparison import WINDOW_S, Comparison, installed, output
 from gym_linkadapt.benchmarks.speed.ldpc import ldpc_mbps
+
+_C_EXAMPLE = Path(__file__).resolve().parents[2] / "examples/outer_loop.c"  # only in a clone
 
 
 def comparisons(linkgym_python: str | None) -> Iterator[Comparison]:
@@ -24,8 +30,8 @@ def comparisons(linkgym_python: str | None) -> Iterator[Comparison]:
 
     yield Comparison(what, "Mbit/s", ldpc, "Sionna", sionna_mbps if peer else None, None)
 
-    def decision_us(env_id: str, episodes: int) -> float:
-        return 1e6 * evaluate("particle", env_id, episodes).decision_time_s
+    def decision_us(env_id: str, episodes: int, agent: str = "particle") -> float:
+        return 1e6 * evaluate(agent, env_id, episodes).decision_time_s
 
     for name in ("VehB", "NR-MIMO"):
         batch, alone = (partial(decision_us, f"LinkAdapt-{name}-v0", n) for n in (100, 1))
@@ -34,3 +40,15 @@ def comparisons(linkgym_python: str | None) -> Iterator[Comparison]:
             (f"particle on {name}, one link", alone, "100 µs", 100),
         ):
             yield Comparison(what, "µs", ours, against, partial(float, limit_us), 1, at_most=True)
+
+    def in_c_us(env_id: str, episodes: int) -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            build = "cc", "-O2", "-shared", "-fPIC", f"-I{get_include()}", str(_C_EXAMPLE)
+            output(*build, "-o", library := f"{folder}/outer_loop.so")
+            return decision_us(env_id, episodes, library)
+
+    for name, episodes in (("VehB", 250), ("NR-Cell", 8)):
+        played = f"LinkAdapt-{name}-v0", episodes
+        in_c = partial(in_c_us, *played) if _C_EXAMPLE.exists() and shutil.which("cc") else None
+        olla = partial(decision_us, *played, "olla")
+        yield Comparison(f"olla on {name}", "µs", olla, "outer_loop.c", in_c, 1, rounds=5)

@@ -1,9 +1,11 @@
 import json
+import subprocess
 from pathlib import Path
 
 import gymnasium as gym
 import pytest
 
+from gym_linkadapt import get_include
 from gym_linkadapt.benchmarks import episode_seed
 
 SUITE = """
@@ -45,6 +47,25 @@ def project(tmp_path):
     for name, content in files.items():
         (tmp_path / name).write_text(content)
     return tmp_path
+
+
+@pytest.fixture(scope="session")
+def build():
+    """Compiles C text to a library at this path. Without a compiler, the test fails."""
+
+    def compile_to(path, code, compiler=("cc", "-xc", "-std=c99", "-O0")):
+        strict = "-Wall", "-Wextra", "-Wpedantic", "-Werror"
+        command = [*compiler, *strict, "-shared", "-fPIC", f"-I{get_include()}", "-", "-o", path]
+        subprocess.run(command, input=code, text=True, check=True)
+        return str(path)
+
+    return compile_to
+
+
+@pytest.fixture(scope="session")
+def outer_loop_c():
+    """The example's text."""
+    return (Path(__file__).parents[2] / "examples/outer_loop.c").read_text()
 
 
 @pytest.fixture(scope="session")

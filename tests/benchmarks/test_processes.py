@@ -1,6 +1,7 @@
 """Scores do not depend on where the harness is called, or on what its workers did before."""
 
 import importlib
+import signal
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -12,7 +13,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gym_linkadapt import Scenario
-from gym_linkadapt.benchmarks import evaluate, runner
+from gym_linkadapt._processes import in_new_process
+from gym_linkadapt.benchmarks import cli, evaluate, runner
 from gym_linkadapt.benchmarks.loading import function_copies
 from gym_linkadapt.benchmarks.plan import Shard
 
@@ -74,6 +76,32 @@ def test_a_worker_sees_the_users_module_and_variables_as_they_are_now(tmp_path, 
         monkeypatch.setenv("MORE", str(module.MCS))
         assert bits(module.Own, 2) == bits(f"fixed(mcs={2 * module.MCS})")
     del sys.modules["edited"]
+
+
+def test_a_spec_sees_a_module_that_the_caller_has_imported_and_changed(project, monkeypatch):
+    monkeypatch.syspath_prepend(project / "code")
+    spec = f"{project}/code/mine.py:Mine(down=0)"
+    rising = bits(spec)
+    importlib.import_module("steps").UP = 0
+    try:
+        assert bits(spec) == bits("fixed(mcs=9)") != rising
+    finally:
+        del sys.modules["steps"]
+
+
+def test_a_spec_may_name_what_only_the_callers_script_has(monkeypatch):
+    monkeypatch.setattr(sys.modules["__main__"], "nine", lambda observation: 9, raising=False)
+    assert bits("__main__:nine") == bits("fixed(mcs=9)")
+
+
+def test_a_dead_worker_ends_any_command_with_a_message(linkadapt, monkeypatch):
+    def verify():
+        in_new_process(lambda: signal.raise_signal(signal.SIGKILL))
+
+    monkeypatch.setitem(cli._COMMANDS, "verify", verify)
+    done = linkadapt("verify")
+    assert done.returncode == 1
+    assert done.stderr.startswith("Error: A worker died: its process was ended by SIGKILL")
 
 
 def test_a_workers_warning_is_shown_here():

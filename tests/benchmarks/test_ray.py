@@ -59,7 +59,7 @@ def test_a_failure_to_connect_is_told_by_its_cause(linkadapt, project, monkeypat
 
 
 def test_a_cluster_that_lacks_the_agent_and_loses_a_node_gives_the_same_scores(
-    linkadapt, command, project, scores
+    linkadapt, command, project, scores, build, outer_loop_c
 ):
     if importlib.util.find_spec("ray") is None:
         pytest.skip("needs the ray extra")
@@ -69,14 +69,18 @@ def test_a_cluster_that_lacks_the_agent_and_loses_a_node_gives_the_same_scores(
     with Path("code/mine.py").open("a") as file:
         file.write(HOLD.format(folder=str(project.resolve())))
     Path("bad.py").write_text(CRASHING)
+    library = "--agent", build("code/loop.so", outer_loop_c)
+    build("code/bad.so", outer_loop_c.replace("free(state);", "free(state), abort();"))
     Path("playing").mkdir()
     Path("hold").touch()
     cluster = [*ISOLATED, sys.executable, Path(__file__).with_name("ray_cluster.py")]
     with tempfile.TemporaryDirectory() as short:  # Ray's sockets need a short path
-        arguments = [*cluster, short, *command, *RUN, "--agent", "bad.py:Bad", "--out", "ray"]
+        arguments = [*cluster, short, *command, *RUN, *library, "--out", "ray"]
+        arguments += ["--agent", "bad.py:Bad", "--agent", "code/bad.so"]
         assert subprocess.run(arguments, env=os.environ | OFFLINE, timeout=240).returncode == 1
-    assert [(f.agent, f.message[:13]) for f in load_run("ray").failures] == [
-        ("bad.py:Bad", "A worker died")
-    ]
-    assert linkadapt(*RUN, "--workers", 1, "--out", "local").returncode == 0
+    failures = {each.agent: each.message for each in load_run("ray").failures}
+    assert failures.keys() == {"bad.py:Bad", "code/bad.so"}
+    assert failures["bad.py:Bad"].startswith("A worker died")
+    assert "SIGABRT" in failures["code/bad.so"]
+    assert linkadapt(*RUN, *library, "--workers", 1, "--out", "local").returncode == 0
     assert scores("ray") == scores("local")
