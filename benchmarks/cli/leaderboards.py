@@ -21,8 +21,8 @@ def leaderboard(
         Option(
             metavar="[NAME=]SPEC",
             help="Add an agent: lts, 'olla(step_up_db=0.1)', package.module:Name, file.py:Name, "
-            "model.zip, model.onnx or an rl_zoo3 run's folder. Loading it runs its author's code. "
-            "Repeatable.",
+            "mine.so, model.zip, model.onnx or an rl_zoo3 run's folder. Loading it runs its "
+            "author's code. Repeatable.",
         ),
     ] = None,
     wrapper: Annotated[
