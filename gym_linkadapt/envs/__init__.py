@@ -1,4 +1,4 @@
-"""One batch simulator and its single, vector and Stable-Baselines3 faces."""
+"""One batch simulator and its single, vector, Stable-Baselines3 and PettingZoo faces."""
 
 from gym_linkadapt.envs.single import LinkAdaptEnv
 from gym_linkadapt.envs.vector import LinkAdaptVectorEnv

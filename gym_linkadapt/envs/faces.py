@@ -1,4 +1,4 @@
-"""What the single, vector and Stable-Baselines3 environments have in common."""
+"""What the single, vector, Stable-Baselines3 and PettingZoo environments have in common."""
 
 from collections.abc import Callable, Mapping
 from functools import cache
@@ -14,7 +14,7 @@ from gym_linkadapt._errors import InputError, InputTypeError, suggest
 from gym_linkadapt._types import Array, Bools, Floats, Ints
 from gym_linkadapt.envs.simulator import Simulator
 from gym_linkadapt.envs.simulator.records import OUTCOME
-from gym_linkadapt.link.feedback import observation_size
+from gym_linkadapt.link.feedback import Feedback, observation_size
 from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.scenario import Scenario, resolve
 
@@ -126,14 +126,20 @@ def why_reset(simulator: Simulator) -> str:
     return f"The episode ended after episode_slots={slots}. Call reset() before the next step()."
 
 
-def render(simulator: Simulator, render_mode: str | None, link: int) -> Any:
-    """One link's frame or line."""
+def render(simulator: Simulator, render_mode: str | None, cell: int) -> Any:
+    """One environment's frame or line."""
     if render_mode is None:
         logger.warn("render() needs render_mode='rgb_array' or 'ansi' in gym.make.")
         return None
     from gym_linkadapt.envs import rendering
 
-    recent = simulator.recent(link)
+    link = simulator.link
+    links = range(cell * link.num_users, (cell + 1) * link.num_users)
+    recents, users = [simulator.recent(each) for each in links], None
+    recent = recents[0]
+    if simulator.scenario.is_cell:
+        queued_bits = Feedback.from_observation(simulator.observations[links], link).queued_bits
+        recent, users = rendering.of_cell(recents, queued_bits)
     if render_mode == "ansi":
-        return rendering.line(recent, simulator.link)
-    return rendering.frame(recent, simulator.link, _RECENT_SLOTS[render_mode])
+        return rendering.line(recent, users, link)
+    return rendering.frame(recent, users, link, _RECENT_SLOTS[render_mode])

@@ -95,9 +95,9 @@ class LinkAdaptVectorEnv(VectorEnv[Floats, Array, Array]):
         return self._observations().copy(), rewards, terminated, truncated, infos
 
     def render(self) -> tuple[Any, ...]:
-        """Each link's picture or line."""
-        links = range(self.num_envs)
-        return tuple(faces.render(self._simulator, self.render_mode, link) for link in links)
+        """Each environment's picture or line."""
+        cells = range(self.num_envs)
+        return tuple(faces.render(self._simulator, self.render_mode, cell) for cell in cells)
 
     def _observations(self) -> Floats:
         return faces.by_cell(self._simulator.observations, self._simulator)

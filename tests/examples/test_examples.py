@@ -23,6 +23,7 @@ SCRIPTS = {
     "tianshou_dqn.py": ("Tianshou DQN", "--steps=8000", 0.4),
     "river_bandit.py": ("river UCB", "", 0.4),
     "optuna_tuning.py": ("Optuna OLLA", "--trials=3", 0.5),
+    "pettingzoo_bandit.py": ("PettingZoo table", "--steps=8000", 0.45),
     "minari_offline.py": ("Minari offline", "", 0.55),
 }
 

@@ -158,3 +158,13 @@ def test_subproc_vec_env_takes_both_ids_under_fork_and_spawn(tmp_path):
     env = gym.make(VEHB)
     env.reset(seed=7)
     assert printed.split() == [str(env.step(10)[-1]["sinr_db"])] * 2 * len(methods)
+
+
+@pytest.mark.parametrize("users", [1, 3])
+def test_a_cell_equals_dummy_vec_env_and_renders_the_same(users):
+    fields = {"traffic": "xr", "load_mbps": 0.3, "max_transmissions": 2, "episode_slots": 25}
+    envs = pair(2, num_users=users, render_mode="rgb_array", **fields)
+    actions = np.random.default_rng(0).integers(29, size=(70, 2, *envs[0].action_space.shape))
+    native, dummy = ([env.reset(), *map(env.step, actions), env.get_images()] for env in envs)
+    np.testing.assert_equal(native, dummy)
+    assert sum(rewards.sum() for _, rewards, *_ in native[1:-1]) > 1
