@@ -15,6 +15,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from gym_linkadapt import __version__, _checks
+from gym_linkadapt._arguments import checked_actions
 from gym_linkadapt._errors import InputError, import_extra
 from gym_linkadapt.agents._learners.own_calls import UpdatesItself
 from gym_linkadapt.benchmarks.loading.entrants import Entrant
@@ -52,7 +53,8 @@ class Recording:
         self._episodes = _checks.whole("--episodes", episodes, 1, MAX_EPISODES)
         self._first_seed = _FIRST_SEED + _checks.whole("--seed", seed, 0, 2**29 - 1) * 2**20
         self._scenario = resolve(env, settings)
-        slots = _checks.whole("episode_slots", self._scenario.episode_slots, 1, _MAX_EPISODE_SLOTS)
+        most_slots = _MAX_EPISODE_SLOTS // self._scenario.num_users
+        slots = _checks.whole("episode_slots", self._scenario.episode_slots, 1, most_slots)
         self.steps = self._episodes * slots
         self._spec = _storable_spec(env, settings)
         self._entrant, self._replace = agent, replace
@@ -114,7 +116,8 @@ class Recording:
         }
 
     def _shards(self) -> Iterator[Shard]:
-        size = int(np.clip(_SHARD_STEPS // self._scenario.episode_slots, 1, SHARD_EPISODES))
+        links = min(_SHARD_STEPS // self._scenario.episode_slots, SHARD_EPISODES)
+        size = max(links // self._scenario.num_users, 1)
         for first in range(0, self._episodes, size):
             count = min(size, self._episodes - first)
             yield Shard(self._spec.id, self._scenario, first, self._first_seed + first, count)
@@ -137,15 +140,20 @@ class Recording:
         links = LinkAdaptVectorEnv(scenario, shard.episodes)
         observations = [links.reset(seed=shard.first_seed)[0]]
         actions, rewards, infos = [], [], []
+        rows = shard.episodes * scenario.num_users  # the agent's, a user each
         try:
             with started(
                 self._entrant, scenario, links.link, shard.seeds, shard.agent_seed
             ) as agent:
                 for slot in range(slots):
-                    action = agent.act(observations[-1].copy())
+                    action = agent.act(observations[-1].reshape(rows, -1).copy())
+                    action = checked_actions(action, (rows,), links.link.num_actions)
+                    action = action.reshape(links.action_space.shape or ())
                     observation, reward, _, _, info = links.step(action)
-                    agent.hear(observation, reward)
-                    actions.append(np.array(action, np.int64).reshape(shard.episodes))
+                    is_own = np.ravel(info.get("transmission", 1)) > 0
+                    own_rewards = reward.repeat(scenario.num_users) * is_own
+                    agent.hear(observation.reshape(rows, -1), own_rewards)
+                    actions.append(action)
                     observations.append(observation)
                     rewards.append(reward)
                     infos.append(info)

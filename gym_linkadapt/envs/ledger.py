@@ -12,7 +12,7 @@ import numpy as np
 
 from gym_linkadapt._errors import warn
 from gym_linkadapt._types import Array
-from gym_linkadapt.link.feedback import Feedback
+from gym_linkadapt.link.feedback import FULL_BUFFER_BITS, Feedback
 from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.link.transition import Entry, Outcome, Transition
 from gym_linkadapt.scenario import Scenario
@@ -39,9 +39,8 @@ class Ledger:
     """Follows the blocks of a batch of links, from their observations alone."""
 
     def __init__(self, scenario: Scenario, link: LinkInfo, num_links: int) -> None:
-        self._scenario, self._link = scenario, link
-        self._largest_bits = max(int(table.tbs_bits.max()) for table in link.tables.values())
-        self._accounts = [_Account(link) for _ in range(num_links)]
+        self._link = link
+        self._accounts = [_Account(scenario, link) for _ in range(num_links)]
         self._kind = Transition if has_prompt_feedback(scenario) else _EarlyTransition
 
     def enter(self, decisions: Sequence[Any], steps: dict[int, Step]) -> dict[int, Entry]:
@@ -70,10 +69,8 @@ class Ledger:
         told = Feedback.from_observation(np.array(raw), self._link)
         acks = told.ack | told.resent_ack
         heard = acks | told.nack | told.resent_nack
-        earned = acks if self._scenario.reward == "ack" else told.bits / self._largest_bits
-        rewards = earned - self._scenario.nack_penalty * told.nack.astype(float)
         sent = told.mcs, told.rank, told.special, told.transmission
-        columns = (*sent, heard, acks, told.bits, rewards)
+        columns = (*sent, heard, acks, told.bits, told.queued_bits)
         return zip(*(column.tolist() for column in columns), strict=True)
 
 
@@ -105,12 +102,17 @@ class _Sent:
 
 
 class _Account:
-    def __init__(self, link: LinkInfo) -> None:
+    def __init__(self, scenario: Scenario, link: LinkInfo) -> None:
+        self._pays_acks, self._nack_penalty = scenario.reward == "ack", scenario.nack_penalty
+        self._largest_bits = max(int(table.tbs_bits.max()) for table in link.tables.values())
         self._max_transmissions, self._number = link.max_transmissions, 0
         delay_slots = link.feedback_delay_slots  # the first observations are about no slot
         self._unheard = deque([_Sent(0, None, delay_slots, 0.0, None)] * bool(delay_slots))
-        # By transmission and kind of slot, the steps whose blocks wait. The oldest is resent first.
-        self._waiting: defaultdict[tuple[int, bool], deque[_Sent]] = defaultdict(deque)
+        # As each slot began whose feedback is to come. A finite queue starts empty.
+        self._queues_bits = deque([0 if link.has_queues else FULL_BUFFER_BITS] * (delay_slots + 1))
+        # By transmission and kind of slot, the blocks that wait: each one's step, and the queue
+        # that filled it. The oldest is resent first.
+        self._waiting: defaultdict[tuple[int, bool], deque[tuple[_Sent, int]]] = defaultdict(deque)
 
     def enter(
         self, decision: Any, step: Step, reports: Iterator[tuple[Any, ...]]
@@ -121,11 +123,17 @@ class _Account:
             changed = None if step.reward == own or _same(step.reward, own) else step.reward
             self._unheard.append(_Sent(self._number, decision, len(step.slots), own, changed))
         outcomes, settled = [], []
-        for mcs, rank, is_special, count, is_heard, ack, bits, reward in reports:
-            sent = self._unheard[0]
-            chooser = sent if count <= 1 else self._waiting[count, is_special].popleft()
+        for mcs, rank, is_special, count, is_heard, ack, size_bits, coming_bits in reports:
+            self._queues_bits.append(coming_bits)
+            sent = chooser = self._unheard[0]
+            queued_bits = self._queues_bits.popleft()
+            if count > 1:
+                chooser, queued_bits = self._waiting[count, is_special].popleft()
             if not ack and 0 < count < self._max_transmissions:
-                self._waiting[count + 1, is_special].append(chooser)
+                self._waiting[count + 1, is_special].append((chooser, queued_bits))
+            bits = min(size_bits, queued_bits)
+            reward = float(ack) if self._pays_acks else bits / self._largest_bits
+            reward -= self._nack_penalty * (count == 1 and is_heard and not ack)
             sent.heard_reward += reward
             if is_heard and chooser.decision:
                 outcome = Outcome(

@@ -14,7 +14,7 @@ class Outcome:
         mcs, rank: What was sent.
         transmission: Which one of its block, from 1. An outer loop steps only on the first.
         ack: The block was acknowledged.
-        bits: Its size if so, or else 0.
+        bits: Its size if so, less any padding beyond the queue; or else 0.
         reward: What this transmission earned. Where a wrapper changed the reward of the step that
             sent it, its slot's equal share of that.
     """

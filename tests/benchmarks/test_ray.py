@@ -31,6 +31,13 @@ class Bad:
     def reset(self, num_envs):
         self.act = lambda _: os._exit(1) if num_envs == 10 else [0] * num_envs  # in the last shard
 """
+CELL = """
+[[scenarios]]
+env = "LinkAdapt-AWGN-v0"
+num_users = 2
+traffic = "xr"
+load_mbps = 0.2
+"""
 HOLD = """
 import os, time
 if Path(__file__).parent != Path({folder!r}, "code"):  # a node, running the copy that it was sent
@@ -68,6 +75,8 @@ def test_a_cluster_that_lacks_the_agent_and_loses_a_node_gives_the_same_scores(
         pytest.skip("needs Linux namespaces")
     with Path("code/mine.py").open("a") as file:
         file.write(HOLD.format(folder=str(project.resolve())))
+    with Path("small.toml").open("a") as file:
+        file.write(CELL)
     Path("bad.py").write_text(CRASHING)
     library = "--agent", build("code/loop.so", outer_loop_c)
     build("code/bad.so", outer_loop_c.replace("free(state);", "free(state), abort();"))
@@ -84,3 +93,6 @@ def test_a_cluster_that_lacks_the_agent_and_loses_a_node_gives_the_same_scores(
     assert "SIGABRT" in failures["code/bad.so"]
     assert linkadapt(*RUN, *library, "--workers", 1, "--out", "local").returncode == 0
     assert scores("ray") == scores("local")
+    far, near = ([*load_run(out).results.values()][1]["lts"] for out in ("ray", "local"))
+    assert far.packets.throughput_mbps_counts == near.packets.throughput_mbps_counts
+    assert far.score == near.score > 0
