@@ -64,6 +64,7 @@ nav:
       - Record data for offline RL: offline-rl.md
       - Run suites and tune: harness.md
       - Read the results: results.md
+      - Make a paper's figures: figures.md
       - Replay a trace: traces.md
       - Use your own BLER curves: link-tables.md
   - The simulator:

@@ -7,6 +7,7 @@ from gym_linkadapt.benchmarks.results import Run
 from gym_linkadapt.benchmarks.results_file import load_run
 from gym_linkadapt.benchmarks.shards import AgentError
 from gym_linkadapt.benchmarks.stats import Estimate
+from gym_linkadapt.benchmarks.suite import load_suite
 
 __all__ = [
     "AgentError",
@@ -16,5 +17,6 @@ __all__ = [
     "episode_seed",
     "evaluate",
     "load_run",
+    "load_suite",
     "run_suite",
 ]

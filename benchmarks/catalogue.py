@@ -23,7 +23,7 @@ def lines() -> Iterator[str]:
     yield from _section("Environments, for --env", list(_environments()))
     marked = "(* marks a default that adapts to the link)"
     yield from _section(f"\nAgents, for --agent {marked}", list(_agents()))
-    yield from _section("\nSuites, for --suite", list(_suites()))
+    yield from _section("\nSuites, for --suite; one scenario is --env SUITE/NAME", list(_suites()))
 
 
 def _section(title: str, entries: list[_Entry]) -> Iterator[str]:

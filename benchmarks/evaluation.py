@@ -1,22 +1,30 @@
 """The harness from Python: `evaluate` for one agent and scenario, `run_suite` for a leaderboard."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from os import PathLike, fspath
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from gym_linkadapt import _checks
 from gym_linkadapt._errors import InputError, InputTypeError, warn
+from gym_linkadapt.benchmarks.learning.baselines import with_tuned_baselines
 from gym_linkadapt.benchmarks.loading.specs import entrant
 from gym_linkadapt.benchmarks.loading.syntax import named_specs
 from gym_linkadapt.benchmarks.metrics import Result
 from gym_linkadapt.benchmarks.plan import Plan
-from gym_linkadapt.benchmarks.results import REFERENCES, Run, distinct_failures
+from gym_linkadapt.benchmarks.results import (
+    REFERENCES,
+    TUNED_OLLA,
+    Run,
+    agent_point,
+    distinct_failures,
+)
 from gym_linkadapt.benchmarks.runner import run_plan
 from gym_linkadapt.benchmarks.shards import AgentError
-from gym_linkadapt.benchmarks.suite import load_suite
-from gym_linkadapt.scenario import Scenario, resolve
+from gym_linkadapt.benchmarks.storage.saved_shards import SavedShards
+from gym_linkadapt.benchmarks.suite import Suite, chosen_suite, load_suite, scenario_of
+from gym_linkadapt.scenario import Scenario
 
 _Wrapper = Callable[[Any], Any] | str
 
@@ -35,12 +43,12 @@ def evaluate(
     """Run an agent on an id or scenario, with the episode seeds that the leaderboard uses.
 
     The scenario is the id's as registered. The `paper` suite shortens AWGN: for its scores there,
-    pass `episode_slots=100`, or use `run_suite`.
+    name `"paper/AWGN"`.
 
     Args:
         agent: A spec, an `Agent`, a class or object for one link, an online learner, a torch
             module, an object with `predict`, or a function from one observation to an MCS.
-        env: An environment id or a `Scenario`.
+        env: An environment id, a suite's scenario such as `"nr/car"`, or a `Scenario`.
         episodes: How many.
         seed: Picks the set of episodes.
         workers: Processes; None uses every core. The result does not depend on it.
@@ -54,11 +62,13 @@ def evaluate(
     >>> evaluate("fixed(mcs=0)", "LinkAdapt-AWGN-v0", episodes=2, episode_slots=100).throughput_mbps
     0.152
     """
+    if "sweep" in settings:
+        raise InputTypeError("evaluate plays one scenario. For a sweep, use run_suite.")
     known = [*Scenario.__dataclass_fields__, "episodes", "seed", "workers", "split", "wrapper"]
     _checks.keywords("evaluate", settings, known)
     name = env if isinstance(env, str) else "the scenario"
-    scenario, player = resolve(env, settings), entrant(agent, wrapper=wrapper)
-    if isinstance(env, str) and not settings:
+    scenario, player = scenario_of(env, settings, seed), entrant(agent, wrapper=wrapper)
+    if isinstance(env, str) and "/" not in env and not settings:
         _warn_if_the_leaderboard_differs(env, scenario)
     label = f"{player.spec} " if player.spec in REFERENCES else player.spec
     plan = Plan(
@@ -77,7 +87,7 @@ def evaluate(
 
 def run_suite(
     agents: Mapping[str, Any] | Sequence[str] = (),
-    suite: str | PathLike[str] = "paper",
+    suite: str | PathLike[str] | Suite | None = None,
     episodes: int | None = None,
     seed: int | None = None,
     workers: int | None = 1,
@@ -85,6 +95,8 @@ def run_suite(
     baselines: bool = True,
     wrapper: _Wrapper | Mapping[str, _Wrapper] | None = None,
     env: str | Sequence[str] = (),
+    sweep: Mapping[str, Iterable[Any]] | None = None,
+    tune_baselines: bool = False,
     out: str | PathLike[str] | None = None,
     **settings: Any,
 ) -> Run:
@@ -92,14 +104,18 @@ def run_suite(
 
     Args:
         agents: Yours by name, each in any form that `evaluate` takes; or a list of specs.
-        suite: A built-in suite's name, or a TOML file.
+        suite: A built-in suite's name, a TOML file, or what `load_suite` gave. None takes the suite
+            that `env` names, or else `paper`.
         episodes, seed: The suite's own unless given.
         workers: Processes; None uses every core. The results do not depend on it.
         baselines: Run the suite's own agents too.
         wrapper: A function from an environment to the wrapped one, for all of `agents`; or such
             functions by name. The baselines are never wrapped.
-        env: Ids to run in place of the suite's scenarios.
+        env: Ids, or names such as `"nr/car"`, to run in place of the suite's scenarios.
+        sweep: The values of one or two fields, or of parameters written `"AGENT.PARAMETER"`.
+        tune_baselines: Tune `olla-tuned`, and the suite's `salad-tuned`, where no suite has them.
         out: A folder for the leaderboard's files. Another run's there move to a subfolder.
+            It keeps the built-in agents' shards, so that a repeated call goes on from them.
         **settings: Fields of `Scenario`, changed in every scenario.
 
     Raises:
@@ -110,26 +126,33 @@ def run_suite(
     >>> run.results["AWGN"]["lowest"].throughput_mbps
     0.152
     """
-    own = ("agents", "suite", "episodes", "seed", "workers", "baselines", "wrapper", "env", "out")
-    _checks.keywords("run_suite", settings, [*Scenario.__dataclass_fields__, *own])
+    own = ("agents", "suite", "episodes", "seed", "workers", "baselines", "wrapper", "env", "sweep")
+    known = [*Scenario.__dataclass_fields__, *own, "tune_baselines", "out"]
+    _checks.keywords("run_suite", settings, known)
     named = _by_name(agents)
     if not (_checks.flag("baselines", baselines) or named):
         raise InputError("There is no agent to run. Give agents, or keep baselines=True.")
-    if not isinstance(suite, str | PathLike):
-        raise InputTypeError(f"suite must be a name such as 'paper' or a path, got {suite!r:.80}.")
     ids: Sequence[Any] = env if isinstance(env, list | tuple) else [env]
     if not all(isinstance(each, str) for each in ids):
         raise InputTypeError("env must be an id or a list of ids. Give fields as keywords.")
-    chosen = load_suite(fspath(suite), seed).changed(ids, settings)
+    chosen = chosen_suite(suite, ids, seed).changed(ids, settings, sweep)
+    chosen = chosen if baselines else chosen.without_agents()
     wrappers = wrapper if isinstance(wrapper, Mapping) else dict.fromkeys(named, wrapper)
-    plan = (chosen if baselines else chosen.without_agents()).plan(named, episodes, seed, wrappers)
+    plan, saved = chosen.plan(named, episodes, seed, wrappers), None
     if out is not None:
         from gym_linkadapt.benchmarks.storage import out_folder
 
         out_folder.check_writable(Path(out))
-    run = run_plan(plan, workers)
-    if named and not any(name in rows for rows in run.results.values() for name in named):
-        raise AgentError(str(next(each for each in run.failures if each.agent in named)))
+        saved = SavedShards(Path(out), only_built_in=True)
+    if _checks.flag("tune_baselines", tune_baselines):
+        plan = with_tuned_baselines(plan, chosen, workers)
+    if TUNED_OLLA in chosen.tuned_rows and TUNED_OLLA not in next(iter(plan.entrants.values())):
+        warn(f"{TUNED_OLLA} is missing, as a scenario is new to it. Pass tune_baselines=True.")
+    run = run_plan(plan, workers, saved=saved)
+    played = {agent_point(run, agent)["base"] for rows in run.results.values() for agent in rows}
+    if named and played.isdisjoint(named):
+        own_failures = (f for f in run.failures if agent_point(run, f.agent)["base"] in named)
+        raise AgentError(str(next(own_failures)))
     if out is not None and (moved_to := out_folder.write_run(Path(out), run)):
         warn(f"Moved the earlier run's results to {moved_to}.")
     for failure in distinct_failures(run):

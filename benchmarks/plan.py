@@ -5,7 +5,7 @@ import json
 import pkgutil
 import platform
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -20,6 +20,7 @@ from gym_linkadapt.agents import sb3
 from gym_linkadapt.agents._shared.registry import BUILT_IN
 from gym_linkadapt.benchmarks.loading import inspection
 from gym_linkadapt.benchmarks.loading.entrants import Entrant
+from gym_linkadapt.benchmarks.results import Point
 
 SHARD_EPISODES = 250
 MAX_EPISODES = 10**6
@@ -69,6 +70,8 @@ class Plan:
     episodes: int
     seed: int
     split: str = "evaluation"
+    scenario_points: Mapping[str, Point] = field(default_factory=dict)
+    agent_points: Mapping[str, Point] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         episode_seed(0, self.seed, self.split)
@@ -100,6 +103,8 @@ class Plan:
                 fresh = {"tuned_per_scenario": entrant.tuned, "scenarios": {}}
                 if entrant.is_added:
                     fresh["is_added"] = True
+                if name in self.agent_points:
+                    fresh["sweep"] = self.agent_points[name]
                 told = entrant.description() | ({} if entrant.digest else _kind(entrant.source))
                 described.setdefault(name, fresh)["scenarios"][scenario] = told
         return {
@@ -110,6 +115,7 @@ class Plan:
                 "split": self.split,
                 "block_episodes": SHARD_EPISODES,
                 "first_episode_seed": str(episode_seed(0, self.seed, self.split)),  # beyond 2⁵³
+                **({"sweep": dict(self.scenario_points)} if self.scenario_points else {}),
             },
             "versions": versions(),
             "scenarios": {name: describe_scenario(s) for name, s in self.scenarios.items()},

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypedDict
 
 from gym_linkadapt._errors import InputError, suggest
 from gym_linkadapt.benchmarks.metrics import Result as Result  # released from this module
@@ -14,6 +14,14 @@ if TYPE_CHECKING:
 
 ORACLE, BEST_FIXED = "oracle", "best fixed MCS"
 REFERENCES = (ORACLE, BEST_FIXED)
+TUNED_OLLA = "olla-tuned"
+
+
+class Point(TypedDict):
+    """Of a scenario or an agent: the one that a sweep made it from, and the swept values."""
+
+    base: str
+    values: dict[str, Any]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,10 +48,11 @@ class Run:
 
     Attributes:
         protocol: `suite`, `episodes`, `seed`, `split`, `block_episodes`, `first_episode_seed`.
+            With swept fields, `sweep` has each scenario's `base` and `values`.
         versions: Of this package and the libraries that results depend on.
         scenarios: Each scenario's fields, by name.
         agents: By name: `tuned_per_scenario`, and each scenario's `spec`, `parameters`, `digest`.
-            One that the user added to the suite has `is_added` too.
+            One that the user added to the suite has `is_added` too, and a swept one `sweep`.
         results: `results[scenario][agent]`, with rows `"oracle"` and `"best fixed MCS"` too.
         failures: Agents that raised or returned an invalid MCS.
     """
@@ -54,6 +63,16 @@ class Run:
     agents: dict[str, dict[str, Any]]
     results: dict[str, dict[str, Result]]
     failures: tuple[Failure, ...]
+
+    @property
+    def sweep(self) -> dict[str, list[Any]]:
+        """The values of each swept field or `AGENT.PARAMETER`; empty without a sweep."""
+        points = [scenario_point(self, name) for name in self.scenarios]
+        found: dict[str, dict[Any, None]] = {}
+        for point in points + [agent_point(self, name) for name in self.agents]:
+            for name, value in point["values"].items():
+                found.setdefault(name, {})[value] = None
+        return {name: list(values) for name, values in found.items()}
 
     def overall(self) -> dict[str, tuple[int, Estimate]]:
         """Rank and mean `Result.score`, best first, of the agents that finished everything.
@@ -80,17 +99,39 @@ class Run:
 
         return records.to_dataframe(self)
 
-    def plot(self, scenario: str | None = None, agents: Sequence[str] | None = None) -> "Figure":
-        """Each agent's gain in score over tuned OLLA, and on one scenario its throughput over time.
+    def to_latex(self, scenario: str | None = None) -> str:
+        """The overall table, or one scenario's, as a `tabular` for the package booktabs."""
+        from gym_linkadapt.benchmarks.reports import latex
+
+        return latex.to_latex(self, scenario)
+
+    def plot(
+        self,
+        scenario: str | None = None,
+        agents: Sequence[str] | None = None,
+        *,
+        x: str | None = None,
+        y: str | None = None,
+        cdf: str | None = None,
+    ) -> "Figure":
+        """A figure for one column of a journal, legible in grey.
+
+        It shows a sweep, if there is one and no scenario is named. Otherwise it shows each agent's
+        gain in score over tuned OLLA, and on one scenario its throughput over time.
 
         Args:
-            scenario: Its name. None gives the gains over all scenarios.
+            scenario: Its name; with `x` or `cdf` also the name before the sweep. None takes all.
             agents: Those to draw. None gives every gain, and the curves of your agents and a few
                 rivals.
+            x: A swept name, for a curve an agent with its 95 % interval.
+            y: What those curves show: a column of `to_dataframe` such as `"score"` or `"bler"`,
+                with or without its unit. None takes the quantity that is scored.
+            cdf: Draw the distribution of `"throughput"`, which in a cell is the users', of
+                `"bler"`, or of `"delay"`: that of packets, or else of blocks under HARQ.
         """
         from gym_linkadapt.benchmarks.reports import plots
 
-        return plots.plot_run(self, scenario, agents)
+        return plots.plot_run(self, scenario, agents, x, y, cdf)
 
     def __repr__(self) -> str:
         return (
@@ -107,6 +148,26 @@ class Run:
         from gym_linkadapt.benchmarks.reports import page
 
         return page.notebook_summary(self)
+
+
+def scenario_point(run: Run, scenario: str) -> Point:
+    """One that is not swept is its own base."""
+    return _point(run.protocol.get("sweep", {}).get(scenario), scenario)
+
+
+def agent_point(run: Run, agent: str) -> Point:
+    """The same for an agent or a reference row."""
+    return _point(run.agents.get(agent, {}).get("sweep"), agent)
+
+
+def _point(stored: Any, name: str) -> Point:
+    base, values = (stored["base"], stored["values"]) if stored else (name, {})
+    return Point(base=str(base), values=values)
+
+
+def value_text(value: Any) -> str:
+    """A swept value in a name."""
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
 def results_on(run: Run, scenario: str) -> dict[str, Result]:

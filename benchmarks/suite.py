@@ -1,28 +1,33 @@
-"""Suites: TOML files that list scenarios and agents."""
+"""Suites: lists of scenarios and agents, and what a user changes of them."""
 
-import contextlib
+import re
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
+from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
 from gym_linkadapt import _checks
-from gym_linkadapt._errors import IdleSettingWarning, InputError, suggest
+from gym_linkadapt._errors import IdleSettingWarning, InputError, InputTypeError, suggest
+from gym_linkadapt.agents._shared.registry import BUILT_IN
+from gym_linkadapt.benchmarks import sweeps
 from gym_linkadapt.benchmarks.loading.entrants import Entrant
+from gym_linkadapt.benchmarks.loading.inspection import check_arguments, plain
 from gym_linkadapt.benchmarks.loading.specs import entrant
-from gym_linkadapt.benchmarks.loading.syntax import named_specs
-from gym_linkadapt.benchmarks.plan import MAX_EPISODES, Plan, episode_seed
-from gym_linkadapt.benchmarks.results import REFERENCES
+from gym_linkadapt.benchmarks.loading.syntax import named_specs, spec_with
+from gym_linkadapt.benchmarks.plan import Plan, episode_seed
+from gym_linkadapt.benchmarks.results import REFERENCES, Point
 from gym_linkadapt.benchmarks.suites import drawn
+from gym_linkadapt.benchmarks.suites.document import at, suite_fields
 from gym_linkadapt.readers.formats.documents import parse_toml, read_text
 from gym_linkadapt.readers.tabular.advice import spelled_for
 from gym_linkadapt.scenario import Scenario, resolve
 
 BUILT_IN_FOLDER = Path(__file__).parent / "suites"
 _DRAWN = "random"
-_TOP_KEYS = ("description", "episodes", "seed", "agents", "defaults", "scenarios")
-_FIELDS = tuple(Scenario.__dataclass_fields__)
+_IN_A_SUITE = re.compile(r"(?P<suite>.+?\.toml|[^/]+)/(?P<scenario>.+)", re.DOTALL)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,8 +36,10 @@ class Suite:
 
     Attributes:
         folder: Where its relative paths start.
+        scenarios: By name.
         agents: Specs by name.
         tuned: `tuned[scenario][name]` is the spec of an agent that is tuned per scenario.
+        tuned_rows: The names of those agents. Each runs if it has a spec for every scenario.
         wrappers: By name, the spec of each wrapper that one of `agents` has.
     """
 
@@ -44,26 +51,37 @@ class Suite:
     scenarios: dict[str, Scenario]
     agents: dict[str, str]
     tuned: dict[str, dict[str, str]]
+    tuned_rows: tuple[str, ...] = ()
     wrappers: dict[str, str] = field(default_factory=dict)
+    sweep: sweeps.Sweep = field(default_factory=dict)
+    points: dict[str, Point] = field(default_factory=dict)
 
-    def changed(self, env_ids: Sequence[str], settings: Mapping[str, Any]) -> "Suite":
-        """With these ids in place of its scenarios, if any, and these fields set on each.
+    def changed(
+        self, env_ids: Sequence[str], settings: Mapping[str, Any], sweep: Any = None
+    ) -> "Suite":
+        """With these ids in place of its scenarios, if any, these fields set on each, and swept.
 
-        It is then named `custom`. Tuned agents stay only if each scenario is still one that they
-        were tuned for.
+        With other scenarios it is named `custom`. Each keeps the tuned specs that this suite or a
+        built-in one has for the very same scenario.
         """
-        if not env_ids and not settings:
-            return self
-        bases: Mapping[str, str | Scenario] = {i: i for i in env_ids} or self.scenarios
-        scenarios = {name: resolve(base, settings) for name, base in bases.items()}
-        tuned_for = {self.scenarios[name]: specs for name, specs in self.tuned.items()}
-        known = all(scenario in tuned_for for scenario in scenarios.values())
-        tuned = {name: tuned_for[s] if known else {} for name, s in scenarios.items()}
-        return replace(self, name="custom", scenarios=scenarios, tuned=tuned)
+        sweep = sweeps.checked(sweep, settings)
+        bases = {env: _base(env, self.seed) for env in env_ids} or self.scenarios
+        scenarios, points = {}, dict[str, Point]()
+        for base_name, base in bases.items():
+            for name, swept, point in sweeps.variants(base_name, sweep):
+                scenarios[name] = resolve(base, {**settings, **swept})
+                points |= {name: point} if swept else {}
+        own = {self.scenarios[name]: specs for name, specs in self.tuned.items()}
+        shipped = _shipped_specs()
+        tuned = {name: shipped.get(s, {}) | own.get(s, {}) for name, s in scenarios.items()}
+        name = "custom" if env_ids or settings or points else self.name
+        return replace(
+            self, name=name, scenarios=scenarios, tuned=tuned, sweep=sweep, points=points
+        )
 
     def without_agents(self) -> "Suite":
         """Its scenarios alone."""
-        return replace(self, agents={}, tuned={name: {} for name in self.scenarios})
+        return replace(self, agents={}, tuned_rows=())
 
     def plan(
         self,
@@ -79,8 +97,9 @@ class Suite:
         """
         common: dict[str, Entrant] = {}
         scenarios, wrappers = list(self.scenarios.values()), wrappers or {}
+        rows = [row for row in self.tuned_rows if all(row in each for each in self.tuned.values())]
         for name, spec in self.agents.items():
-            with _at(f"Suite {self.name}, agents"):
+            with at(f"Suite {self.name}, agents"):
                 common[name] = entrant(spec, self.folder, scenarios, self.wrappers.get(name))
         named = more_agents if isinstance(more_agents, Mapping) else named_specs(more_agents)
         for name in wrappers.keys() - named.keys():
@@ -90,23 +109,54 @@ class Suite:
         for name, agent in named.items():
             added = entrant(agent, scenarios=scenarios, wrapper=wrappers.get(name))
             is_taken = name in common and common[name].description() != added.description()
-            if is_taken or name in REFERENCES or any(name in each for each in self.tuned.values()):
+            if is_taken or name in (*REFERENCES, *rows):
                 raise InputError(f"The suite has another agent named {name!r}. Rename yours.")
             common[name] = replace(added, is_added=True)
+        if not (common or rows):
+            raise InputError("There is no agent to run. Name one with --agent.")
+        common, agent_points = self._swept(common)
         entrants = {}
         for scenario, specs in self.tuned.items():
-            with _at(f"Suite {self.name}, scenario {scenario!r}, tuned"):
-                own = {name: entrant(spec, self.folder, scenarios) for name, spec in specs.items()}
+            with at(f"Suite {self.name}, scenario {scenario!r}, tuned"):
+                own = {row: entrant(specs[row], self.folder, scenarios) for row in rows}
             entrants[scenario] = common | {name: replace(e, tuned=True) for name, e in own.items()}
-        if not any(entrants.values()):
-            raise InputError("There is no agent to run. Name one with --agent.")
         return Plan(
             suite=self.name,
             scenarios=self.scenarios,
             entrants=entrants,
             episodes=self.episodes if episodes is None else episodes,
             seed=self.seed if seed is None else seed,
+            scenario_points=self.points,
+            agent_points=agent_points,
         )
+
+    def _swept(self, agents: dict[str, Entrant]) -> tuple[dict[str, Entrant], dict[str, Point]]:
+        """With its variants in place of each agent whose parameter is swept, and their labels."""
+        for key in self.sweep:
+            if (name := sweeps.owner(key)) not in (None, *agents):
+                raise InputError(
+                    f"Cannot sweep {key}: no agent with one spec for all scenarios is named "
+                    f"{name!r}. {suggest(name, agents)}"
+                )
+        found, points = {}, dict[str, Point]()
+        for base, agent in agents.items():
+            for name, arguments, point in sweeps.variants(base, self.sweep, base):
+                if arguments and name in agents:
+                    raise InputError(f"The sweep makes another agent {name!r}. Rename yours.")
+                with at(f"The sweep of {base!r}"):
+                    found[name] = self._variant(agent, arguments) if arguments else agent
+                points |= {name: point} if arguments else {}
+        return found, points
+
+    def _variant(self, agent: Entrant, arguments: dict[str, Any]) -> Entrant:
+        """A spec is checked anew. A class or a function gets the arguments as keywords."""
+        if agent.code or agent.digest in BUILT_IN.values():
+            folder, scenarios = Path() if agent.is_added else self.folder, self.scenarios.values()
+            made = entrant(spec_with(agent.spec, arguments), folder, list(scenarios))
+        else:
+            check_arguments(f"Agent {agent.spec!r}", agent.source, arguments)
+            made = replace(agent, arguments=arguments, parameters=plain(arguments))
+        return replace(made, wrapper=agent.wrapper, is_built_in=agent.is_built_in, is_added=True)
 
 
 def built_in_suites() -> list[str]:
@@ -114,119 +164,63 @@ def built_in_suites() -> list[str]:
     return [*sorted(path.stem for path in BUILT_IN_FOLDER.glob("*.toml")), _DRAWN]
 
 
-def load_suite(name_or_path: str, seed: int | None = None) -> Suite:
-    """Read a built-in suite or a file. Errors name the key, and its line or table.
+def load_suite(name_or_path: str | PathLike[str], seed: int | None = None) -> Suite:
+    """Read a built-in suite or a file, and run none of its agents.
 
-    `seed` draws the scenarios of `random`, and changes no other suite.
+    Args:
+        name_or_path: A name that `linkadapt list` shows, or a TOML file.
+        seed: Draws the scenarios of `random`, and changes no other suite.
+
+    Returns:
+        A record of `name`, `description`, `episodes`, `seed`, `scenarios` by name, the specs of
+        `agents` by name, and those of `tuned[scenario][agent]`. `run_suite` takes it.
+
+    >>> load_suite("nr").scenarios["car"].speed_kmh
+    60.0
     """
-    built_in, name = built_in_suites(), name_or_path.lower()
-    if name == _DRAWN:
+    if not isinstance(name_or_path, str | PathLike):
+        raise InputTypeError(
+            f"suite must be a name such as 'paper' or a path, got {name_or_path!r:.80}."
+        )
+    built_in, given = built_in_suites(), fspath(name_or_path)
+    if (name := given.lower()) == _DRAWN:
         episode_seed(0, seed := 0 if seed is None else seed)
         with warnings.catch_warnings(action="ignore", category=IdleSettingWarning):
-            return _suite(drawn.suite_document(int(seed)), BUILT_IN_FOLDER / _DRAWN)
-    path = BUILT_IN_FOLDER / f"{name}.toml" if name in built_in else Path(name_or_path)
+            return Suite(**suite_fields(drawn.suite_document(int(seed)), BUILT_IN_FOLDER / _DRAWN))
+    path = BUILT_IN_FOLDER / f"{name}.toml" if name in built_in else Path(given)
     if not path.exists():
-        hint = "Check the path." if path.suffix else suggest(name_or_path, [*built_in, "FILE.toml"])
-        raise InputError(f"There is no suite {name_or_path!r}. {hint}")
+        hint = "Check the path." if path.suffix else suggest(given, [*built_in, "FILE.toml"])
+        raise InputError(f"There is no suite {given!r}. {hint}")
     text = read_text(path)
-    with _at(str(path)), spelled_for("suite"):
-        return _suite(parse_toml(text), path)
+    with at(str(path)), spelled_for("suite"):
+        return Suite(**suite_fields(parse_toml(text), path))
 
 
-@contextlib.contextmanager
-def _at(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
-
-
-def _typed(key: str, value: Any, kind: type, example: str) -> Any:
-    if not isinstance(value, kind):
-        raise InputError(f"{key} must be written like {example}, got {value!r}.")
-    return value
-
-
-def _suite(document: dict[str, Any], path: Path) -> Suite:
-    _checks.keywords("The top level", document, _TOP_KEYS)
-    episode_seed(0, document.get("seed", 0))
-    defaults = _typed("defaults", document.get("defaults", {}), dict, "a [defaults] table")
-    _checks.keywords("[defaults]", defaults, ("env", *_FIELDS))
-    lists_agents = "agents" in document
-    agents, wrappers = (
-        _agents(document["agents"]) if lists_agents else (load_suite("paper").agents, {})
-    )
-    tables = _typed("scenarios", document.get("scenarios", []), list, "[[scenarios]] tables")
-    if not tables:
-        raise InputError(
-            'add a [[scenarios]] table, with a line such as env = "LinkAdapt-PedA-v0".'
+def chosen_suite(suite: Any, env_ids: Sequence[str], seed: int | None) -> Suite:
+    """With None, the suite of the first `SUITE/SCENARIO` among the ids, or else `paper`."""
+    if suite is None:
+        suite = next(
+            (found["suite"] for found in map(_IN_A_SUITE.match, env_ids) if found), "paper"
         )
-
-    scenarios: dict[str, Scenario] = {}
-    tuned: dict[str, dict[str, str]] = {}
-    for number, table in enumerate(tables, 1):
-        _typed("scenarios", table, dict, "[[scenarios]] tables")
-        place = f"[[scenarios]] table {number}" + (f" ({table['name']})" if "name" in table else "")
-        with _at(place + (", with [defaults]" if defaults else "")):
-            name, scenario, specs = _scenario(defaults | table, path.parent)
-            if name in scenarios:
-                raise InputError(f"an earlier scenario is named {name!r} too. Set another name.")
-            if tuned and specs.keys() != (first := next(iter(tuned.values()))).keys():
-                raise InputError(f"tuned must name the same agents as in table 1: {list(first)}.")
-            for agent in specs:
-                _check_agent_name(agent, agents)
-            scenarios[name], tuned[name] = scenario, specs
-    return Suite(
-        name=path.stem,
-        description=_typed("description", document.get("description", ""), str, '"text"'),
-        folder=path.parent,
-        episodes=_checks.whole("episodes", document.get("episodes", 1000), 1, MAX_EPISODES),
-        seed=document.get("seed", 0),
-        scenarios=scenarios,
-        agents=agents,
-        tuned=tuned,
-        wrappers=wrappers,
-    )
+    loaded = suite if isinstance(suite, Suite) else load_suite(suite, seed)
+    return loaded if seed is None else replace(loaded, seed=seed)
 
 
-def _agents(entries: Any) -> tuple[dict[str, str], dict[str, str]]:
-    """The specs of the agents and of their wrappers, by name."""
-    example = '["lts", { name = "mine", spec = "mine.py:Agent" }]'
-    agents: dict[str, str] = {}
-    wrappers: dict[str, str] = {}
-    for number, entry in enumerate(_typed("agents", entries, list, example), 1):
-        with _at(f"agents, entry {number}"):
-            table = entry if isinstance(entry, dict) else {"spec": entry}
-            _checks.keywords("It", table, ("name", "spec", "wrapper"))
-            spec = _typed("spec", table.get("spec"), str, '"lts"')
-            name = _typed("name", table.get("name", spec), str, '"mine"')
-            _check_agent_name(name, agents)
-            agents[name] = spec
-            if "wrapper" in table:
-                wrappers[name] = _typed("wrapper", table["wrapper"], str, '"mine.py:wrap"')
-    return agents, wrappers
+def scenario_of(env: str | Scenario, settings: Mapping[str, Any], seed: int = 0) -> Scenario:
+    """The scenario of an id or of a name such as `nr/car`, with `settings` changed."""
+    return resolve(_base(env, seed), settings)
 
 
-def _check_agent_name(name: str, taken: Mapping[str, str]) -> None:
-    if name in taken or name in REFERENCES:
-        raise InputError(f"the agent name {name!r} is taken. Set another name.")
+def _base(env: str | Scenario, seed: int) -> str | Scenario:
+    if not (isinstance(env, str) and (found := _IN_A_SUITE.match(env))):
+        return env
+    scenarios = load_suite(found["suite"], seed).scenarios
+    if (name := found["scenario"]) not in scenarios:
+        name = _checks.choice(f"A scenario of {found['suite']}", name, scenarios)
+    return scenarios[name]
 
 
-def _scenario(table: dict[str, Any], folder: Path) -> tuple[str, Scenario, dict[str, str]]:
-    for key in table.keys() & _TOP_KEYS:
-        raise InputError(f"{key} holds for the whole suite: move it above the first table.")
-    _checks.keywords("It", table, ("name", "env", "tuned", *_FIELDS))
-    if "env" not in table and "name" not in table:
-        raise InputError('set env, such as env = "LinkAdapt-PedA-v0", or a name.')
-    env_id = _typed("env", table.get("env", ""), str, '"LinkAdapt-PedA-v0"')
-    name = _typed("name", table.get("name", env_id), str, '"city"')
-    tuned = _typed("tuned", table.get("tuned", {}), dict, 'tuned.mine = "olla(step_up_db=0.2)"')
-    for agent, spec in tuned.items():
-        _typed(f"tuned.{agent}", spec, str, '"olla(step_up_db=0.2)"')
-    settings = {key: value for key, value in table.items() if key in _FIELDS}
-    for key in ("trace", "link_table"):
-        if isinstance(value := settings.get(key), str):
-            settings[key] = folder / Path(value).expanduser()
-        elif isinstance(value, dict) and isinstance(value.get("path"), str):
-            settings[key] = value | {"path": folder / Path(value["path"]).expanduser()}
-    return name, resolve(env_id, settings) if env_id else Scenario(**settings), tuned
+@cache
+def _shipped_specs() -> dict[Scenario, dict[str, str]]:
+    suites = [load_suite(name) for name in built_in_suites() if name != _DRAWN]
+    return {each.scenarios[name]: specs for each in suites for name, specs in each.tuned.items()}

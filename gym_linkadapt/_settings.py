@@ -196,3 +196,18 @@ CHECKS: dict[str, _Check] = {
     "neighbour_load": _real(0, 1),
     "neighbour_burst_slots": _mean_slots,
 }
+
+
+def checked(name: str, value: Any) -> Any:
+    """A field's value in its stored form. The error for several values points to sweeps."""
+    try:
+        return CHECKS[name](name, value)
+    except InputError as error:
+        is_range = isinstance(value, str) and re.fullmatch(r"[-\d.]+(:[-\d.]+){2}", value)
+        is_list = isinstance(value, list | tuple | range | np.ndarray) and np.iterable(value)
+        if not (is_range or (is_list and len(value) > 1 + (name in ("snr_db", "trace_part")))):
+            raise
+        raise type(error)(
+            f'{error} To run each of several values, sweep: run_suite(sweep={{"{name}": [...]}}), '
+            f"or linkadapt leaderboard --sweep {name}=A,B,C."
+        ) from None

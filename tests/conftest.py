@@ -6,10 +6,19 @@ from hypothesis import settings
 
 from gym_linkadapt import Scenario
 from gym_linkadapt.benchmarks.cli import main
+from gym_linkadapt.benchmarks.storage import out_folder
 from gym_linkadapt.scenario import link_info
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _quick_and_tidy(request, monkeypatch, tmp_path_factory):
+    """No test fills the user's cache. PDFs take half a second a run, so only marked tests draw."""
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.getbasetemp() / "cache"))
+    if not request.node.get_closest_marker("pdfs"):
+        monkeypatch.setattr(out_folder, "_PLOTS", ())
 
 
 @pytest.fixture(scope="session")

@@ -1,18 +1,31 @@
 """Options that several subcommands share, and the reading of NAME=VALUE texts."""
 
 import ast
+import re
+from decimal import Decimal
 from typing import Annotated, Any
 
 from typer import Option
 
 from gym_linkadapt._errors import InputError
+from gym_linkadapt.benchmarks.sweeps import MAX_POINTS
 from gym_linkadapt.readers.formats.documents import parse_toml
 
-Suite = Annotated[str, Option(help="A name that `linkadapt list` shows, or a FILE.toml.")]
+_NUMBER = r"\s*[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?\s*"
+
+Suite = Annotated[
+    str | None,
+    Option(
+        help="A name that `linkadapt list` shows, or a FILE.toml.",
+        show_default="the one that --env names, or paper",
+    ),
+]
 Envs = Annotated[
     list[str] | None,
     Option(
-        "--env", metavar="ID", help="Run this id in place of the suite's scenarios. Repeatable."
+        "--env",
+        metavar="ID",
+        help="Run this id, or a scenario such as nr/car, in place of the suite's. Repeatable.",
     ),
 ]
 Settings = Annotated[
@@ -28,6 +41,7 @@ Workers = Annotated[int | None, Option(help="Processes.", show_default="one a co
 Replace = Annotated[
     bool, Option("--replace", help="Move another run's results in --out to a subfolder.")
 ]
+Details = Annotated[bool, Option("--details", help="Print every scenario's whole table too.")]
 Fresh = Annotated[bool, Option("--fresh", help="Play every shard again, reusing no saved one.")]
 StudySeed = Annotated[int, Option(help="Picks the set of episodes.")]
 DecodingSeed = Annotated[int, Option(help="Seed of all payloads, fading and noise.")]
@@ -72,17 +86,34 @@ def parse_settings(texts: list[str] | None) -> dict[str, Any]:
     return settings
 
 
-def parse_grid(texts: list[str]) -> dict[str, list[Any]]:
-    """Each parameter's values from `--grid`."""
+def parse_grid(texts: list[str] | None, option: str = "--grid") -> dict[str, list[Any]]:
+    """Each name's values from `--grid` or `--sweep`.
+
+    >>> parse_grid(["snr_db=0:20:10", "channel=PedA,VehB", "mine.step=0.3:0.1:-0.1"], "--sweep")
+    {'snr_db': [0, 10, 20], 'channel': ['PedA', 'VehB'], 'mine.step': [0.3, 0.2, 0.1]}
+    """
     grid = {}
-    for name, text in _assignments("--grid", texts).items():
+    for name, text in _assignments(option, texts).items():
         values = _literal(f"[{text}]")
         if not isinstance(values, list):  # bare words, as in rule=throughput,threshold
-            values = [_literal(part) for part in text.split(",")]
-        if not name.isidentifier() or "" in values:
-            raise InputError(f"Cannot read --grid {name}={text}. Write it like step_up_db=0.1,0.5.")
+            values = [each for part in text.split(",") for each in _range_or_value(part)]
+        if not (name.isidentifier() or option == "--sweep") or "" in values:
+            raise InputError(
+                f"Cannot read {option} {name}={text}. Write values as 3,30,120, or from 2 to "
+                f"{MAX_POINTS} of them as FIRST:LAST:STEP, such as 0:20:4."
+            )
         grid[name] = values
     return grid
+
+
+def _range_or_value(text: str) -> list[Any]:
+    """A range includes its end. What looks like one but is none gives an empty text."""
+    if not re.fullmatch(rf"{_NUMBER}(:{_NUMBER})*:({_NUMBER})?", text):
+        return [_literal(text)]
+    first, last, step, *more = (Decimal(part or 0) for part in f"{text}:".split(":"))
+    if not step or len(more) != 1 or not 1 <= (steps := (last - first) / step) < MAX_POINTS:
+        return [""]
+    return [_literal(str(first + count * step)) for count in range(int(steps) + 1)]
 
 
 def parse_where(texts: list[str] | None) -> dict[str, list[str]]:

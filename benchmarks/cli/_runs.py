@@ -8,6 +8,12 @@ import typer
 from gym_linkadapt.benchmarks.cli._console import progress_bar, say, say_wrapped, show_table
 from gym_linkadapt.benchmarks.plan import Plan
 from gym_linkadapt.benchmarks.reports import tables, terminal
+from gym_linkadapt.benchmarks.reports.notes import (
+    difference_notes,
+    overall_notes,
+    protocol_note,
+    scenario_notes,
+)
 from gym_linkadapt.benchmarks.results import Run, distinct_failures
 from gym_linkadapt.benchmarks.runner import run_plan
 from gym_linkadapt.benchmarks.storage import out_folder
@@ -56,16 +62,24 @@ def say_moved(what: str, moved_to: Path | None) -> None:
 def write_and_say(out: Path, run: Run) -> None:
     """Write the run's files, and say where they and any earlier ones are."""
     say_moved("results", out_folder.write_run(out, run))
-    say(f"Wrote {', '.join(out_folder.RUN_FILES)} to {out}.", error=True)
+    written = [name for name in out_folder.RUN_FILES if (out / name).exists()]
+    say(f"Wrote {', '.join(written)} to {out}.", error=True)
 
 
-def show_run(run: Run) -> None:
-    """Print each scenario's table, and last the overall one, which so stays in view."""
-    left_out = show_tables([tables.scenario_table(run, name) for name in run.results])
-    show_tables([tables.overall_table(run)])
-    notes = tables.notes(run)
-    if left_out:
-        notes.append(f"Left out for room, but in the files: {', '.join(left_out)}.")
+def show_run(run: Run, details: bool) -> None:
+    """Print the user's rows or all tables, and last the overall one, which so stays in view."""
+    overall, notes = tables.overall_table(run), [protocol_note(run), *overall_notes(run)]
+    if details:
+        left_out = show_tables([tables.scenario_table(run, name) for name in run.results])
+        notes += scenario_notes(run)
+        notes += [f"Left out for room, but in the files: {', '.join(left_out)}."] * bool(left_out)
+    else:
+        if (own := tables.own_table(run)).rows:
+            show_tables([own])
+            notes += difference_notes(run)
+        notes.append("--details prints each scenario's table, with all agents and more columns.")
+        overall = overall if terminal.fits(overall) else tables.overall_table(run, False)
+    show_tables([overall])
     say_wrapped(notes)
 
 

@@ -15,10 +15,11 @@ from gym_linkadapt.benchmarks import catalogue, previews
 from gym_linkadapt.benchmarks.cli import _options
 from gym_linkadapt.benchmarks.cli._console import say, show_table
 from gym_linkadapt.benchmarks.reports.text import printable
+from gym_linkadapt.benchmarks.suite import scenario_of
 from gym_linkadapt.readers.link_tables import load_numbered
 from gym_linkadapt.readers.tabular.advice import spelled_for
 from gym_linkadapt.readers.traces import load_trace
-from gym_linkadapt.scenario import Scenario, allocation, resolve
+from gym_linkadapt.scenario import Scenario, allocation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -85,7 +86,7 @@ def table(
     plot: _Plot = None,
 ) -> None:
     """Show what is understood of a file of BLER curves, and plot them beside the shipped ones."""
-    link = allocation(resolve(like or Scenario(), _options.parse_settings(settings)))
+    link = allocation(scenario_of(like or Scenario(), _options.parse_settings(settings)))
     with _reading(plot) as notes:
         loaded, numbers = load_numbered(file, link if like or settings else None)
     shipped = link.table()

@@ -1,6 +1,5 @@
 """`linkadapt tune`: a search over all of an agent's arguments, or over a grid."""
 
-import contextlib
 import json
 import re
 from functools import partial
@@ -10,18 +9,20 @@ from typing import Annotated, Any
 from typer import Option
 
 from gym_linkadapt._errors import InputError
-from gym_linkadapt._processes import in_workers, worker_count
+from gym_linkadapt._processes import worker_count
 from gym_linkadapt.benchmarks.cli import _options, _runs
 from gym_linkadapt.benchmarks.cli._console import progress_bar, say, say_wrapped
 from gym_linkadapt.benchmarks.learning import grid as grids
 from gym_linkadapt.benchmarks.learning import tuning
 from gym_linkadapt.benchmarks.learning.axes import unsearchable
+from gym_linkadapt.benchmarks.learning.baselines import each_tuned
 from gym_linkadapt.benchmarks.loading.specs import entrant
 from gym_linkadapt.benchmarks.loading.syntax import split_spec
 from gym_linkadapt.benchmarks.reports import tables
+from gym_linkadapt.benchmarks.reports.notes import overall_notes
 from gym_linkadapt.benchmarks.results import REFERENCES, Run
 from gym_linkadapt.benchmarks.storage import out_folder
-from gym_linkadapt.benchmarks.suite import Suite, load_suite
+from gym_linkadapt.benchmarks.suite import Suite, chosen_suite
 
 _GRID_EPISODES, _SHOWN_GRID_POINTS = 250, 5
 _VALIDATION = "These are validation episodes: report the choice with linkadapt leaderboard."
@@ -33,7 +34,7 @@ def tune(
         list[str] | None,
         Option(metavar="NAME=A,B,...", help="Try only these values of a parameter. Repeatable."),
     ] = None,
-    suite: _options.Suite = "paper",
+    suite: _options.Suite = None,
     env: _options.Envs = None,
     settings: _options.Settings = None,
     episodes: Annotated[
@@ -57,12 +58,14 @@ def tune(
     Without --grid it searches all but the start and the SINR range, until the best point is on no
     edge, and prints the lines for a suite file.
     """
-    values = _options.parse_grid(grid or [])
-    chosen = load_suite(suite, seed).changed(env or [], _options.parse_settings(settings))
+    values = _options.parse_grid(grid)
+    chosen = chosen_suite(suite, env or [], seed).changed(
+        env or [], _options.parse_settings(settings)
+    )
     if not values:
         if ray:
             raise InputError("--ray is for --grid. A search spreads its scenarios over --workers.")
-        options = {"episodes": episodes, "seed": chosen.seed if seed is None else seed}
+        options = {"episodes": episodes, "seed": chosen.seed}
         _search(agent, chosen, worker_count(workers), options | {"out": out, "fresh": fresh})
         return
     episodes = _GRID_EPISODES if episodes is None else episodes
@@ -80,7 +83,7 @@ def _show_grid(run: Run, verdicts: list[str]) -> None:
     _runs.show_tables(
         [t._replace(rows=t.rows[: -len(REFERENCES)][:_SHOWN_GRID_POINTS]) for t in every_table]
     )
-    say_wrapped(tables.overall_notes(run))
+    say_wrapped(overall_notes(run))
     say("\n".join([*verdicts, _VALIDATION]))  # not wrapped, so that a spec can be copied
     _runs.exit_on_failures(run)
 
@@ -95,16 +98,8 @@ def _search(spec: str, suite: Suite, workers: int, options: dict[str, Any]) -> N
     calls = {name: partial(tuning.tune, agent, each, **options) for name, each in scenarios.items()}
     found: dict[str, tuning.Tuned] = {}
     try:
-        with (
-            progress_bar(f"Tuning on {suite.name}") as update,
-            contextlib.closing(
-                in_workers(calls, min(workers, len(calls)), agent.is_apart)
-            ) as finished,
-        ):
-            update(0, len(calls))
-            for name, tuned in finished:
-                found[name] = tuned
-                update(len(found), len(calls))
+        bar = progress_bar(f"Tuning on {suite.name}")
+        found.update(each_tuned(calls, workers, bar, agent.is_apart))
     except KeyboardInterrupt:
         if options["out"]:
             say(f"Stopped. The same command goes on from {options['out']}.", error=True)

@@ -20,11 +20,18 @@ from gym_linkadapt._errors import InputError, import_extra
 from gym_linkadapt.agents._learners.own_calls import UpdatesItself
 from gym_linkadapt.benchmarks.loading.entrants import Entrant
 from gym_linkadapt.benchmarks.loading.user_code import own_traceback
-from gym_linkadapt.benchmarks.plan import MAX_EPISODES, SHARD_EPISODES, Shard, versions
+from gym_linkadapt.benchmarks.plan import (
+    MAX_EPISODES,
+    SHARD_EPISODES,
+    Shard,
+    describe_scenario,
+    versions,
+)
 from gym_linkadapt.benchmarks.results import Failure
 from gym_linkadapt.benchmarks.shards import AgentError, started
+from gym_linkadapt.benchmarks.suite import scenario_of
 from gym_linkadapt.envs import LinkAdaptVectorEnv
-from gym_linkadapt.scenario import resolve
+from gym_linkadapt.scenario import Scenario
 
 _FIRST_SEED = 2**49  # apart from the episodes of the leaderboard and of `linkadapt train`
 _SHARD_STEPS, _MAX_EPISODE_SLOTS = 250_000, 10**6  # a shard is held in memory
@@ -52,13 +59,16 @@ class Recording:
     ) -> None:
         self._episodes = _checks.whole("--episodes", episodes, 1, MAX_EPISODES)
         self._first_seed = _FIRST_SEED + _checks.whole("--seed", seed, 0, 2**29 - 1) * 2**20
-        self._scenario = resolve(env, settings)
+        self._scenario = scenario_of(env, settings, seed)
         most_slots = _MAX_EPISODE_SLOTS // self._scenario.num_users
         slots = _checks.whole("episode_slots", self._scenario.episode_slots, 1, most_slots)
         self.steps = self._episodes * slots
-        self._spec = _storable_spec(env, settings)
+        is_id = "/" not in env
+        self._spec = _storable_spec(
+            *((env, settings) if is_id else _as_id(self._scenario, settings))
+        )
         self._entrant, self._replace = agent, replace
-        self.name = name or _usual_name(self._spec.name, agent.spec)
+        self.name = name or _usual_name(self._spec.name if is_id else env, agent.spec)
         if not _NAME.fullmatch(self.name):
             raise InputError(
                 f"--name must be a Minari id such as vehb/olla-v0, got {self.name!r}: letters, "
@@ -191,6 +201,18 @@ class Recording:
         ]
 
 
+def _as_id(scenario: Scenario, settings: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
+    """An id and the fields that make it this scenario, since Gymnasium knows no suites."""
+    env_id = "LinkAdapt-NR-v0" if scenario.standard == "nr" else "LinkAdapt-AWGN-v0"
+    usual, own = describe_scenario(Scenario.from_id(env_id)), describe_scenario(scenario)
+    fields = {name: value for name, value in own.items() if value != usual[name]}
+    for name in fields.keys() & {"trace", "link_table"} - settings.keys():
+        raise InputError(
+            f"A data set cannot name a suite's {name}. Give it with --set {name}=FILE."
+        )
+    return env_id, fields | {"speed_kmh": own["speed_kmh"], **settings}
+
+
 def _storable_spec(env: str, settings: Mapping[str, Any]) -> EnvSpec:
     """The environment's spec as JSON keeps it, with paths that hold in any folder."""
 
@@ -216,4 +238,5 @@ def _usual_name(env_name: str, agent: str) -> str:
     'linkadapt/nr-harq/olla-step_up_db-0-1-v0'
     """
     words = re.findall(r"\w+", re.split(r"[/\\]", agent)[-1], re.ASCII)
-    return f"linkadapt/{env_name.removeprefix('LinkAdapt-')}/{'-'.join(words)[:80]}-v0".lower()
+    place = re.findall(r"\w+", env_name.removeprefix("LinkAdapt-"), re.ASCII)
+    return f"linkadapt/{'-'.join(place)}/{'-'.join(words)[:80]}-v0".lower()

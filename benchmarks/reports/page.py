@@ -5,9 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from gym_linkadapt.benchmarks.plan import describe_scenario
-from gym_linkadapt.benchmarks.reports import colours, page_figures, standings, tables
+from gym_linkadapt.benchmarks.reports import colours, curves, page_figures, standings, tables
+from gym_linkadapt.benchmarks.reports.notes import overall_notes, protocol_note, scenario_notes
+from gym_linkadapt.benchmarks.reports.quantities import traffic_of
 from gym_linkadapt.benchmarks.reports.text import printable
-from gym_linkadapt.benchmarks.results import REFERENCES, Run
+from gym_linkadapt.benchmarks.results import ORACLE, REFERENCES, Run
 from gym_linkadapt.scenario import Scenario
 
 _MAX_DRAWN_AGENTS = 24
@@ -15,17 +17,28 @@ _MAX_DRAWN_AGENTS = 24
 
 def to_html(run: Run) -> str:
     """`index.html`."""
-    names = dict.fromkeys([*run.agents, *REFERENCES])
     featured, users = standings.featured(run), standings.users_agents(run)
+    sections = [_section(run, scenario, featured) for scenario in run.results]
+    sweeps = [_sweep(run, x, featured) for x in run.sweep]
+    labels = standings.labels(run)
+    for x in run.sweep:  # the curve of an agent's variants is shown and marked as they are
+        users = list(dict.fromkeys([*users, *(curves.curve_name(run, a, x) for a in users)]))
+        featured = [*featured, *(curves.curve_name(run, a, x) for a in featured)]
+        labels = {
+            name: name for name in (curves.curve_name(run, a, x) for a in run.agents)
+        } | labels
+    names = dict.fromkeys([*run.agents, *REFERENCES, *labels])
     return _rendered(
         "page.html",
         run,
         overall_gains=page_figures.gain_plot(run, None),
-        scenario_notes=tables.scenario_notes(run),
-        sections=[_section(run, scenario, featured) for scenario in run.results],
-        starts_open=len(run.results) <= tables.MAX_SCENARIO_COLUMNS,
+        scenario_notes=scenario_notes(run),
+        sections=sections,
+        sweeps=sweeps,
+        has_cells=any(rows[ORACLE].packets for rows in run.results.values()),
+        starts_open=len(run.results) <= (1 if sweeps else tables.MAX_SCENARIO_COLUMNS),
         numbers={name: number for number, name in enumerate(names)},
-        labels=standings.labels(run),
+        labels=labels,
         styles={name: colours.style(name, users) for name in names},
         users=users,
         featured=featured,
@@ -55,9 +68,9 @@ def _rendered(template: str, run: Run, **values: Any) -> str:
     )
     return environment.get_template(template).render(
         run=run,
-        protocol_note=tables.protocol_note(run),
+        protocol_note=protocol_note(run),
         overall=tables.overall_table(run),
-        overall_notes=tables.overall_notes(run),
+        overall_notes=overall_notes(run),
         **values,
     )
 
@@ -66,19 +79,36 @@ def _section(run: Run, scenario: str, featured: list[str]) -> dict[str, Any]:
     results, ranks = run.results[scenario], standings.shown_ranks(run, scenario)
     kept = sorted(ranks, key=lambda agent: agent not in featured)[:_MAX_DRAWN_AGENTS]
     drawn = {a: results[a] for a in (*ranks, *REFERENCES) if a in kept or a in REFERENCES}
-    throughputs = {agent: result.throughput_curve_mbps for agent, result in drawn.items()}
-    regrets = {agent: result.regret_curve_mbps for agent, result in drawn.items()}
+    traffic, episode = traffic_of(results[ORACLE]), (0, results[ORACLE].episode_slots)
+    is_finite = traffic in ("ftp", "xr")
+    felt = ["throughput_mbps"] * bool(traffic) + ["delay_ms"] * is_finite
+    panels = (curves.distribution(run, scenario, drawn, name) for name in felt)
+    figures = [page_figures.lines(panel) for panel in panels if panel.curves]
+    for what in () if is_finite else ("throughput",) if traffic else ("throughput", "regret"):
+        figures.append(page_figures.lines(curves.over_time(run, scenario, drawn, what), episode))
     return {
         "table": tables.scenario_table(run, scenario),
         "ranks": ranks,
         "gains": page_figures.gain_plot(run, scenario),
         "drawn": list(drawn),
         "num_left_out": len(results) - len(drawn),
-        "curves": [
-            page_figures.over_time(run, scenario, "Throughput, Mbit/s", throughputs),
-            page_figures.over_time(run, scenario, "Regret, Mbit/s", regrets),
-        ],
+        "curves": figures,
         "histograms": page_figures.histograms(drawn),
+    }
+
+
+def _sweep(run: Run, x: str, featured: list[str]) -> dict[str, Any]:
+    names = [curves.curve_name(run, a, x) for a in (*featured, *run.overall(), *run.agents)]
+    kept = [*list(dict.fromkeys(names))[:_MAX_DRAWN_AGENTS], *REFERENCES]
+    agents = [a for a in (*run.agents, *REFERENCES) if curves.curve_name(run, a, x) in kept]
+    by_quantity = [curves.over_sweep(run, run.results, agents, x, y) for y in (None, "score")]
+    return {
+        "name": x,
+        "drawn": list(dict.fromkeys(curves.curve_name(run, agent, x) for agent in agents)),
+        "panels": {
+            pair[0].title: list(map(page_figures.lines, pair))
+            for pair in zip(*by_quantity, strict=True)
+        },
     }
 
 
@@ -103,7 +133,7 @@ def _protocol(run: Run) -> dict[str, list[tuple[str, str]]]:
         else:
             agents += [(f"{name} on {scenario}", text) for scenario, text in texts.items()]
     return {
-        "Episodes": [(name, str(value)) for name, value in run.protocol.items()],
+        "Episodes": [(name, str(value)) for name, value in run.protocol.items() if name != "sweep"],
         "Scenarios": [*scenarios, ("where not named", listed(usual))],
         "Agents": agents,
         "Versions": list(run.versions.items()),

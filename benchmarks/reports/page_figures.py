@@ -1,5 +1,6 @@
 """The page's figures, as SVG paths and positions in percent, which fit any width."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 from gym_linkadapt._types import Array, Floats
 from gym_linkadapt.benchmarks.metrics import Result, first_transmissions
 from gym_linkadapt.benchmarks.reports import standings
-from gym_linkadapt.benchmarks.reports.curves import averaged
+from gym_linkadapt.benchmarks.reports.curves import Curve, Panel
 from gym_linkadapt.benchmarks.results import ORACLE, Run
 
 SIZE = 1000  # paths are drawn in a square of this side, which the page stretches
@@ -29,6 +30,8 @@ class Paths(NamedTuple):
     paths: dict[str, str]
     x_ticks: list[Tick]
     y_ticks: list[Tick] | None = None
+    x_label: str = ""
+    intervals: dict[str, str] | None = None
 
 
 class GainRow(NamedTuple):
@@ -87,22 +90,48 @@ def gain_plot(run: Run, scenario: str | None) -> GainPlot:
     return GainPlot(gains.title, rows, place(0), _ticks(_tick_step(1.2 * (high - low)), low, high))
 
 
-def over_time(run: Run, scenario: str, title: str, curves: dict[str, Floats]) -> Paths:
-    """Lines over an episode. Under HARQ, regret may be negative."""
-    slots = run.results[scenario][ORACLE].episode_slots
-    points = {agent: averaged(run, scenario, curve) for agent, curve in curves.items()}
-    highest = max(1e-3, *(means.max() for _, means in points.values()))
-    lowest = min(0, *(means.min() + 1e-3 * highest for _, means in points.values()))
+def lines(panel: Panel, x_span: tuple[float, float] | None = None) -> Paths:
+    """A panel's curves and their intervals. With `x_span`, each runs on to both its ends."""
+    every = panel.curves.values()
+    ends = np.concatenate([[0, 1e-3], *(end for curve in every for end in _ends(curve))])
+    highest = np.nanmax(ends)
+    lowest = min(0, np.nanmin(ends) + 1e-3 * highest)  # under HARQ, regret may be negative
     step = _tick_step(highest - lowest)
-    bottom, top = step * math.floor(lowest / step), step * math.ceil(1.01 * highest / step)
-    paths = {}
-    for agent, (centres, means) in points.items():
-        # A line runs on to both edges, so that a single point shows too.
-        xs = np.r_[0, centres, slots] / slots
-        ys = (top - np.r_[means[0], means, means[-1]]) / (top - bottom)
-        pairs = np.rint(SIZE * np.c_[xs, ys]).astype(int).tolist()
-        paths[agent] = "M" + " ".join(f"{x},{y}" for x, y in pairs)
-    return Paths(title, paths, _ticks(_tick_step(slots, 1), 0, slots), _ticks(step, bottom, top))
+    bottom, top = step * math.floor(lowest / step), step * math.ceil(highest / step - 1e-9)
+    scaled = np.log10 if panel.is_log else np.asarray
+    places = np.unique(np.concatenate([curve.x for curve in every]))
+    left, right = x_span or scaled(places[[0, -1]]).tolist()
+    left, right = (left, right) if left < right else (left - 1, right + 1)
+
+    def pairs(xs: Floats, ys: Floats) -> list[str]:
+        across, down = (scaled(xs) - left) / (right - left), (top - ys) / (top - bottom)
+        return [f"{x:.0f},{y:.0f}" for x, y in (SIZE * np.c_[across, down]).tolist()]
+
+    paths, marks = {}, {}
+    for agent, curve in panel.curves.items():
+        xs, ys = curve.x, curve.y
+        if x_span:
+            xs, ys = np.r_[left, xs, right], np.r_[ys[0], ys, ys[-1]]
+        stretches = itertools.groupby(pairs(xs, ys), lambda pair: "nan" in pair)
+        paths[agent] = "".join(f"M{' '.join(part)}" for is_gap, part in stretches if not is_gap)
+        if curve.half_widths is not None:
+            bars = zip(*(pairs(xs, end) for end in _ends(curve)), strict=True)
+            marks[agent] = "".join(f"M{low}L{high}" for low, high in bars if "nan" not in low)
+    x_ticks = _ticks(_tick_step(right - left, 1 if x_span else 0), left, right)
+    if panel.x_ticks or panel.is_log:
+        powers = range(math.floor(left), math.ceil(right) + 1) if panel.is_log else ()
+        round_ = [
+            m * 10.0**power for power in powers for m in (1, 2, 5)[: 1 if right - left > 2.5 else 3]
+        ]
+        named = panel.x_ticks or {x: f"{x:g}" for x in round_ if left <= math.log10(x) <= right}
+        percents = 100 * (scaled(list(named)) - left) / (right - left)
+        x_ticks = list(map(Tick, named.values(), percents.round(2).tolist()))
+    return Paths(panel.y_label, paths, x_ticks, _ticks(step, bottom, top), panel.x_label, marks)
+
+
+def _ends(curve: Curve) -> tuple[Floats, Floats]:
+    half_widths = 0 if curve.half_widths is None else np.nan_to_num(curve.half_widths)
+    return curve.y - half_widths, curve.y + half_widths
 
 
 def _bars(counts: Array) -> str:

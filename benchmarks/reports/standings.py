@@ -6,26 +6,30 @@ from typing import NamedTuple
 from gym_linkadapt.benchmarks import ranking, stats, traits
 from gym_linkadapt.benchmarks.metrics import paired_score
 from gym_linkadapt.benchmarks.reports.text import plus_minus
-from gym_linkadapt.benchmarks.results import BEST_FIXED, ORACLE, Run
+from gym_linkadapt.benchmarks.results import BEST_FIXED, ORACLE, TUNED_OLLA, Run
 from gym_linkadapt.benchmarks.stats import Estimate
 
-BASELINES = ("olla", "olla-tuned")
+BASELINES = ("olla", TUNED_OLLA)
 USERS_MARK, TUNED_MARK, TRAINED_MARK, OVER_LIMIT_MARK, NO_RANK = "*", "†", "‡", "!", "–"
-_BASELINE_WORDS = {"olla-tuned": "tuned OLLA", "olla": "OLLA", BEST_FIXED: "the best fixed MCS"}
+_BASELINE_WORDS = {TUNED_OLLA: "tuned OLLA", "olla": "OLLA", BEST_FIXED: "the best fixed MCS"}
 _BUILT_IN_DIGEST = "gym_linkadapt.agents."
 _FEATURED_USERS, _FEATURED_RIVALS = 5, 2
 _LEAST_SHOWN_LOSS_PERCENT = 25
 
 
-def users_agents(run: Run) -> list[str]:
-    """Those that the user added or wrote. Where that is all of them, none stands out."""
-    found = [
+def own_agents(run: Run) -> list[str]:
+    """Those that the user added or wrote."""
+    return [
         name
         for name, agent in run.agents.items()
         if agent.get("is_added")
         or any(not d["digest"].startswith(_BUILT_IN_DIGEST) for d in agent["scenarios"].values())
     ]
-    return found if len(found) < len(run.agents) else []
+
+
+def users_agents(run: Run) -> list[str]:
+    """The same, to be marked. Where that is all of them, none stands out."""
+    return found if len(found := own_agents(run)) < len(run.agents) else []
 
 
 def labels(run: Run) -> dict[str, str]:

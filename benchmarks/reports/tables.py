@@ -4,16 +4,28 @@ import math
 from collections import defaultdict
 from typing import NamedTuple
 
-from gym_linkadapt.benchmarks import ranking, traits
-from gym_linkadapt.benchmarks.metrics import LIMIT_TOLERANCE, Result, oracle_retransmits
-from gym_linkadapt.benchmarks.reports import standings
+from gym_linkadapt.benchmarks.metrics import Result
+from gym_linkadapt.benchmarks.reports import quantities, standings
+from gym_linkadapt.benchmarks.reports.notes import all_notes
+from gym_linkadapt.benchmarks.reports.quantities import ON_TIME, USER_THROUGHPUT, traffic_of
 from gym_linkadapt.benchmarks.reports.standings import NO_RANK, OVER_LIMIT_MARK
 from gym_linkadapt.benchmarks.reports.text import markdown, markdown_table, plus_minus
-from gym_linkadapt.benchmarks.results import BEST_FIXED, ORACLE, REFERENCES, Run, has_harq
+from gym_linkadapt.benchmarks.results import (
+    BEST_FIXED,
+    ORACLE,
+    REFERENCES,
+    Run,
+    has_harq,
+    scenario_point,
+)
 from gym_linkadapt.benchmarks.stats import Estimate
+from gym_linkadapt.benchmarks.sweeps import values_text
 
 MAX_SCENARIO_COLUMNS = 6
 _REGRET, _TIME = "regret Mbit/s", "µs per decision"
+_OF_ORACLE, _BLER, _USER, _ON_TIME = "% of oracle", "BLER %", "user Mbit/s", "on time %"
+_NAMING = ("scenario", "agent", "rank", "score")
+_BLOCK_DELAYS = ("mean delay ms", "p99 delay ms")
 
 
 class Cell(NamedTuple):
@@ -45,6 +57,8 @@ def _number(value: float | None, form: str) -> Cell:
 
 
 def _with_interval(value: Estimate, digits: int, scale: float = 1, sign: str = "") -> Cell:
+    if math.isnan(value.mean):
+        return Cell("n/a")
     return Cell(plus_minus(value, digits, scale, sign), scale * value.mean)
 
 
@@ -82,13 +96,39 @@ def _link_columns(result: Result, with_harq: bool) -> dict[str, Cell]:
     return columns
 
 
+def _digits(top_mbps: float) -> int:
+    return 3 if top_mbps < 10 else 2 if top_mbps < 100 else 1
+
+
+def _cell_columns(result: Result, digits: int) -> dict[str, Cell]:
+    """What the users of a cell felt, as far as their traffic gives it a meaning."""
+    traffic, columns = traffic_of(result), {}
+    if traffic == "xr":
+        columns[_ON_TIME] = _with_interval(quantities.estimate(ON_TIME, result), 1, scale=100)
+    elif traffic:
+        columns[_USER] = _with_interval(quantities.estimate(USER_THROUGHPUT, result), digits)
+        columns[f"p5 {_USER}"] = _number(result.user_throughput_p5_mbps, f".{digits}f")
+    if traffic in ("ftp", "xr"):
+        columns["mean packet delay ms"] = _number(result.mean_packet_delay_ms, ".1f")
+        columns["p99 packet delay ms"] = _number(result.p99_packet_delay_ms, ".1f")
+        columns["slots used %"] = _number(100 * result.slots_used, ".0f")
+    return columns
+
+
 def scenario_table(run: Run, scenario: str) -> Table:
     """Each agent's figures on one scenario, best first, then the two references."""
     results, ranks = run.results[scenario], standings.shown_ranks(run, scenario)
     names = _names(run) | {BEST_FIXED: Cell(_fixed_label(run, scenario))}
     baselines = [name for name in standings.BASELINES if name in results]
-    top_mbps, limit = results[ORACLE].throughput_mbps, results[ORACLE].bler_limit
-    digits = 3 if top_mbps < 10 else 2 if top_mbps < 100 else 1
+    oracle, limit = results[ORACLE], results[ORACLE].bler_limit
+    digits, user_digits = _digits(oracle.throughput_mbps), _digits(oracle.user_throughput_mbps)
+    scored = quantities.scored(oracle)
+    scored_form = (
+        {ON_TIME: 1, USER_THROUGHPUT: user_digits}.get(scored, digits),
+        quantities.scale(scored),
+    )
+    # With finite traffic a cell carries what is offered, and a packet's delay outweighs a block's.
+    idle = () if scored == "throughput_mbps" else (_OF_ORACLE, _REGRET, *_BLOCK_DELAYS)
     bler_form = f".{max(1, math.ceil(-math.log10(limit or 1)))}f"  # resolves a tenth of the limit
     rows = []
     for agent in (*ranks, *REFERENCES):
@@ -97,30 +137,64 @@ def scenario_table(run: Run, scenario: str) -> Table:
             "rank": _rank(ranks[agent]) if is_agent else Cell(""),
             "agent": names[agent],
             "score": _with_interval(result.score_estimate, 1, scale=100),
+            **_cell_columns(result, user_digits),
             "Mbit/s": _with_interval(result.throughput_estimate_mbps, digits),
-            "% of oracle": _number(100 * result.oracle_fraction, ".1f"),
-            "BLER %": _marked(_number(100 * result.bler, bler_form), result.keeps_limit),
+            _OF_ORACLE: _number(100 * result.oracle_fraction, ".1f"),
+            _BLER: _marked(_number(100 * result.bler, bler_form), result.keeps_limit),
             _REGRET: _number(result.regret_mbps, f".{digits}f"),
         }
         for name in baselines:
-            difference = _with_interval(result.difference_mbps(results[name]), digits, sign="+")
-            row[f"vs {name}"] = Cell("") if name == agent else difference
+            gain = _with_interval(
+                quantities.estimate(scored, result, results[name]), *scored_form, "+"
+            )
+            row[f"vs {name}"] = Cell("") if name == agent else gain
         row |= _link_columns(result, has_harq(run, scenario))
-        time_us = 1e6 * result.decision_time_s if is_agent else None
-        rows.append(row | {_TIME: _number(time_us, ".2f")})
+        row[_TIME] = _number(1e6 * result.decision_time_s if is_agent else None, ".2f")
+        rows.append({name: cell for name, cell in row.items() if name not in idle})
     title = f"{scenario} (BLER limit {100 * limit:g} %)" if limit else scenario
     optional = (*(f"vs {name}" for name in baselines[:-1]), _REGRET, _TIME)
     return Table(title, list(rows[0]), [list(row.values()) for row in rows], optional)
 
 
-def _limited(run: Run) -> list[dict[str, Result]]:
-    return [rows for rows in run.results.values() if rows[ORACLE].bler_limit is not None]
+def own_table(run: Run) -> Table:
+    """The rows of the user's agents from every scenario's table. It is empty if there are none."""
+    own, rows, optional = standings.own_agents(run), defaultdict(list), [_OF_ORACLE]
+    for scenario, label in _scenario_labels(run).items() if own else ():
+        table = scenario_table(run, scenario)
+        optional += table.optional
+        for agent, cells in zip(run.ranks(scenario), table.rows, strict=False):
+            rows[agent].append(dict(zip(table.header, cells, strict=True), scenario=Cell(label)))
+    shown = [row for agent in own for row in rows[agent]]
+    present = dict.fromkeys(name for row in shown for name in row)
+    is_one = len(run.results) == 1
+    in_title = "scenario" if is_one else "agent" if len(own) == 1 else None
+    order = dict.fromkeys([*_NAMING, _USER, _ON_TIME, "Mbit/s", *present])
+    header = [name for name in order if name in present and name != in_title]
+    kept = [*_NAMING, *(n for row in shown for n, cell in row.items() if cell.kind == "over")]
+    optional += [n for n in header[::-1] if n not in kept and not n.startswith("vs ")]
+    where = f", on {next(iter(run.results))}" * is_one
+    return Table(
+        f"Your agent: {own[0]}{where}" if len(own) == 1 else f"Your agents{where}",
+        header,
+        [[row.get(name, Cell("")) for name in header] for row in shown],
+        tuple(dict.fromkeys(optional)),
+    )
 
 
-def overall_table(run: Run) -> Table:
+def _scenario_labels(run: Run) -> dict[str, str]:
+    """Where all are one scenario's sweep, the values alone tell them apart."""
+    points = {name: scenario_point(run, name) for name in run.results}
+    is_one = len({point["base"] for point in points.values()}) == 1
+    return {name: (is_one and values_text(point)) or name for name, point in points.items()}
+
+
+def overall_table(run: Run, by_scenario: bool = True) -> Table:
     """The overall rank, with each scenario's score where there are few."""
-    shown = list(run.results) if 1 < len(run.results) <= MAX_SCENARIO_COLUMNS else []
-    names, limited, ranks = _names(run), _limited(run), standings.shown_ranks(run, None)
+    shown = (
+        list(run.results) if by_scenario and 1 < len(run.results) <= MAX_SCENARIO_COLUMNS else []
+    )
+    names, ranks = _names(run), standings.shown_ranks(run, None)
+    limited = [rows for rows in run.results.values() if rows[ORACLE].bler_limit is not None]
     rows = []
     for agent, (_, score) in run.overall().items():
         row = [_rank(ranks[agent]), names[agent], _with_interval(score, 1, scale=100)]
@@ -130,88 +204,9 @@ def overall_table(run: Run) -> Table:
         for result in (run.results[scenario][agent] for scenario in shown):
             row.append(_marked(_number(100 * result.score, ".1f"), result.keeps_limit))
         rows.append(row)
-    header = ["rank", "agent", "score", *["limits kept"] * bool(limited), *shown]
+    header = ["rank", "agent", "score", *["limits kept"] * bool(limited)]
+    header += map(_scenario_labels(run).__getitem__, shown)
     return Table("Overall: the mean score, in %", header, rows)
-
-
-def protocol_note(run: Run) -> str:
-    """What was run, in a sentence."""
-    protocol = run.protocol
-    return (
-        f"Suite {protocol['suite']}: {protocol['episodes']} {protocol['split']} episodes a "
-        f"scenario, seed {protocol['seed']}, gym-linkadapt {run.versions['gym-linkadapt']}."
-    )
-
-
-def overall_notes(run: Run) -> list[str]:
-    """What a reader needs to know of the overall table."""
-    lines = [
-        "A score is throughput in % of the oracle's, and ± its 95 % interval over episodes. A rank "
-        "is 1 + the number of agents that are significantly better, and no better than a "
-        "higher score's.",
-        *standings.legend(run),
-    ]
-    if _limited(run):
-        lines.append(
-            f"{OVER_LIMIT_MARK} Over the limit: a BLER above {LIMIT_TOLERANCE} × bler_limit. "
-            f"The score is then multiplied by {LIMIT_TOLERANCE} × bler_limit ÷ BLER."
-        )
-    failed = defaultdict(list)
-    for failure in run.failures:
-        failed[failure.agent].append(failure.scenario)
-    for agent, scenarios in failed.items():
-        lines.append(f"{agent} failed on {_listed(scenarios)}, so it has no overall rank.")
-    return lines + _apart_notes(run) + _yardstick_notes(run) + ranking.cautions(run)
-
-
-def _listed(scenarios: list[str]) -> str:
-    return ", ".join(scenarios) if len(scenarios) < 4 else f"{len(scenarios)} scenarios"
-
-
-def _apart_notes(run: Run) -> list[str]:
-    where = defaultdict(list)
-    for scenario in run.results:
-        for agent, reason in traits.set_apart(run, scenario).items():
-            where[f"{agent} {reason}"].append(scenario)
-    return [
-        f"{NO_RANK} {why}, so it has no rank on {_listed(scenarios)}, nor overall."
-        for why, scenarios in where.items()
-    ]
-
-
-def _yardstick_notes(run: Run) -> list[str]:
-    lines = []
-    if names := [name for name, rows in run.results.items() if oracle_retransmits(rows[ORACLE])]:
-        lines.append(
-            f"On {_listed(names)}, combining beats the oracle, so a score is a share of what an "
-            "oracle gets that also retransmits."
-        )
-    if names := ranking.lacking_yardstick(run):
-        lines.append(
-            "This older run lacks the oracle that also retransmits, so at a low SNR its scores on "
-            f"{_listed(names)} are too high. Merging it with a new run of any agent mends that."
-        )
-    return lines
-
-
-def scenario_notes(run: Run) -> list[str]:
-    """The same for the scenarios' tables."""
-    lines = []
-    if any(name in run.agents for name in standings.BASELINES):
-        lines.append("Differences (vs) are paired by episode, in Mbit/s.")
-    if any(has_harq(run, name) for name in run.results):
-        lines.append(
-            "BLER is that of first transmissions; residual BLER is the share of blocks dropped. "
-            "The oracle and the best fixed MCS never retransmit."
-        )
-    if any(rows[ORACLE].rank_counts is not None for rows in run.results.values()):
-        lines.append("Rank n % is the share of transmissions that had n layers.")
-    return lines
-
-
-def notes(run: Run) -> list[str]:
-    """All the notes."""
-    return [protocol_note(run), *overall_notes(run), *scenario_notes(run)]
 
 
 def to_markdown(run: Run) -> str:
@@ -219,5 +214,5 @@ def to_markdown(run: Run) -> str:
     parts = ["# Leaderboard\n"]
     for table in (overall_table(run), *(scenario_table(run, name) for name in run.results)):
         parts += [f"## {markdown(table.title)}\n", markdown_table(table.header, table.texts)]
-    parts.insert(3, "".join(f"- {markdown(line)}\n" for line in notes(run)))
+    parts.insert(3, "".join(f"- {markdown(line)}\n" for line in all_notes(run)))
     return "\n".join(parts)

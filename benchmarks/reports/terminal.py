@@ -12,6 +12,7 @@ from rich.console import Console
 from rich.text import Text
 
 from gym_linkadapt.benchmarks.reports import tables
+from gym_linkadapt.benchmarks.reports.notes import overall_notes, protocol_note
 from gym_linkadapt.benchmarks.reports.text import printable
 from gym_linkadapt.benchmarks.results import Run
 
@@ -99,11 +100,16 @@ def narrowed(table: tables.Table) -> tables.Table:
         return tables.Table(table.title, [table.header[i] for i in kept], rows)
 
     choices = [without(count) for count in range(len(table.optional) + 1)]
-    return next((c for c in choices if len(_pieces(c.header, c.texts)) == 1), choices[-1])
+    return next((c for c in choices if fits(c)), choices[-1])
+
+
+def fits(table: tables.Table) -> bool:
+    """In one piece."""
+    return len(_pieces(table.header, table.texts)) == 1
 
 
 def summary(run: Run) -> str:
     """The overall table with its notes."""
     table = tables.overall_table(run)
-    notes = wrapped([tables.protocol_note(run), *tables.overall_notes(run)])
+    notes = wrapped([protocol_note(run), *overall_notes(run)])
     return f"{table.title}\n{layout(table.header, table.texts)}\n\n{notes}"

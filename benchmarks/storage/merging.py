@@ -89,6 +89,8 @@ def merged(first: Run, second: Run, label: str) -> Run:
         new_name = name
         while new_name in agents or new_name in REFERENCES:
             new_name += f" [{label}]"
+        if new_name != name and (point := description.get("sweep")):  # a curve of its own
+            description = description | {"sweep": point | {"base": f"{point['base']} [{label}]"}}
         agents[new_name] = description
         failures += [replace(f, agent=new_name) for f in second.failures if f.agent == name]
         for scenario, rows in second.results.items():

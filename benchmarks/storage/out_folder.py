@@ -13,10 +13,16 @@ from gym_linkadapt._errors import InputError
 from gym_linkadapt._files import write_atomically
 from gym_linkadapt.benchmarks import results_file
 from gym_linkadapt.benchmarks.plan import versions
-from gym_linkadapt.benchmarks.reports import records, tables
+from gym_linkadapt.benchmarks.reports import latex, records, tables
 from gym_linkadapt.benchmarks.results import Run
 
-RUN_FILES = (results_file.FILE_NAME, "leaderboard.csv", "leaderboard.md", "index.html")
+_TEXTS = (
+    results_file.FILE_NAME,
+    *(f"leaderboard.{end}" for end in ("csv", "md", "tex")),
+    "index.html",
+)
+_PLOTS = tuple(f"plot-{name}.pdf" for name in ("gains", "cdf", "sweep", "sweep-2"))
+RUN_FILES = (*_TEXTS, *_PLOTS)
 
 
 def check_writable(folder: Path) -> None:
@@ -85,15 +91,19 @@ def _moved_aside(folder: Path, others: list[Path]) -> Path | None:
 
 
 def write_run(folder: Path, run: Run) -> Path | None:
-    """Write the four files, and return where another run's were set aside."""
+    """Write the run's files, and return where another run's were set aside."""
     from gym_linkadapt.benchmarks.reports.page import to_html
+    from gym_linkadapt.benchmarks.reports.plots import usual_pdfs
 
     moved_to = _moved_aside(folder, _others_files(folder, results_file.description(run), RUN_FILES))
     if _holds_other_scores(folder, run):
         moved_to = _moved_aside(folder, _existing(folder, RUN_FILES))
-    writers = (results_file.to_json, records.to_csv, tables.to_markdown, to_html)
-    for name, write in zip(RUN_FILES, writers, strict=True):
+    writers = (results_file.to_json, records.to_csv, tables.to_markdown, latex.to_latex, to_html)
+    for name, write in zip(_TEXTS, writers, strict=True):
         write_atomically(folder / name, write(run))
+    for name, content in zip(_PLOTS, usual_pdfs(run), strict=False):
+        if content:
+            write_atomically(folder / name, content)
     return moved_to
 
 

@@ -18,16 +18,20 @@ class SavedShards:
     """A file's name has a digest of all that its content is known to depend on.
 
     A user's agent may depend on more. So the runner plays one of its shards again, and if that
-    comes out otherwise, discards the series: its shards of one scenario, seed and split.
+    comes out otherwise, discards the series: its shards of one scenario, seed and split. With
+    `only_built_in`, none of its shards is kept or reused.
     """
 
-    def __init__(self, out: Path, subfolder: str = "") -> None:
+    def __init__(self, out: Path, subfolder: str = "", only_built_in: bool = False) -> None:
+        self._only_built_in = only_built_in
         self._folder = out / ".shards" / subfolder
         self._versions = versions()
         self._folder.mkdir(parents=True, exist_ok=True)
 
     def load(self, shard: Shard, entrant: Entrant | None) -> Tally | None:
         """The saved tally, or None where there is none, or it is damaged."""
+        if not self._keeps(entrant):
+            return None
         try:
             content = self._path(shard, entrant).read_bytes()
             with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
@@ -37,9 +41,10 @@ class SavedShards:
 
     def save(self, shard: Shard, entrant: Entrant | None, tally: Tally) -> None:
         """Write the tally whole, or not at all."""
-        content = io.BytesIO()
-        np.savez(content, **tally)  # type: ignore[arg-type]
-        write_atomically(self._path(shard, entrant), content.getvalue())
+        if self._keeps(entrant):
+            content = io.BytesIO()
+            np.savez(content, **tally)  # type: ignore[arg-type]
+            write_atomically(self._path(shard, entrant), content.getvalue())
 
     def discard_series(self, shard: Shard, entrant: Entrant | None) -> None:
         """Delete this shard's whole series, so that old and new shards never mix."""
@@ -52,6 +57,9 @@ class SavedShards:
             if shard.first_episode == 0:
                 for entrant in (None, *plan.entrants[shard.scenario_name].values()):
                     self.discard_series(shard, entrant)
+
+    def _keeps(self, entrant: Entrant | None) -> bool:
+        return entrant is None or entrant.is_built_in or not self._only_built_in
 
     def _path(self, shard: Shard, entrant: Entrant | None) -> Path:
         name = f"{self._series(shard, entrant)}-{shard.first_episode}-{shard.episodes}.npz"

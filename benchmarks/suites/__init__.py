@@ -1,1 +1,1 @@
-"""The built-in suites: a TOML file each, and `drawn`, which makes up the `random` suite."""
+"""The built-in suites, a TOML file each; `drawn`, which makes up `random`; and their checks."""

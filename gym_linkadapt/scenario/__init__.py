@@ -135,7 +135,7 @@ class Scenario:
 
     def __post_init__(self) -> None:
         for name in self.__dataclass_fields__:
-            object.__setattr__(self, name, _settings.CHECKS[name](name, getattr(self, name)))
+            object.__setattr__(self, name, _settings.checked(name, getattr(self, name)))
         if self.subcarrier_spacing_khz is None:
             usual_khz = STANDARDS[self.standard].usual_spacing_khz
             object.__setattr__(self, "subcarrier_spacing_khz", usual_khz)

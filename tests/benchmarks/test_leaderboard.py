@@ -20,7 +20,7 @@ def rows(folder="results"):
 
 
 def test_the_default_run_ranks_every_built_in_agent_on_the_papers_scenarios(linkadapt):
-    done = linkadapt("leaderboard", "--episodes", 3, "--workers", 1)
+    done = linkadapt("leaderboard", "--episodes", 3, "--workers", 1, "--details")
     assert done.returncode == 0
     assert "100%" in done.stderr
     for text in ("vs olla-tuned", "olla-tuned †", "best fixed MCS"):

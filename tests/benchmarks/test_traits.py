@@ -12,6 +12,7 @@ from gym_linkadapt.agents import ILLA, Particle, SrsRAN
 from gym_linkadapt.agents._shared.registry import BUILT_IN
 from gym_linkadapt.benchmarks import load_run, results_file, run_suite, traits
 from gym_linkadapt.benchmarks.reports import page, records, tables
+from gym_linkadapt.benchmarks.reports.notes import all_notes
 
 AWGN, CQI = "LinkAdapt-AWGN-v0", "LinkAdapt-AWGN-CQI-v0"
 STACKS = {name for name in BUILT_IN if name.startswith(("srsran", "oai"))}
@@ -73,7 +74,7 @@ def test_every_output_of_a_stored_run_sets_it_apart_and_marks_the_trained(run, t
 
 def test_the_legend_does_not_call_a_wrong_doppler_true(run):
     scenarios = {name: f | {"doppler_error_factor": 2} for name, f in run.scenarios.items()}
-    notes = tables.notes(dataclasses.replace(run, scenarios=scenarios))
+    notes = all_notes(dataclasses.replace(run, scenarios=scenarios))
     assert "true Doppler unless doppler_error_factor is set" in " ".join(notes)
 
 

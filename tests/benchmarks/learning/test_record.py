@@ -19,14 +19,21 @@ def files():
     return {path: path.read_bytes() for path in Path("sets").rglob("*") if path.is_file()}
 
 
-@pytest.mark.parametrize("env", ["VehB", "NR-HARQ"])
-def test_the_recovered_environment_replays_each_episode(linkadapt, minari, monkeypatch, env):
+@pytest.mark.parametrize(
+    ("env", "name"),
+    [
+        ("LinkAdapt-VehB-v0", "vehb"),
+        ("LinkAdapt-NR-HARQ-v0", "nr-harq"),
+        ("deployed/bus", "deployed-bus"),
+    ],
+)
+def test_the_recovered_environment_replays_each_episode(linkadapt, minari, monkeypatch, env, name):
     monkeypatch.setattr("gym_linkadapt.benchmarks.learning.recording._SHARD_STEPS", 40)
-    more = ("--env", f"LinkAdapt-{env}-v0", "--set", "snr_db=(0,20)")
+    more = ("--env", env, "--set", "snr_db=(0,20)")
     done = linkadapt(*RECORD, "--agent", "random", *more)
     assert "100%" in done.stderr
     data = eval(done.stdout.splitlines()[-1], {"minari": minari})
-    assert list(minari.list_local_datasets()) == [f"linkadapt/{env.lower()}/random-v0"]
+    assert list(minari.list_local_datasets()) == [f"linkadapt/{name}/random-v0"]
     assert (data.total_episodes, data.total_steps) == (3, 60)
     link, bits = data.recover_environment(), 0
     seeds = [int(told["seed"]) for told in data.storage.get_episode_metadata(range(3))]

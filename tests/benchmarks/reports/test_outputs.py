@@ -46,7 +46,7 @@ def test_only_scenarios_with_harq_or_ranks_get_more_columns():
 def test_every_output_shows_the_delay_and_the_missed_limit(linkadapt, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     bold = NEW.results["shared"]["bold"]
-    printed = linkadapt("report", DATA / "results-2.json", "--out", "out").stdout
+    printed = linkadapt("report", DATA / "results-2.json", "--out", "out", "--details").stdout
     assert max(map(len, printed.splitlines())) <= 80
     texts = (Path("out", name).read_text("utf-8") for name in ("leaderboard.md", "index.html"))
     for text in (printed, *texts):
@@ -99,7 +99,7 @@ def test_the_plot_has_the_paired_gains_and_the_featured_curves(run):
     whiskers = [lines.get_segments()[0][:, 0] for lines in gains.collections]
     np.testing.assert_allclose(whiskers, expected[:, 1:], atol=1e-9)
     assert curves.lines[0].get_ydata().mean() == pytest.approx(results[ODD_NAME].throughput_mbps)
-    assert len(curves.get_legend().texts) == 4
+    assert len(curves.figure.legends[0].texts) == 4
     assert figure._repr_png_().startswith(b"\x89PNG")
     assert len(run.plot(agents=["bold"]).axes[0].patches) == 1
     with pytest.raises(InputError, match="Did you mean 'shared'"):

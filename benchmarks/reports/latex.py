@@ -1,0 +1,70 @@
+"""A run's tables for LaTeX, with users' text kept as text."""
+
+import re
+import unicodedata
+
+from gym_linkadapt.benchmarks.reports import tables
+from gym_linkadapt.benchmarks.reports.notes import overall_notes, protocol_note, scenario_notes
+from gym_linkadapt.benchmarks.reports.text import printable
+from gym_linkadapt.benchmarks.results import Run, results_on
+
+_GREEK = (
+    "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
+)
+_MATH = dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ", _GREEK.split(), strict=True))
+_MATH |= {"±": "pm", "×": "times", "÷": "div", "†": "dagger", "‡": "ddagger", "µ": "mu"}
+_WORDS = {"\\": "backslash", "~": "asciitilde", "^": "asciicircum", "`": "asciigrave", "|": "bar"}
+_WORDS |= {"<": "less", ">": "greater", "'": "quotesingle", "–": "endash", "—": "emdash"}
+_SPELLINGS = (
+    {character: rf"$\{name}$" for character, name in _MATH.items()}
+    | {character: rf"\text{name}{{}}" for character, name in _WORDS.items()}
+    | {character: f"\\{character}" for character in "&%$#_{}"}
+    | {'"': r"\texttt{\char34}", "−": "$-$"}  # the default font has no straight double quote
+    | {character: character for character in "ßæÆœŒøØłŁ"}
+)
+_ACCENTED = re.compile("[A-Za-z][\u0300-\u0304\u0306-\u0308\u030a-\u030c\u0327]")
+
+
+def escaped(text: str) -> str:
+    r"""Text that LaTeX prints as it is, with no package. A letter that its fonts lack is a code.
+
+    >>> print(escaped("a_b & 5% ε--é 字"))
+    a\_b \& 5\% $\varepsilon$-{}-é U+5B57
+    """
+
+    def spelt(character: str) -> str:
+        is_latin = character < "ſ" and _ACCENTED.fullmatch(unicodedata.normalize("NFD", character))
+        usual = character if character.isascii() or is_latin else f"U+{ord(character):04X}"
+        return _SPELLINGS.get(character, usual)
+
+    spelling = "".join(map(spelt, printable(unicodedata.normalize("NFC", text))))
+    return re.sub(r"([-,])(?=\1)", r"\1{}", spelling)  # no ligatures
+
+
+def to_latex(run: Run, scenario: str | None = None) -> str:
+    """See `Run.to_latex`. The title and the notes stand above it as comments, for a caption."""
+    notes = [protocol_note(run), *overall_notes(run)]
+    if scenario is None:
+        table = tables.overall_table(run)
+    else:
+        results_on(run, scenario)
+        table, notes = tables.scenario_table(run, scenario), notes + scenario_notes(run)
+
+    def line(texts: list[str]) -> str:
+        return " & ".join(map(escaped, texts)) + r" \\"
+
+    def signed(cell: tables.Cell) -> str:
+        return cell.text if cell.value is None else cell.text.replace("-", "−")
+
+    lines = [
+        *(f"% {escaped(note)}" for note in (table.title, *notes)),
+        rf"\begin{{tabular}}{{rl{'r' * (len(table.header) - 2)}}}",
+        r"\toprule",
+        line(table.header),
+        r"\midrule",
+        *(line(list(map(signed, row))) for row in table.rows),
+        r"\bottomrule",
+        r"\end{tabular}",
+    ]
+    return "\n".join(lines) + "\n"
