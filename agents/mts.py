@@ -31,6 +31,6 @@ class MTS(CountingBandit):
         candidates = self._largest_first
         if self._follows_reports:
             candidates = candidates.take(self._first_arms // self.link.num_actions, axis=0)
-        chosen = np.zeros(self.num_envs, np.int64)
-        thompson(self.rng, self._counts, self._bits, candidates, chosen)
+        chosen = self._first_arms.copy()
+        thompson(self.rng, self._counts, self._bits, self._where_sent(candidates), chosen)
         return chosen - self._first_arms

@@ -8,7 +8,7 @@ import numpy as np
 
 from gym_linkadapt import _checks
 from gym_linkadapt._types import Bools, Ints
-from gym_linkadapt.agents._shared.common import CONSTANT_SLOTS
+from gym_linkadapt.agents._shared.common import CONSTANT_SLOTS, is_cell
 from gym_linkadapt.agents._shared.counting_kernels import count, forget_outdated, leaders
 from gym_linkadapt.agents._shared.ranks import Ranks
 from gym_linkadapt.agents.base import Bandit
@@ -102,6 +102,12 @@ class CountingBandit(Bandit):
             arms = self._neighbourhoods, self._bits
             forget_outdated(self._counts, events, self._surprises, *arms, self._retry_acks)
 
+    def _where_sent(self, candidates: Ints) -> Ints:
+        """In a cell, none for the many links whose action is ignored."""
+        return (
+            np.where(self._decides[:, None], candidates, -1) if is_cell(self.link) else candidates
+        )
+
     @property
     def _counts(self) -> Ints:
         """(links, arms, 3): blocks without feedback, ACKs and NACKs."""
@@ -123,10 +129,10 @@ class UnimodalBandit(CountingBandit):
         self._times_led = WindowedCounts(self.num_envs, self._bits.size, None)
 
     def select(self) -> Ints:
-        leader, explored = np.zeros(self.num_envs, np.int64), np.zeros(self.num_envs, np.int64)
+        leader, explored = np.zeros(self.num_envs, np.int64), self._first_arms.copy()
         leaders(self._counts, self._bits, self._first_arms, self.link.num_actions, leader)
         self._times_led.add(leader, self._decides)
-        self._explore(leader, self._neighbourhoods.take(leader, axis=0), explored)
+        self._explore(leader, self._where_sent(self._neighbourhoods.take(leader, axis=0)), explored)
         is_leaders_turn = self._times_led.of(leader) % self.leader_period == 0
         return np.where(is_leaders_turn, leader, explored) - self._first_arms
 

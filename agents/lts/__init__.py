@@ -7,11 +7,16 @@ import numpy as np
 from gym_linkadapt import _checks
 from gym_linkadapt._types import Ints
 from gym_linkadapt.agents._shared.bler_limit import BlerLimit
-from gym_linkadapt.agents._shared.common import CONSTANT_SLOTS, check_bler_target, safest_mcs
+from gym_linkadapt.agents._shared.common import (
+    CONSTANT_SLOTS,
+    check_bler_target,
+    is_cell,
+    safest_mcs,
+)
 from gym_linkadapt.agents._shared.defaults import SoftDefault, check_sinr_range, sinr_range_db
 from gym_linkadapt.agents._shared.ranks import Ranks
 from gym_linkadapt.agents.base import Bandit
-from gym_linkadapt.agents.lts.belief import Belief
+from gym_linkadapt.agents.lts.belief import Belief, WaitingBelief
 from gym_linkadapt.agents.lts.reports import DOUBTED_REPORTS, TRUE_REPORTS
 from gym_linkadapt.agents.lts.risk import SafeChoice
 from gym_linkadapt.agents.lts.smoothing import smoothing_matrix, times
@@ -49,7 +54,8 @@ class LTS(Bandit):
 
     Attributes:
         bins_db: (bins,) centres.
-        posteriors: (links, ranks, bins) the beliefs about the coming slot.
+        posteriors: (links, ranks, bins) the beliefs about the coming slot; in a cell, about the
+            latest that took the link's action.
         posterior: (links, bins) the one for the rank that an action without a rank is sent at.
         sinr_estimate_db: (links,) the estimate behind the latest choice.
     """
@@ -90,7 +96,7 @@ class LTS(Bandit):
         is_frequent = (link.cqi_period_slots or np.inf) < _PAPERS_CQI_PERIOD_SLOTS
         errors = DOUBTED_REPORTS if self.doubt_cqi and is_frequent else TRUE_REPORTS
         bins = self.bins_db, self.bin_db
-        self._belief = Belief(
+        self._belief = (WaitingBelief if is_cell(link) else Belief)(
             link, self.num_envs, *bins, variance_db2, errors, self.likelihood_floor
         )
         self._links = np.arange(self.num_envs)

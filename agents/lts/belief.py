@@ -1,7 +1,7 @@
 """The posterior over the SINR at each rank, and how feedback and time change it."""
 
 from collections import deque
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,11 +15,13 @@ from gym_linkadapt.link.info import LinkInfo
 _POINTS_PER_BIN = 16
 _ROOM_DB = 6
 _LEAST_MASS = 1e-100  # no bin underflows for good, and no subnormal number slows the products
+_ALL = slice(None)
+_DRIFT_SLOTS, _DRIFT_SLOTS_WITH_REPORTS = 20, 100  # in a cell, the most that one gap counts for
 
 
 class _Report(NamedTuple):
     due_slot: int
-    links: Bools | slice
+    is_new: Bools
     rows: Ints
     cqi: Ints
 
@@ -80,21 +82,27 @@ class Belief:
         self._masses *= self._by_outcome.take(self._ranks.outcome_index(feedback), axis=0)
         masses = times(self._masses, self._one_slot)
         masses += _LEAST_MASS
-        if self._link.cqi_period_slots and (new := feedback.cqi_is_new).any():
-            links = slice(None) if new.all() else new
-            told = self._ranks.reported(feedback)[links], feedback.cqi[links]
-            self._waiting.append(_Report(self._slot + self._wait_slots, links, *told))
-        if self._waiting and self._waiting[0].due_slot == self._slot:
-            self._weigh(masses, self._waiting.popleft())
+        if report := self._due_report(feedback):
+            self._weigh(masses, report)
         self._masses = _normalised(masses)
 
     def predicted(self) -> Floats:
         """(links, ranks, bins) for the coming slot. The top bin holds all above it."""
-        masses, ahead_slots = self._masses, self._link.feedback_delay_slots
+        return self._ahead(self._masses, _ALL)
+
+    def _due_report(self, feedback: Feedback) -> _Report | None:
+        if self._link.cqi_period_slots and (new := feedback.cqi_is_new).any():
+            told = self._ranks.reported(feedback), feedback.cqi
+            self._waiting.append(_Report(self._slot + self._wait_slots, new, *told))
+        is_due = self._waiting and self._waiting[0].due_slot == self._slot
+        return self._waiting.popleft() if is_due else None
+
+    def _ahead(self, masses: Floats, links: Ints | slice) -> Floats:
+        ahead_slots = self._link.feedback_delay_slots
         if self._waiting:
             newest = self._waiting[-1]
             masses = times(masses, self._spread(newest.due_slot - self._slot))
-            self._weigh(masses, newest)
+            self._weigh(masses, newest, links)
             masses, ahead_slots = _normalised(masses), ahead_slots - (newest.due_slot - self._slot)
         errors = masses.shape[2]
         summed = np.ones(errors) @ masses if errors > 1 else masses[:, :, 0].copy()
@@ -104,8 +112,10 @@ class Belief:
             summed[..., shown - 1] += summed[..., shown:].sum(axis=2)
         return summed[..., : self._shown_bins]
 
-    def _weigh(self, masses: Floats, report: _Report) -> None:
-        masses[report.links] *= self._by_report[report.rows, report.cqi]
+    def _weigh(self, masses: Floats, report: _Report, links: Ints | slice = _ALL) -> None:
+        """`masses` are those of `links`."""
+        new = _ALL if report.is_new.all() else report.is_new[links]
+        masses[new] *= self._by_report[report.rows[links][new], report.cqi[links][new]]
 
     def _spread(self, slots: int) -> Floats:
         if slots not in self._spreads:
@@ -120,6 +130,59 @@ class Belief:
             ack = table.ack_probability(points_db).mean(axis=1).T
             likelihoods[row, :, 1, row, 0], likelihoods[row, :, 2, row, 0] = ack, 1 - ack
         return likelihoods.reshape(-1, *likelihoods.shape[3:])
+
+
+class WaitingBelief(Belief):
+    """For a cell's links, which may long hear nothing. Masses are as of a link's latest evidence.
+
+    Fading stays around its mean, so a gap blurs them only so far. Reports alone cannot show their
+    own bias, though a run of CQI 0 or 15 would seem to. So they move the errors' weights only where
+    feedback has come since the last.
+    """
+
+    def __init__(self, link: LinkInfo, num_links: int, *rest: Any) -> None:
+        super().__init__(link, num_links, *rest)
+        self._gap_slots, self._has_heard = np.zeros(num_links, np.int64), np.zeros(num_links, bool)
+        self._most_slots = _DRIFT_SLOTS_WITH_REPORTS if link.cqi_period_slots else _DRIFT_SLOTS
+        self._jump_chance, self._predicted = 0.0, super().predicted()
+
+    def allow_jumps(self, chance: float) -> None:
+        self._jump_chance = chance
+
+    def learn(self, feedback: Feedback) -> None:
+        self._slot += 1
+        if (links := feedback.heard.nonzero()[0]).size:
+            likelihoods = self._by_outcome[self._ranks.outcome_index(feedback)[links]]
+            self._masses[links] = _normalised(self._drifted(links) * likelihoods)
+            self._gap_slots[links], self._has_heard[links] = 0, True
+        self._gap_slots += 1
+        if report := self._due_report(feedback):
+            masses = self._drifted(links := report.is_new.nonzero()[0])
+            self._weigh(masses, report, links)
+            self._masses[links] = _normalised(masses)
+            self._gap_slots[links], self._has_heard[links] = 0, False
+        if (links := feedback.decides.nonzero()[0]).size:
+            self._predicted = self._predicted.copy()
+            self._predicted[links] = self._ahead(self._drifted(links), links)
+
+    def predicted(self) -> Floats:
+        """For the latest slot that took each link's action."""
+        return self._predicted
+
+    def _weigh(self, masses: Floats, report: _Report, links: Ints | slice = _ALL) -> None:
+        before = masses.sum(axis=3, keepdims=True)
+        super()._weigh(masses, report, links)
+        idle = ~self._has_heard[links]
+        masses[idle] *= (before / masses.sum(axis=3, keepdims=True))[idle]
+
+    def _drifted(self, links: Ints) -> Floats:
+        masses, gaps = self._masses[links], np.minimum(self._gap_slots[links], self._most_slots)
+        for gap in set(gaps.tolist()):
+            masses[gaps == gap] = times(masses[gaps == gap], self._spread(gap))
+        if self._jump_chance:
+            stays = ((1 - self._jump_chance) ** gaps)[:, None, None, None]
+            masses = stays * masses + (1 - stays) * masses.mean(axis=3, keepdims=True)
+        return masses + _LEAST_MASS
 
 
 def points_across_db(bins_db: Floats, bin_db: float) -> Floats:
