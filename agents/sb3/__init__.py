@@ -198,6 +198,12 @@ def place_behind(agent: Predictor, behind: fit.Behind | None) -> None:
     agent._behind = behind
 
 
+def is_memoryless(agent: Any) -> bool:
+    """It is a model of Stable-Baselines3 whose policy is not recurrent."""
+    model = agent._model if isinstance(agent, Predictor) else None
+    return fit.is_sb3(model) and not hasattr(getattr(model, "policy", model), "lstm_actor")
+
+
 def digest(model: SavedModel) -> str:
     """Changes with the file, and with those of its rl_zoo3 run."""
     return hashlib.sha256(b"".join([model.content, *model._zoo])).hexdigest()

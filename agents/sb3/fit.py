@@ -35,6 +35,7 @@ class Behind(NamedTuple):
         normalises: One of its wrappers is a `VecNormalize` of observations.
         is_given: The user named its wrappers.
         masks: Gives each link's mask of allowed actions, where a wrapper has those.
+        is_portable: One of its wrappers is `Portable`.
     """
 
     observation_space: Any
@@ -42,6 +43,7 @@ class Behind(NamedTuple):
     normalises: bool
     is_given: bool
     masks: Callable[[], Array] | None = None
+    is_portable: bool = False
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,7 @@ def check_plain(model: Any, clues: Clues, link: LinkInfo, normalises: bool) -> N
     here = Box(-1, 1, (observation_size(link),), np.float32)
     space, actions = (getattr(model, n, None) for n in ("observation_space", "action_space"))
     actions_fit = actions is None or getattr(actions, "n", None) == link.num_actions
+    is_cell = link.num_users > 1 or link.has_queues
     is_explained = layout(link).stride and not clues.rules_out_raw(link)  # idle slots are 0 too
     if not is_explained and (frames := clues.stacked_frames()):
         raise InputError(
@@ -107,7 +110,7 @@ def check_plain(model: Any, clues: Clues, link: LinkInfo, normalises: bool) -> N
         raise InputError(
             f"The model was trained for observations of shape {shape}, and this scenario's have "
             f"shape {here.shape} (history_slots={link.history_slots}). "
-            + _mend_for_shape(shape if actions_fit else None, link)
+            + _mend_for_shape(shape if actions_fit and not is_cell else None, link)
         )
     if not actions_fit:
         raise InputError(
@@ -204,7 +207,10 @@ def _mend_for_shape(shape: tuple[int, ...] | None, link: LinkInfo) -> str:
             return f"{_GIVE_WRAPPER}, such as {stack}, or use the scenario that it was trained on."
         if slots > 0 and not rest:
             return f"Set history_slots={slots} if it was trained so, or give its wrapper=."
-    return f"Train it on this scenario. Or: {_GIVE_WRAPPER.lower()}."
+    return (
+        f"Train it on this scenario, or for every link and cell behind gym_linkadapt.wrappers."
+        f"Portable, as `linkadapt train --suite` does. Or: {_GIVE_WRAPPER.lower()}."
+    )
 
 
 def _is_stack(last: Array, count: int) -> bool:

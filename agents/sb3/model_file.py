@@ -20,7 +20,8 @@ from gym_linkadapt._version import __version__
 from gym_linkadapt.agents.sb3.fit import LOST_STATISTICS, Clues, is_sb3, model_of
 from gym_linkadapt.agents.sb3.wrappers import Wrappers, layers
 
-_MEMBER, _WRAPPERS_MEMBER, _FORMAT_VERSION = "linkadapt.json", "wrappers.pkl", 1
+_MEMBER, _WRAPPERS_MEMBER = "linkadapt.json", "wrappers.pkl"
+_PLAIN, _PORTABLE = 1, 2  # format versions: the second is the first, behind `Portable`
 _LIBRARIES = ("gymnasium", "numpy", "stable-baselines3", "torch")
 # A plain zip does not name its algorithm, so the first of these fields that it has tells.
 _TELLTALES = {
@@ -102,7 +103,7 @@ def pack(model: Any, env: str | None, scenario: Mapping[str, Any] | None) -> byt
     if saw_changed_acks and not (normalisation or wrappers):
         raise InputError(LOST_STATISTICS)
     record = {
-        "format_version": _FORMAT_VERSION,
+        "format_version": _PORTABLE if wrappers and wrappers.is_portable else _PLAIN,
         "algorithm": type(model).__name__,
         "env": env,
         "scenario": scenario and dict(scenario),
@@ -155,9 +156,9 @@ def _unpack(archive: zipfile.ZipFile) -> Unpacked:
         }
         return Unpacked(policy, Training(clues=clues), description)
     record = json.loads(archive.read(_MEMBER))
-    if (version := record.pop("format_version")) != _FORMAT_VERSION:
+    if (version := record.pop("format_version")) not in (_PLAIN, _PORTABLE):
         raise InputError(
-            f"It has format_version {version!r}, and this release reads {_FORMAT_VERSION}. "
+            f"It has format_version {version!r}, and this release reads {_PLAIN} and {_PORTABLE}. "
             "Upgrade gym-linkadapt."
         )
     policy, statistics = _policy(archive, fields), record.pop("normalisation")
@@ -168,6 +169,7 @@ def _unpack(archive: zipfile.ZipFile) -> Unpacked:
     wrappers = None
     if _WRAPPERS_MEMBER in archive.namelist():
         wrappers = Wrappers.from_bytes(archive.read(_WRAPPERS_MEMBER))
+        wrappers = replace(wrappers, is_portable=version == _PORTABLE)
         if "VecNormalize" in wrappers.names:
             clues = replace(clues, had_vec_normalize=False)  # it is accounted for
     return Unpacked(policy, Training(normalisation, wrappers, clues), record)

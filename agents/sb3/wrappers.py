@@ -42,6 +42,7 @@ class Wrappers:
         vector: Puts those for a Stable-Baselines3 `VecEnv` around it.
         num_envs: The size that `vector` needs, if it needs one.
         problem: Why they could not be copied, if so.
+        is_portable: The innermost is `Portable`, which is made anew for each scenario, not copied.
     """
 
     names: tuple[str, ...]
@@ -49,6 +50,12 @@ class Wrappers:
     vector: Callable[[Any], Any] | None = None
     num_envs: int | None = None
     problem: str = ""
+    is_portable: bool = False
+
+    @property
+    def is_portable_alone(self) -> bool:
+        """`Portable` is the only one."""
+        return self.is_portable and len(self.names) == 1
 
     @classmethod
     def of(cls, venv: Any, without: Any = None) -> Self | None:
@@ -58,13 +65,18 @@ class Wrappers:
             single = list(layers(own_envs[0]))[::-1]
         elsewhere = _in_subprocesses(vector[0])
         kept = [w for w in (*single[1:], *vector[1:]) if not _looks_on(w) and w is not without]
+        is_portable = _is_portable(vector[0])
+        if kept and _is_portable(kept[0]):
+            is_portable, single = True, single[single.index(kept.pop(0)) :]
         if not elsewhere and all(map(_changes_only_rewards, kept)):
-            return None
-        names = (*elsewhere, *(type(layer).__name__ for layer in kept))
+            return cls(("Portable",), is_portable=True) if is_portable else None
+        names = (*elsewhere, *["Portable"] * is_portable, *(type(w).__name__ for w in kept))
+        if any(map(_is_portable, kept)):
+            return cls(names, problem="some lie inside Portable")
         try:
             copies = (_Copies.of(chain, kept) for chain in (single, vector))
             problem = "they live in the processes of a SubprocVecEnv" if elsewhere else ""
-            return cls(names, next(copies), next(copies), venv.num_envs, problem)
+            return cls(names, next(copies), next(copies), venv.num_envs, problem, is_portable)
         except Exception as error:  # each object that cannot be pickled has an error of its own
             return cls(names, problem=f"they cannot be copied ({error})")
 
@@ -160,6 +172,10 @@ def freeze_statistics(env: Any) -> None:
 def _sizes(env: Any) -> str:
     actions = getattr(env.action_space, "n", env.action_space.shape)
     return f"observations of shape {env.observation_space.shape} and {actions} actions"
+
+
+def _is_portable(layer: Any) -> bool:
+    return type(layer).__module__.startswith("gym_linkadapt.wrappers")
 
 
 def _looks_on(layer: Any) -> bool:

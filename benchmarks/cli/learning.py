@@ -16,8 +16,12 @@ from gym_linkadapt.benchmarks.storage.out_folder import check_writable, free_pat
 
 
 def train(
-    env: Annotated[str, Option(metavar="ID", help="The environment to train on.")],
     out: Annotated[Path, Option(metavar="FILE.zip", help="Where to save the model.")],
+    env: Annotated[str | None, Option(metavar="ID", help="The environment to train on.")] = None,
+    suite: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Train on its scenarios, behind Portable, for any link."),
+    ] = None,
     algo: Annotated[
         str | None, Option(help="ppo, dqn or recurrent-ppo.", show_default="ppo")
     ] = None,
@@ -25,7 +29,7 @@ def train(
         float | None,
         Option(
             metavar="N",
-            help="Slots over all links, such as 3e6. Rounded up to whole rollouts.",
+            help="Over all links, such as 3e6. Rounded up to whole rollouts.",
             show_default="1e6",
         ),
     ] = None,
@@ -57,12 +61,18 @@ def train(
     if out.exists() and not replace:
         raise InputError(f"--out {out} exists. Choose another name, or add --replace.")
     stopped = StoppedModel(resume.expanduser()) if resume else None
-    training = Training(algo, env, steps, seed, parse_settings(settings), stopped)
+    training = Training(algo, env, steps, seed, parse_settings(settings), stopped, suite)
     check_writable(out.parent)
-    scenario = ["--env", env, *(word for text in settings or [] for word in ("--set", text))]
+    given = [("--suite", suite), ("--env", env), *(("--set", text) for text in settings or [])]
+    scenario = [word for option, text in given if text for word in (option, text)]
 
-    def show_score(done: int, result: Result) -> None:
-        penalty = training.nack_penalty
+    def show_score(done: int, results: list[Result]) -> None:
+        result, penalty = results[0], training.nack_penalty
+        if training.is_portable:
+            scores = [each.score for each in results]
+            mean = sum(scores) / len(scores)
+            say(f"{done:>11,} steps: a mean score of {mean:.1%}, the lowest {min(scores):.1%}")
+            return
         say(
             f"{done:>11,} steps: {result.throughput_mbps:.3f} Mbit/s, "
             f"{result.oracle_fraction:.1%} of the oracle, BLER {result.bler:.2%}"

@@ -1,14 +1,15 @@
 """The Stable-Baselines3 algorithms of `linkadapt train`, with settings for link adaptation."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from gym_linkadapt._errors import import_extra
+from gym_linkadapt._errors import InputError, import_extra
 from gym_linkadapt.agents.sb3 import one_torch_thread
 from gym_linkadapt.benchmarks.learning.networks import magnify_cqi
 from gym_linkadapt.scenario import Scenario
+from gym_linkadapt.wrappers import Portable
 
 _FIRST_RATE, _LAST_SHARE_OF_RATE = 3e-3, 0.02  # the learning rate falls linearly
 # An MCS changes the future only by what its ACK reveals, so the horizon is short.
@@ -25,6 +26,7 @@ class Recipe:
     policy: str = "MlpPolicy"
     links: int = 256
     follows_cqi: bool = False
+    is_portable: bool = False
 
     @property
     def rollout_steps(self) -> int:
@@ -44,14 +46,28 @@ class Recipe:
             keywords["ent_coef"] = 0.02  # or it settles on a few actions before it reads its inputs
         return replace(self, keywords=keywords, links=links, follows_cqi=follows_cqi)
 
-    def build(self, scenario: Scenario, seed: int) -> Any:
+    def portable(self, num_scenarios: int) -> "Recipe":
+        """The recipe behind `Portable`, with as many links for each scenario."""
+        if "n_steps" not in self.keywords:
+            raise InputError(
+                "A suite or a cell is trained behind Portable, whose action is a real number, "
+                f"which {self.name} cannot choose. Take --algo ppo."
+            )
+        links = self.links + -self.links % num_scenarios
+        policy = {**self.keywords.get("policy_kwargs", {}), "log_std_init": -1.7}  # 1.5 dB
+        keywords = {**self.keywords, "gamma": _DISCOUNT, "gae_lambda": 0.8}
+        keywords |= {"batch_size": 4 * links, "policy_kwargs": policy}
+        return replace(self, keywords=keywords, links=links, is_portable=True)
+
+    def build(self, scenarios: Sequence[Scenario], seed: int) -> Any:
         """An untrained model on links of its own."""
         algorithm_class = getattr(import_extra(self.module, "sb3"), self.name)
         from stable_baselines3.common.logger import Logger
 
         from gym_linkadapt.envs.sb3 import LinkAdaptVecEnv
 
-        links = LinkAdaptVecEnv(scenario, self.links)
+        parts = [LinkAdaptVecEnv(each, self.links // len(scenarios)) for each in scenarios]
+        links: Any = Portable(parts) if self.is_portable else parts[0]
         with one_torch_thread():
             model = algorithm_class(
                 self.policy,

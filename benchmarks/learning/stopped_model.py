@@ -29,8 +29,9 @@ class StoppedModel:
         told, names = saved.description, {recipe.name: key for key, recipe in RECIPES.items()}
         with zipfile.ZipFile(io.BytesIO(saved.content)) as archive:
             fields = json.loads(archive.read("data"))
-            is_plain = told["scenario"] is not None and not _has_wrappers(archive)
-        if not is_plain or told["algorithm"] not in names:
+        normalisation, wrappers, _ = saved._training
+        is_wrapped = normalisation or (wrappers and not wrappers.is_portable_alone)
+        if is_wrapped or told["scenario"] is None or told["algorithm"] not in names:
             raise InputError(
                 f"--resume takes a model that linkadapt train wrote, and {path} is another. Go on "
                 "with it by its own algorithm's load() and learn()."
@@ -57,13 +58,8 @@ class StoppedModel:
         except (RuntimeError, ValueError):
             raise InputError(
                 f"The network in {self._path} does not fit this scenario's observations or actions"
-                f"{changes and f', which changes {changes}'}. Give the --env and --set that it was "
-                "trained with."
+                f"{changes and f', which changes {changes}'}. Give the --suite, --env and --set "
+                "that it was trained with."
             ) from None
         if changes:
             warnings.warn(f"{self._path} goes on in another scenario: {changes}.", stacklevel=1)
-
-
-def _has_wrappers(archive: zipfile.ZipFile) -> bool:
-    normalisation = json.loads(archive.read("linkadapt.json"))["normalisation"]
-    return normalisation is not None or "wrappers.pkl" in archive.namelist()

@@ -20,17 +20,28 @@ from gym_linkadapt.agents.sb3.fit import Behind, is_sb3
 from gym_linkadapt.benchmarks.loading import networks
 from gym_linkadapt.benchmarks.loading.function_copies import copier, holds_closure
 from gym_linkadapt.benchmarks.loading.generators import seeded_globals
-from gym_linkadapt.benchmarks.loading.players import Batched, Learner, OneLinkAgents, Player
-from gym_linkadapt.benchmarks.loading.wrapped import WrappedEpisodes, Wrapper
+from gym_linkadapt.benchmarks.loading.players import (
+    Batched,
+    Learner,
+    OneLinkAgents,
+    Player,
+    PortablePlayer,
+)
+from gym_linkadapt.benchmarks.loading.wrapped import WrappedEpisodes, Wrapper, behind_portable_alone
 from gym_linkadapt.envs.faces import spaces
 from gym_linkadapt.envs.ledger import Ledger
 from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.scenario import Scenario
+from gym_linkadapt.wrappers.core import Core
 
 _MASK_NAMES = ("action_masks", "action_mask", "mask")
 _UNTRAINED = (
     "It builds a network with new random weights, which would be scored untrained. Give the "
     "trained module itself, or a function that loads its weights and returns it."
+)
+_LEARNS_BEHIND_PORTABLE = (
+    "It has an update(), and Portable's reward is for training only, as it knows the true channel. "
+    "Give the trained network alone, or let the agent learn without Portable."
 )
 
 
@@ -67,22 +78,32 @@ def start_player(
         agent = sb3.Predictor(agent)
 
     own = sb3.own_wrappers(agent) if isinstance(agent, sb3.Predictor) else None
-    is_wrapped = wrapper or (own and not own.problem)
-    wrapped = WrappedEpisodes(scenario, episode_seeds, wrapper, own) if is_wrapped else None
+    wrap = partial(WrappedEpisodes, scenario, episode_seeds, wrapper, own)
+    wrapped, behind = None, None
+    if wrapper or (own and not own.problem):
+        num_envs, behind = len(episode_seeds), behind_portable_alone(scenario, wrapper, own)
+        behind = behind or (wrapped := wrap()).behind
     if isinstance(agent, sb3.Predictor):
-        sb3.place_behind(agent, wrapped.behind if wrapped else None)
-    elif wrapped:
-        if _is_built_in(agent) and wrapped.behind[:2] != spaces(link):
+        sb3.place_behind(agent, behind)
+    elif behind:
+        if _is_built_in(agent) and behind[:2] != spaces(link):
             raise InputError(
                 "A built-in agent needs the environment's own observations and actions, and the "
                 "wrapper changes them. Run it without the wrapper."
             )
-        if isinstance(agent, Bandit):
+        if wrapped and isinstance(agent, Bandit):
             wrapped.on_skipping = partial(slots_were_skipped, agent)
-    inner, agents = _started(agent, make, link, num_envs, seed, wrapped.behind if wrapped else None)
+    inner, agents = _started(agent, make, link, num_envs, seed, behind)
     calls = OwnCalls([_users_object(each) for each in agents])
-    played = inner, scenario.episode_slots, wrapped, calls
     form = Form(getattr(agents[0], "update", None), link.table.num_mcs, isinstance(inner, Batched))
+    if behind and behind.is_portable:
+        if is_taught and form.roles:
+            raise InputError(_LEARNS_BEHIND_PORTABLE)
+        if not wrapped and inner.can_skip:
+            core = Core(link, num_envs, scenario.episode_slots)
+            return PortablePlayer(inner, scenario.episode_slots, None, calls, core=core)
+        wrapped = wrapped or wrap()
+    played = inner, scenario.episode_slots, wrapped, calls
     if is_taught and form.roles:
         return Learner(*played, agents=agents, form=form, ledger=Ledger(scenario, link, num_envs))
     return Player(*played)
@@ -134,10 +155,10 @@ def _started(
         return act
 
     if isinstance(agent, networks.OnnxModel):
-        return Batched(agent.policy(observation_space, action_space), is_discrete), [agent]
+        return Batched(agent.policy(observation_space, action_space), is_discrete, True), [agent]
     if "num_envs" in parameters(getattr(agent, "reset", None)):
         _reset(agent, link=link, num_envs=num_envs, seed=seed)
-        return Batched(fed(agent.act, slice(None)), is_discrete), [agent]
+        return Batched(fed(agent.act, slice(None)), is_discrete, sb3.is_memoryless(agent)), [agent]
     way = None
     if networks.is_module(agent) and not hasattr(agent, "act"):
         _check_forward(agent)
@@ -145,11 +166,15 @@ def _started(
         way = networks.way_to_call(lambda: network(fresh(seed)), copy.deepcopy(observation_space))
         if way == "act" and not Form(getattr(agent, "update", None)).roles:
             module = fresh(seed)
-            return Batched(fed(network(module).act, slice(None)), is_discrete), [module]
+            can_skip = bool(behind and behind.is_portable) and network(fresh(seed)).is_memoryless(
+                observation_space
+            )
+            return Batched(fed(network(module).act, slice(None)), is_discrete, can_skip), [module]
         way = "act_on_a_batch_of_one" if way == "act" else way
     agents = [fresh(s) for s in np.random.SeedSequence(seed).generate_state(num_envs).tolist()]
     policies = [getattr(network(each), way) if way else _policy(each) for each in agents]
-    return OneLinkAgents([fed(act, row) for row, act in enumerate(policies)], num_actions), agents
+    policies = [fed(act, row) for row, act in enumerate(policies)]
+    return OneLinkAgents(policies, num_actions, link.num_users if behind else 1), agents
 
 
 def _policy(agent: Any) -> Any:

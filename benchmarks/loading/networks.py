@@ -1,6 +1,7 @@
 """Neural networks as agents: torch modules and ONNX files. The largest output is the action."""
 
 import contextlib
+import copy
 import inspect
 import os
 import sys
@@ -103,6 +104,15 @@ class Network:
         if self._is_recurrent:
             raise InputError("A recurrent module takes tensors.")
         return chosen(self._module(observation), self._action_space, 1)[0]
+
+    def is_memoryless(self, observation_space: Any) -> bool:
+        """The same observations give the same outputs again. Asking may change the module."""
+        space = copy.deepcopy(observation_space)
+        space.seed(0)
+        batch = stacked([space.sample() for _ in range(_PROBE_LINKS)])
+        with seeded_globals(0):
+            first, again = (list(_arrays(self._outputs(self._tensors(batch)))) for _ in range(2))
+        return not self._is_recurrent and all(map(np.array_equal, first, again))
 
     def _tensors(self, observations: Any) -> Any:
         return _mapped(partial(sys.modules["torch"].tensor, **self._kind), observations)

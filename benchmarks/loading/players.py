@@ -14,15 +14,20 @@ from gym_linkadapt.agents._learners.own_calls import OwnCalls, UpdatesItself
 from gym_linkadapt.benchmarks.loading.wrapped import WrappedEpisodes, stacked
 from gym_linkadapt.envs.ledger import Ledger, Step
 from gym_linkadapt.link.transition import Entry
+from gym_linkadapt.wrappers.core import Core, checked_offsets
 
 
 class Batched:
-    """A function of a batch of observations, whose actions may come as a column."""
+    """A function of a batch of observations, whose actions may come as a column.
+
+    Attributes:
+        can_skip: It remembers nothing, so rows that are not due may be asked too, and ignored.
+    """
 
     current_link = None
 
-    def __init__(self, policy: Callable[[Any], Any], is_discrete: bool) -> None:
-        self._policy, self._is_discrete = policy, is_discrete
+    def __init__(self, policy: Callable[[Any], Any], is_discrete: bool, can_skip: bool) -> None:
+        self._policy, self._is_discrete, self.can_skip = policy, is_discrete, can_skip
 
     def act(self, observations: Any) -> Any:
         actions = self._policy(stacked(observations))
@@ -31,21 +36,27 @@ class Batched:
 
 
 class OneLinkAgents:
-    """A function of one observation for each link.
+    """A function of one observation for each link, or for each cell of `users` links.
+
+    One whose observation is None is not called.
 
     Attributes:
         current_link: The link whose agent is being called, for reports of its failure.
     """
 
-    def __init__(self, policies: Sequence[Callable[[Any], Any]], num_actions: int | None) -> None:
-        self._policies, self._num_actions = policies, num_actions
+    can_skip = True
+
+    def __init__(
+        self, policies: Sequence[Callable[[Any], Any]], num_actions: int | None, users: int = 1
+    ) -> None:
+        self._policies, self._num_actions, self._users = policies, num_actions, users
         self.current_link: int | None = None
 
     def act(self, observations: Any) -> Any:
         actions, count = [], self._num_actions
-        for link, own in enumerate(observations):
-            self.current_link = link
-            action = self._policies[link](own)
+        for row, own in enumerate(observations):
+            self.current_link = row * self._users
+            action: Any = 0 if own is None else self._policies[row](own)
             if count and (type(action) not in (int, np.int64) or not 0 <= action < count):
                 is_boxed = getattr(action, "shape", None) in ((1,), (1, 1))
                 action = int(checked_actions(action.reshape(()) if is_boxed else action, (), count))
@@ -85,6 +96,32 @@ class Player:
 
     def _learn(self, steps: dict[int, Step]) -> None:
         pass
+
+
+class PortablePlayer(Player):
+    """A player behind `Portable` alone, whose core follows the shard's own observations."""
+
+    def __init__(self, *played: Any, core: Core) -> None:
+        super().__init__(*played)
+        self._core = core
+        core.restart(np.ones(core.turns.size, bool))
+
+    def act(self, observations: Array) -> Any:
+        core = self._core
+        raw = np.ascontiguousarray(observations, np.float32).reshape(core.actions.size, -1)
+        if core.follow(raw) < core.turns.size:
+            seen: Any = core.shown.copy()
+            if isinstance(self.inner, OneLinkAgents):
+                due = core.turns["decides"].tolist()
+                actions = self._decide(
+                    [row if d else None for row, d in zip(seen, due, strict=True)]
+                )
+                for cell in np.flatnonzero(due):
+                    core.offsets[cell] = checked_offsets(actions[cell], 1)[0]
+            else:
+                core.offsets[:] = checked_offsets(self._decide(seen), core.turns.size)
+            core.choose()
+        return core.actions.copy()
 
 
 class Learner(Player):

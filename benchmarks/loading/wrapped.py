@@ -4,6 +4,7 @@ Each episode is played on an environment of its own, inside the real wrappers. T
 reach those environments are then handed to the shard's simulator, which has the same episodes.
 """
 
+import contextlib
 import copy
 import sys
 from collections import deque
@@ -20,6 +21,7 @@ from gym_linkadapt.agents.sb3.wrappers import Wrappers, freeze_statistics, layer
 from gym_linkadapt.envs.ledger import Step, has_prompt_feedback
 from gym_linkadapt.envs.single import LinkAdaptEnv
 from gym_linkadapt.scenario import Scenario
+from gym_linkadapt.wrappers import Portable, core
 
 Wrapper = Callable[[Any], Any]
 
@@ -48,10 +50,17 @@ class WrappedEpisodes:
             members = self._episodes[first : first + size]
             spares = [_Episode(scenario, 0, is_spare=True) for _ in range(size - len(members))]
             env = batched([single(episode) for episode in (*members, *spares)])
+            chain = _whole_chain(env)
+            is_portable = any(isinstance(layer, Portable) for layer in chain)
+            if scenario.num_users > 1 and not is_portable:
+                raise InputError(
+                    f"A wrapper is for one link, and this cell has {scenario.num_users} users. "
+                    "Train and rank the agent behind gym_linkadapt.wrappers.Portable, with other "
+                    "wrappers around that, or set num_users=1."
+                )
             freeze_statistics(env)
             self._groups.append(group := _Group(env, members, size, first))
             self.seen += group.reset()
-        chain = _whole_chain(self._groups[0].env)
         names = [type(layer).__name__ for layer in chain]
         if given and own and (lacking := [name for name in own.names if name not in names]):
             warn(f"The model was trained behind {', '.join(lacking)}, which wrapper= lacks.")
@@ -59,7 +68,8 @@ class WrappedEpisodes:
         observation_space, action_space = self._groups[0].spaces
         self._masks = self._new_masks()
         masks = (lambda: self._masks) if len(self._masks) else None
-        self.behind = Behind(observation_space, action_space, normalises, given is not None, masks)
+        traits = normalises, given is not None, masks, is_portable
+        self.behind = Behind(observation_space, action_space, *traits)
         self.steps_of_reset = {
             link: Step(None, 0.0, False, False, episode.new_slots())
             for link, episode in enumerate(self._episodes)
@@ -72,7 +82,7 @@ class WrappedEpisodes:
         """What the episodes send in the coming slot. A wrapper may make one step of many slots."""
         for _ in range(_MAX_IDLE_STEPS):
             if all(episode.sent for episode in self._episodes):
-                return np.array([episode.sent.popleft() for episode in self._episodes])
+                return np.ravel([episode.sent.popleft() for episode in self._episodes])
             actions = decide(self.seen)
             if len(actions) != len(self.seen):
                 raise InputError(f"Give one action a link: {len(self.seen)}, not {len(actions)}.")
@@ -100,6 +110,20 @@ class WrappedEpisodes:
                     "It chose an action that the wrapper's mask forbids, and that was sent. To get "
                     "the mask, its act or predict must take action_masks."
                 )
+
+
+def behind_portable_alone(
+    scenario: Scenario, given: Wrapper | None, own: Wrappers | None
+) -> Behind | None:
+    """What the agent faces if `Portable` is its only wrapper, which needs no environments."""
+    if own and not own.is_portable_alone:
+        return None
+    is_alone = not given
+    if given:
+        env = _Episode(scenario, 0)
+        with contextlib.suppress(Exception):  # `WrappedEpisodes` tells of it
+            is_alone = type(wrapped := given(env)) is Portable and wrapped.env is env
+    return Behind(*core.spaces(), False, given is not None, None, True) if is_alone else None
 
 
 def stacked(observations: Any) -> Any:
@@ -133,7 +157,7 @@ class _Episode(LinkAdaptEnv):
 
     def __init__(self, scenario: Scenario, seed: int, is_spare: bool = False) -> None:
         super().__init__(scenario)
-        self.sent: deque[int] = deque(maxlen=0 if is_spare else None)
+        self.sent: deque[Any] = deque(maxlen=0 if is_spare else None)
         self.is_started = self.is_over = False
         self._seed, self._slots = seed, 0
         self._new_slots: list[tuple[Array, float]] = []
@@ -151,7 +175,7 @@ class _Episode(LinkAdaptEnv):
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         if not self.is_over:
             self._last = super().step(action)
-            self.sent.append(int(action))
+            self.sent.append(np.array(action) if self._has_users else int(action))
             self._new_slots += [self._last[:2]] * (self.sent.maxlen != 0)
             self._slots, self.is_over = self._slots + 1, self._last[3]
         info = _Info(self._last[4])
@@ -233,7 +257,8 @@ def _layout(
     scenario: Scenario, given: Wrapper | None, own: Wrappers
 ) -> tuple[Wrapper, Callable[[list[Any]], Any], int | None]:
     """What wraps each environment, what joins and wraps a list of them, and that list's length."""
-    single: Wrapper = own.single or (lambda env: env)
+    inner: Wrapper = Portable if own.is_portable else lambda env: env
+    single: Wrapper = (lambda env: outer(inner(env))) if (outer := own.single) else inner
     if given:
         join, wrapped = _tried(given, scenario, single)
         if join:

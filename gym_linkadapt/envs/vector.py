@@ -82,14 +82,14 @@ class LinkAdaptVectorEnv(VectorEnv[Floats, Array, Array]):
         simulator.step(mcs)
         rewards, columns = faces.info_columns(simulator, self._info_types)
         if waiting is None:
-            infos = _unmasked(columns, self.num_envs)
+            infos = unmasked(columns, self.num_envs)
         else:
             simulator.reset(mask=waiting)
-            infos = self._with_reset_infos(_masked(columns, ~waiting), waiting)
+            infos = self._with_reset_infos(masked(columns, ~waiting), waiting)
         truncated = simulator.ended if simulator.any_ended else np.zeros(self.num_envs, bool)
         if simulator.any_ended and self.autoreset_mode is AutoresetMode.SAME_STEP:
-            infos = self._with_reset_infos(_masked(columns, ~truncated), truncated)
-            infos |= self._final_infos(columns, truncated)
+            infos = self._with_reset_infos(masked(columns, ~truncated), truncated)
+            infos |= final_infos(self._observations(), columns, truncated)
             simulator.reset(mask=truncated)
         terminated = np.zeros(self.num_envs, bool)
         return self._observations().copy(), rewards, terminated, truncated, infos
@@ -106,23 +106,25 @@ class LinkAdaptVectorEnv(VectorEnv[Floats, Array, Array]):
         """With `reset_info`, the zeros of links that were reset count as values."""
         if not self._reset_info:
             return infos
-        blank = _masked(faces.blank_columns(self._simulator), restarted)
+        blank = masked(faces.blank_columns(self._simulator), restarted)
         masks = {key: infos[key] | restarted for key in infos if key.startswith("_")}
         return blank | infos | masks
 
-    def _final_infos(self, columns: dict[str, Array], ended: Bools) -> dict[str, Any]:
-        observations = np.full(self.num_envs, None, object)
-        for link in np.flatnonzero(ended):
-            observations[link] = self._observations()[link].copy()
-        return {
-            "final_obs": observations,
-            "_final_obs": ended.copy(),
-            "final_info": _masked(columns, ended),
-            "_final_info": ended.copy(),
-        }
+
+def final_infos(observations: Floats, columns: dict[str, Array], ended: Bools) -> dict[str, Any]:
+    """What a reset in the same step keeps of the episodes that it ends."""
+    last = np.full(ended.size, None, object)
+    for cell in np.flatnonzero(ended):
+        last[cell] = observations[cell].copy()
+    return {
+        "final_obs": last,
+        "_final_obs": ended.copy(),
+        "final_info": masked(columns, ended),
+        "_final_info": ended.copy(),
+    }
 
 
-def _masked(columns: dict[str, Array], mask: Bools) -> dict[str, Any]:
+def masked(columns: dict[str, Array], mask: Bools) -> dict[str, Any]:
     """Gymnasium's batched info: zeros outside the mask, and the mask under `_name`."""
     infos = {}
     for name, values in columns.items() if mask.any() else ():
@@ -131,7 +133,7 @@ def _masked(columns: dict[str, Array], mask: Bools) -> dict[str, Any]:
     return infos
 
 
-def _unmasked(columns: dict[str, Array], num_envs: int) -> dict[str, Any]:
+def unmasked(columns: dict[str, Array], num_envs: int) -> dict[str, Any]:
     """The same for a mask that is True everywhere."""
     infos, masks = {}, np.empty((len(columns), num_envs), bool)
     masks.fill(True)

@@ -101,7 +101,7 @@ _SHORT_STATISTICS = {"mean": [0, 0], "variance": [1, 1], "epsilon": 0, "clip": 1
         (lambda: zipped({"notes.txt": "hello"}), "no Stable-Baselines3 model"),
         (lambda: zipped(members() | {"linkadapt.json": "[]"}), "damaged"),
         (lambda: edited("linkadapt.json", normalisation=_SHORT_STATISTICS), "damaged"),
-        (lambda: edited("linkadapt.json", format_version=2), "Upgrade"),
+        (lambda: edited("linkadapt.json", format_version=3), "Upgrade"),
         (lambda: edited("data", action_space={"_shape": [1]}), "another kind of environment"),
         (lambda: edited("data", policy_class=_ABSENT_CLASS), "absent_package"),
     ],

@@ -49,10 +49,10 @@ def test_the_last_correction_goes_no_further_than_it_must(snr_db):
     layer.bias.data[:] = layer.bias.new_tensor(-((np.arange(29) - 24) ** 2) / 8)
     if snr_db < 0:
         with pytest.warns(UserWarning, match="Raise the limit"):
-            limit.tilt_to_limit(model, link, 0.1, training.score)
+            limit.tilt_to_limit(model, link, 0.1, lambda: training.scores()[0])
         assert layer.bias.argmax() == 24
     else:
-        limit.tilt_to_limit(model, link, 0.1, training.score)
+        limit.tilt_to_limit(model, link, 0.1, lambda: training.scores()[0])
         highest = np.flatnonzero(link.table.ack_probability(10.0) > 0.9).max()
         assert layer.bias.argmax() == highest < 24
 
@@ -88,7 +88,7 @@ def test_a_decision_is_rewarded_for_its_own_block_and_an_ignored_one_for_nothing
 def test_magnifying_the_cqi_equals_learning_from_a_scaled_input(algo):
     import torch
 
-    model = RECIPES[algo].build(Scenario(cqi_period_slots=1), 0)
+    model = RECIPES[algo].build([Scenario(cqi_period_slots=1)], 0)
     scaled = copy.deepcopy(model.policy)
     networks.magnify_cqi(model)
     raw = torch.rand(5, 34, generator=torch.Generator().manual_seed(0))

@@ -173,7 +173,10 @@ class Simulator:
         self._schedule_upkeep()
 
     def step(self, actions: Ints) -> None:
-        """Pass one slot. `actions` must be a contiguous int64 array of valid indices."""
+        """Pass one slot. `actions` must be a contiguous int64 array of valid indices.
+
+        A cell whose actions are all −1 stands still, and its outcomes mean nothing.
+        """
         if self.any_ended:
             self.outcomes[self.ended.repeat(self._users)] = 0
         if self._before_step:
@@ -295,7 +298,7 @@ class Simulator:
             )
 
     def _sending(self, actions: Ints, kind: int) -> Sending:
-        is_running = self._links["slot"] < self.end_slot
+        is_running = (self._links["slot"] < self.end_slot) & (actions >= 0)
         links = np.flatnonzero(is_running & (self._links["transmission"] > 0))
         ahead, rows = self._chunks.chunk.ahead, self._rows()
         links = links[ahead["is_special"][rows[links], links] == kind]

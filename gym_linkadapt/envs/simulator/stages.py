@@ -47,12 +47,12 @@ class Verdict(NamedTuple):
 def step(
     tables: Tables, chunk: Chunk, state: State, processes: Array | None, actions: Ints
 ) -> None:
-    """Pass one slot on each link whose episode has not ended, and begin the next."""
+    """Pass one slot on each link that has neither ended nor waits, and begin the next."""
     settings, schemes = tables.settings[0], tables.schemes
     for index in range(actions.size):
         link = state.links[index]
         slot, row = link["slot"], np.uint64(link["slot"] - link["chunk_first_slot"])
-        if slot >= settings["end_slot"]:
+        if slot >= settings["end_slot"] or actions[index] < 0:
             continue
         ahead = chunk.ahead[row, index]
 
