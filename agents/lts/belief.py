@@ -182,7 +182,7 @@ class WaitingBelief(Belief):
         if self._jump_chance:
             stays = ((1 - self._jump_chance) ** gaps)[:, None, None, None]
             masses = stays * masses + (1 - stays) * masses.mean(axis=3, keepdims=True)
-        return masses + _LEAST_MASS
+        return np.asarray(masses + _LEAST_MASS)
 
 
 def points_across_db(bins_db: Floats, bin_db: float) -> Floats:
