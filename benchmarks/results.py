@@ -117,7 +117,8 @@ class Run:
         """A figure for one column of a journal, legible in grey.
 
         It shows a sweep, if there is one and no scenario is named. Otherwise it shows each agent's
-        gain in score over tuned OLLA, and on one scenario its throughput over time.
+        gain in score over tuned OLLA, and on one scenario its throughput over time, or with files
+        and XR the distribution of user throughput.
 
         Args:
             scenario: Its name; with `x` or `cdf` also the name before the sweep. None takes all.

@@ -97,7 +97,8 @@ def parse_grid(texts: list[str] | None, option: str = "--grid") -> dict[str, lis
         values = _literal(f"[{text}]")
         if not isinstance(values, list):  # bare words, as in rule=throughput,threshold
             values = [each for part in text.split(",") for each in _range_or_value(part)]
-        if not (name.isidentifier() or option == "--sweep") or "" in values:
+        is_one_list = len(values) == 1 and isinstance(values[0], list | tuple)  # [0,10] is no sweep
+        if "" in values or (is_one_list if option == "--sweep" else not name.isidentifier()):
             raise InputError(
                 f"Cannot read {option} {name}={text}. Write values as 3,30,120, or from 2 to "
                 f"{MAX_POINTS} of them as FIRST:LAST:STEP, such as 0:20:4."

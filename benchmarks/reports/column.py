@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.lines import Line2D
@@ -78,7 +79,7 @@ def looks(names: Iterable[str], users: Sequence[str]) -> dict[str, dict[str, Any
             "markersize": 3.8,
             "markeredgewidth": 0.7,
             "markerfacecolor": "white" if place % 2 else None,
-            "zorder": 2.5 if name in users else 2,
+            "zorder": 2.2 if name in users else 2 if name in _REFERENCE_DASHES else 2.1,
         }
     return found
 
@@ -89,20 +90,25 @@ def draw(axes: Axes, panel: Panel, by_name: Mapping[str, dict[str, Any]], is_sma
         look = by_name[name]
         if curve.half_widths is not None:
             bar = {"color": look["color"], "elinewidth": 0.6, "capsize": 1.5, "capthick": 0.6}
-            axes.errorbar(curve.x, curve.y, curve.half_widths, fmt="none", zorder=1.9, **bar)
+            axes.errorbar(
+                curve.x, curve.y, curve.half_widths, fmt="none", zorder=look["zorder"] - 0.3, **bar
+            )
         # Where points crowd, markers are few, and each curve's stand at other places.
         spacing = 0.25 if is_small else 0.15
-        is_sparse = curve.x.size == 1 or (curve.half_widths is not None and curve.x.size <= 21)
+        is_sparse = curve.x.size <= (1 if curve.half_widths is None else 3.2 / spacing)
         every = None if is_sparse else (spacing * place / len(panel.curves), spacing)
         axes.plot(curve.x, curve.y, markevery=every, **look)
     axes.grid(color="0.9", linewidth=0.5)
     axes.locator_params(nbins=4 if is_small else 6, steps=[1, 2, 5, 10])
     if panel.is_log:
         axes.set_xscale("log")
-        axes.xaxis.set_major_formatter("{x:g}")
     if panel.x_ticks:
         texts = [plain(text, 16) for text in panel.x_ticks.values()]
-        is_tight = len(texts) * (1 + max(map(len, texts))) > (24 if is_small else 48)
+        apart = np.diff(
+            axes.xaxis.get_transform().transform(np.array(sorted(panel.x_ticks), float))
+        )
+        room = (24 if is_small else 48) * (apart.min() / apart.sum() if apart.size else 1)
+        is_tight = 1 + max(map(len, texts)) > room
         axes.set_xticks(list(panel.x_ticks), texts, **(_SLANTED if is_tight else {}))
         axes.minorticks_off()
 

@@ -71,8 +71,19 @@ def distribution(run: Run, scenario: str, agents: Iterable[str], name: str) -> P
             corners = values.repeat(2), np.r_[0, shares.repeat(2)[:-1]]
             curves[agent] = Curve(*corners, None, rows[agent].keeps_limit)
     label, counted, *_ = DISTRIBUTIONS[name](rows[ORACLE])
-    has_long_tail = (name, counted) == ("delay_ms", "packets")
-    return Panel(scenario, label, f"CDF over {counted}", curves, is_log=has_long_tail)
+    has_long_tail = (name, counted) == ("delay_ms", "packets") and bool(curves)
+    ticks = (
+        _log_ticks([x for c in curves.values() for x in c.x[[0, -1]]]) if has_long_tail else None
+    )
+    return Panel(scenario, label, f"CDF over {counted}", curves, ticks, bool(ticks))
+
+
+def _log_ticks(values: list[float]) -> dict[float, str]:
+    """Round numbers among these positive ones; none where they are too close for a log scale."""
+    low, high = min(values), max(values)
+    powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    ticks = [m * 10.0**power for power in powers for m in ((1,) if high > 300 * low else (1, 3))]
+    return {x: f"{x:g}" for x in ticks if low <= x <= high and high >= _LEAST_LOG_RATIO * low}
 
 
 def curve_name(run: Run, agent: str, x: str) -> str:
@@ -106,7 +117,8 @@ def over_sweep(
     is_log = is_number and _is_geometric(rising)
     apart = np.diff(np.log(rising) if is_log else rising)
     are_ticks = not is_number or (apart >= _LEAST_TICK_GAP * apart.sum()).all()
-    ticks = {place: value_text(value) for value, place in places.items()} if are_ticks else None
+    ticks = {place: f"{v:g}" if is_number else value_text(v) for v, place in places.items()}
+    ticks = ticks if are_ticks else _log_ticks(rising) if is_log else {}
     panels = []
     for title, curves in found.items():
         scored = {quantities.scored(r) for results in curves.values() for r in results.values()}

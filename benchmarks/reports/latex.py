@@ -1,6 +1,7 @@
 """A run's tables for LaTeX, with users' text kept as text."""
 
 import re
+import textwrap
 import unicodedata
 
 from gym_linkadapt.benchmarks.reports import tables
@@ -42,6 +43,18 @@ def escaped(text: str) -> str:
     return re.sub(r"([-,])(?=\1)", r"\1{}", spelling)  # no ligatures
 
 
+def _cell(cell: tables.Cell) -> str:
+    return escaped(cell.text if cell.value is None else cell.text.replace("-", "−"))
+
+
+def _stacked(name: str) -> str:
+    """A column's name in short lines, since a scenario's table has many."""
+    lines = list(
+        map(escaped, textwrap.wrap(name, 8, break_long_words=False, break_on_hyphens=False))
+    )
+    return lines[0] if len(lines) == 1 else r"\shortstack[r]{" + r"\\".join(lines) + "}"
+
+
 def to_latex(run: Run, scenario: str | None = None) -> str:
     """See `Run.to_latex`. The title and the notes stand above it as comments, for a caption."""
     notes = [protocol_note(run), *overall_notes(run)]
@@ -51,19 +64,14 @@ def to_latex(run: Run, scenario: str | None = None) -> str:
         results_on(run, scenario)
         table, notes = tables.scenario_table(run, scenario), notes + scenario_notes(run)
 
-    def line(texts: list[str]) -> str:
-        return " & ".join(map(escaped, texts)) + r" \\"
-
-    def signed(cell: tables.Cell) -> str:
-        return cell.text if cell.value is None else cell.text.replace("-", "−")
-
+    header = map(escaped if scenario is None else _stacked, table.header)
     lines = [
         *(f"% {escaped(note)}" for note in (table.title, *notes)),
         rf"\begin{{tabular}}{{rl{'r' * (len(table.header) - 2)}}}",
         r"\toprule",
-        line(table.header),
+        " & ".join(header) + r" \\",
         r"\midrule",
-        *(line(list(map(signed, row))) for row in table.rows),
+        *(" & ".join(map(_cell, row)) + r" \\" for row in table.rows),
         r"\bottomrule",
         r"\end{tabular}",
     ]

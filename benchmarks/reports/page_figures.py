@@ -118,12 +118,7 @@ def lines(panel: Panel, x_span: tuple[float, float] | None = None) -> Paths:
             bars = zip(*(pairs(xs, end) for end in _ends(curve)), strict=True)
             marks[agent] = "".join(f"M{low}L{high}" for low, high in bars if "nan" not in low)
     x_ticks = _ticks(_tick_step(right - left, 1 if x_span else 0), left, right)
-    if panel.x_ticks or panel.is_log:
-        powers = range(math.floor(left), math.ceil(right) + 1) if panel.is_log else ()
-        round_ = [
-            m * 10.0**power for power in powers for m in (1, 2, 5)[: 1 if right - left > 2.5 else 3]
-        ]
-        named = panel.x_ticks or {x: f"{x:g}" for x in round_ if left <= math.log10(x) <= right}
+    if named := panel.x_ticks:
         percents = 100 * (scaled(list(named)) - left) / (right - left)
         x_ticks = list(map(Tick, named.values(), percents.round(2).tolist()))
     return Paths(panel.y_label, paths, x_ticks, _ticks(step, bottom, top), panel.x_label, marks)

@@ -11,7 +11,13 @@ from matplotlib.axes import Axes
 from gym_linkadapt._errors import InputError, suggest
 from gym_linkadapt.benchmarks.reports import colours, column, curves, standings
 from gym_linkadapt.benchmarks.reports.column import LINE_INCHES, ColumnFigure, plain
-from gym_linkadapt.benchmarks.reports.quantities import DISTRIBUTIONS, QUANTITIES, full_name
+from gym_linkadapt.benchmarks.reports.quantities import (
+    DISTRIBUTIONS,
+    QUANTITIES,
+    USER_THROUGHPUT,
+    full_name,
+    traffic_of,
+)
 from gym_linkadapt.benchmarks.results import (
     ORACLE,
     Point,
@@ -115,14 +121,14 @@ def _panels(
 
 def _panels_figure(run: Run, panels: list[curves.Panel], x: str) -> ColumnFigure:
     is_small = len(panels) > 3
-    across, users = 1 + is_small, standings.users_agents(run)
+    across, users = 1 + is_small, standings.own_agents(run)
     down = math.ceil(len(panels) / across)
     every = [named for panel in panels for named in panel.curves.items()]
     over = {name for name, curve in every if not curve.keeps_limit} - {ORACLE}  # which has none
     labels = {name: name + " (over the BLER limit)" * (name in over) for name, _ in every}
     shares_x = len({panel.x_label for panel in panels}) == 1
     shares_y = len({panel.y_label for panel in panels}) == 1 < len(panels)
-    panel_inches = (1.2 if is_small else 1.8 if down == 1 else 1.5) + LINE_INCHES * (not shares_x)
+    panel_inches = (1.2 if is_small else 1.9 if down == 1 else 1.5) + LINE_INCHES * (not shares_x)
     figure = column.new_figure(0.3 + down * panel_inches + column.legend_inches(labels.values()))
     looks = column.looks(labels, list(dict.fromkeys(curves.curve_name(run, a, x) for a in users)))
     for number, panel in enumerate(panels):
@@ -153,8 +159,11 @@ def _gains_figure(run: Run, scenario: str | None, agents: list[str] | None) -> C
     places = [1 + text.count("\n") for text in rows.values()]
     heights = [1.9] * bool(played) + [0.5 + LINE_INCHES * sum(places)]
     if scenario is not None:
-        panel = curves.over_time(run, scenario, agents or _usual_rows(run))
-        looks = column.looks(panel.curves, standings.users_agents(run))
+        drawn = agents or _usual_rows(run)
+        panel = curves.over_time(run, scenario, drawn)
+        if traffic_of(run.results[scenario][ORACLE]) in ("ftp", "xr"):  # that is only the load
+            panel = curves.distribution(run, scenario, drawn, USER_THROUGHPUT)
+        looks = column.looks(panel.curves, standings.own_agents(run))
         heights[0] += column.legend_inches(labels[name] for name in panel.curves)
     figure = column.new_figure(sum(heights) + LINE_INCHES * (2 + "\n".join(notes).count("\n")))
     figure.suptitle(plain(scenario or f"Suite {run.protocol['suite']}, overall", 52))

@@ -148,7 +148,7 @@ def test_a_bad_sweep_or_name_is_refused(more, message):
 
 
 @pytest.mark.parametrize(
-    "text", ["0:20", "0:4:20", "0:20:0", "20:0:4", "0:1e9:1", "0:9:1:1", "1,,2"]
+    "text", ["0:20", "0:4:20", "0:20:0", "20:0:4", "0:1e9:1", "0:9:1:1", "1,,2", "[0,10]"]
 )
 def test_a_bad_range_is_refused(linkadapt, text):
     done = linkadapt("leaderboard", f"--sweep=snr_db={text}")
