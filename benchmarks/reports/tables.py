@@ -158,7 +158,7 @@ def scenario_table(run: Run, scenario: str) -> Table:
 
 def own_table(run: Run) -> Table:
     """The rows of the user's agents from every scenario's table. It is empty if there are none."""
-    own, rows, optional = standings.own_agents(run), defaultdict(list), [_OF_ORACLE]
+    own, rows, optional = standings.own_agents(run), defaultdict(list), [_TIME, _OF_ORACLE]
     for scenario, label in _scenario_labels(run).items() if own else ():
         table = scenario_table(run, scenario)
         optional += table.optional
