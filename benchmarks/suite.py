@@ -65,6 +65,9 @@ class Suite:
         built-in one has for the very same scenario.
         """
         sweep = sweeps.checked(sweep, settings)
+        for env in env_ids:
+            if env in self.scenarios and "/" not in env and "linkadapt-" not in env.lower():
+                raise InputError(f"{env!r} is no id. Write it as SUITE/{env}, such as nr/car.")
         bases = {env: _base(env, self.seed) for env in env_ids} or self.scenarios
         scenarios, points = {}, dict[str, Point]()
         for base_name, base in bases.items():
@@ -190,6 +193,7 @@ def load_suite(name_or_path: str | PathLike[str], seed: int | None = None) -> Su
     path = BUILT_IN_FOLDER / f"{name}.toml" if name in built_in else Path(given)
     if not path.exists():
         hint = "Check the path." if path.suffix else suggest(given, [*built_in, "FILE.toml"])
+        hint = "One scenario is given as --env." if name.partition("/")[0] in built_in else hint
         raise InputError(f"There is no suite {given!r}. {hint}")
     text = read_text(path)
     with at(str(path)), spelled_for("suite"):

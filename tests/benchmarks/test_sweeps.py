@@ -139,6 +139,8 @@ def test_a_range_includes_its_end_without_rounding_errors(first, step, count):
         ({"speed_kmh": [3, 30]}, "--sweep speed_kmh="),
         ({"snr_db": [10, 0]}, r"Swap the two\.$"),
         ({"env": "nr/cra"}, "Did you mean 'car'"),
+        ({"env": "car", "suite": "nr"}, "SUITE/car"),
+        ({"suite": "nr/car"}, "given as --env"),
         ({"env": "nrr/car"}, "Did you mean 'nr'"),
     ],
 )

@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gym_linkadapt import LinkTable, Scenario
-from gym_linkadapt.benchmarks import load_run
+from gym_linkadapt.benchmarks import load_run, run_suite
 from gym_linkadapt.benchmarks.loading.specs import entrant
 from gym_linkadapt.benchmarks.plan import Plan
 from gym_linkadapt.benchmarks.reports import colours
@@ -277,6 +277,21 @@ def test_lines_and_bars_stand_at_their_values_on_the_axes(show):
         ticks = f".histograms .x-axis:nth-child({child}) span"
         found = on_axis(f"{rows} svg:nth-child({child}) path", ticks, ("x", "width"))
         assert found == pytest.approx(expected, abs=tolerance)
+
+
+def test_a_sweeps_curve_passes_through_its_values_and_its_names_stay_text(show):
+    tiny = {"episodes": 2, "episode_slots": 20, "env": "LinkAdapt-AWGN-v0", "baselines": False}
+    page = show(run_suite({MARKUP[1]: "fixed"}, sweep={f"{MARKUP[1]}.mcs": [0, 10]}, **tiny))
+    plot, box = "#sweep-1 figure:first-child", "e.getBoundingClientRect()"
+    ticks = f"{plot} .y-tick"
+    axis = np.polyfit(page.each(ticks, f"{box}.y"), list(map(float, page.each(ticks))), 1)
+    [line] = page.each(f"{plot} g:last-child path:not(.intervals)", f"{box}.toJSON()")
+    ends_mbps = np.polyval(axis, [line["bottom"], line["top"]])
+    assert ends_mbps == pytest.approx([0.152, 0.936], abs=0.02)  # the two blocks' bits a slot
+    assert page.each(f"{plot} .x-axis span") == ["0", "10"]
+    assert page.each(f"{plot} g:last-child title") == [MARKUP[1]]
+    assert page.evaluate("window.ran") is None
+    assert page.seen("Runtime.exceptionThrown") == page.seen("Log.entryAdded") == []
 
 
 ONE_MCS = LinkTable([100], [2], [0, 1], [[1], [0]])
