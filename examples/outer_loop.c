@@ -1,4 +1,4 @@
-/* An outer loop in C: the reported SINR plus an offset picks the largest block that meets a BLER
+/* An outer loop in C: the reported SINR plus an offset picks the highest MCS that meets a BLER
  * target. The offset steps up on an ACK and down on a NACK. linkadapt.h says how to build it. */
 #include <math.h>
 #include <stdlib.h>
@@ -15,7 +15,7 @@ const linkadapt_parameter linkadapt_parameters[] = {
 typedef struct {
     const linkadapt_link *link;
     double target, offset_db;
-    double *needed_db; /* [special][rank - 1][mcs] the least SINR that meets the target */
+    double *needed_db; /* [special][rank - 1][mcs] the least SINR for this MCS or a higher one */
 } outer_loop;
 
 static double *needed_db(const outer_loop *loop, int special, int rank) {
@@ -46,8 +46,11 @@ void *linkadapt_create(const linkadapt_link *link, int32_t user, uint64_t seed) 
         for (int rank = link->min_rank; rank <= link->max_rank; rank++) {
             const linkadapt_table *table = link->tables[special][rank - 1];
             double *row_db = needed_db(loop, special, rank);
-            for (int mcs = 0; table && mcs < link->num_mcs; mcs++)
-                row_db[mcs] = threshold_db(table, link->num_mcs, mcs, loop->target);
+            double least_db = HUGE_VAL;
+            for (int mcs = link->num_mcs - 1; table && mcs >= 0; mcs--) {
+                double own_db = threshold_db(table, link->num_mcs, mcs, loop->target);
+                row_db[mcs] = least_db = own_db < least_db ? own_db : least_db;
+            }
         }
     return loop;
 }
@@ -68,14 +71,12 @@ int32_t linkadapt_choose(void *state, const linkadapt_slot *slot, int32_t *rank)
     double sinr_db = loop->offset_db;
     if (slot->cqi >= 0) sinr_db += link->cqi_thresholds_db[slot->cqi > 0 ? slot->cqi - 1 : 0];
 
-    /* A block larger than the queue would only be padded, and fail more often. */
-    int32_t best = 0, best_bits = tbs_bits[0];
-    for (int32_t mcs = 1; mcs < link->num_mcs && best_bits < slot->queued_bits; mcs++)
-        if (row_db[mcs] <= sinr_db && tbs_bits[mcs] > best_bits) {
-            best = mcs;
-            best_bits = tbs_bits[mcs];
-        }
-    return best;
+    int32_t mcs = 0;
+    for (int32_t left = link->num_mcs; left > 1; left -= left / 2)
+        mcs += row_db[mcs + left / 2] <= sinr_db ? left / 2 : 0;
+    /* A block larger than the queue needs would only be padded, and fail more often. */
+    while (mcs > 0 && tbs_bits[mcs - 1] >= slot->queued_bits) mcs--;
+    return mcs;
 }
 
 void linkadapt_destroy(void *state) { free(state); }

@@ -31,7 +31,7 @@ def comparisons(linkgym_python: str | None) -> Iterator[Comparison]:
     yield Comparison(what, "Mbit/s", ldpc, "Sionna", sionna_mbps if peer else None, None)
 
     def decision_us(env_id: str, episodes: int, agent: str = "particle") -> float:
-        return 1e6 * evaluate(agent, env_id, episodes).decision_time_s
+        return 1e6 * evaluate(agent, env_id, episodes, episode_slots=1000).decision_time_s
 
     for name in ("VehB", "NR-MIMO"):
         batch, alone = (partial(decision_us, f"LinkAdapt-{name}-v0", n) for n in (100, 1))

@@ -78,8 +78,9 @@ class OuterLoop:
         reported_db = link.cqi_thresholds_db[max(told.cqi, 1) - 1] if told.cqi >= 0 else 0
         table = link.slot_kinds[int(told.coming_special)].tables[told.reported_rank]
         meets = (table.bler[table.sinr_db <= self.offset_db + reported_db] <= self.target).any(0)
-        allowed = [mcs for mcs in range(table.num_mcs) if meets[mcs] or not mcs]
-        mcs = max(allowed, key=lambda mcs: min(table.tbs_bits[mcs], told.queued_bits))
+        mcs = max(np.flatnonzero(meets), default=0)
+        while mcs and table.tbs_bits[mcs - 1] >= told.queued_bits:
+            mcs -= 1
         return mcs + link.chooses_rank * (told.reported_rank - 1) * table.num_mcs
 
 
