@@ -74,6 +74,7 @@ nav:
       - HARQ and idle slots: harq.md
       - Antennas and rank: antennas.md
       - A real receiver: receiver.md
+      - A cell: cell.md
       - Fading: fading.md
       - The link model: link-model.md
       - Verification: verification.md

@@ -21,14 +21,19 @@ REFERENCES = json.loads((DATA / "episodes.json").read_text())
 
 
 def episodes(env_id, settings):
-    """Seed 2026's first two episodes under a fixed pattern of actions."""
+    """Seed 2026's first two episodes, up to slot 1000, under a fixed pattern of actions."""
     files = {"trace": DATA / "trace.csv"} if "Trace" in env_id else {}
     env, rows = gym.make(env_id, **settings, **files), []
-    actions = env.action_space.n
+    actions, users = env.unwrapped.link.num_actions, env.unwrapped.link.num_users
     for seed in (2026, None):
         env.reset(seed=seed)
-        for slot in range(env.unwrapped.scenario.episode_slots):
-            observation, reward, _, _, info = env.step(slot * 7 % actions)
+        for slot in range(min(env.unwrapped.scenario.episode_slots, 1000)):
+            action = np.full(env.action_space.shape, slot * 7 % actions)
+            observation, reward, _, _, info = env.step(action)
+            if users > 1:  # that of the user who sent, with its queue in the place of the CQI's age
+                user = info["transmission"].argmax()
+                observation = observation[user, [0, -1, 2, 3]]
+                info = {key: values[user] for key, values in info.items()}
             rows.append(
                 [info["ack"], info["sinr_db"], info["oracle_bits"], reward, *observation[:4]]
             )
