@@ -1,1 +1,1 @@
-"""Checks of the simulator: against real decoding, IT++ and published figures."""
+"""Checks of the simulator: against real decoding, IT++, theory and published figures."""

@@ -52,7 +52,8 @@ class Verification:
         for name, check in checks.items():
             with bar(f"Checking {name}") as update:
                 rows[name] = own = self._rows(name, update)
-            stem = name if name.startswith(("nr_", "scenarios")) else f"{name}_{self._lte_prb}prb"
+            is_lte = not name.startswith(("nr_", "scenarios", "cell_"))
+            stem = f"{name}_{self._lte_prb}prb" if is_lte else name
             table = pd.DataFrame(own).round(4).to_csv(index=False)
             write_atomically(self._out / f"{stem}.csv", table)
             warned = [row for row in own if row.get("warning")]

@@ -6,6 +6,8 @@ from typing import NamedTuple
 from gym_linkadapt import _checks
 from gym_linkadapt.benchmarks.checks import (
     any_scenario,
+    calibrated_drop,
+    cell_theory,
     estimation_loss,
     fidelity,
     itpp_comparison,
@@ -74,6 +76,9 @@ def select(
         count = _checks.whole("--scenarios", scenarios, 1, 10**5)
         drawn = any_scenario.check(standards, count, sample.blocks, sample.seed)
         checks |= {"scenarios": drawn} if drawn.jobs else {}
+        if standard is None:
+            checks["cell_drop"] = calibrated_drop.check(sample.blocks, sample.seed)
+            checks |= cell_theory.checks(sample.episodes, sample.seed)
     return {name: checks[_checks.choice("--only", name, checks)] for name in only} or checks
 
 

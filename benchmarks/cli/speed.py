@@ -15,8 +15,8 @@ def speed(
         list[str] | None,
         Option(
             metavar="GROUP",
-            help="environments, kernels, harness, scaling or memory. Repeatable.",
-            show_default="the first three",
+            help="environments, cells, kernels, harness, scaling or memory. Repeatable.",
+            show_default="the first four",
         ),
     ] = None,
     linkgym_python: Annotated[
@@ -31,12 +31,13 @@ def speed(
 
     groups: dict[str, Callable[[], Iterator[comparison.Comparison]]] = {
         "environments": partial(environments.comparisons, linkgym_python, release_python),
+        "cells": partial(environments.cells, linkgym_python),
         "kernels": partial(kernels.comparisons, linkgym_python),
         "harness": harness.comparisons,
         "scaling": growth.scaling,
         "memory": growth.memory,
     }
-    names = [_checks.choice("--only", name, groups) for name in only or list(groups)[:3]]
+    names = [_checks.choice("--only", name, groups) for name in only or list(groups)[:4]]
     rows = []
     for name in names:
         for each in groups[name]():

@@ -4,10 +4,13 @@ import importlib.util
 import os
 import statistics
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+
+from gym_linkadapt.benchmarks.speed import sionna_peer
 
 Measure = Callable[[], float]
 WINDOW_S = 1.0
@@ -57,11 +60,18 @@ def installed(module: str) -> bool:
     return importlib.util.find_spec(module) is not None
 
 
-def seconds(work: Callable[[], object]) -> float:
-    """The wall time of one call."""
-    started = time.perf_counter()
+def sionna_rate(linkgym_python: str | None, *arguments: object) -> Measure | None:
+    """See `sionna_peer`. An interpreter that has linkgym has Sionna too."""
+    python = linkgym_python or (sys.executable if installed("sionna") else None)
+    command = str(python), "-P", sionna_peer.__file__, *map(str, (WINDOW_S, *arguments))
+    return (lambda: float(output(*command))) if python else None
+
+
+def seconds(work: Callable[[], object], clock: Measure = time.perf_counter) -> float:
+    """Of one call; by default the wall time."""
+    started = clock()
     work()
-    return time.perf_counter() - started
+    return clock() - started
 
 
 def cold_s(*command: str) -> float:

@@ -1,4 +1,4 @@
-"""Steps a second against CartPole, linkgym and release 1.0.0, and the time to a first step."""
+"""Steps a second against CartPole, linkgym, Sionna and release 1.0.0, and a first step's time."""
 
 import sys
 from collections.abc import Iterator
@@ -17,6 +17,7 @@ from gym_linkadapt.benchmarks.speed.comparison import (
     installed,
     output,
     seconds,
+    sionna_rate,
 )
 from gym_linkadapt.benchmarks.suite import load_suite
 from gym_linkadapt.envs.simulator.channel import Channel
@@ -24,7 +25,7 @@ from gym_linkadapt.envs.simulator.front_end import FrontEnd
 from gym_linkadapt.scenario import Scenario, link_info
 
 VEHB = "gym_linkadapt:LinkAdapt-VehB-v0"
-CARTPOLE = "CartPole-v1"
+CARTPOLE, CELL = "CartPole-v1", "LinkAdapt-NR-Cell-v0"
 _NR, _HARQ, _MIMO = "LinkAdapt-NR-v0", "LinkAdapt-NR-HARQ-v0", "LinkAdapt-NR-MIMO-v0"
 _FAST: dict[str, Any] = {"speed_kmh": 120, "pilot_res_per_prb": 24}  # followed symbol by symbol
 _LINKGYM = "linkgym:linkgym/LinkAdaptation-v0"
@@ -106,6 +107,19 @@ def comparisons(linkgym_python: str | None, release_python: str | None) -> Itera
     yield Comparison("VehB's front end", "slots/s", fused, "without its shortcut", usual, 1.2)
     if installed("stable_baselines3"):
         yield _vec_env()
+
+
+def cells(linkgym_python: str | None) -> Iterator[Comparison]:
+    """Cells of 8 users against the same links with full buffers and no scheduler, and Sionna's."""
+    alone: dict[str, Any] = {"num_users": 1, "traffic": "full_buffer"}
+    compare = partial(Comparison, unit="steps/s", rounds=5)
+    for what, count, ours in (("a cell", 1, _rate(CELL)), ("16 cells", 16, _rate(CELL, 16))):
+        links, sionna = _rate(CELL, 8 * count, **alone), sionna_rate(linkgym_python, count)
+        yield compare(what, ours=ours, against="the links alone", theirs=links, target=0.7)
+        yield compare(what, ours=ours, against="Sionna SYS", theirs=sionna, target=100)
+    # The cheapest fading leaves the queues and the scheduler the largest share.
+    ours, links = _rate(VEHB, 128, num_users=8, traffic="ftp", load_mbps=0.1), _rate(VEHB, 1024)
+    yield compare("VehB, 128 cells", ours=ours, against="the links alone", theirs=links, target=0.7)
 
 
 def _vec_env(links: int = 256) -> Comparison:

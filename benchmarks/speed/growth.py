@@ -2,8 +2,9 @@
 
 import sys
 import tempfile
+import time
 import tracemalloc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -13,44 +14,71 @@ from gym_linkadapt._errors import InputError
 from gym_linkadapt.benchmarks import evaluate
 from gym_linkadapt.benchmarks.speed import stepping
 from gym_linkadapt.benchmarks.speed.comparison import Comparison, installed, output, seconds
-from gym_linkadapt.benchmarks.speed.environments import VEHB
+from gym_linkadapt.benchmarks.speed.environments import CELL, VEHB
 from gym_linkadapt.benchmarks.speed.harness import COMMAND
 from gym_linkadapt.benchmarks.suite import built_in_suites
 
-_MOST_GROWTH = 15  # linear growth is 10, and the rest allows for noise
+# Linear growth is 10, and the rest allows for noise.
+_compare = partial(Comparison, target=15, at_most=True, rounds=1)
 _MIMO = "LinkAdapt-NR-MIMO-v0"
+
+
+def _run_s(env_id: str, episodes: int, **settings: Any) -> float:
+    evaluate("lts", env_id, episodes=1, episode_slots=1)
+    return seconds(partial(evaluate, "lts", env_id, episodes, **settings), time.process_time)
+
+
+def _step_ms(env_id: str, links: int, **settings: Any) -> float:
+    return 1e3 * links / stepping.vector_rate(env_id, links, 0.1, **settings)
+
+
+def _peak_mb(work: Callable[[], object]) -> float:
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+def _state_mb(env_id: str, links: int, **settings: Any) -> float:
+    gym.make(env_id, **settings).reset()  # loads the tables and the kernels
+    return _peak_mb(lambda: gym.make_vec(env_id, links, **settings).reset())
+
+
+def _play_cells(**settings: Any) -> None:
+    env, has_ended = gym.make_vec(CELL, 16, **settings), False
+    env.reset(seed=0)
+    actions = env.action_space.sample()  # overloads the cells
+    while not has_ended:
+        has_ended = env.step(actions)[3].any()
 
 
 def scaling() -> Iterator[Comparison]:
     """The time or memory at 10 times the usual size, over that at the usual one."""
-
-    def run_s(episodes: int, slots: int) -> float:
-        evaluate("lts", VEHB, episodes=1, episode_slots=1)
-        return seconds(partial(evaluate, "lts", VEHB, episodes=episodes, episode_slots=slots))
-
-    def step_ms(env_id: str, links: int, **settings: Any) -> float:
-        return 1e3 * links / stepping.vector_rate(env_id, links, 0.1, **settings)
-
-    def state_mb(env_id: str, links: int, **settings: Any) -> float:
-        gym.make(env_id, **settings).reset()  # loads the tables and the kernels
-        tracemalloc.start()
-        try:
-            gym.make_vec(env_id, links, **settings).reset()
-            return tracemalloc.get_traced_memory()[1] / 1e6
-        finally:
-            tracemalloc.stop()
-
-    compare = partial(Comparison, target=_MOST_GROWTH, at_most=True, rounds=1)
-    usual = partial(run_s, 1000, 1000)
-    yield compare("LTS, 10,000 slots", "s", partial(run_s, 1000, 10_000), "1000 slots", usual)
-    yield compare("LTS, 10,000 episodes", "s", partial(run_s, 10_000, 1000), "1000 episodes", usual)
-    for unit, measure in (("ms a step", step_ms), ("MB", state_mb)):
+    usual = partial(_run_s, VEHB, 1000)
+    longer = partial(usual, episode_slots=10_000)
+    yield _compare("LTS, 10,000 slots", "s", longer, "1000 slots", usual)
+    yield _compare(
+        "LTS, 10,000 episodes", "s", partial(_run_s, VEHB, 10_000), "1000 episodes", usual
+    )
+    for unit, measure in (("ms a step", _step_ms), ("MB", _state_mb)):
         large, small = (partial(measure, VEHB, links) for links in (10_240, 1024))
-        yield compare("VehB, 10,240 links", unit, large, "1024 links", small)
+        yield _compare("VehB, 10,240 links", unit, large, "1024 links", small)
         large, small = (partial(measure, _MIMO, links) for links in (640, 64))
-        yield compare("NR-MIMO, 640 links", unit, large, "64 links", small)
+        yield _compare("NR-MIMO, 640 links", unit, large, "64 links", small)
         large, small = (partial(measure, _MIMO, 32, num_prb=prb) for prb in (270, 27))
-        yield compare("NR-MIMO, 270 PRB", unit, large, "27 PRB", small)
+        yield _compare("NR-MIMO, 270 PRB", unit, large, "27 PRB", small)
+    yield from _cell_scaling()
+
+
+def _cell_scaling() -> Iterator[Comparison]:
+    _play_cells(episode_slots=20)
+    for unit, measure in (("s", partial(seconds, clock=time.process_time)), ("MB", _peak_mb)):
+        for field, usual in (("num_users", 6), ("episode_slots", 10_000)):
+            sizes = (partial(_play_cells, **{field: size}) for size in (10 * usual, usual))
+            large, small = (partial(measure, work) for work in sizes)
+            yield _compare(f"16 cells, {field}={10 * usual}", unit, large, f"{usual}", small)
 
 
 def memory() -> Iterator[Comparison]:

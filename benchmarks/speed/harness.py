@@ -13,6 +13,7 @@ from gym_linkadapt.benchmarks.speed.environments import CARTPOLE
 from gym_linkadapt.benchmarks.suite import load_suite
 
 COMMAND = "from gym_linkadapt.benchmarks.cli import main; main()"
+_SUITE_LIMITS = ("paper", "a minute", 60), ("nr", "5 minutes", 300), ("cell", "5 minutes", 300)
 
 
 def _leaderboard_s(*options: str, is_cold: bool = False) -> float:
@@ -22,10 +23,10 @@ def _leaderboard_s(*options: str, is_cold: bool = False) -> float:
 
 
 def comparisons() -> Iterator[Comparison]:
-    """The `paper` and `nr` suites, and the gain from a second worker."""
+    """The `paper`, `nr` and `cell` suites, and the gain from a second worker."""
     suite = load_suite("paper")
-    for each in (suite, load_suite("nr")):
-        run_plan(each.plan([], 1, None))  # fills Numba's cache
+    for name, *_ in _SUITE_LIMITS:
+        run_plan(load_suite(name).plan([], 1, None))  # fills Numba's cache
     four = ("--no-baselines", *(f"--agent={name}" for name in PAPERS_AGENTS))
     slots = suite.episodes * sum(s.episode_slots for s in suite.scenarios.values())
 
@@ -36,7 +37,7 @@ def comparisons() -> Iterator[Comparison]:
     ours = partial(_leaderboard_s, *four, "--workers=2")
     what = "paper suite, four agents, 2 workers"
     yield Comparison(what, "s", ours, f"vector {CARTPOLE}", cartpole_s, 5, at_most=True, rounds=5)
-    for name, against, limit_s in (("paper", "a minute", 60), ("nr", "5 minutes", 300)):
+    for name, against, limit_s in _SUITE_LIMITS:
         every = partial(_leaderboard_s, f"--suite={name}", "--workers=2")
         what, limit = f"{name} suite, 2 workers", partial(float, limit_s)
         yield Comparison(what, "s", every, against, limit, 1, at_most=True, rounds=1)

@@ -1,7 +1,6 @@
 """The two decoders, the slowest agent, and one in C."""
 
 import shutil
-import sys
 import tempfile
 from collections.abc import Iterator
 from functools import partial
@@ -9,26 +8,27 @@ from pathlib import Path
 
 from gym_linkadapt import get_include
 from gym_linkadapt.benchmarks import evaluate
-from gym_linkadapt.benchmarks.speed import decoders, sionna_ldpc
-from gym_linkadapt.benchmarks.speed.comparison import WINDOW_S, Comparison, installed, output
+from gym_linkadapt.benchmarks.speed import decoders
+from gym_linkadapt.benchmarks.speed.comparison import (
+    WINDOW_S,
+    Comparison,
+    installed,
+    output,
+    sionna_rate,
+)
 from gym_linkadapt.benchmarks.speed.ldpc import ldpc_mbps
 
 _C_EXAMPLE = Path(__file__).resolve().parents[2] / "examples/outer_loop.c"  # only in a clone
 
 
 def comparisons(linkgym_python: str | None) -> Iterator[Comparison]:
-    """An interpreter that has linkgym has Sionna too."""
+    """The interpreter has Sionna."""
     turbo, ldpc = partial(decoders.our_mbps, WINDOW_S), partial(ldpc_mbps, WINDOW_S)
     itpp = partial(decoders.itpp_mbps, WINDOW_S) if installed("itpp") else None
     yield Comparison("turbo decoder, 8 iterations", "Mbit/s", turbo, "IT++", itpp, 20)
     what = "LDPC decoder, 10 iterations"
     yield Comparison(what, "Mbit/s", ldpc, "our turbo decoder", turbo, 1)
-    peer = linkgym_python or (sys.executable if installed("sionna") else None)
-
-    def sionna_mbps() -> float:
-        return float(output(str(peer), "-P", sionna_ldpc.__file__, str(WINDOW_S)))
-
-    yield Comparison(what, "Mbit/s", ldpc, "Sionna", sionna_mbps if peer else None, None)
+    yield Comparison(what, "Mbit/s", ldpc, "Sionna", sionna_rate(linkgym_python), None)
 
     def decision_us(env_id: str, episodes: int, agent: str = "particle") -> float:
         return 1e6 * evaluate(agent, env_id, episodes, episode_slots=1000).decision_time_s

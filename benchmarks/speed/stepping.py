@@ -1,10 +1,11 @@
-"""Steps a second of any Gymnasium environment.
+"""Steps a second of processor time, for any Gymnasium environment. Each user of a cell counts.
 
 It needs only Gymnasium, so that a peer's own interpreter can run it:
 `stepping.py ID SECONDS [LINKS]`.
 """
 
 import itertools
+import math
 import sys
 import time
 from collections.abc import Callable
@@ -18,8 +19,8 @@ _ACTIONS = 257  # drawn beforehand: sampling an action is not the environment's 
 def rate(work: Callable[[], object], units: float, seconds: float) -> float:
     """Units a second, over as many calls as fill the time, after one that may compile."""
     work()
-    calls, started = 0, time.perf_counter()
-    while (elapsed := time.perf_counter() - started) < seconds:
+    calls, started = 0, time.process_time()
+    while (elapsed := time.process_time() - started) < seconds:
         work()
         calls += 1
     return calls * units / elapsed
@@ -42,7 +43,7 @@ def single_rate(env_id: str, seconds: float, **settings: Any) -> float:
             if terminated or truncated:
                 env.reset()
 
-    return rate(work, len(actions), seconds)
+    return rate(work, len(actions) * math.prod(env.action_space.shape or ()), seconds)
 
 
 def batch_rate(env: Any, space: gym.Space[Any], seconds: float, steps: int = 1001) -> float:
@@ -54,7 +55,7 @@ def batch_rate(env: Any, space: gym.Space[Any], seconds: float, steps: int = 100
         for action in actions:
             env.step(action)
 
-    return rate(work, steps * env.num_envs, seconds)
+    return rate(work, steps * math.prod(space.shape or ()), seconds)
 
 
 def vector_rate(env_id: str, links: int, seconds: float, **settings: Any) -> float:
