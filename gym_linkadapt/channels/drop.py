@@ -50,7 +50,9 @@ def coupling_gains_db(keys: Array, deployment: str, carrier_hz: float) -> Floats
     site, sector = np.divmod(gains_db.reshape(-1, NUM_SECTORS).argmax(axis=1)[:, None], 3)
     sites, sectors = np.divmod(np.arange(NUM_SECTORS), 3)
     users = np.arange(keys.size)[:, None]
-    return gains_db[users, (site + sites * _TURNS[sector]) % NUM_SITES, (sector + sectors) % 3]
+    return np.asarray(
+        gains_db[users, (site + sites * _TURNS[sector]) % NUM_SITES, (sector + sectors) % 3]
+    )
 
 
 def _gains_db(keys: Array, model: Deployment, ghz: float) -> Floats:
@@ -104,7 +106,9 @@ def _path_loss_db(
     sight_db += start_db + 20 * np.log10(ghz)
     start_db, slope_db, carrier_db, up_db = model.hidden_loss
     hidden_db = start_db + slope_db * decades + carrier_db * np.log10(ghz)
-    return np.where(los, sight_db, np.maximum(sight_db, hidden_db - up_db * (height_m - 1.5)))
+    return np.asarray(
+        np.where(los, sight_db, np.maximum(sight_db, hidden_db - up_db * (height_m - 1.5)))
+    )
 
 
 def _wall_loss_db(draws: Floats, ghz: float) -> Floats:
