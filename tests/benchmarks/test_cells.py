@@ -129,6 +129,18 @@ def test_overstating_wins_no_slots():
     assert np.bincount(served[0]).min() > 400 / 3 * 0.7
 
 
+@pytest.mark.parametrize(
+    ("scheduler", "most_share"), [("round_robin", 1.02), ("proportional_fair", 1.1)]
+)
+def test_retransmissions_win_no_slots(scheduler, most_share):
+    """The first user needs four slots for each block. A mean rate forgets a little of that."""
+    fields = {"num_users": 4, "scheduler": scheduler, "max_transmissions": 4, "combining": "none"}
+    env = gym.make("LinkAdapt-AWGN-v0", link_table=CERTAIN, **fields)
+    env.reset(seed=0)
+    slots = sum(env.step([3, 0, 0, 0])[4]["transmission"] > 0 for _ in range(800))
+    assert 1 / most_share < slots[0] / slots[1:].mean() < most_share
+
+
 def test_with_full_buffers_each_user_is_one_endless_packet():
     scenario = Scenario(link_table=CERTAIN, num_users=4, scheduler="round_robin", episode_slots=80)
     result = evaluate("fixed(mcs=2)", scenario, episodes=3)

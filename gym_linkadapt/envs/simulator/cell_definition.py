@@ -27,25 +27,27 @@ class PlainUser(PlainLink):
         self.joining = defaultdict[int, Counter[int]](Counter)  # the queue, as each slot begins
         for number, (arrival, bits) in enumerate(self.packets):
             self.joining[math.floor(arrival) + 1][number] = bits
-        self.rates = scheduler_rates(self.link) * (scenario.scheduler == "proportional_fair")
+        self.rates = scheduler_rates(self.link)
         self.done_at: dict[int, int] = {}
-        self.mean_rate, self.served_slot = 0.0, -1
+        self.mean_rate, self.next_round, self.served_slot = 0.0, 0, -1
 
     def arrive(self) -> None:
         """As a slot begins: the packets of the slot before, and the bits of a dropped block."""
         self.queue += self.joining.pop(self.slot, Counter())
 
     def rate(self) -> float:
-        """What the report in force promises. Round robin does not care."""
+        """What the report in force promises."""
         rank = self.link.ranks.index(self.ahead.reported_rank[self.slot])
         return float(self.rates[rank, self.ahead.cqi[self.slot] + 1])
 
     def claim(self) -> tuple[int, float, int] | None:
-        """To the coming slot: a retransmission's age, then rate ÷ mean rate, then the wait."""
+        """To the coming slot: a retransmission's age, then fairness, then the wait."""
         if not (self.resent or (self.decides and (self.queue or not self.link.has_queues))):
             return None
         age_slots = self.slot - self.resent.slots[0] if self.resent else 0
-        return age_slots, self.rate() / max(self.mean_rate, 1e-9), self.slot - self.served_slot
+        takes_turns = self.scenario.scheduler == "round_robin"
+        fairness = -self.next_round if takes_turns else self.rate() / max(self.mean_rate, 1e-9)
+        return age_slots, fairness, self.slot - self.served_slot
 
     def deliver(self, block: Block, ack: bool, chance: float) -> tuple[float, dict[str, Any]]:
         """A new block takes the oldest bits, and is padded. Only those bits count."""
@@ -92,18 +94,19 @@ class PlainCell:
         ]
 
     def grant(self) -> None:
-        """The best claim wins. A mean rate follows the reports, so that no MCS can buy slots."""
+        """The best claim wins. Any slot costs a turn and the reported rate, whatever the MCS."""
         for user in self.users:
             user.arrive()
         claims = {user: claim for user in self.users if (claim := user.claim())}
         served = max(claims, key=claims.__getitem__, default=None)
+        now_round = served.next_round if served and not served.resent else 0
         for user in self.users:
+            user.next_round = max(user.next_round, now_round)  # no turn can be saved up
             if user is served:
-                user.served_slot = user.slot
+                user.served_slot, user.next_round = user.slot, user.next_round + 1
             else:
                 user.to_resend += [user.resent] if user.resent else []
                 user.resent, user.decides = None, False
             if user.ahead.is_ours[user.slot]:
-                user.mean_rate += 0.01 * (
-                    (user.rate() if user is served else 1e-9) - user.mean_rate
-                )
+                rate = user.rate() if user is served else 1e-9
+                user.mean_rate += 0.01 * (rate - user.mean_rate)

@@ -22,6 +22,7 @@ RULES = np.dtype(
         ("jitter_slots", "f8"),  # the deviation of a frame's arrival
         ("budget_slots", "f8"),
         ("pays_by_the_bit", "?"),
+        ("takes_turns", "?"),  # round robin
         ("queue_at", "i8"),  # in the observation
         ("queue_scale", "f8"),
     ],
@@ -33,6 +34,7 @@ CELL = np.dtype(
         ("slot", "i8"),  # the latest that has begun
         ("served", "i8"),  # the link that sends in it, or −1
         ("block_slot", "i8"),  # the first slot of the block that it sends
+        ("round", "i8"),  # of turns, in which the latest new block was sent
     ]
 )
 
@@ -40,6 +42,7 @@ USER = np.dtype(
     [
         ("mean_rate", "f8"),  # that its reports promised for the slots that it was given
         ("served_slot", "i8"),  # the latest
+        ("next_round", "i8"),  # the first in which it has a turn left
         ("arrivals_key", "u8"),
         ("sent_bits", "i8"),  # the stream up to here has been sent; with a full buffer, delivered
         ("queued_bits", "i8"),

@@ -117,16 +117,17 @@ def _cut_normal(key: np.uint64, limit: float) -> float:
 def grant(
     chunk: Chunk, state: State, processes: Array | None, cells: Cells, cell: Record, first: int
 ) -> None:
-    """The oldest block that is due again, or else the best rate ÷ mean rate of those with data.
+    """The oldest block that is due again, or else the fairest choice of those with data.
 
-    The longest wait breaks a tie. Round robin has all rates at 0, and so only ties.
+    That is the best rate ÷ mean rate, or in round robin the earliest turn. Both charge for a
+    retransmission too, or overstating would win slots. The longest wait breaks a tie.
     """
     rules, slot = cells.rules[0], cell["slot"]
     row = slot - state.links[first]["chunk_first_slot"]
     cell["served"], cell["block_slot"] = -1, slot
     if not chunk.ahead[row, first]["is_ours"]:
         return
-    best = 0, -1.0, 0
+    best = -1, 0.0, 0
     for index in range(first, first + rules["num_users"]):
         link, user = state.links[index], cells.users[index]
         has_data = link["transmission"] > 1 or user["queued_bits"] > 0 or not rules["traffic"]
@@ -134,6 +135,8 @@ def grant(
             continue
         age_slots = _age_slots(link, processes, index)
         fairness = _rate(chunk, cells, row, index) / max(user["mean_rate"], LEAST_MEAN_RATE)
+        if rules["takes_turns"]:
+            fairness = -float(max(user["next_round"], cell["round"]))
         claim = age_slots, fairness, slot - user["served_slot"]
         if claim > best:
             best, cell["served"], cell["block_slot"] = claim, index, slot - age_slots
@@ -141,6 +144,10 @@ def grant(
         user, rate = cells.users[index], LEAST_MEAN_RATE
         if index == cell["served"]:
             user["served_slot"], rate = slot, _rate(chunk, cells, row, index)
+            own_round = max(user["next_round"], cell["round"])
+            user["next_round"] = own_round + 1
+            if cell["block_slot"] == slot:
+                cell["round"] = own_round
         else:
             state.links[index]["transmission"] = 0
         user["mean_rate"] += FAIR_WEIGHT * (rate - user["mean_rate"])

@@ -22,8 +22,8 @@ def lay_out(scenario: Scenario, link: LinkInfo, num_cells: int) -> Cells:
     num_links = num_cells * scenario.num_users
     return Cells(
         rules(scenario, link),
-        scheduler_rates(link) * (scenario.scheduler == "proportional_fair"),
-        np.full(num_cells, np.array((np.iinfo(np.int64).max, -1, 0), of.CELL)),
+        scheduler_rates(link),
+        np.full(num_cells, np.array((np.iinfo(np.int64).max, -1, 0, 0), of.CELL)),
         np.zeros(num_cells, OUTCOME),
         np.zeros(num_links, of.USER),
         np.zeros((num_links, 3), of.PACKET),
@@ -45,6 +45,7 @@ def rules(scenario: Scenario, link: LinkInfo) -> Array:
         "jitter_slots": _JITTER_S / link.slot_s,
         "budget_slots": scenario.delay_budget_ms / 1e3 / link.slot_s,
         "pays_by_the_bit": scenario.reward != "ack",
+        "takes_turns": scenario.scheduler == "round_robin",
         "queue_at": layout(link).queue,
         "queue_scale": QUEUE_SCALE,
     }
@@ -70,7 +71,7 @@ def arrivals_keys(own_keys: Array) -> Array:
 def restart(cells: Cells, chosen: Ints, links: Ints, own_keys: Array) -> None:
     """Empty these cells, which have these links."""
     cells.users[links] = cells.packets[links] = cells.experience.totals[chosen] = 0
-    cells.users["served_slot"][links] = -1
+    cells.users["served_slot"][links], cells.cells["round"][chosen] = -1, 0
     cells.users["arrivals_key"][links] = arrivals_keys(own_keys)
     cells.experience.bits_a_slot[:] = cells.experience.delay_slots[:] = 0
 
