@@ -119,9 +119,14 @@ def _protocol(run: Run) -> dict[str, list[tuple[str, str]]]:
         return ", ".join(f"{k}={json.dumps(v, ensure_ascii=False)}" for k, v in fields.items())
 
     usual = describe_scenario(Scenario())
-    always = ("channel", "snr_db", "speed_kmh", "num_prb", "episode_slots")
+
+    def is_shown(name: str, fields: dict[str, Any]) -> bool:
+        mean_snr = "deployment" if fields.get("deployment") else "snr_db"
+        always = ("channel", mean_snr, "speed_kmh", "num_prb", "episode_slots")
+        return name in always or fields[name] != usual.get(name)
+
     scenarios = [
-        (name, listed({k: v for k, v in fields.items() if k in always or v != usual.get(k)}))
+        (name, listed({k: v for k, v in fields.items() if is_shown(k, fields)}))
         for name, fields in run.scenarios.items()
     ]
     agents = []

@@ -69,11 +69,21 @@ OTHER_VALUES = {
     "rank": "agent",
     "receiver": "estimated",
     "evm_percent": 8,
+    "traffic": "ftp",
+    "load_mbps": 3,
+    "file_bytes": 100,
+    "delay_budget_ms": 3,
+    "num_users": 2,
+    "scheduler": "round_robin",
+    "deployment": "UMa",
+    "neighbour_load": 0.2,
+    "neighbour_burst_slots": 3,
 }
 BUSY = {"shadowing_std_db": 3, "blockage_loss_db": 9, "interference_inr_db": 3, "activity": 0.6}
 BASES = {
     "AWGN": Scenario(),
     "trace": Scenario(trace=RAMP, episode_slots=300),
+    "dropped": Scenario(deployment="UMi"),
     "no TDD": Scenario(standard="nr", channel="TDL-A"),
     "still": Scenario(channel="PedA", speed_kmh=0),
     "busy": Scenario.from_id("LinkAdapt-NR-HARQ-v0", num_prb=6, num_tx=2, **BUSY),
@@ -85,7 +95,7 @@ def seen(scenario, **fields):
     env = gym.make_vec("LinkAdapt-AWGN-v0", 8, scenario=scenario, **fields)
     link, rows = env.unwrapped.link, [env.reset(seed=0)[0]]
     for slot in range(60):
-        *arrays, info = env.step(np.full(8, slot * 7 % link.table.num_mcs))
+        *arrays, info = env.step(np.full(env.action_space.shape, slot * 7 % link.table.num_mcs))
         rows += [*arrays, info.get("sinr_db", 0)]
     # These only repeat the scenario's words, and what they stand for shows in the steps.
     link = dataclasses.replace(link, cqi_delay_slots=0, combining="ir", chooses_rank=False)
@@ -108,7 +118,10 @@ def test_a_setting_is_warned_of_just_where_it_changes_nothing(base):
             except InputError:
                 continue
         is_warned = any(re.match(f"{name}=.* has no effect", str(each.message)) for each in said)
-        if name == "speed_kmh" and base is BASES["AWGN"]:  # agents are told it, and that is all
+        if name == "speed_kmh" and base in (
+            BASES["AWGN"],
+            BASES["dropped"],
+        ):  # agents are told it, and that is all
             assert is_warned
         else:
             assert is_warned == (met == usual and link == usual_link), name
