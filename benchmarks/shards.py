@@ -56,7 +56,7 @@ def run_shard(
             continue
         play = partial(_play_with_warnings, shard, simulator, name, entrant)
         try:
-            played[name] = entrant.guarded(play) if entrant.is_library else play()
+            played[name] = entrant.guarded(play)
         except BrokenExecutor as error:
             played[name] = Failure(agent=name, scenario=shard.scenario_name, message=str(error))
     return played

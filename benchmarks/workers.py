@@ -60,11 +60,10 @@ def _share_compiling(shard: Shard, entrants: Entrants, workers: int) -> None:
 
 
 def _needs_own_process(tasks: Sequence[Task]) -> bool:
-    """An agent may crash. And other threads, such as Optuna's, would draw from its generators."""
-    users = {id(e): e for _, named in tasks for e in named.values() if e and not e.is_built_in}
+    """Other threads, such as Optuna's, would draw from the generators that the agent is given."""
     if threading.current_thread() is threading.main_thread():
-        is_wanted = any(each.is_apart for each in users.values())
-        return is_wanted and not any(each.is_live for each in users.values())
+        return False
+    users = {id(e): e for _, named in tasks for e in named.values() if e and not e.is_built_in}
     try:
         cloudpickle.dumps(list(users.values()))
     except Exception:  # each object that cannot be pickled has an error of its own

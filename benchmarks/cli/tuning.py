@@ -98,8 +98,7 @@ def _search(spec: str, suite: Suite, workers: int, options: dict[str, Any]) -> N
     calls = {name: partial(tuning.tune, agent, each, **options) for name, each in scenarios.items()}
     found: dict[str, tuning.Tuned] = {}
     try:
-        bar = progress_bar(f"Tuning on {suite.name}")
-        found.update(each_tuned(calls, workers, bar, agent.is_apart))
+        found.update(each_tuned(calls, workers, progress_bar(f"Tuning on {suite.name}")))
     except KeyboardInterrupt:
         if options["out"]:
             say(f"Stopped. The same command goes on from {options['out']}.", error=True)

@@ -26,10 +26,9 @@ def each_tuned(
     calls: Mapping[_Key, Callable[[], Tuned]],
     workers: int,
     bar: contextlib.AbstractContextManager[Progress],
-    apart: bool = False,
 ) -> Iterator[tuple[_Key, Tuned]]:
-    """Run these searches, and give each as it ends. For `apart`, see `in_workers`."""
-    finished = in_workers(calls, min(workers, len(calls)), apart)
+    """Run these searches, and give each as it ends."""
+    finished = in_workers(calls, min(workers, len(calls)))
     with bar as update, contextlib.closing(finished):
         update(0, len(calls))
         for done, found in enumerate(finished, 1):

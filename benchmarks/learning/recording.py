@@ -134,7 +134,7 @@ class Recording:
 
     def _play_guarded(self, shard: Shard, report: Callable[[int, int], None]) -> list[Any]:
         agent = self._entrant
-        if not (agent.is_library or agent.is_apart):
+        if not agent.is_library:
             return self._play(shard, report)
         try:
             episodes = agent.guarded(partial(self._play, shard, lambda done, total: None))

@@ -8,7 +8,7 @@ from functools import partial
 from operator import attrgetter
 from typing import Any, TypeVar
 
-from gym_linkadapt._processes import in_new_process, in_workers
+from gym_linkadapt._processes import in_new_process
 from gym_linkadapt.benchmarks.loading.adapters import start_player
 from gym_linkadapt.benchmarks.loading.c_agents import Library
 from gym_linkadapt.benchmarks.loading.function_copies import by_value
@@ -57,19 +57,8 @@ class Entrant:
         """Its code is a shared library."""
         return self.source is None
 
-    @property
-    def is_live(self) -> bool:
-        """It has objects or modules of the caller's, so with one worker it plays beside them."""
-        own = self.code.is_imported if self.code else not self.digest
-        return own or bool(self.wrapper and self.wrapper.is_live)
-
-    @property
-    def is_apart(self) -> bool:
-        """It is Python code that only a spec names, so it always plays in a worker."""
-        return bool(self.code) and not (self.is_library or self.is_live)
-
     def guarded(self, call: Callable[[], _Value]) -> _Value:
-        """Make a call that runs its code, where it can be done, out of this process.
+        """Make a call that runs its code.
 
         A library gets a new process each time: none can be unloaded for sure, nor kept from
         writing on what other agents use.
@@ -77,10 +66,10 @@ class Entrant:
         Raises:
             concurrent.futures.BrokenExecutor: It ended that process.
         """
-        if self.is_library:
-            with one_at_a_time:  # the copy could not take it from another thread
-                return in_new_process(call)
-        return dict(in_workers({0: call}, 1, self.is_apart))[0]
+        if not self.is_library:
+            return call()
+        with one_at_a_time:  # the copy could not take it from another thread
+            return in_new_process(call)
 
     @contextlib.contextmanager
     def loaded(self) -> Iterator[Callable[[Scenario, LinkInfo, Sequence[int], int], Player]]:

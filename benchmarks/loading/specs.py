@@ -5,7 +5,6 @@ import dataclasses
 import hashlib
 import os
 import pkgutil
-import sys
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
 from functools import partial
@@ -15,6 +14,7 @@ from typing import Any
 
 from gym_linkadapt import _checks
 from gym_linkadapt._errors import InputError, InputTypeError
+from gym_linkadapt._processes import in_workers
 from gym_linkadapt.agents import sb3
 from gym_linkadapt.agents._shared.defaults import SoftDefault
 from gym_linkadapt.agents._shared.registry import BUILT_IN, registered
@@ -23,7 +23,6 @@ from gym_linkadapt.benchmarks.loading.entrants import Entrant
 from gym_linkadapt.benchmarks.loading.inspection import check_arguments, inspected, plain
 from gym_linkadapt.benchmarks.loading.networks import OnnxModel
 from gym_linkadapt.benchmarks.loading.syntax import LIBRARY, split_spec
-from gym_linkadapt.benchmarks.loading.used_files import any_imported
 from gym_linkadapt.benchmarks.loading.user_code import UserCode
 from gym_linkadapt.scenario import Scenario
 
@@ -130,19 +129,13 @@ def _users(
         code = UserCode.from_file(_existing(spec, folder, target, kind))
     unseen = Entrant(spec=spec, source=name, code=code, arguments=arguments)
     inspect = partial(inspected, unseen, code, f"{kind} {spec!r}")
-    # In a worker, as it may crash. The real run then reports that.
+    if not scenarios:
+        return inspect(())
+    # In a worker, as it may crash. If a decision does that, the real run reports it.
     for tried in (scenarios, ()):
         with contextlib.suppress(BrokenExecutor):
-            seen = None
-            with contextlib.suppress(InputError):
-                seen = unseen.guarded(partial(inspect, tried))
-            if not seen:  # it may need what only this process has, such as `__main__`
-                code.is_imported = True
-                return inspect(())
-            assert seen.code
-            seen.code.is_imported = target in sys.modules or any_imported(seen.code.sources)
-            return seen
-    return unseen
+            return dict(in_workers({0: partial(inspect, tried)}, 2))[0]
+    raise InputError(f"Agent {spec!r} cannot be loaded: importing it ends the process.")
 
 
 def _existing(spec: str, folder: Path, file: str, kind: str = "Agent") -> Path:

@@ -55,13 +55,6 @@ def is_users_module(module: ModuleType) -> bool:
     return (file := file_of(module)) is not None and is_users(file)
 
 
-def any_imported(sources: frozenset[Path]) -> bool:
-    """Whether this process has a module from one of these files."""
-    names = {name for path in sources for name in (path.stem, path.parent.name)}
-    modules = (m for name, m in sys.modules.copy().items() if name.rpartition(".")[2] in names)
-    return any(file_of(module) in sources for module in modules)
-
-
 def file_of(module: object) -> Path | None:
     """None for a module that is built into Python, or typed into a notebook."""
     name = getattr(module, "__dict__", {}).get("__file__")

@@ -36,16 +36,12 @@ class UserCode:
         carried: The files below `root` that it was seen to use, or that its code may import. A
             worker that lacks them, or finds them changed, runs on a copy of these.
         digest: Changes with any file that it was seen to use, there or elsewhere.
-        sources: The Python files among those.
-        is_imported: The caller has one of them as a module, which it may have changed.
     """
 
     target: str
     root: Path
     carried: dict[str, bytes] = field(default_factory=dict)
     digest: str = ""
-    sources: frozenset[Path] = frozenset()
-    is_imported: bool = False
 
     @classmethod
     def from_file(cls, path: Path) -> "UserCode":
@@ -106,7 +102,6 @@ class UserCode:
             if is_local and path.stat().st_size <= _MAX_CARRIED_BYTES:
                 self.carried[path.relative_to(self.root).as_posix()] = path.read_bytes()
         self.digest = digest.hexdigest()
-        self.sources = frozenset(path for path in paths if path.suffix == ".py")
 
 
 def own_traceback(error: BaseException) -> str:

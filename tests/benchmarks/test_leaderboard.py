@@ -105,17 +105,12 @@ def test_a_failing_agent_costs_only_its_own_results(linkadapt, project, body, me
     assert load_run("results").failures[0].slot == 3
 
 
-@pytest.mark.parametrize(
-    ("workers", "code", "how"),
-    [(2, "def act(observation): os._exit(0)", "with code 0"), (1, "os.abort()", "by SIGABRT")],
-)
-def test_an_agent_that_kills_its_worker_is_reported(linkadapt, project, workers, code, how):
-    Path("bad.py").write_text(f"import os\n{code}")
-    done = linkadapt(*SMALL, "--agent", "bad.py:act", "--workers", workers)
+def test_an_agent_that_kills_its_worker_is_reported(linkadapt, project):
+    Path("bad.py").write_text("import os\ndef act(observation):\n    os._exit(0)\n")
+    done = linkadapt(*SMALL, "--agent", "bad.py:act", "--workers", 2)
     assert done.returncode == 1
     assert "'bad.py:act' failed" in done.stderr
-    assert "worker died" in done.stderr
-    assert how in done.stderr
+    assert "worker died: its process exited with code 0" in done.stderr
     assert {"lts", "olla"} < set(rows())
 
 

@@ -78,20 +78,11 @@ def test_a_worker_sees_the_users_module_and_variables_as_they_are_now(tmp_path, 
     del sys.modules["edited"]
 
 
-def test_a_spec_sees_a_module_that_the_caller_has_imported_and_changed(project, monkeypatch):
-    monkeypatch.syspath_prepend(project / "code")
-    spec = f"{project}/code/mine.py:Mine(down=0)"
-    rising = bits(spec)
-    importlib.import_module("steps").UP = 0
-    try:
-        assert bits(spec) == bits("fixed(mcs=9)") != rising
-    finally:
-        del sys.modules["steps"]
-
-
-def test_a_spec_may_name_what_only_the_callers_script_has(monkeypatch):
-    monkeypatch.setattr(sys.modules["__main__"], "nine", lambda observation: 9, raising=False)
-    assert bits("__main__:nine") == bits("fixed(mcs=9)")
+def test_with_one_worker_a_spec_sees_what_the_callers_script_has_set(tmp_path, monkeypatch):
+    code = "import __main__\ndef act(observation): return getattr(__main__, 'MCS', 0)"
+    (tmp_path / "mine.py").write_text(code)
+    monkeypatch.setattr(sys.modules["__main__"], "MCS", 9, raising=False)
+    assert bits(f"{tmp_path}/mine.py:act") == bits("fixed(mcs=9)")
 
 
 def test_a_dead_worker_ends_any_command_with_a_message(linkadapt, monkeypatch):

@@ -15,7 +15,6 @@ from gym_linkadapt.benchmarks.learning import trials, tuning
 from gym_linkadapt.benchmarks.learning.axes import axes_of
 from gym_linkadapt.benchmarks.learning.search import Axis, best_point
 from gym_linkadapt.benchmarks.learning.trials import Trial, Trials
-from gym_linkadapt.benchmarks.loading.entrants import Entrant
 from gym_linkadapt.benchmarks.loading.specs import entrant
 from gym_linkadapt.benchmarks.loading.syntax import spec_with
 from gym_linkadapt.envs import simulator
@@ -153,7 +152,6 @@ def test_the_command_tunes_a_users_agent_and_resumes(linkadapt, monkeypatch):
     assert spec == f"mine.py:Steady(mcs={max(scores, key=scores.get)})"
     assert "label" in first.stderr
 
-    monkeypatch.setattr(Entrant, "is_apart", False)  # so that it plays where it is watched
     played, play = [], Trials._played
     monkeypatch.setattr(Trials, "_played", lambda s, new: played.extend(new) or play(s, new))
     assert (linkadapt(*command).stdout, played) == (first.stdout, ["{}"])

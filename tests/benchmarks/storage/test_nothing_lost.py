@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from gym_linkadapt.benchmarks import load_run, plan, runner
+from gym_linkadapt.benchmarks import load_run, plan, workers
 
 RUN = ("leaderboard", "--suite", "small.toml", "--agent", "code/mine.py:Mine", "--workers", "1")
 
@@ -15,13 +15,8 @@ RUN = ("leaderboard", "--suite", "small.toml", "--agent", "code/mine.py:Mine", "
 @pytest.fixture
 def played(monkeypatch):
     """The names of the agents that were really run, once a shard."""
-    names, run_locally = [], runner.run_locally
-
-    def noting(tasks, workers):
-        names.extend(name for _, entrants in tasks for name in entrants)
-        return run_locally(tasks, workers)
-
-    monkeypatch.setattr(runner, "run_locally", noting)
+    names, run_shard = [], workers.run_shard
+    monkeypatch.setattr(workers, "run_shard", lambda b, e: names.extend(e) or run_shard(b, e))
     return names
 
 
