@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import itertools
+import os
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from ctypes import byref, c_int32, c_uint64, c_void_p
@@ -30,9 +31,12 @@ class Library:
     """
 
     def __init__(self, path: Path) -> None:
+        # Its own names come first, or its `double step` would be the C library's function `step`.
+        # A preloaded sanitiser or allocator cannot work that way.
+        mode = 0 if os.environ.get("LD_PRELOAD") else getattr(os, "RTLD_DEEPBIND", 0)
         try:
             # Spelt so that it is not taken for an earlier build that the user has loaded.
-            self._calls = calls = ctypes.CDLL(f"{path.parent}/./{path.name}")
+            self._calls = calls = ctypes.CDLL(f"{path.parent}/./{path.name}", mode)
         except OSError as error:
             mend = "Build a shared library for this machine, as with cc -shared -fPIC."
             raise InputError(f"{error}. {_MEND if 'linkadapt_' in str(error) else mend}") from None

@@ -197,6 +197,11 @@ def test_nor_does_a_build_that_the_user_loaded_hide_it(build, tmp_path):
     assert bits(build(tmp_path / "a.so", agent_c())) == bits("fixed(mcs=9)")
 
 
+def test_a_global_keeps_its_value_although_the_c_library_has_its_name(build, tmp_path):
+    code = agent_c("return step == 9 && advance == 2 ? 9 : 0;", top="double step = 9, advance = 2;")
+    assert bits(build(tmp_path / "a.so", code)) == bits("fixed(mcs=9)")
+
+
 def test_a_suite_lists_a_library_and_resuming_notices_a_new_build(
     linkadapt, project, build, scores
 ):
