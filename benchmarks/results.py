@@ -100,7 +100,7 @@ class Run:
         return records.to_dataframe(self)
 
     def to_latex(self, scenario: str | None = None) -> str:
-        """The overall table, or one scenario's, as a `tabular` for the package booktabs."""
+        """The overall table, or one scenario's, for booktabs: a `tabular`, or several if wide."""
         from gym_linkadapt.benchmarks.reports import latex
 
         return latex.to_latex(self, scenario)

@@ -4,11 +4,12 @@ import re
 import textwrap
 import unicodedata
 
-from gym_linkadapt.benchmarks.reports import tables
+from gym_linkadapt.benchmarks.reports import tables, terminal
 from gym_linkadapt.benchmarks.reports.notes import overall_notes, protocol_note, scenario_notes
 from gym_linkadapt.benchmarks.reports.text import printable
 from gym_linkadapt.benchmarks.results import Run, results_on
 
+_PAGE_CHARACTERS = 80  # under 6.5 inches at 10 pt
 _GREEK = (
     "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
     "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
@@ -44,15 +45,25 @@ def escaped(text: str) -> str:
 
 
 def _cell(cell: tables.Cell) -> str:
-    return escaped(cell.text if cell.value is None else cell.text.replace("-", "−"))
+    text = escaped(cell.text if cell.value is None else cell.text.replace("-", "−"))
+    return "{}" * text.startswith(("[", "*")) + text  # or it would belong to the row's break
 
 
-def _stacked(name: str) -> str:
-    """A column's name in short lines, since a scenario's table has many."""
-    lines = list(
-        map(escaped, textwrap.wrap(name, 8, break_long_words=False, break_on_hyphens=False))
+def _stacked(name: str, width: int) -> str:
+    lines = textwrap.wrap(name, width, break_long_words=False, break_on_hyphens=False)
+    stacked = r"\\{}".join(map(escaped, lines))  # or a line's [ or * would belong to the break
+    return rf"\shortstack[r]{{{stacked}}}" if len(lines) > 1 else stacked
+
+
+def _tabular(table: tables.Table, widths: dict[int, int]) -> str:
+    rows = [[_stacked(table.header[i], width) for i, width in widths.items()]]
+    rows += [[_cell(row[i]) for i in widths] for row in table.rows]
+    header, *body = (" & ".join(row) + " \\\\\n" for row in rows)
+    sides = "".join("l" if table.header[i] == "agent" else "r" for i in widths)
+    return (
+        f"\\begin{{tabular}}{{{sides}}}\n\\toprule\n{header}\\midrule\n{''.join(body)}"
+        "\\bottomrule\n\\end{tabular}\n"
     )
-    return lines[0] if len(lines) == 1 else r"\shortstack[r]{" + r"\\".join(lines) + "}"
 
 
 def to_latex(run: Run, scenario: str | None = None) -> str:
@@ -63,16 +74,6 @@ def to_latex(run: Run, scenario: str | None = None) -> str:
     else:
         results_on(run, scenario)
         table, notes = tables.scenario_table(run, scenario), notes + scenario_notes(run)
-
-    header = map(escaped if scenario is None else _stacked, table.header)
-    lines = [
-        *(f"% {escaped(note)}" for note in (table.title, *notes)),
-        rf"\begin{{tabular}}{{rl{'r' * (len(table.header) - 2)}}}",
-        r"\toprule",
-        " & ".join(header) + r" \\",
-        r"\midrule",
-        *(" & ".join(map(_cell, row)) + r" \\" for row in table.rows),
-        r"\bottomrule",
-        r"\end{tabular}",
-    ]
-    return "\n".join(lines) + "\n"
+    comments = "".join(f"% {escaped(note)}\n" for note in (table.title, *notes))
+    pieces = terminal.split(table.header, table.texts, _PAGE_CHARACTERS)
+    return comments + "\\par\\medskip\n".join(_tabular(table, piece) for piece in pieces)

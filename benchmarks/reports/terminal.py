@@ -41,9 +41,8 @@ def _is_text(rows: _Rows, column: int) -> bool:
     return not all(is_number(row[column]) for row in rows)
 
 
-def _pieces(header: Sequence[str], rows: _Rows) -> list[_Piece]:
+def split(header: Sequence[str], rows: _Rows, window: int) -> list[_Piece]:
     """The columns in as few pieces as fit. Each piece repeats the first column of text."""
-    window = _window_width()
     texts = [column for column in range(len(header)) if _is_text(rows, column)]
     widths = [
         max(1, *(cell_len(printable(text)) for text in (*name.split(), *(r[i] for r in rows))))
@@ -75,7 +74,7 @@ def _pieces(header: Sequence[str], rows: _Rows) -> list[_Piece]:
 def layout(header: Sequence[str], rows: _Rows) -> str:
     """Numbers align right. Names and long texts wrap, and columns with no room follow below."""
     parts = []
-    for piece in _pieces(header, rows):
+    for piece in split(header, rows, _window_width()):
         table = rich.table.Table(box=_HEADER_RULE, padding=(0, 1, 0, 0), show_edge=False)
         for column, width in piece.items():
             name, is_text = Text(printable(header[column])), _is_text(rows, column)
@@ -105,7 +104,7 @@ def narrowed(table: tables.Table) -> tables.Table:
 
 def fits(table: tables.Table) -> bool:
     """In one piece."""
-    return len(_pieces(table.header, table.texts)) == 1
+    return len(split(table.header, table.texts, _window_width())) == 1
 
 
 def summary(run: Run) -> str:

@@ -36,7 +36,7 @@ def cells():
     """Two users of a narrow cell, with files and with XR, at two loads."""
     fields = {"num_users": 2, "episode_slots": 120, "file_bytes": 1500, "snr_db": (8, 16)}
     sweep = {"load_mbps": [0.3, 0.6], "traffic": ["ftp", "xr"]}
-    return run_suite({"mine": "fixed(mcs=6)", "olla": "olla"}, sweep=sweep, **PLAIN | fields)
+    return run_suite({"[mine]": "fixed(mcs=6)", "olla": "olla"}, sweep=sweep, **PLAIN | fields)
 
 
 def curves(figure, panel=0):
@@ -141,12 +141,14 @@ def test_the_latex_table_has_the_scores_and_no_name_as_code(run):
 @pytest.mark.skipif(
     not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="needs LaTeX"
 )
-def test_latex_compiles_every_character(run, tmp_path):
+def test_latex_compiles_every_character_and_a_wide_table_fits_a_page(run, cells, tmp_path):
     every = " ".join(latex.escaped(chr(code)) for code in (*range(0x400), 0x5B57, 0x1F600, 0xD800))
     marks = "".join(sorted({*string.punctuation} - {*"_^~"}))  # those three are drawn as accents
-    body = [run.to_latex(), run.to_latex(next(iter(run.results))), every]
+    wide = cells.to_latex(next(iter(cells.results)))
+    body = [run.to_latex(), cells.to_latex(), wide, every]
     body += [latex.escaped(f"{marks} a--b \\input{{missing}}")]
-    source = r"\documentclass{article}\usepackage{booktabs}\begin{document}" + "\n\n".join(body)
+    source = r"\documentclass{article}\usepackage{booktabs}\textwidth=6.5in\parindent=0pt"
+    source += r"\begin{document}\raggedright " + "\n\n".join(body)
     (tmp_path / "t.tex").write_text(source + r"\end{document}", "utf-8")
     for command in (
         ["pdflatex", "-halt-on-error", "-no-shell-escape", "t"],
@@ -155,15 +157,19 @@ def test_latex_compiles_every_character(run, tmp_path):
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, stdin=subprocess.DEVNULL)
         assert done.returncode == 0, done.stdout[-500:]
     text = (tmp_path / "t.txt").read_text("utf-8", "replace").replace(" ", "")
+    assert "Overfull \\hbox" not in (tmp_path / "t.log").read_text("utf-8", "replace")
+    assert text.count("[mine]") == 1 + wide.count(r"\toprule") > 2
     assert f"{marks}a--b\\input{{missing}}" in text
 
 
 def test_a_cell_is_compared_in_what_is_scored(cells):
     frame = cells.to_dataframe().set_index(["scenario", "agent"])
     for scenario, rows in cells.results.items():
-        mine, olla, record = rows["mine"], rows["olla"], frame.loc[scenario, "mine"]
+        mine, olla, record = rows["[mine]"], rows["olla"], frame.loc[scenario, "[mine]"]
         table = tables.scenario_table(cells, scenario)
-        [row] = (dict(zip(table.header, r, strict=True)) for r in table.rows if r[1].text == "mine")
+        [row] = (
+            dict(zip(table.header, r, strict=True)) for r in table.rows if r[1].text == "[mine]"
+        )
         is_xr = record.traffic == "xr"
         name, column = (
             ("on_time_share", "on time %") if is_xr else ("user_throughput_mbps", "user Mbit/s")
@@ -196,11 +202,11 @@ def test_a_cells_curves_show_what_its_users_feel(cells):
         "Mean user throughput, Mbit/s",
         "Packets on time, %",
     ]
-    files = {name: rows["mine"] for name, rows in cells.results.items() if "ftp" in name}
-    assert list(curves(figure)["mine"].get_ydata()) == [
+    files = {name: rows["[mine]"] for name, rows in cells.results.items() if "ftp" in name}
+    assert list(curves(figure)["[mine]"].get_ydata()) == [
         r.user_throughput_mbps for r in files.values()
     ]
     scenario, result = files.popitem()
-    x, y = curves(cells.plot(scenario, cdf="user_throughput"))["mine"].get_data()
+    x, y = curves(cells.plot(scenario, cdf="user_throughput"))["[mine]"].get_data()
     assert x @ np.diff(y, prepend=0) == pytest.approx(result.user_throughput_mbps, rel=0.005)
     assert page.to_html(cells).count("CDF over packets, over User throughput") == 4
