@@ -9,7 +9,7 @@ import numpy as np
 
 from gym_linkadapt._errors import InputError
 from gym_linkadapt.benchmarks.plan import describe_scenario
-from gym_linkadapt.benchmarks.results import ORACLE, REFERENCES, Run
+from gym_linkadapt.benchmarks.results import ORACLE, REFERENCES, Run, agent_point
 from gym_linkadapt.benchmarks.results_file import load_run
 from gym_linkadapt.scenario import Scenario
 
@@ -89,7 +89,8 @@ def merged(first: Run, second: Run, label: str) -> Run:
         new_name = name
         while new_name in agents or new_name in REFERENCES:
             new_name += f" [{label}]"
-        if new_name != name and (point := description.get("sweep")):  # a curve of its own
+        point = description.get("sweep")
+        if point and _is_another_curve(first, second, point["base"]):
             description = description | {"sweep": point | {"base": f"{point['base']} [{label}]"}}
         agents[new_name] = description
         failures += [replace(f, agent=new_name) for f in second.failures if f.agent == name]
@@ -108,6 +109,24 @@ def merged(first: Run, second: Run, label: str) -> Run:
     return replace(
         first, agents=agents, results=results, failures=tuple(failures), versions=versions
     )
+
+
+def _is_another_curve(first: Run, second: Run, base: str) -> bool:
+    """The variants of `base` differ between the runs in more than the swept values."""
+
+    def variants(run: Run) -> set[str]:
+        return {a for a, told in run.agents.items() if told.get("sweep", {}).get("base") == base}
+
+    def unswept(run: Run, name: str) -> list[Any]:
+        swept = {key.rpartition(".")[2] for key in agent_point(run, name)["values"]}
+        told = next(iter(run.agents[name]["scenarios"].values()))
+        fixed = {key: value for key, value in told["parameters"].items() if key not in swept}
+        return [told["spec"].partition("(")[0], told["digest"], told.get("wrapper"), fixed]
+
+    theirs = variants(second)
+    if not all(_same_agent(first, second, name) for name in theirs & first.agents.keys()):
+        return True
+    return any(unswept(first, name) != unswept(second, min(theirs)) for name in variants(first))
 
 
 def _same_agent(first: Run, second: Run, name: str) -> bool:

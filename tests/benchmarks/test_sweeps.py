@@ -14,6 +14,7 @@ from gym_linkadapt import InputError
 from gym_linkadapt.benchmarks import AgentError, evaluate, load_run, load_suite, run_suite
 from gym_linkadapt.benchmarks import workers as harness_workers
 from gym_linkadapt.benchmarks.cli._options import parse_grid
+from gym_linkadapt.benchmarks.storage.merging import merged
 
 VEHB = "LinkAdapt-VehB-v0"
 TINY = {"episodes": 3, "episode_slots": 20, "env": VEHB}
@@ -77,6 +78,19 @@ def test_the_command_resumes_stores_and_merges_a_sweep(linkadapt, project):
     del stored["protocol"]["sweep"][f"{VEHB} (snr_db=0)"]["values"]
     Path("a/results.json").write_text(json.dumps(stored))
     assert "damaged" in linkadapt("report", "a").stderr
+
+
+@pytest.mark.parametrize(
+    ("second", "curve"),
+    [("olla", "m"), ("olla(bler_target=0.3)", "m [b]")],
+)
+def test_merged_sweeps_share_a_curve_only_if_they_are_of_one_agent(second, curve):
+    a, b = (
+        run_suite({"m": spec}, baselines=False, sweep={"m.step_up_db": [step_db]}, **TINY)
+        for spec, step_db in (("olla", 0.1), (second, 1))
+    )
+    frame = merged(a, b, "b").to_dataframe().dropna(subset="m.step_up_db")
+    assert dict(zip(frame["m.step_up_db"], frame.base_agent, strict=True)) == {0.1: "m", 1: curve}
 
 
 def test_python_goes_on_from_the_built_in_agents_shards_and_replays_its_own(tmp_path, monkeypatch):
