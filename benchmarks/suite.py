@@ -77,6 +77,8 @@ class Suite:
         own = {self.scenarios[name]: specs for name, specs in self.tuned.items()}
         shipped = _shipped_specs()
         tuned = {name: shipped.get(s, {}) | own.get(s, {}) for name, s in scenarios.items()}
+        if not (env_ids or settings or points):  # two equal scenarios may have different specs
+            tuned = {name: specs | self.tuned[name] for name, specs in tuned.items()}
         name = "custom" if env_ids or settings or points else self.name
         return replace(
             self, name=name, scenarios=scenarios, tuned=tuned, sweep=sweep, points=points

@@ -61,6 +61,13 @@ def test_only_the_scenarios_without_a_shipped_row_are_tuned(monkeypatch):
     assert at_90 == {f"{a}-tuned": f"{a}(bler_target=0.09)" for a in ("olla", "salad")}
 
 
+def test_equal_scenarios_keep_their_own_tuned_specs(tmp_path):
+    table = '[[scenarios]]\nname = "{0}"\ntuned.mine = "fixed(mcs={0})"\n'
+    (tmp_path / "twins.toml").write_text(table.format(1) + table.format(2))
+    plan = load_suite(tmp_path / "twins.toml").changed([], {}).plan([], 1, 0)
+    assert [row["mine"].spec for row in plan.entrants.values()] == ["fixed(mcs=1)", "fixed(mcs=2)"]
+
+
 def test_a_missing_rival_is_named_with_the_way_to_get_it(linkadapt, project):
     with (project / "small.toml").open("a") as suite:
         suite.write('tuned.olla-tuned = "olla(step_up_db=0.5)"')
