@@ -41,6 +41,11 @@ def overall_notes(run: Run) -> list[str]:
             f"{TUNED_OLLA}, the rival to beat, is missing. --tune-baselines adds it for any "
             "scenario, as does tune_baselines=True in Python."
         )
+    if any("sweep" in agent for agent in run.agents.values()):
+        lines.append(
+            "The best value of a swept parameter is flattered, as these same episodes pick it. "
+            "Choose it with linkadapt tune."
+        )
     failed = defaultdict(list)
     for failure in run.failures:
         failed[failure.agent].append(failure.scenario)

@@ -131,7 +131,7 @@ def gains(run: Run, scenario: str | None) -> Gains:
         return [0, *(x for n in names if n in percent for x in percent[n] if math.isfinite(x))]
 
     high = max(ends(order))
-    lowest = min(-_LEAST_SHOWN_LOSS_PERCENT, -high, *ends(users_agents(run)))
+    lowest = min(-_LEAST_SHOWN_LOSS_PERCENT, -high, *ends(own_agents(run)))
     low = max(min(ends(order)), lowest)
     margin = max(0.04 * (high - low), 0.5)
     over_limit = {name for name in order if not all(rows[name].keeps_limit for rows in played)}

@@ -11,6 +11,7 @@ from gym_linkadapt.benchmarks import load_run, results_file
 DATA = Path(__file__).parents[2] / "data"
 OLD, NEW = DATA / "results-1.json", DATA / "results-2.json"
 COMBINING_2, COMBINING_3 = DATA / "results-2-combining.json", DATA / "results-3.json"
+SWEEP = DATA / "results-3-sweep.json"
 AGAIN = ("leaderboard", "--suite", DATA / "suite.toml", "--workers", 1)
 ONLY_UTS = (*AGAIN, "--no-baselines", "--agent", "uts")
 
@@ -68,6 +69,26 @@ def test_results_of_format_3_open_whole():
     for scenario, rows in stored["results"].items():
         for agent, fields in rows.items():
             assert run.results[scenario][agent].score == pytest.approx(fields["score"])
+
+
+@pytest.mark.pdfs
+def test_a_stored_sweep_of_a_cell_opens_whole_with_its_curves(linkadapt):
+    stored, run = json.loads(SWEEP.read_text()), load_run(SWEEP)
+    assert run.sweep == {"load_mbps": [0.2, 0.6], "mine.mcs": [2, 9]}
+    assert linkadapt("report", SWEEP, "--out", "again").returncode == 0
+    again = json.loads(Path("again/results.json").read_text())
+    for key in ("format_version", "protocol", "scenarios", "agents"):
+        assert again[key] == stored[key]
+    frame = run.to_dataframe().query("base_agent == 'mine'")
+    assert len(frame) == 4
+    for _, row in frame.iterrows():
+        scenario = f"paper/VehB (load_mbps={row.load_mbps})"
+        told = stored["results"][scenario][f"mine (mcs={row['mine.mcs']:.0f})"]
+        assert again["results"][scenario][row.agent]["packets"] == told["packets"]
+        for name in ("score", "user_throughput_mbps", "p99_packet_delay_ms"):
+            assert row[name] == pytest.approx(told[name])
+    assert Path("again/plot-sweep-2.pdf").exists()
+    assert "is flattered" in Path("again/leaderboard.md").read_text("utf-8")
 
 
 def test_format_3_is_only_for_a_yardstick_other_than_the_oracle(linkadapt):
