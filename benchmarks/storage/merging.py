@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -82,6 +83,7 @@ def merged(first: Run, second: Run, label: str) -> Run:
     """Both runs' agents. One that differs from the first's of that name gets `label` appended."""
     agents, failures = dict(first.agents), list(first.failures)
     results = {scenario: dict(rows) for scenario, rows in first.results.items()}
+    is_another_curve = cache(partial(_is_another_curve, first, second))
     for name, description in second.agents.items():
         if name in first.agents and _same_agent(first, second, name):
             agents[name] = description | agents[name]  # keeps `is_added` from either
@@ -89,8 +91,7 @@ def merged(first: Run, second: Run, label: str) -> Run:
         new_name = name
         while new_name in agents or new_name in REFERENCES:
             new_name += f" [{label}]"
-        point = description.get("sweep")
-        if point and _is_another_curve(first, second, point["base"]):
+        if (point := description.get("sweep")) and is_another_curve(point["base"]):
             description = description | {"sweep": point | {"base": f"{point['base']} [{label}]"}}
         agents[new_name] = description
         failures += [replace(f, agent=new_name) for f in second.failures if f.agent == name]
