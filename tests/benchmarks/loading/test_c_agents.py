@@ -13,10 +13,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gym_linkadapt import Feedback, InputError, LinkInfo, get_include
-from gym_linkadapt.benchmarks import AgentError, evaluate, load_run, run_suite
+from gym_linkadapt.benchmarks import AgentError, evaluate, load_run, load_suite, run_suite
 from gym_linkadapt.benchmarks.loading import c_structs
 from gym_linkadapt.benchmarks.loading.c_agents import Library
 from gym_linkadapt.benchmarks.loading.syntax import split_spec
+from gym_linkadapt.benchmarks.runner import run_plan
 
 VEHB, MIMO = "LinkAdapt-VehB-v0", "LinkAdapt-NR-MIMO-v0"
 CELL = "LinkAdapt-NR-Cell-v0"
@@ -307,8 +308,10 @@ def test_what_it_prints_is_shown_once_also_before_exit(build, tmp_path, capfd):
 
 def test_without_fork_it_plays_in_a_new_worker(build, tmp_path, monkeypatch):
     library = build(tmp_path / "a.so", agent_c())
+    suite = load_suite("paper").changed([VEHB], {"episode_slots": 30}).without_agents()
+    plan = suite.plan({"c": library}, 3, 0)  # loading it would start another worker
     monkeypatch.delattr(os, "fork")
-    assert bits(library) == bits("fixed(mcs=9)")
+    assert run_plan(plan).results[VEHB]["c"].episode_bits.tolist() == bits("fixed(mcs=9)")
 
 
 @given(folder=st.text("ab ().:\\/-'", max_size=8), value=st.sampled_from([0.5, "b.so", "c.so(1)"]))
