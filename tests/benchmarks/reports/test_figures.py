@@ -144,8 +144,8 @@ def test_the_latex_table_has_the_scores_and_no_name_as_code(run):
 def test_latex_compiles_every_character_and_a_wide_table_fits_a_page(run, cells, tmp_path):
     every = " ".join(latex.escaped(chr(code)) for code in (*range(0x400), 0x5B57, 0x1F600, 0xD800))
     marks = "".join(sorted({*string.punctuation} - {*"_^~"}))  # those three are drawn as accents
-    wide = cells.to_latex(next(iter(cells.results)))
-    body = [run.to_latex(), cells.to_latex(), wide, every]
+    wide = cells.to_latex() + "\n" + cells.to_latex(next(iter(cells.results)))
+    body = [run.to_latex(), wide, every]
     body += [latex.escaped(f"{marks} a--b \\input{{missing}}")]
     source = r"\documentclass{article}\usepackage{booktabs}\textwidth=6.5in\parindent=0pt"
     source += r"\begin{document}\raggedright " + "\n\n".join(body)
@@ -158,7 +158,7 @@ def test_latex_compiles_every_character_and_a_wide_table_fits_a_page(run, cells,
         assert done.returncode == 0, done.stdout[-500:]
     text = (tmp_path / "t.txt").read_text("utf-8", "replace").replace(" ", "")
     assert "Overfull \\hbox" not in (tmp_path / "t.log").read_text("utf-8", "replace")
-    assert text.count("[mine]") == 1 + wide.count(r"\toprule") > 2
+    assert text.count("[mine]") == wide.count(r"\toprule") > 2
     assert f"{marks}a--b\\input{{missing}}" in text
 
 
