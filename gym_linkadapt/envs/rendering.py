@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gym_linkadapt._types import Ints
-from gym_linkadapt.envs.simulator import Recent
+from gym_linkadapt.envs.simulator.recent import Recent
 from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.link.table import MAX_SINR_DB
 

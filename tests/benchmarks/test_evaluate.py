@@ -81,7 +81,7 @@ def test_a_shards_channel_is_made_once_for_all_agents(monkeypatch):
 def test_a_channel_too_long_to_keep_gives_the_same_scores(monkeypatch):
     fields = {"episode_slots": 2048, "shadowing_std_db": 5}
     kept = small_run(["olla", "uts"], **fields).results["s"]
-    monkeypatch.setattr(simulator, "_MAX_KEPT_BYTES", 0)
+    monkeypatch.setattr(simulator.memory, "_MAX_KEPT_BYTES", 0)
     for name, result in small_run(["olla", "uts"], **fields).results["s"].items():
         np.testing.assert_allclose(result.episode_bits, kept[name].episode_bits, rtol=1e-12)
 

@@ -57,8 +57,8 @@ def test_the_yardstick_depends_on_no_entrant_chunk_or_decoder(monkeypatch):
     alone = olla()
     assert alone.score < 0.8 * alone.oracle_fraction
     assert olla(*CONSTANTS).score == alone.score
-    monkeypatch.setattr(simulator, "_MAX_KEPT_BYTES", 0)
-    monkeypatch.setattr(simulator, "_USUAL_CHUNK_BYTES", 0)
+    monkeypatch.setattr(simulator.memory, "_MAX_KEPT_BYTES", 0)
+    monkeypatch.setattr(simulator.memory, "_USUAL_CHUNK_BYTES", 0)
     assert olla().score == pytest.approx(alone.score)
     read, decoded = (olla(episode_slots=12, phy=phy) for phy in ("table", "bit"))
     assert decoded.episode_yardstick_bits == pytest.approx(read.episode_yardstick_bits)

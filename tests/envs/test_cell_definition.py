@@ -1,5 +1,6 @@
 """The compiled cell against the plain definition, and what must hold in any cell."""
 
+import weakref
 from unittest import mock
 
 import numpy as np
@@ -57,7 +58,7 @@ SHREDDED = Scenario(
 @example(SHREDDED, 0)
 def test_the_simulator_does_what_the_definition_says(scenario, seed):
     """On the second of two cells, in its second episode, and across the end of a chunk."""
-    with mock.patch.object(simulator, "_USUAL_CHUNK_BYTES", 0):
+    with mock.patch.object(simulator.memory, "_USUAL_CHUNK_BYTES", 0):
         compiled = simulator.Simulator(scenario, 2)
     plain, rng, users = (
         PlainCell(scenario, seed, 1),
@@ -141,6 +142,17 @@ def test_an_overloaded_cell_holds_no_more_however_long_it_runs(delay_slots):
         cell.step(actions)
     assert Feedback.from_observation(cell.observations, cell.link).queued_bits.min() > 9e8
     assert cell._cells.pieces.shape[1] <= 4 * (delay_slots + 4)  # for 600,000 waiting files each
+
+
+@pytest.mark.parametrize("fields", [TRAFFIC[0], RADIOS[-1]])
+def test_a_channel_is_freed_without_the_garbage_collector(fields):
+    """A worker holds up to 400 MB of it for one shard after another."""
+    cell = simulator.Simulator(Scenario(**fields), 1)
+    cell.reset([0])
+    cell.step(np.zeros(cell.num_links, np.int64))
+    channel = weakref.ref(cell._chunks.held["sinr_db"])
+    del cell
+    assert channel() is None
 
 
 def test_a_histograms_bins_stand_for_values_within_half_a_per_cent():

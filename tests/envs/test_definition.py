@@ -78,7 +78,7 @@ WAITING = Scenario.from_id(
 @example(dataclasses.replace(WAITING, combining="chase", harq_processes=3), 0)
 def test_the_simulator_does_what_the_definition_says(scenario, seed):
     """On the second of two links, in its second episode, and across the end of a chunk."""
-    with mock.patch.object(simulator, "_USUAL_CHUNK_BYTES", 0):
+    with mock.patch.object(simulator.memory, "_USUAL_CHUNK_BYTES", 0):
         compiled = simulator.Simulator(scenario, 2, recent_slots=1)
     plain, rng = PlainLink(scenario, seed, episode=1), np.random.default_rng(seed)
     compiled.reset([seed + 1, seed])

@@ -3,14 +3,14 @@
 `chunks` makes what does not depend on the actions, from `channel`, `front_end`, `reports` and
 `schedule`. `stages` then passes one slot at a time, on the arrays of `records` and `tables`.
 `definition` says the same in plain Python: read that first. The modules named `cell*` add queues
-and a scheduler. `doubts` warns of loose results.
+and a scheduler. `doubts` warns of loose results, and `memory` keeps all of it within bounds.
 """
 
 import copy
 import pickle
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -20,32 +20,16 @@ from gym_linkadapt._compiled.numba_internals import for_types_of
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._streams import Stream
 from gym_linkadapt._types import Array, Bools, Floats, Ints
-from gym_linkadapt.channels.jakes import SEGMENT_SLOTS
-from gym_linkadapt.envs.simulator import cell_stages, cells, doubts, records, stages
+from gym_linkadapt.envs.simulator import cell_stages, cells, doubts, memory, records, stages
 from gym_linkadapt.envs.simulator.cell_records import Experience
-from gym_linkadapt.envs.simulator.chunks import STRETCH_SLOTS, Chunks, Outlook
-from gym_linkadapt.envs.simulator.soft_buffers import ChaseBuffers, RealBlocks, Sending
+from gym_linkadapt.envs.simulator.chunks import Chunks, Outlook
+from gym_linkadapt.envs.simulator.recent import Recent, from_trail
+from gym_linkadapt.envs.simulator.seeding import Seeding
+from gym_linkadapt.envs.simulator.soft_buffers import ChaseBuffers, RealBlocks, Sending, sending
 from gym_linkadapt.link.feedback import FULL_BUFFER_BITS, observation_size
 from gym_linkadapt.scenario import Scenario, link_info, slot_kinds
 
 MAX_LINKS = 100_000
-_MAX_STATE_BYTES = 4 * 2**30
-_MAX_KEPT_BYTES = 400 * 10**6
-_USUAL_CHUNK_BYTES = 20 * 2**20  # longer chunks set up the fading less often
-_SOFT_BYTES_A_BIT = 12  # 16 bits for each coded bit, at the lowest rates
-
-
-class Recent(NamedTuple):
-    """One link's latest slots, oldest first."""
-
-    slot: Ints
-    mcs: Ints
-    ack: Bools
-    sinr_db: Floats  # effective, for the MCS sent
-    best_mcs: Ints  # −1 where the slot was not the link's
-    transmission: Ints  # 0 where nothing was sent
-    rank: Ints
-    best_rank: Ints
 
 
 class Simulator:
@@ -83,7 +67,7 @@ class Simulator:
         self.end_slot = min(scenario.episode_slots, max_slots or scenario.episode_slots)
         self._recent_slots, self._keeps_channel = recent_slots, keep_channel
         self._chunks = chunks = Chunks(scenario, link, count, self.end_slot)
-        self._chunk_slots = self._chunk_length(keep_channel)
+        self._chunk_slots = memory.chunk_slots(chunks.slot_bytes, self.end_slot, keep_channel)
 
         has_harq = scenario.max_transmissions > 1
         # Retransmissions go first, so each kind of slot has no more blocks than feedback is late.
@@ -92,7 +76,8 @@ class Simulator:
         self._watch = doubts.Watch(scenario, chunks)
         kept_slots = max(recent_slots, self._watch.is_on * (doubts.WATCHED_SLOTS - 1))
         trail_slots = 1 << max(scenario.feedback_delay_slots, kept_slots).bit_length()
-        self._check_memory(processes, trail_slots)
+        link_bytes = memory.link_bytes(scenario, link, chunks, processes, trail_slots)
+        memory.check(count, count * link_bytes + self._chunk_slots * chunks.slot_bytes)
         chunks.allocate(self._chunk_slots)
         self._processes = np.zeros((count, processes), records.PROCESS)
         self._trail = np.zeros((trail_slots, count), records.SENT)
@@ -100,8 +85,7 @@ class Simulator:
         self.outcomes = np.zeros(count, records.OUTCOME)
         self._links = np.zeros(count, records.LINK)
         self._links["slot"], self._links["chunk_first_slot"] = self.end_slot, -1
-        self._seeds, self._episodes = (np.zeros(self.num_cells, np.uint64) for _ in range(2))
-        self._seeded = np.zeros(self.num_cells, bool)
+        self._seeding = Seeding(self.num_cells)
         self._keys = np.zeros(count, np.uint64)  # of each link's episode
         self._cells = cells.lay_out(scenario, link, self.num_cells) if scenario.is_cell else None
 
@@ -133,12 +117,17 @@ class Simulator:
     @property
     def started(self) -> bool:
         """Every cell has been reset once."""
-        return bool(self._seeded.all())
+        return bool(self._seeding.has_seed.all())
 
     @property
     def holds_whole_channel(self) -> bool:
         """The same seeds can be played again without making it again."""
         return self._chunk_slots > self.end_slot
+
+    @property
+    def most_kept_cells(self) -> int:
+        """For how many cells a simulator could hold it."""
+        return memory.most_kept(self._chunks.slot_bytes // self.num_cells, self.end_slot)
 
     @property
     def group_of(self) -> Ints:
@@ -148,7 +137,6 @@ class Simulator:
     def reset(self, seeds: Sequence[int | None] | None = None, mask: Bools | None = None) -> None:
         """Start an episode on all cells or those in `mask`: a seed's first, or else the next."""
         chosen = np.arange(self.num_cells) if mask is None else np.flatnonzero(mask)
-        self._episodes[chosen] += np.uint64(1)
         if self._keeps_channel:  # for one agent after another
             self._watch.start()
         elif self._watch.is_on:
@@ -156,11 +144,7 @@ class Simulator:
                 self._watch.look(self._links, self._trail, steps)
             if chosen.size == self.num_cells:
                 self._watch.end_episodes()
-        if seeds is not None or not self.started:
-            self._apply_seeds(chosen, [None] * self.num_cells if seeds is None else seeds)
-        keys = _streams.episode_keys(self._seeds[chosen], self._episodes[chosen]).repeat(
-            self._users
-        )
+        keys = self._seeding.next_keys(chosen, seeds).repeat(self._users)
         links = (chosen[:, None] * self._users + np.arange(self._users)).ravel()
         self._links["chunk_first_slot"][links[keys != self._keys[links]]] = -1
         self._keys[links], own_keys = keys, self._chunks.channel.own_keys(keys, links)
@@ -180,10 +164,13 @@ class Simulator:
         if self.any_ended:
             self.outcomes[self.ended.repeat(self._users)] = 0
         if self._before_step:
+            batch = self._chunks, self._links, self._processes, self._keys
             for (kind, field), find in self._before_step.items():
-                if (blocks := self._sending(actions, kind)).links.size:
+                if (blocks := sending(*batch, actions, kind)).links.size:
                     self._links[field][blocks.links] = find(blocks)
-        self._compiled_step(actions)
+        if self._compiled_step(actions) and self._cells:
+            self._cells = cells.with_more_room(self._cells)
+            del self._compiled_step
         self._steps_to_upkeep -= 1
         if self._steps_to_upkeep <= 0:
             if self._watch.is_on:
@@ -224,30 +211,27 @@ class Simulator:
 
     def recent(self, link: int) -> Recent:
         """The slots that this link passed last, for rendering."""
-        now = self._links["slot"][link] if self._seeded[link // self._users] else 0
+        now = self._links["slot"][link] if self._seeding.has_seed[link // self._users] else 0
         slots = np.arange(max(now - self._recent_slots, 0), now)
-        trail, schemes = self._trail[slots % len(self._trail), link], self._chunks.tables.schemes
-        sent, best = schemes[trail["scheme"]], schemes[trail["best_scheme"]]
-        best_mcs = np.where(trail["was_ours"], best["mcs"], -1)
-        what = sent["mcs"], trail["ack"], trail["sinr_db"], best_mcs, trail["transmission"]
-        return Recent(slots, *what, sent["rank"], best["rank"])
+        return from_trail(self._trail[:, link], slots, self._chunks.tables.schemes)
 
     @cached_property
-    def _compiled_step(self) -> Callable[[Ints], None]:
+    def _compiled_step(self) -> Callable[[Ints], bool | None]:
+        """True if the cells need more room. A cycle through `self` would keep the channel alive."""
         arguments = self._stage_arguments()
         step = partial(for_types_of(stages.step, *arguments, np.zeros(1, np.int64)), *arguments)
         if not (self.link.special or self._cells):
             return step
         shown = self._chunks.tables, self._chunks.special_slots, arguments[2]
         show = self.link.special and for_types_of(stages.show_special_slots, *shown)
-        step_cells = self._cells and for_types_of(cell_stages.step, *arguments, self._cells)
+        with_cells = *arguments, self._cells
+        step_cells = self._cells and for_types_of(cell_stages.step, *with_cells)
 
-        def whole_step(actions: Ints) -> None:
+        def whole_step(actions: Ints) -> bool:
             step(actions)
             if show:
                 show(*shown)
-            if step_cells and self._cells and step_cells(*arguments, self._cells):
-                self._cells = cells.with_more_room(self._cells)
+            return bool(step_cells and step_cells(*with_cells))
 
         return whole_step
 
@@ -272,46 +256,6 @@ class Simulator:
     def _state(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_compiled_step"}
 
-    def _chunk_length(self, keep_channel: bool) -> int:
-        # One slot past the end is made too: a CQI without delay describes the coming slot.
-        needed_slots, slot_bytes = self.end_slot + 1, self._chunks.slot_bytes
-        if keep_channel and needed_slots * slot_bytes <= _MAX_KEPT_BYTES:
-            return needed_slots
-        segments = max(_USUAL_CHUNK_BYTES // (SEGMENT_SLOTS * slot_bytes), 1)
-        return min(segments * SEGMENT_SLOTS, STRETCH_SLOTS, needed_slots)
-
-    def _check_memory(self, processes: int, trail_slots: int) -> None:
-        scenario, link = self.scenario, self.link
-        process_bytes = records.PROCESS.itemsize
-        if scenario.combining == "chase":
-            process_bytes += sum(8 * int(np.prod(f.layers_shape)) for f in self._chunks.front_ends)
-        if scenario.phy == "bit":
-            process_bytes += _SOFT_BYTES_A_BIT * int(link.tables[link.ranks[-1]].tbs_bits.max())
-        link_bytes = processes * process_bytes + 4 * observation_size(link)
-        link_bytes += trail_slots * records.SENT.itemsize
-        total_bytes = self.num_links * link_bytes + self._chunk_slots * self._chunks.slot_bytes
-        if total_bytes > _MAX_STATE_BYTES:
-            raise InputError(
-                f"These {self.num_links:,} links need {total_bytes / 2**30:.1f} GB, which is "
-                "over 4 GB. Lower num_envs (or episodes: up to 250 run side by side), delays in "
-                "slots, num_prb or the antennas. phy='bit' and combining='chase' need the most."
-            )
-
-    def _sending(self, actions: Ints, kind: int) -> Sending:
-        is_running = (self._links["slot"] < self.end_slot) & (actions >= 0)
-        links = np.flatnonzero(is_running & (self._links["transmission"] > 0))
-        ahead, rows = self._chunks.chunk.ahead, self._rows()
-        links = links[ahead["is_special"][rows[links], links] == kind]
-        state, rows = self._links[links], rows[links]
-        schemes = actions[links] + ahead["first_scheme"][rows, links]
-        first_slots, again = state["slot"].copy(), state["transmission"] > 1
-        resent = self._processes[links[again], state["process"][again]]
-        schemes[again], first_slots[again] = resent["scheme"], resent["first_slot"]
-        schemes %= self._chunks.front_end.mapping.group_of.size
-        buffers = links * max(self._processes.shape[1], 1) + state["process"]
-        when = state["transmission"].astype(np.int64), state["slot"], first_slots
-        return Sending(links, rows, buffers, schemes, *when, self._keys[links])
-
     def _rows(self) -> Ints:
         """Where in its chunk each link is."""
         return np.asarray(self._links["slot"] - self._links["chunk_first_slot"])
@@ -319,15 +263,6 @@ class Simulator:
     def _keep_up(self) -> None:
         self._enter_chunk(np.flatnonzero(self._rows() == self._chunk_slots))
         self._schedule_upkeep()
-
-    def _apply_seeds(self, chosen: Ints, seeds: Sequence[int | None]) -> None:
-        for cell in chosen.tolist():
-            seed = seeds[cell]
-            if seed is None and self._seeded[cell]:
-                continue
-            if seed is None or seed >= 2**64:  # fresh entropy, or a long seed folded
-                seed = int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0])
-            self._seeds[cell], self._episodes[cell], self._seeded[cell] = seed, 0, True
 
     def _enter_chunk(self, chosen: Ints) -> None:
         """Make the channel from these links' current slots on, unless it is held already."""

@@ -17,7 +17,7 @@ class Copies(Simulator):
     def __init__(self, original: Simulator, count: int) -> None:
         super().__init__(original.scenario, count * original.num_cells)
         self._original = original
-        self.reset(original._seeds.tolist() * count)
+        self.reset(original._seeding.seeds.tolist() * count)
 
     def _make_chunk(self, links: Ints, first_slots: Ints, count: int) -> None:
         held, first, own = self._original._chunks.held, first_slots[0], self._original.num_links

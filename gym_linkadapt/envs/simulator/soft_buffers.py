@@ -31,6 +31,25 @@ class Sending(NamedTuple):
     episode_keys: Array
 
 
+def sending(
+    chunks: Chunks, states: Array, processes: Array, keys: Array, actions: Ints, kind: int
+) -> Sending:
+    """From each link's `records.LINK`, HARQ processes, episode's key and action."""
+    is_running = (states["slot"] < chunks.tables.settings["end_slot"]) & (actions >= 0)
+    links = np.flatnonzero(is_running & (states["transmission"] > 0))
+    ahead, rows = chunks.chunk.ahead, states["slot"] - states["chunk_first_slot"]
+    links = links[ahead["is_special"][rows[links], links] == kind]
+    state, rows = states[links], rows[links]
+    schemes = actions[links] + ahead["first_scheme"][rows, links]
+    first_slots, again = state["slot"].copy(), state["transmission"] > 1
+    resent = processes[links[again], state["process"][again]]
+    schemes[again], first_slots[again] = resent["scheme"], resent["first_slot"]
+    schemes %= chunks.front_end.mapping.group_of.size
+    buffers = links * max(processes.shape[1], 1) + state["process"]
+    when = state["transmission"].astype(np.int64), state["slot"], first_slots
+    return Sending(links, rows, buffers, schemes, *when, keys[links])
+
+
 class ChaseBuffers:
     """Chase combining: SINRs are combined at each point of the band, and only then reduced."""
 

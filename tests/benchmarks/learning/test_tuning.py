@@ -114,7 +114,7 @@ def some_points(name, scenario, count):
     ],
 )
 def test_a_points_score_is_the_harness_s(name, scenario, episodes, monkeypatch):
-    monkeypatch.setattr(simulator, "_USUAL_CHUNK_BYTES", 1)  # copies then cross chunks
+    monkeypatch.setattr(simulator.memory, "_USUAL_CHUNK_BYTES", 1)  # copies then cross chunks
     points = some_points(name, scenario, 2) if name != "lts" else [{}, {"doppler_factor": 9}]
     played = Trials(entrant(name), scenario, episodes, seed=3)(points)
     for point, trial in zip(points, played, strict=True):
@@ -127,8 +127,8 @@ def test_a_points_score_is_the_harness_s(name, scenario, episodes, monkeypatch):
 def test_a_channel_that_is_too_large_to_keep_says_so_and_scores_the_same(scenario, monkeypatch):
     points = [{}, {"step_up_db": 1}]
     kept = Trials(entrant("olla"), scenario, 2, 0)(points)
-    monkeypatch.setattr(simulator, "_MAX_KEPT_BYTES", 1)
-    monkeypatch.setattr(simulator, "_USUAL_CHUNK_BYTES", 1)
+    monkeypatch.setattr(simulator.memory, "_MAX_KEPT_BYTES", 1)
+    monkeypatch.setattr(simulator.memory, "_USUAL_CHUNK_BYTES", 1)
     with pytest.warns(UserWarning, match="too large to keep.*Lower --episodes"):
         remade = Trials(entrant("olla"), scenario, 2, 0)(points)
     np.testing.assert_allclose(remade, kept, rtol=1e-12)  # the oracle's bits are summed by chunk
