@@ -6,6 +6,7 @@ spot combining pays. So it plays each episode in a few ways, and keeps the one t
 """
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -25,6 +26,10 @@ _HOPELESS = Guess(current_weight=1, margin_db=1000)  # as if no retransmission c
 def tally(simulator: Simulator, seeds: Sequence[int]) -> Tally:
     """The oracle's, with that of each fixed action inside; see `tallies.FIXED`."""
     simulator = playing_oracle.on_table(simulator, seeds)
+    if 0 < (most := simulator.most_kept_cells) < len(seeds):  # or each play makes the channel again
+        parts = (seeds[first : first + most] for first in range(0, len(seeds), most))
+        kept = partial(Simulator, simulator.scenario, keep_channel=True)
+        return tallies.joined([tally(kept(len(own)), own) for own in parts])
     ways, rates = np.array(_ways(simulator.scenario)), _Rates(simulator)
 
     def played(by_cell: Floats) -> Tally:

@@ -126,7 +126,7 @@ def load_run(path: str | PathLike[str]) -> Run:
         run = _run(document)
         if version == 3 and ranking.lacking_yardstick(run):
             raise KeyError(_YARDSTICK)
-        traits.set_apart(run, None), run.sweep
+        _ = traits.set_apart(run, None), run.sweep  # the fields that they read must be there
         for caution in ranking.cautions(run) if ranking.lacking_yardstick(run) else ():
             warn(caution)
         return run

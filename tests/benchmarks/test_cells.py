@@ -2,6 +2,7 @@
 
 import json
 import math
+from unittest import mock
 
 import gymnasium as gym
 import numpy as np
@@ -11,9 +12,18 @@ from hypothesis import strategies as st
 
 from gym_linkadapt import Feedback, InputError, LinkTable, Scenario
 from gym_linkadapt.agents import OLLA
-from gym_linkadapt.benchmarks import episode_seed, evaluate, load_run, run_suite
+from gym_linkadapt.benchmarks import (
+    cell_oracle,
+    episode_seed,
+    evaluate,
+    load_run,
+    run_suite,
+    tallies,
+)
 from gym_linkadapt.benchmarks.metrics import CELL_SUMMARIES
+from gym_linkadapt.envs.simulator import Simulator, memory
 from gym_linkadapt.envs.simulator.cell_definition import PlainCell
+from gym_linkadapt.envs.simulator.chunks import Chunks
 
 FADING = {"channel": "EPA", "speed_kmh": 20, "snr_db": (0, 20), "cqi_period_slots": 10}
 FADING |= {"num_users": 3, "max_transmissions": 3, "feedback_delay_slots": 2, "episode_slots": 400}
@@ -155,6 +165,25 @@ def test_cells_are_joined_across_shards_in_the_same_order():
     few, more = (evaluate("olla", scenario, episodes=count) for count in (2, 4))  # 3 a shard
     assert more.packets.throughput_mbps[:2].tolist() == few.packets.throughput_mbps.tolist()
     assert more.user_throughput_distribution()[1].sum() == more.packets.count.sum()
+
+
+def test_the_oracle_makes_each_channel_once_even_where_not_all_can_be_kept(monkeypatch):
+    scenario, seeds = Scenario(**FILES | {"episode_slots": 150}), range(3)
+    whole = cell_oracle.tally(Simulator(scenario, 3, keep_channel=True), seeds)
+    monkeypatch.setattr(memory, "_USUAL_CHUNK_BYTES", 0)
+    monkeypatch.setattr(
+        memory, "_MAX_KEPT_BYTES", 2 * 151 * Simulator(scenario, 1)._chunks.slot_bytes
+    )
+    with mock.patch.object(Chunks, "make", autospec=True, side_effect=Chunks.make) as make:
+        parted = cell_oracle.tally(Simulator(scenario, 3, keep_channel=True), seeds)
+    assert [call.args[1].size for call in make.call_args_list] == [6, 3]  # links
+    for row, other in zip(
+        *(tallies.results(scenario, 0, {"oracle": t}).values() for t in (whole, parted)),
+        strict=True,
+    ):
+        assert row.packets.throughput_mbps.tolist() == other.packets.throughput_mbps.tolist()
+        assert row.packets.delay_ms_counts == other.packets.delay_ms_counts
+        assert row.throughput_curve_mbps == pytest.approx(other.throughput_curve_mbps)
 
 
 def test_a_cell_without_a_packet_says_so():
