@@ -101,7 +101,8 @@ def test_the_score_is_a_share_of_an_oracle_that_no_agent_beats(fields, figure, t
         assert result.score <= best_fixed.score or "fixed(" not in name
         for summary in ("score", "residual_bler", *CELL_SUMMARIES):
             np.testing.assert_equal(getattr(loaded[name], summary), getattr(result, summary))
-    played = evaluate(f"fixed(mcs={best_fixed.mcs_counts.argmax()})", Scenario(**fields), 6)
+    best = f"fixed(mcs={best_fixed.mcs_counts.argmax()})"
+    played = rows.get(best) or evaluate(best, Scenario(**fields), 6)
     assert played.score == best_fixed.score
     assert json.loads((tmp_path / "results.json").read_text())["format_version"] == 3
 
@@ -120,8 +121,10 @@ def test_an_overloaded_cell_never_flatters_the_slower_agent(traffic, users, cell
     """Counting only finished packets would give the slowest agent the shortest delays."""
     sizes = {"file_bytes": 250} if traffic == "ftp" else {"delay_budget_ms": 40}
     fields = {"traffic": traffic, "num_users": users, "load_mbps": cell_mbps / users, **sizes}
-    scenario = Scenario(link_table=CERTAIN, episode_slots=300, **fields)
-    worst_first = [evaluate(f"fixed(mcs={mcs})", scenario, 2, seed) for mcs in (3, 0, 1, 2)]
+    fields |= {"link_table": CERTAIN, "episode_slots": 300, "env": "LinkAdapt-AWGN-v0"}
+    agents = [f"fixed(mcs={mcs})" for mcs in (3, 0, 1, 2)]
+    (rows,) = run_suite(agents, episodes=2, seed=seed, baselines=False, **fields).results.values()
+    worst_first = [rows[agent] for agent in agents]
     assert len({result.packets.count.sum() for result in worst_first}) == 1
     for figure in ("score", *CELL_SUMMARIES[:-1]):
         values = [getattr(result, figure) * (-1) ** ("delay" in figure) for result in worst_first]

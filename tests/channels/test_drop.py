@@ -1,4 +1,4 @@
-"""The drop's geometry, and its neighbours' bursts. `checks/test_cell.py` has the calibration."""
+"""The drop's geometry, and its neighbours' bursts. `test_cell_checks.py` has the calibration."""
 
 import numpy as np
 import pytest

@@ -80,6 +80,7 @@ def test_the_simulator_does_what_the_definition_says(scenario, seed):
             assert {key: got[key] for key in said} == said
             assert got["reward"] == pytest.approx(reward)
         assert compiled.cell_outcomes["reward"][1] == pytest.approx(sum(own[1] for own in passed))
+    assert scenario is not SHREDDED or compiled._cells.pieces.shape[1] > cells._FIRST_PIECES
 
     met = [  # each packet's arrival, delay, bits that arrived, and whether it is done
         (arrival, user.done_at.get(n, SLOTS) - arrival, user.arrived[n], n in user.done_at)

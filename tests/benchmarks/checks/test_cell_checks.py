@@ -11,19 +11,19 @@ from gym_linkadapt.envs.simulator import cells
 
 
 @pytest.mark.parametrize(
-    ("job", "fault"),
+    ("job", "faults"),
     [
-        (0, {"sight_decay_m": 150}),
-        (0, {"power_dbm": 39}),
-        (1, {"hidden_loss": (17, 35.3, 21.3, 0.3)}),
+        (0, [{"sight_decay_m": 150}, {"power_dbm": 39}]),
+        (1, [{"hidden_loss": (17, 35.3, 21.3, 0.3)}]),
     ],
 )
-def test_the_drop_holds_until_a_parameter_is_wrong(monkeypatch, job, fault):
+def test_the_drop_holds_until_a_parameter_is_wrong(monkeypatch, job, faults):
     (limit,), jobs = calibrated_drop.check(256, 0)
     assert limit.verdict(jobs[job]()).outcome == "holds"
-    name = list(drop.DEPLOYMENTS)[job]
-    monkeypatch.setitem(drop.DEPLOYMENTS, name, drop.DEPLOYMENTS[name]._replace(**fault))
-    assert limit.verdict(jobs[job]()).outcome == "MISSED"
+    name, true = list(drop.DEPLOYMENTS.items())[job]
+    for fault in faults:
+        monkeypatch.setitem(drop.DEPLOYMENTS, name, true._replace(**fault))
+        assert limit.verdict(jobs[job]()).outcome == "MISSED", fault
 
 
 def test_diversity_holds_until_the_scheduler_ignores_the_reports(monkeypatch):
