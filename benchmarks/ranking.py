@@ -77,6 +77,11 @@ def cautions(run: Run) -> list[str]:
                 f"On {name}, combining beats the yardstick, so scores are too high there and weigh "
                 "too much overall. Compare Mbit/s."
             )
+        elif yardstick_bits(rows[ORACLE]).sum() < 1:
+            lines.append(
+                f"On {name} not even the oracle gets anything through, so every score is 0, which "
+                "lowers the overall mean. Raise snr_db."
+            )
         elif any(result.score > _FREAK_SCORE for result in rows.values()):
             lines.append(
                 f"On {name} so little gets through that luck decides the scores, and so the "

@@ -120,6 +120,12 @@ def test_a_field_may_need_the_swept_one_and_a_column_is_never_overwritten():
     assert [scenario.load_mbps for scenario in files.scenarios.values()] == [1, 2]
 
 
+def test_a_point_where_nothing_gets_through_is_named():
+    with pytest.warns(UserWarning, match=r"\(snr_db=-30\) not even the oracle") as said:
+        run_suite(["olla"], baselines=False, sweep={"snr_db": [-30, 0]}, **TINY)
+    assert len(said) == 1
+
+
 def test_an_agent_that_fails_at_every_value_raises():
     with pytest.raises(AgentError, match=r"mine \(mcs=99\)"):
         run_suite({"mine": Steady}, baselines=False, sweep={"mine.mcs": [99, 98]}, **TINY)

@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from unittest.mock import Mock
 
 import pytest
 
@@ -31,7 +32,9 @@ def spec_of(run):
     return told["spec"]
 
 
-def test_it_is_what_tune_finds_on_validation_episodes_and_is_kept(linkadapt, validation_seeds):
+def test_it_is_what_tune_finds_on_validation_episodes_and_is_kept(
+    linkadapt, validation_seeds, monkeypatch
+):
     scenario = ["--env=paper/VehB", "--set=episode_slots=10", "--workers=1"]
     ranking = [*scenario, "--no-baselines", "--agent=olla", "--episodes=2", "--tune-baselines"]
     assert "is missing" not in linkadapt("leaderboard", *ranking).stdout
@@ -43,8 +46,9 @@ def test_it_is_what_tune_finds_on_validation_episodes_and_is_kept(linkadapt, val
     options = {"episodes": 3, "seed": 4, "baselines": False, "tune_baselines": True}
     assert spec_of(run_suite(["lts"], env="paper/VehB", episode_slots=10, **options)) == found
     assert not validation_seeds
-    run_suite(["lts"], env="paper/VehB", episode_slots=10, snr_db=3, **options)
-    assert validation_seeds
+    monkeypatch.setattr(trials.Trials, "_tallies", Mock(side_effect=LookupError("plays anew")))
+    with pytest.raises(LookupError, match="plays anew"):
+        run_suite(["lts"], env="paper/VehB", episode_slots=10, snr_db=3, **options)
 
 
 def test_only_the_scenarios_without_a_shipped_row_are_tuned(monkeypatch):

@@ -307,6 +307,7 @@ ONE_MCS = LinkTable([100], [2], [0, 1], [[1], [0]])
     ],
     ids=["one slot of one episode", "all agents fail", "one MCS, never decoded", "unprintable"],
 )
+@pytest.mark.filterwarnings("ignore:On odd not even the oracle")
 def test_odd_runs_draw_every_line_across_the_plot(show, agents, scenario, episodes):
     run = make_run(agents, {"odd": scenario}, episodes)
     page = show(run)
