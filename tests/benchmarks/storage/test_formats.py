@@ -71,7 +71,6 @@ def test_results_of_format_3_open_whole():
             assert run.results[scenario][agent].score == pytest.approx(fields["score"])
 
 
-@pytest.mark.pdfs
 def test_a_stored_sweep_of_a_cell_opens_whole_with_its_curves(linkadapt):
     stored, run = json.loads(SWEEP.read_text()), load_run(SWEEP)
     assert run.sweep == {"load_mbps": [0.2, 0.6], "mine.mcs": [2, 9]}
@@ -87,7 +86,7 @@ def test_a_stored_sweep_of_a_cell_opens_whole_with_its_curves(linkadapt):
         assert again["results"][scenario][row.agent]["packets"] == told["packets"]
         for name in ("score", "user_throughput_mbps", "p99_packet_delay_ms"):
             assert row[name] == pytest.approx(told[name])
-    assert Path("again/plot-sweep-2.pdf").exists()
+    assert len(run.plot(x="mine.mcs").axes) == 2  # a panel for each load
     assert "is flattered" in Path("again/leaderboard.md").read_text("utf-8")
 
 
