@@ -17,7 +17,7 @@ def drawn(seed, number):
     return Scenario(**fields)
 
 
-@pytest.mark.parametrize("name", ["paper", "robust", "stress", "nr", "deployed"])
+@pytest.mark.parametrize("name", ["paper", "robust", "stress", "nr", "deployed", "cell"])
 def test_each_scenario_has_a_tuned_olla_and_salad(name):
     for specs in load_suite(name).tuned.values():
         assert [specs[f"{a}-tuned"].startswith(f"{a}(") for a in ("olla", "salad")] == [True] * 2
