@@ -54,8 +54,8 @@ class Recipe:
                 f"which {self.name} cannot choose. Take --algo ppo."
             )
         links = self.links + -self.links % num_scenarios
-        policy = {**self.keywords.get("policy_kwargs", {}), "log_std_init": -1.7}  # 1.5 dB
-        keywords = {**self.keywords, "gamma": _DISCOUNT, "gae_lambda": 0.8}
+        policy = {**self.keywords.get("policy_kwargs", {}), "log_std_init": -2.2}  # 0.9 dB
+        keywords = {**self.keywords, "gamma": 0.95, "gae_lambda": 0.85}  # probing pays later
         keywords |= {"batch_size": 4 * links, "policy_kwargs": policy}
         return replace(self, keywords=keywords, links=links, is_portable=True)
 

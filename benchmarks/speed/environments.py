@@ -8,7 +8,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from gym_linkadapt.benchmarks.speed import stepping
+from gym_linkadapt.benchmarks.speed import portable, stepping
 from gym_linkadapt.benchmarks.speed.comparison import (
     WINDOW_S,
     Comparison,
@@ -107,6 +107,7 @@ def comparisons(linkgym_python: str | None, release_python: str | None) -> Itera
     yield Comparison("VehB's front end", "slots/s", fused, "without its shortcut", usual, 1.2)
     if installed("stable_baselines3"):
         yield _vec_env()
+    yield from portable.comparisons()
 
 
 def cells(linkgym_python: str | None) -> Iterator[Comparison]:

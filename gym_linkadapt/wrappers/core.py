@@ -1,10 +1,9 @@
 """The transmitter's side of `Portable`, for a batch of cells. A single link is a cell of one."""
 
-import contextlib
 import math
 import pickle
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -30,12 +29,13 @@ def spaces() -> tuple[Any, Any]:
 
 def checked_offsets(actions: Any, count: int) -> Floats:
     """(count,) from that many numbers in a row or a column."""
-    with contextlib.suppress(ValueError, TypeError, RuntimeError):
+    try:
         given = np.asarray(actions)
-        if given.dtype.kind in "iuf" and given.size == count and given.shape[:1] in ((), (count,)):
-            offsets: Floats = given.ravel()
-            if abs(offsets).max() < np.inf:
-                return offsets
+    except (ValueError, TypeError, RuntimeError):
+        given = np.array(None)
+    fits = given.dtype.kind in "iuf" and given.size == count and given.shape[:1] in ((), (count,))
+    if fits and np.count_nonzero(np.isfinite(given)) == count:
+        return given.ravel()
     raise InputError(
         f"Behind Portable, an action is one finite number from −1 to 1, an offset in units of "
         f"{records.ACTION_DB:g} dB. Give {count} of them, not {actions!r:.80}."
@@ -64,17 +64,10 @@ class Core:
     """
 
     def __init__(self, link: LinkInfo, num_cells: int, end_slot: int) -> None:
-        tables = [each[0] for each in tables_of(link)]
-        grid_db = link.table.sinr_db
-        self.schemes = np.zeros(len(tables) * link.table.num_mcs, records.SCHEME)
-        needed_db = np.concatenate([table.threshold_db(0.5) for table in tables])
-        self.schemes["needed_db"] = needed_db = np.minimum(needed_db, grid_db[-1])
-        self.schemes["bits"] = np.concatenate([table.tbs_bits for table in tables])
-        self._best_mcs = np.array([table.best_mcs(grid_db) for table in tables], np.int16)
-        self.terms = _terms(link, end_slot, needed_db)
-
+        self.schemes, self._best_mcs = _laid_out(link)
+        self.terms = _terms(link, end_slot, self.schemes)
         self._first = first = np.zeros((), records.BELIEF)
-        first["means_db"][0] = (needed_db.min() + needed_db.max()) / 2
+        first["means_db"][0] = (self.terms["lowest_db"][0] + self.terms["highest_db"][0]) / 2
         first["covariance"][::5], first["fading_db2"] = _FIRST_DB2, _FIRST_DB2[1]
         first["report_slot"] = -1
         num_links = num_cells * link.num_users
@@ -109,11 +102,22 @@ class Core:
         vars(self).update(pickle.loads(state))
 
 
+@lru_cache(4)  # each of a shard's environments may ask
+def _laid_out(link: LinkInfo) -> tuple[Array, Array]:
+    """The schemes, and each table's best MCS at each point of the grid."""
+    tables, grid_db = [each[0] for each in tables_of(link)], link.table.sinr_db
+    schemes = np.zeros((len(tables), link.table.num_mcs), records.SCHEME)
+    schemes["needed_db"] = np.minimum([table.threshold_db(0.5) for table in tables], grid_db[-1])
+    schemes["bits"] = [table.tbs_bits for table in tables]
+    schemes["most_bits"] = schemes["bits"].max(axis=1, keepdims=True)
+    return schemes.ravel(), np.array([table.best_mcs(grid_db) for table in tables], np.int16)
+
+
 def _weights(time_ago: float, bias: float) -> list[float]:
     return [1, (1 + time_ago) * math.exp(-time_ago), -time_ago * math.exp(-time_ago), bias]
 
 
-def _terms(link: LinkInfo, end_slot: int, needed_db: Floats) -> Array:
+def _terms(link: LinkInfo, end_slot: int, schemes: Array) -> Array:
     rate = _FADING_RATE * link.doppler_hz * link.slot_s + _LEAST_FADING_RATE
     edges_db = np.array(link.cqi_thresholds_db)
     values = vars(link) | layout(link)._asdict()
@@ -128,8 +132,9 @@ def _terms(link: LinkInfo, end_slot: int, needed_db: Floats) -> Array:
         "slot_decay": math.exp(-rate),
         "feedback_weights": _weights(rate * (1 + link.feedback_delay_slots), 0),
         "report_weights": _weights(rate * link.cqi_delay_slots, 1),
-        "lowest_db": needed_db.min(),
-        "highest_db": needed_db.max(),
+        "lowest_db": schemes["needed_db"].min(),
+        "highest_db": schemes["needed_db"].max(),
+        "least_bits": schemes["bits"].min(),
         "grid_start_db": link.table.sinr_db[0],
         "report_db": [edges_db[0], *(edges_db[1:] + edges_db[:-1]) / 2, edges_db[-1]],
     }

@@ -212,7 +212,7 @@ def _show(
     estimate_db = min(max(means_db[0] + means_db[1], low_db), high_db)
     turn["estimate_db"] = estimate_db = estimate_db - 0.5 * caution * min(deviation_db + 0.5, 4.0)
     turn["nack_weight"] = caution / (caution + 20 * of["bler_limit"]) if caution else 0.0
-    has_report, largest = belief["report_slot"] >= 0, (turn["table"] + 1) * of["num_mcs"] - 1
+    has_report = belief["report_slot"] >= 0
     scalars = (
         estimate_db / 16,
         min(estimate_db - of["lowest_db"], 8.0) / UNIT_DB - 2,
@@ -230,7 +230,7 @@ def _show(
         3 * turn["nack_weight"],
         4 * belief["surprise"],
         4 * user["bler"],
-        2 / (1 + turn["queued_bits"] / (4 * schemes[largest]["bits"])),
+        2 / (1 + turn["queued_bits"] / (4 * schemes[turn["table"] * of["num_mcs"]]["most_bits"])),
     )
     for at in range(SCALARS):
         shown[cell, at] = min(max(scalars[at], -BOUND), BOUND)

@@ -26,14 +26,21 @@ TERMS = np.dtype(
         ("report_weights", "f8", 4),
         ("lowest_db", "f8"),  # that any scheme needs
         ("highest_db", "f8"),
+        ("least_bits", "f8"),  # of any block
         ("grid_start_db", "f8"),
         ("report_db", "f8", 16),  # by CQI: the middle of its interval, or the end of an open one
     ],
     align=True,
 )
 
-# At the SINR that it needs, half of its blocks fail.
-SCHEME = np.dtype([("needed_db", "f8"), ("bits", "f8")], align=True)
+SCHEME = np.dtype(
+    [
+        ("needed_db", "f8"),  # the SINR at which half of its blocks fail
+        ("bits", "f8"),
+        ("most_bits", "f8"),  # in its table
+    ],
+    align=True,
+)
 
 # What is known of one user at one rank: a Gaussian over four values in dB. They are the SINR's
 # mean, its fading, the fading's slope, and the bias of reports.

@@ -7,8 +7,8 @@ fails is paid at once what its retransmissions are expected to deliver, if the S
 slots that they take. Under a `bler_limit`, the weight w rises with the user's NACKs beyond it.
 """
 
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from gym_linkadapt._compiled import borrowing, borrowing_kernel
 from gym_linkadapt._types import Array, Bools, Floats, Ints
 from gym_linkadapt.envs.simulator.records import OUTCOME
 from gym_linkadapt.link.info import LinkInfo
-from gym_linkadapt.link.table import GRID_STEP_DB
+from gym_linkadapt.link.table import GRID_STEP_DB, LinkTable
 from gym_linkadapt.wrappers import records
 from gym_linkadapt.wrappers.core import Core, bound, tables_of
 
@@ -36,7 +36,7 @@ class PaidCore(Core):
 
     def __init__(self, link: LinkInfo, num_cells: int, end_slot: int) -> None:
         super().__init__(link, num_cells, end_slot)
-        self._prospects = np.concatenate([_prospects(link, each) for each in tables_of(link)])
+        self._prospects = _prospects(link)
         self._worths = np.zeros((self.actions.size, len(link.slot_kinds)), _WORTH)
         self.steps = np.zeros(num_cells, records.STEP)
 
@@ -53,7 +53,12 @@ class PaidCore(Core):
         )
 
 
-def _prospects(link: LinkInfo, tables: Any) -> Floats:
+@lru_cache(4)  # each of a shard's environments may ask
+def _prospects(link: LinkInfo) -> Floats:
+    return np.concatenate([_after_a_nack(link, each) for each in tables_of(link)])
+
+
+def _after_a_nack(link: LinkInfo, tables: Sequence[LinkTable]) -> Floats:
     """(MCS, grid, 2) of a block that has failed once: its chance to arrive, and its further slots.
 
     Where the curve knows no failure, one retransmission mends it.
@@ -102,14 +107,15 @@ def _reward(
     if oracle_bits < queued_bits or oracle_bits > worth["bits"]:  # or the queue has cut it short
         worth["decisions"] = min(worth["decisions"] + 1, _AVERAGED_DECISIONS)
         worth["bits"] += (oracle_bits - worth["bits"]) / worth["decisions"]
-    worth_bits = max(worth["bits"], schemes[turn["table"] * of["num_mcs"]]["bits"])
+    worth_bits = max(worth["bits"], of["least_bits"])
     bits, weight = min(schemes[turn["scheme"]]["bits"], queued_bits), turn["nack_weight"]
     if outcome["ack"]:
         return float((1 - weight) * bits / worth_bits)
     point = min(max((outcome["sinr_db"] - of["grid_start_db"]) / GRID_STEP_DB + 0.5, 0.0), 1e9)
     place = min(int(point), prospects.shape[1] - 1)
     chance, slots = prospects[turn["scheme"], place, 0], prospects[turn["scheme"], place, 1]
-    # Near the end of a queue, the wait for each NACK delays the packet too. Waits overlap.
+    # Near the end of a queue, the wait for each NACK delays the packet too. As waits overlap,
+    # a share counts, which was chosen on validation episodes.
     waited_slots = max(slots, 1.0) * of["feedback_delay_slots"] - (queued_bits - bits) / worth_bits
-    value = chance * bits / worth_bits - SLOT_PRICE * (slots + max(waited_slots, 0.0) / 2)
+    value = chance * bits / worth_bits - SLOT_PRICE * (slots + max(waited_slots, 0.0) / 4)
     return float((1 - weight) * value - weight)

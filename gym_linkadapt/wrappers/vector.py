@@ -76,13 +76,13 @@ class PortableVectorEnv(VectorWrapper):
     def step(self, actions: Any) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
         """One decision in each cell."""
         decisions, mode, waiting = self._decisions, self.env.autoreset_mode, self._ended
-        any_waiting = waiting.any()
+        any_waiting = np.count_nonzero(waiting)
         if any_waiting and not (mode is AutoresetMode.NEXT_STEP and self._is_started):
             raise ResetNeeded(faces.why_reset(decisions.simulator))
         truncated = decisions.step(checked_offsets(actions, waiting.size))
-        steps, shown = decisions.core.steps, decisions.core.shown
+        steps, shown = decisions.core.steps.copy(), decisions.core.shown
         rewards: Floats = steps["reward"].copy()
-        columns = {key: steps[key].copy() for key in INFO_KEYS}
+        columns = {key: steps[key] for key in INFO_KEYS}
         if any_waiting:
             infos, rewards[waiting], truncated[waiting] = masked(columns, ~waiting), 0, False
             decisions.reset(None, waiting)

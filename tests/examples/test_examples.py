@@ -18,6 +18,7 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 # episodes a random MCS gets 0.31.
 SCRIPTS = {
     "pytorch_ppo.py": ("PyTorch PPO", "--steps=16000", 0.5),
+    "portable_ppo.py": ("Portable PPO", "--steps=100000 --scenarios=12", 0.625),  # from 0.61
     "onnx_export.py": ("ONNX PPO", "--steps=16000", 0.5),
     "torchrl_ppo.py": ("TorchRL PPO", "--steps=16000", 0.5),
     "tianshou_dqn.py": ("Tianshou DQN", "--steps=8000", 0.4),

@@ -5,7 +5,7 @@ from gym_linkadapt import LinkTable, Scenario
 
 _SINR_DB = np.arange(-10, 30.0)
 _OWN_TABLE = LinkTable(
-    [900, 100, 2000], [4, 2, 6], _SINR_DB, 1 / (1 + np.exp(_SINR_DB[:, None] - [8, 0, 17]))
+    [900, 2000, 100], [4, 6, 2], _SINR_DB, 1 / (1 + np.exp(_SINR_DB[:, None] - [8, 17, 0]))
 )
 _SMALL = {"num_prb": 11, "receiver": "ideal", "num_users": 3, "load_mbps": 1, "file_bytes": 2000}
 _FIELDS = {

@@ -175,6 +175,11 @@ def test_so_do_a_recurrent_model_and_one_behind_further_wrappers(scenarios):
         assert harness_bits(SavedModel.from_model(model), cell) == expected
 
 
+def test_a_stored_model_of_format_2_sends_what_it_sent():
+    path = Path(__file__).parents[1] / "sb3/data/format_2.zip"
+    assert harness_bits(path, "LinkAdapt-NR-HARQ-v0", episode_slots=50) == [495000, 437960, 474048]
+
+
 def test_a_plain_zip_needs_to_be_told(scenarios, tmp_path):
     model, cell = model_on(Portable(LinkAdaptVecEnv(num_envs=2))), scenarios["cell"]
     model.save(path := tmp_path / "plain.zip")

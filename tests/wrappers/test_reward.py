@@ -72,7 +72,7 @@ def test_padding_is_not_paid_and_a_nack_at_the_end_of_a_queue_costs_its_wait():
     files = {"traffic": "ftp", "file_bytes": 5, "load_mbps": 1e-3, "episode_slots": 20_000}
     ((_, reward, *_, info),) = steps([HIGHEST], feedback_delay_slots=3, **files)
     assert (info["mcs"], info["bits"], reward) == (0, 40, pytest.approx(40 / 100))
-    assert steps([HIGHEST], feedback_delay_slots=3, snr_db=-5, **files)[0][1] == pytest.approx(-1.2)
+    assert steps([HIGHEST], feedback_delay_slots=3, snr_db=-5, **files)[0][1] == pytest.approx(-0.6)
 
 
 @pytest.mark.parametrize("fields", [{}, {"max_transmissions": 4}])

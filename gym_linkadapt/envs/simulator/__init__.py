@@ -173,6 +173,10 @@ class Simulator:
             del self._compiled_step
         self._steps_to_upkeep -= 1
         if self._steps_to_upkeep <= 0:
+            is_due = self._unwatched_steps >= doubts.WATCHED_SLOTS or self.ended.any()
+            if not (is_due or (self._rows() == self._chunk_slots).any()):  # cells stood still
+                self._schedule_upkeep(self._unwatched_steps)
+                return
             if self._watch.is_on:
                 self._watch.look(self._links, self._trail, self._unwatched_steps)
             self._keep_up()
@@ -218,19 +222,19 @@ class Simulator:
     @cached_property
     def _compiled_step(self) -> Callable[[Ints], bool | None]:
         """True if the cells need more room. A cycle through `self` would keep the channel alive."""
-        arguments = self._stage_arguments()
-        step = partial(for_types_of(stages.step, *arguments, np.zeros(1, np.int64)), *arguments)
+        arguments, example = self._stage_arguments(), np.zeros(1, np.int64)
+        step = partial(for_types_of(stages.step, *arguments, example), *arguments)
         if not (self.link.special or self._cells):
             return step
         shown = self._chunks.tables, self._chunks.special_slots, arguments[2]
-        show = self.link.special and for_types_of(stages.show_special_slots, *shown)
+        show = self.link.special and for_types_of(stages.show_special_slots, *shown, example)
         with_cells = *arguments, self._cells
         step_cells = self._cells and for_types_of(cell_stages.step, *with_cells)
 
         def whole_step(actions: Ints) -> bool:
             step(actions)
             if show:
-                show(*shown)
+                show(*shown, actions)
             return bool(step_cells and step_cells(*with_cells))
 
         return whole_step
@@ -276,7 +280,8 @@ class Simulator:
             tables, chunk, state, processes = self._stage_arguments()
             stages.begin_slots(tables, chunk, state, processes, chosen)
             if self.link.special:
-                stages.show_special_slots(tables, self._chunks.special_slots, state)
+                none_waits = np.zeros(self.num_links, np.int64)
+                stages.show_special_slots(tables, self._chunks.special_slots, state, none_waits)
             if self._cells:
                 numbers = chosen[:: self._users] // self._users
                 cell_stages.begin_slots(tables, chunk, state, processes, self._cells, numbers)
@@ -284,11 +289,14 @@ class Simulator:
     def _make_chunk(self, links: Ints, first_slots: Ints, count: int) -> None:
         self._chunks.make(links, self._keys[links], first_slots, count)
 
-    def _schedule_upkeep(self) -> None:
+    def _schedule_upkeep(self, unwatched_steps: int = 0) -> None:
         """Count the steps until a chunk or an episode ends, so that other steps check nothing."""
         slots = self._links["slot"][:: self._users][~self.ended]
         self.any_ended = slots.size < self.num_cells
         to_chunk_end = self._chunk_slots - slots % self._chunk_slots
         to_either = np.minimum(to_chunk_end, self.end_slot - slots)
-        most_steps = doubts.WATCHED_SLOTS if self._watch.is_on else self._chunk_slots
-        self._steps_to_upkeep = self._unwatched_steps = int(to_either.min(initial=most_steps))
+        most_steps = (
+            doubts.WATCHED_SLOTS - unwatched_steps if self._watch.is_on else self._chunk_slots
+        )
+        self._steps_to_upkeep = int(to_either.min(initial=most_steps))
+        self._unwatched_steps = unwatched_steps + self._steps_to_upkeep

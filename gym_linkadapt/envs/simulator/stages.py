@@ -83,10 +83,12 @@ def begin_slots(
 
 
 @borrowing_kernel
-def show_special_slots(tables: Tables, pattern: Bools, state: State) -> None:
+def show_special_slots(tables: Tables, pattern: Bools, state: State, actions: Ints) -> None:
     """Follows either of the two above, only on links whose special slots carry data."""
     settings = tables.settings[0]
     for index in range(state.links.size):
+        if actions[index] < 0:
+            continue
         slot, shown = (
             state.links[index]["slot"],
             state.observations[index, settings["special_at"] :],
