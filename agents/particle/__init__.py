@@ -1,33 +1,39 @@
-"""A filter of Gaussian particles that predicts the fading, and probes when it pays."""
+"""A bank of Kalman filters that predicts the SINR, and probes when that pays.
+
+`definition` says what it does in plain NumPy: read that first, with `hypotheses` and `readings`.
+`filter` and `choice` are the same compiled, on the arrays of `records`.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
 from gym_linkadapt import _checks
 from gym_linkadapt._errors import InputError, InputTypeError
-from gym_linkadapt._types import Array, Ints
+from gym_linkadapt._types import Floats, Ints
 from gym_linkadapt.agents._shared.common import check_bler_target
 from gym_linkadapt.agents.base import Bandit
-from gym_linkadapt.agents.particle.choice import Chooser
-from gym_linkadapt.agents.particle.filter import Filter
-from gym_linkadapt.agents.particle.hypotheses import Bank, considered
-from gym_linkadapt.agents.particle.network import Network, shipped_layers
+from gym_linkadapt.agents.particle import records
+from gym_linkadapt.agents.particle.choice import choose
+from gym_linkadapt.agents.particle.filter import follow
+from gym_linkadapt.agents.particle.hypotheses import PER_DB, Bank, Hypothesis, considered
+from gym_linkadapt.agents.particle.model import Constants, Model
+from gym_linkadapt.agents.particle.readings import Readings
 from gym_linkadapt.link.feedback import Feedback
 
 _MAX_VALUES = 16
+# The aim ÷ the limit. The user's is to be kept; the link's counts as kept up to 1.1 times.
+_OWN_AIM, _LINKS_AIM = 0.95, 1.04
 
 
 @dataclass
 class Particle(Bandit):
-    """Predicts the SINR from the trend of the fading, and probes when that pays.
+    """Weighs many ideas of the channel by how well each has predicted, and probes when that pays.
 
-    Each particle is a Kalman filter for one hypothesis about the channel: how deep and how fast it
-    fades, and whether it drifts or jumps. Feedback updates each and weighs them against each other.
-    A small network with shipped weights corrects their forecast. The action sent has the most
-    expected bits plus the value of what its outcome would teach. Nothing is drawn at random.
-    `docs/particle.md` has the equations.
+    Each particle is a Kalman filter for one hypothesis: how deep and how fast the channel fades,
+    and whether it swells or has bursts. The action sent has the most expected bits plus the value
+    of what its outcome would teach. Nothing is trained, and nothing is drawn at random.
 
     Args:
         bler_target: A limit on the long-run BLER. None takes the link's `bler_limit`, if any.
@@ -37,10 +43,11 @@ class Particle(Bandit):
         trend: False takes fading as a first-order process, without slope or curvature.
         jumps: False drops the hypotheses with blockage or bursts of interference.
         use_cqi: False ignores CQI reports.
-        network: False leaves out the network that corrects the filter.
+        network: Has no effect. It is there for programs written against 1.0.0 and 1.1.0.
+        use_queue: False chooses as if the buffer were full.
 
     Attributes:
-        sinr_estimate_db: (links,) the SINR predicted for the latest choice.
+        sinr_estimate_db: (links,) the SINR predicted for each link's latest choice.
     """
 
     bler_target: float | None = None
@@ -51,6 +58,10 @@ class Particle(Bandit):
     jumps: bool = True
     use_cqi: bool = True
     network: bool = True
+    _: KW_ONLY
+    use_queue: bool = True
+
+    _constants = Constants()
 
     def __post_init__(self) -> None:
         if self.bler_target is not None:
@@ -58,38 +69,38 @@ class Particle(Bandit):
         _checks.real("probing", self.probing, 0, 100)
         self.depths_db = _numbers("depths_db", self.depths_db, 0, 10)
         self.doppler_factors = _numbers("doppler_factors", self.doppler_factors, 0.01, 100)
-        for name in ("trend", "jumps", "use_cqi", "network"):
+        for name in ("trend", "jumps", "use_cqi", "network", "use_queue"):
             _checks.flag(name, getattr(self, name))
 
     def start(self) -> None:
         link = self.link if self.use_cqi else replace(self.link, cqi_period_slots=None)
-        doppler = link.doppler_hz * link.slot_s
-        kinds = considered(doppler, self.depths_db, self.doppler_factors, self.jumps)
-        self._filter = Filter(link, self.num_envs, Bank(link, *kinds, self.trend))
-        self._network = Network(link, self._filter, self._layers())
-        limit = self.bler_target or link.bler_limit
-        self._chooser = Chooser(link, self._filter, self.probing, limit)
-        self.sinr_estimate_db = self._chooser.sinr_db
+        link = replace(link, has_queues=link.has_queues and self.use_queue)
+        bank = Bank(self._hypotheses(), self.trend)
+        limit = _OWN_AIM * (self.bler_target or 0) or _LINKS_AIM * (link.bler_limit or 0)
+        self._model = Model(link, bank, Readings(link), self._constants, self.probing, limit)
+        self._tables, self._state = records.lay_out(self._model, self.num_envs)
+        self._slot, self._actions = -1, np.zeros(self.num_envs, np.int64)
+        self._show_estimates()
 
     def learn(self, feedback: Feedback) -> None:
-        if not self.use_cqi:
-            feedback = replace(feedback, cqi=np.full_like(feedback.cqi, -1))
-        self._filter.learn(feedback)
-        reported = feedback.reported_rank - self.link.ranks[0]
-        self._filter.forecast(feedback.decides, reported)
-        cqi = np.where(self._filter.ignores_reports, -1, feedback.cqi)
-        chances = self._network.chances(cqi, reported)
-        self._actions = self._chooser.choose(feedback, reported, *chances)
+        self._slot, self._actions = self._slot + 1, np.zeros(self.num_envs, np.int64)
+        for name in records.HEARD.names or ():
+            self._state.heard[name] = getattr(feedback, name)
+        follow(self._tables, self._state, self._slot)
+        choose(self._tables, self._state, self._slot, self._actions)
 
     def select(self) -> Ints:
-        self.sinr_estimate_db = self._chooser.sinr_db
+        self._show_estimates()
         return self._actions
 
-    def _layers(self) -> tuple[Array, ...]:
-        # Without fading the filter's models are exact, and the network only adds its own errors.
-        # With several layers it gained nothing, and could break a BLER limit.
-        helps = self.link.doppler_hz > 0 and self.link.ranks == (1,)
-        return shipped_layers() if self.network and helps else ()
+    def _hypotheses(self) -> list[Hypothesis]:
+        doppler = self.link.doppler_hz * self.link.slot_s
+        every = considered(doppler, self.depths_db, self.doppler_factors)
+        return [each for each in every if self.jumps or not each.burst_share]
+
+    def _show_estimates(self) -> None:
+        middle_db = self._model.readings.middle_db
+        self.sinr_estimate_db: Floats = self._state.links["sinr"][:-1] / PER_DB + middle_db
 
 
 def _numbers(name: str, values: Sequence[float], low: float, high: float) -> tuple[float, ...]:

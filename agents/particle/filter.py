@@ -1,215 +1,436 @@
-"""`Particle`'s belief, and the order in time in which it takes in feedback."""
+"""`definition.Belief` and its forecast, compiled, on sixteen particles or curves at once.
 
-import math
-from dataclasses import dataclass
-from typing import NamedTuple
+A link that neither hears nor decides costs nothing: its belief waits in the slot of its last news.
+"""
 
-import numpy as np
+from typing import Any, NamedTuple, TypeAlias
 
-from gym_linkadapt._compiled.lanes import WIDE_LANES, aligned
-from gym_linkadapt._types import Array, Bools, Ints
-from gym_linkadapt.agents.particle import kernels
-from gym_linkadapt.agents.particle.hypotheses import Bank
-from gym_linkadapt.agents.particle.kernels import PER_DB
-from gym_linkadapt.agents.particle.readings import Readings
-from gym_linkadapt.link.feedback import Feedback
-from gym_linkadapt.link.info import LinkInfo
+from gym_linkadapt._compiled import borrowing, borrowing_kernel
+from gym_linkadapt._compiled.lanes import WIDE_LANES, sqrt
+from gym_linkadapt._compiled.lanes import splat_wide as splat
+from gym_linkadapt._compiled.wide import Lanes, exp, get, log, normal, put, within
+from gym_linkadapt.agents.particle.hypotheses import (
+    BIAS,
+    LEVEL,
+    LOSS,
+    MAX_STATES,
+    MODULATION,
+    SWELL,
+)
+from gym_linkadapt.agents.particle.readings import UNBOUNDED
+from gym_linkadapt.agents.particle.records import EXACT_LAGS, LAGS, State, Tables
 
-_LEVEL_BELOW_DB, _LEVEL_ABOVE_DB = 10, 20  # how far the level may leave the table's thresholds
-_FADE_LIMITS = (-1.3, 4), (-9, 9), (-20, 20)
-_LOSS_DB, _BIAS_DB, _AGEING_DB, _RANK_STEP_DB = (2, 45), (-20, 20), (-1, 10), (1, 35)
-_MODULATION_DB = -1, 3.5
-_LEAST_NOISE_RATE = 0.02
-# Noisy reports that are older than the ACKs cost more than they tell, so they are dropped.
-_NOISY_JUMP_DB, _FADING_DB_A_CYCLE = 2.2, 6.0
-_REPLAYS_A_SLOT = 3  # on average, at most
-_SLOTS_BETWEEN_CHECKS = 64
+Record: TypeAlias = Any
 
-
-class _Evidence(NamedTuple):
-    rows: Ints  # each link's reading
-    stale: float
-    noise_rate: float
+_NEGLIGIBLE = 5e-4  # a weight that the forecast leaves out
+_TINY = 1e-12  # keeps what decays from becoming subnormal, and so slow
+_SECOND, _THIRD = MAX_STATES, 2 * MAX_STATES  # sets of rows in `work["gains"]`
 
 
-@dataclass
-class _Belief:
-    values: Array  # (links, packs, rows, 16)
-    slot: int = 0
+class Reading(NamedTuple):
+    """See `definition`. The factors are in the state."""
+
+    slot: int
+    threshold: float
+    low: float
+    high: float
+    blur: float
+    stray: float
+    trust: float
+    known_modulation: float
 
 
-class Filter:
-    """A weight and a Gaussian for each particle, on each link.
+class Outlook(NamedTuple):
+    """Log x is log(`fade`) + `rest`. Their covariance is `shared`."""
 
-    ACKs and reports arrive with different delays, but a Kalman filter needs them in the order of
-    their slots. So the settled belief waits for the slower kind. A copy runs ahead with what has
-    come early, and is made again when the settled one has learnt something that it lacks.
+    fade: Lanes
+    fade_variance: Lanes
+    shared: Lanes
+    rest: Lanes
+    variance: Lanes
 
-    Attributes:
-        chances: (links, ranks, 2, padded MCS) from the latest `forecast`; see `kernels.forecast`.
-        summary: (links, `kernels.SUMMARY_ROWS`) likewise.
-        stale: How far the precoder of the coming slot has aged, from 0 to 1.
-        outcomes: (links,) the latest feedback's rows in `readings.table`.
-        has_new_report: (links,) one came with it.
-        ignores_reports: (links,) they are too noisy to be of use.
-    """
 
-    def __init__(self, link: LinkInfo, num_links: int, bank: Bank) -> None:
-        self._link, self._bank = link, bank
-        self.readings = readings = Readings(link, bank.states)
-        edge_db = readings.span_db / 2
-        level_db = -edge_db - _LEVEL_BELOW_DB, edge_db + _LEVEL_ABOVE_DB + 6 * (len(link.ranks) - 1)
-        limits_db = level_db, _LOSS_DB, _MODULATION_DB, _BIAS_DB, _AGEING_DB, *[_RANK_STEP_DB] * 3
-        self._limits = np.vstack([_FADE_LIMITS, PER_DB * np.array(limits_db)], dtype=np.float32)
+@borrowing_kernel
+def follow(tables: Tables, state: State, slot: int) -> None:
+    """Take in each link's feedback, and forecast the slot for those that decide."""
+    settings, spare, ring = tables.settings[0], state.heard.size, state.kept.shape[1]
+    sent_slot, period_slots = slot - settings["trip_slots"], settings["cqi_period_slots"]
+    due_slot = min(sent_slot, slot - settings["cqi_delay_slots"])
+    for index in range(state.heard.size):
+        heard, source = state.heard[index], index
+        _keep_in_range(tables, heard)
+        has_report = period_slots > 0 and heard["cqi"] >= 0
+        measured_slot = slot - settings["cqi_delay_slots"] - heard["cqi_age_slots"]
+        if has_report and not heard["cqi_age_slots"]:
+            kept = state.kept[index, measured_slot % ring]
+            kept["report_slot"], kept["cqi"] = measured_slot, heard["cqi"]
+            kept["rank"] = heard["reported_rank"] - settings["lowest_rank"]
+        if 0 <= due_slot == state.kept[index, due_slot % ring]["report_slot"]:
+            _read_report(tables, state, index, state.kept[index, due_slot % ring])
+        if heard["ack"] or heard["nack"]:
+            _read_outcome(tables, state, index, sent_slot)
+        if not heard["decides"]:
+            continue
+        for early_slot in (measured_slot - period_slots, measured_slot):
+            if has_report and max(due_slot, -1) < early_slot:
+                if source == index:
+                    source, state.links[spare] = spare, state.links[index]
+                    for number in range(tables.traits.size):
+                        state.beliefs[spare, number] = state.beliefs[index, number]
+                _read_report(tables, state, spare, state.kept[index, early_slot % ring])
+        forecast(tables, state, source, index, slot)
 
-        self._first = bank.first_belief(edge_db / 2, max(0.6 * edge_db, 7))
-        self._settled = _Belief(
-            aligned(np.broadcast_to(self._first, (num_links, *self._first.shape)))
+
+@borrowing
+def _keep_in_range(tables: Tables, heard: Record) -> None:
+    """The kernels check no index, and feedback may be made by hand."""
+    (kinds, ranks, num_mcs), lowest = tables.bits.shape, tables.settings[0]["lowest_rank"]
+    heard["mcs"], heard["cqi"] = min(max(heard["mcs"], 0), num_mcs - 1), min(heard["cqi"], 15)
+    heard["rank"] = min(max(heard["rank"], lowest), lowest + ranks - 1)
+    heard["reported_rank"] = min(max(heard["reported_rank"], lowest), lowest + ranks - 1)
+    heard["special"] &= kinds > 1
+    heard["coming_special"] &= kinds > 1
+    heard["queued_bits"] = max(heard["queued_bits"], 1)
+
+
+@borrowing
+def _read_report(tables: Tables, state: State, index: int, kept: Record) -> None:
+    report, cqi = tables.reports[kept["rank"], 0], kept["cqi"]
+    _set_factors(tables, state, kept["rank"])
+    state.factors[BIAS] = 1
+    middle, low, high = report["threshold"][cqi], report["low"][cqi], report["high"][cqi]
+    known = report["modulation"][cqi] + 0.0  # in double precision, as every number of a reading
+    reading = Reading(
+        kept["report_slot"], middle + 0.0, low + 0.0, high + 0.0, 0.0, 1e-3, 1.0, known
+    )
+    observe(tables, state, index, reading)
+
+
+@borrowing
+def _read_outcome(tables: Tables, state: State, index: int, slot: int) -> None:
+    heard = state.heard[index]
+    rank, lane = heard["rank"] - tables.settings[0]["lowest_rank"], heard["mcs"] % WIDE_LANES
+    curve = tables.curves[int(heard["special"]), rank, heard["mcs"] // WIDE_LANES]
+    _set_factors(tables, state, rank)
+    state.factors[MODULATION] = curve["modulation"][lane]
+    threshold, blur = curve["threshold"][lane] + 0.0, curve["blur"][lane] + 0.0
+    floor, rise = curve["floor"][lane] + 0.0, curve["rise"][lane] + 0.0
+    low, high, stray = (
+        (0.0, UNBOUNDED, floor) if heard["ack"] else (-UNBOUNDED, 0.0, 1 - floor - rise)
+    )
+    observe(
+        tables, state, index, Reading(slot, threshold, low, high, blur, stray + 1e-5, rise, 0.0)
+    )
+
+
+@borrowing
+def _set_factors(tables: Tables, state: State, rank: int) -> None:
+    for i in range(MAX_STATES):
+        state.factors[i] = tables.factors[rank, i]
+
+
+@borrowing
+def _lag(slots: int) -> int:
+    """The place in `LAGS` of the longest that is not longer."""
+    place = min(slots, EXACT_LAGS)
+    while place + 1 < LAGS.size and LAGS[place + 1] <= slots:
+        place += 1
+    return place
+
+
+@borrowing
+def _pair(i: int, j: int) -> int:
+    """The row of the covariance of two states."""
+    return (i * (i + 1) >> 1) + j if i >= j else (j * (j + 1) >> 1) + i
+
+
+@borrowing
+def _add(rows: Record, row: int, value: Lanes) -> None:
+    put(rows, row, get(rows, row) + value)
+
+
+@borrowing
+def _dot(rows: Record, first: int, three: Lanes) -> Lanes:
+    return (
+        get(rows, first) * three[0]
+        + get(rows, first + 1) * three[1]
+        + get(rows, first + 2) * three[2]
+    )
+
+
+@borrowing
+def _with_fade(covariance: Record, i: int) -> Lanes:
+    return get(covariance, _pair(0, i)), get(covariance, _pair(1, i)), get(covariance, _pair(2, i))
+
+
+@borrowing
+def _burst(pack: Record, motion: Record, now: Lanes) -> Lanes:
+    return get(pack["share"]) + get(motion["burst_kept"]) * (now - get(pack["share"]))
+
+
+@borrowing
+def advance(settings: Record, pack: Record, traits: Record, motion: Record, slots: int) -> None:
+    """Move a pack on in time."""
+    mean, covariance, step, kept = (
+        pack["mean"],
+        pack["covariance"],
+        motion["fade"],
+        get(motion["swell_kept"]),
+    )
+    fade = get(mean, 0), get(mean, 1), get(mean, 2)
+    own = _with_fade(covariance, 0), _with_fade(covariance, 1), _with_fade(covariance, 2)
+    for i in range(3):
+        put(mean, i, _dot(step, 3 * i, fade) + _TINY)
+        moved = _dot(step, 3 * i, own[0]), _dot(step, 3 * i, own[1]), _dot(step, 3 * i, own[2])
+        for j in range(i + 1):
+            put(
+                covariance,
+                _pair(i, j),
+                _dot(step, 3 * j, moved) + get(motion["fade_noise"], 3 * i + j),
+            )
+    for j in range(SWELL, settings["states"]):
+        shared = _with_fade(covariance, j)
+        for i in range(3):
+            put(covariance, _pair(j, i), _dot(step, 3 * i, shared) + _TINY)
+        _add(covariance, _pair(j, j), slots * get(traits["drifts"], j))
+    for j in range(settings["states"]):
+        put(covariance, _pair(j, SWELL), kept * get(covariance, _pair(j, SWELL)) + _TINY)
+    swell = _pair(SWELL, SWELL)
+    put(covariance, swell, kept * get(covariance, swell) + get(motion["swell_noise"]))
+    put(mean, SWELL, kept * get(mean, SWELL) + _TINY)
+    value = within(1 + get(mean, 0), 0.4, 2.0)
+    push = settings["bend_by_slope"] * get(mean, 1) + settings["bend_by_depth"] * (value - 1)
+    _add(mean, 2, get(motion["turn"]) * (1 - 1 / value) * push)
+    put(pack["burst"], 0, _burst(pack, motion, get(pack["burst"])))
+
+
+@borrowing
+def _outlooks(
+    state: State, states: int, pack: Record, motion: Record, way: float
+) -> tuple[Outlook, Outlook]:
+    """Outside a burst and inside. `gains` gets each state's covariance with fade and rest."""
+    mean, covariance, gains = pack["mean"], pack["covariance"], state.work[0]["gains"]
+    row = get(motion["fade"], 0), way * get(motion["fade"], 1), get(motion["fade"], 2)
+    kept, factors = get(motion["swell_kept"]), state.factors
+    rest, shared, variance = kept * get(mean, SWELL), splat(0.0), get(motion["swell_noise"])
+    for i in range(states):
+        own, with_rest = _with_fade(covariance, i), kept * get(covariance, _pair(i, SWELL))
+        with_fade = row[0] * own[0] + row[1] * own[1] + row[2] * own[2]
+        for j in range(LEVEL, states):
+            with_rest = with_rest + factors[j] * get(covariance, _pair(i, j))
+        put(gains, i, with_fade)
+        put(gains, _SECOND + i, with_rest)
+        rest, shared = rest + factors[i] * get(mean, i), shared + factors[i] * with_fade
+        variance = variance + factors[i] * with_rest
+    shared, variance = (
+        shared + kept * get(gains, SWELL),
+        variance + kept * get(gains, _SECOND + SWELL),
+    )
+    fade, own = (
+        within(1 + _dot(mean, 0, row), 0.1, 10.0),
+        _dot(gains, 0, row) + get(motion["fade_noise"]),
+    )
+    more = get(covariance, _pair(LOSS, LOSS)) - 2 * get(gains, _SECOND + LOSS)
+    inside = Outlook(fade, own, shared - get(gains, LOSS), rest - get(mean, LOSS), variance + more)
+    return Outlook(fade, own, shared, rest, variance), inside
+
+
+@borrowing
+def _likelihood(seen: Outlook, reading: Reading, known: Lanes, noise: Lanes) -> Lanes:
+    """Its value, its two derivatives by the gap, and the logarithm's slope."""
+    gap, own = (
+        log(seen.fade) + seen.rest + known - reading.threshold,
+        seen.fade_variance + seen.variance,
+    )
+    slope = exp(0.5 * own / (own + noise + _TINY) * within(gap, -3.0, 3.0)) / seen.fade
+    variance = within(
+        slope * (slope * seen.fade_variance + 2 * seen.shared) + seen.variance, 0.0, 1e4
+    )
+    inverse = 1 / sqrt(variance + noise + reading.blur)
+    low, high = (
+        within((reading.low - gap) * inverse, -6.0, 3.5),
+        within((reading.high - gap) * inverse, -3.5, 6.0),
+    )
+    (below, at_low), (up_to, at_high), scale = normal(low), normal(high), reading.trust * inverse
+    bend = scale * inverse * (low * at_low - high * at_high)
+    return reading.stray + reading.trust * (up_to - below), scale * (at_low - at_high), bend, slope
+
+
+@borrowing_kernel
+def observe(tables: Tables, state: State, index: int, reading: Reading) -> None:
+    """Bayes' rule for one link."""
+    settings, link, is_report, total = tables.settings[0], state.links[index], not reading.blur, 0.0
+    while link["slot"] < reading.slot:
+        lag = _lag(reading.slot - link["slot"])
+        for number in range(tables.traits.size):
+            own = state.beliefs[index, number], tables.traits[number], tables.motions[lag, number]
+            advance(settings, own[0], own[1], own[2], LAGS[lag])
+        link["slot"] += LAGS[lag]
+    link["readings"], link["reports"] = link["readings"] + 1, link["reports"] + is_report
+    for number in range(tables.traits.size):
+        pack, motion = (
+            state.beliefs[index, number],
+            tables.motions[_lag(link["slot"] - reading.slot), number],
         )
-        self._early = _Belief(
-            aligned(self._settled.values[: num_links * bool(link.cqi_period_slots)])
+        outside, inside = _outlooks(state, settings["states"], pack, motion, -1.0)
+        known, noise = (
+            reading.known_modulation * get(pack["mean"], MODULATION),
+            get(pack["noise"]) * (1.0 * is_report),
         )
-        self._early_is_current, self._early_lacks, self._next_replay_slot = False, False, 0
-        self._waiting: dict[int, list[_Evidence]] = {}
-        self._slot, self._reports, self._awaited_report_slot = -1, 0, 0
-
-        rows = kernels.WORK_ROWS + len(self._first) * kernels.OUTLOOK_ROWS + kernels.SUMMARY_ROWS
-        self._work = aligned(np.zeros((rows, WIDE_LANES)))
-        self.chances = aligned(np.zeros((num_links, len(link.ranks), 2, readings.curves.shape[2])))
-        self.summary = np.zeros((num_links, kernels.SUMMARY_ROWS), np.float32)
-        self.stale = 0.0
-        self.ignores_reports: Bools = np.zeros(num_links, bool)
-        self._jumps_db, self._report_db, self._heard_share = np.zeros((3, num_links))
-        self._reported_rank: Ints = np.zeros(num_links, np.int64)
-        self.outcomes: Ints = np.full(num_links, -1, np.int64)
-        self.has_new_report: Bools = np.zeros(num_links, bool)
-
-    @property
-    def report_age_slots(self) -> int:
-        """Since the latest report was measured; 0 without any."""
-        period_slots = self._link.cqi_period_slots or 0
-        return self._slot - self._awaited_report_slot + period_slots if self._reports else 0
-
-    def learn(self, feedback: Feedback) -> None:
-        """Take in the feedback that precedes the next slot."""
-        link = self._link
-        self._slot += 1
-        heard_slot = complete_slot = self._slot - 1 - link.feedback_delay_slots
-        arrived = []
-        if heard_slot >= 0:
-            self.outcomes = self.readings.of_outcomes(feedback)
-            arrived.append((heard_slot, _Evidence(self.outcomes, self._staleness(heard_slot), 0.0)))
-        if link.cqi_period_slots:
-            measured_slot = self._slot - link.cqi_delay_slots
-            self.has_new_report = feedback.cqi_is_new
-            if np.count_nonzero(self.has_new_report):
-                self._reports += 1
-                self._awaited_report_slot = measured_slot + link.cqi_period_slots
-                rate = max(2 / (self._reports + 9), _LEAST_NOISE_RATE)
-                reports = self.readings.of_reports(feedback)
-                if link.cqi_delay_slots > link.feedback_delay_slots and not link.has_idle_slots:
-                    self.ignores_reports = self._are_noisy(feedback)
-                    reports[-1][self.ignores_reports] = -1
-                arrived += [(measured_slot, _Evidence(rows, 0.0, rate)) for rows in reports]
-            complete_slot = min(heard_slot, max(measured_slot, self._awaited_report_slot - 1))
-        self._take_in(arrived, complete_slot)
-        if self._slot % _SLOTS_BETWEEN_CHECKS == 0:
-            self.restart_wild_particles()
-
-    def forecast(self, decides: Bools, reported: Ints) -> None:
-        """Look to the coming slot. `reported` is each link's place in `link.ranks`."""
-        belief, bank = self._early if self._waiting else self._settled, self._bank
-        self.stale = self._staleness(self._slot)
-        motion = bank.motion(max(self._slot - belief.slot, 0))
-        model = (
-            bank.traits,
-            motion,
-            bank.pairs,
-            self.readings.factors,
-            self.stale,
-            decides,
-            reported,
+        a, b = (
+            _likelihood(outside, reading, known, noise),
+            _likelihood(inside, reading, known, noise),
         )
-        kernels.forecast(
-            belief.values, *model, self.readings.curves, self.chances, self.summary, self._work
+        burst = _burst(pack, motion, get(pack["burst"]))
+        chance = a[0] + burst * (b[0] - a[0])
+        sides = (1 - burst) / chance, burst / chance
+        pulls = (sides[0] * a[1], sides[0] * a[2], a[3]), (sides[1] * b[1], sides[1] * b[2], b[3])
+        _move(tables, state, pack, chance, pulls[0], pulls[1])
+
+        burst = (
+            get(pack["burst"]) * (a[0] + _burst(pack, motion, splat(1.0)) * (b[0] - a[0])) / chance
+        )
+        usual = (
+            min(link["readings"], 3000)
+            + 30
+            + 5 / (1.001 - get(tables.motions[1, number]["burst_kept"]))
+        )
+        share = get(pack["share"]) + settings["share_rate"] * (burst - get(pack["share"])) / usual
+        put(pack["burst"], 0, within(burst, 0.0, 1.0))
+        put(pack["share"], 0, within(share, 0.0, 0.6))
+        if is_report:
+            growth = within(noise * (sides[0] * a[2] + sides[1] * b[2]), -1.0, 4.0)
+            noise = noise * (1 + settings["noise_rate"] / min(link["reports"] + 9, 200) * growth)
+            put(pack["noise"], 0, within(noise, settings["least_noise"], settings["most_noise"]))
+            chance = exp(4 * settings["report_power"] * log(sqrt(sqrt(chance))))
+        put(pack["weight"], 0, get(pack["weight"]) * chance)
+        for lane in range(WIDE_LANES):
+            total += pack["weight"][lane]
+    for number in range(tables.traits.size):
+        weight, renewal = state.beliefs[index, number]["weight"], settings["renewal"]
+        put(
+            weight,
+            0,
+            get(weight) * ((1 - renewal) / total) + renewal * get(tables.traits[number]["prior"]),
         )
 
-    def restart_wild_particles(self) -> None:
-        """Rounding can break a covariance after a long misfit."""
-        values = self._settled.values
-        states = np.arange(self._bank.states)
-        variances = values[:, :, 3 + states * (states + 5) // 2]
-        links, packs, places = np.nonzero(~((variances > -1e-4) & (variances < 1e3)).all(axis=2))
-        values[links, packs, 1:, places] = self._first[packs, 1:, places]
 
-    def _are_noisy(self, feedback: Feedback) -> Bools:
-        """Reports jump by far more than fading at this Doppler could, and ACKs can stand in."""
-        link = self._link
-        report_db = self.readings.cqi_db[feedback.cqi]
-        if self._reports > 1:
-            # A bounded jump, so that the edges of a blockage count for little.
-            jump_db = np.minimum(abs(report_db - self._report_db), 2 * _NOISY_JUMP_DB)
-            is_alike = feedback.reported_rank == self._reported_rank
-            self._jumps_db += (jump_db * is_alike - self._jumps_db) / min(self._reports + 3, 50)
-        self._report_db, self._reported_rank = report_db, feedback.reported_rank
-        cycles = link.doppler_hz * link.slot_s * (link.cqi_period_slots or 0)
-        self._heard_share += ((self.outcomes >= 0) - self._heard_share) / min(self._reports, 50)
-        is_noisy = self._jumps_db > _NOISY_JUMP_DB + _FADING_DB_A_CYCLE * cycles
-        return np.asarray(is_noisy & (self._heard_share > 0.6))
-
-    def _take_in(self, arrived: list[tuple[int, _Evidence]], complete_slot: int) -> None:
-        """All feedback about the slots up to `complete_slot` is here."""
-        for slot, evidence in arrived:
-            self._waiting.setdefault(max(slot, self._settled.slot), []).append(evidence)
-        for slot in range(self._settled.slot, complete_slot + 1):
-            for evidence in self._waiting.pop(slot, ()):
-                self._observe(self._settled, slot, evidence)
-        self._advance(self._settled, complete_slot + 1)
-        if not self._waiting:
-            self._early_is_current = False
-            return
-
-        early = self._early
-        in_order = sorted(
-            (item for item in arrived if item[0] >= early.slot), key=lambda item: item[0]
+@borrowing
+def _move(tables: Tables, state: State, pack: Record, chance: Lanes, a: Lanes, b: Lanes) -> None:
+    """The Gaussians. `a` is for outside a burst and `b` for inside: a pull, a bend and a slope."""
+    settings, gains, covariance = tables.settings[0], state.work[0]["gains"], pack["covariance"]
+    certainty = within(chance, 0.1, 1.0)
+    for _ in range(5):
+        certainty = certainty * certainty
+    doubt = 1 - settings["foregone"] * certainty
+    for i in range(settings["states"]):
+        with_fade, with_rest = get(gains, i), get(gains, _SECOND + i)
+        put(gains, i, a[2] * with_fade + with_rest)
+        put(gains, _SECOND + i, b[2] * with_fade + with_rest - get(covariance, _pair(i, LOSS)))
+        put(gains, _THIRD + i, a[0] * get(gains, i) + b[0] * get(gains, _SECOND + i))
+    for i in range(settings["states"]):
+        x, y, shift = a[1] * get(gains, i), b[1] * get(gains, _SECOND + i), get(gains, _THIRD + i)
+        put(
+            pack["mean"],
+            i,
+            within(get(pack["mean"], i) + shift, tables.bounds[i, 0], tables.bounds[i, 1]),
         )
-        self._early_lacks |= len(in_order) < len(arrived)
-        if not self._early_is_current or (
-            self._early_lacks and self._slot >= self._next_replay_slot
-        ):
-            early.values[:], early.slot = self._settled.values, self._settled.slot
-            in_order = [
-                (s, evidence) for s in sorted(self._waiting) for evidence in self._waiting[s]
-            ]
-            self._early_is_current, self._early_lacks = True, False
-            self._next_replay_slot = self._slot + len(in_order) // _REPLAYS_A_SLOT
-        for slot, evidence in in_order:
-            self._observe(early, slot, evidence)
-        freshest_slots = min(self._link.feedback_delay_slots + 1, self._link.cqi_delay_slots)
-        self._advance(early, self._slot + 1 - max(freshest_slots, 1))
+        for j in range(i + 1):
+            change = (
+                x * get(gains, j) + y * get(gains, _SECOND + j) - shift * get(gains, _THIRD + j)
+            )
+            _add(covariance, _pair(i, j), doubt * change)
 
-    def _observe(self, belief: _Belief, slot: int, evidence: _Evidence) -> None:
-        self._advance(belief, slot)
-        rows, stale, noise_rate = evidence
-        given = self._bank.traits, self.readings.table, rows, stale, noise_rate
-        kernels.observe(belief.values, *given, self._limits, self._work)
 
-    def _advance(self, belief: _Belief, slot: int) -> None:
-        if slot > belief.slot:
-            motion = self._bank.motion(slot - belief.slot)
-            kernels.advance(belief.values, motion, self._bank.pairs, self._work)
-            belief.slot = slot
+@borrowing_kernel
+def forecast(tables: Tables, state: State, source: int, index: int, slot: int) -> None:
+    """Fill a link's forecasts from the belief in the row `source`."""
+    settings, link, heard, work = (
+        tables.settings[0],
+        state.links[index],
+        state.heard[index],
+        state.work[0],
+    )
+    reported, lag = (
+        heard["reported_rank"] - settings["lowest_rank"],
+        _lag(slot - state.links[source]["slot"]),
+    )
+    for rank in (
+        range(len(tables.factors)) if settings["chooses_rank"] else range(reported, reported + 1)
+    ):
+        _set_factors(tables, state, rank)
+        for part in range(state.forecasts.shape[2]):
+            own = state.forecasts[index, rank, part]
+            for sums in (own["chance"], own["doubt"], own["clear"], own["dispute"]):
+                put(sums, 0, splat(0.0))
+        total = clear = mean = variance = memory_root = persistence = 0.0
+        for number in range(tables.traits.size):
+            pack, motion, traits = (
+                state.beliefs[source, number],
+                tables.motions[lag, number],
+                tables.traits[number],
+            )
+            both, burst = (
+                _outlooks(state, settings["states"], pack, motion, 1.0),
+                _burst(pack, motion, get(pack["burst"])),
+            )
+            for side in range(2):
+                seen = both[side]
+                put(work["weight"], 0, get(pack["weight"]) * (burst if side else 1 - burst))
+                put(work["clear"], 0, get(work["weight"]) * (1 - side))
+                put(work["gap"], 0, log(seen.fade) + seen.rest)
+                put(work["fade"], 0, 1 / seen.fade)
+                put(work["fade_variance"], 0, seen.fade_variance)
+                put(work["shared"], 0, 2 * seen.shared)
+                put(work["variance"], 0, seen.variance + LAGS[lag] * get(traits["drifts"], LEVEL))
+                for lane in range(WIDE_LANES):
+                    weight = work["weight"][lane]
+                    if weight > _NEGLIGIBLE:
+                        total, mean = total + weight, mean + weight * work["gap"][lane]
+                        variance += weight * _variance(work, lane, work["fade"][lane])
+                        clear += weight * (not side)
+                        memory_root += weight * traits["memory_root"][lane]
+                        persistence += weight * traits["persistence"][lane]
+                        _add_particle(
+                            tables, state, index, rank, lane, pack["mean"][MODULATION, lane]
+                        )
+        for part in range(state.forecasts.shape[2]):
+            curve, own = (
+                tables.curves[int(heard["coming_special"]), rank, part],
+                state.forecasts[index, rank, part],
+            )
+            chance, luck = get(own["chance"]) / total, get(own["doubt"]) / total
+            put(own["chance"], 0, get(curve["floor"]) + get(curve["rise"]) * chance)
+            put(own["doubt"], 0, within(chance * (1 - chance) - luck, 0.0, 1.0))
+            squared = get(own["clear"]) * get(own["clear"]) / (clear + _TINY)
+            put(own["dispute"], 0, (get(own["dispute"]) - squared) / total)
+        if rank == reported:
+            link["sinr"], link["persistence"] = mean / total, persistence / total
+            link["worth"] = memory_root / total * max(variance / total, 0.0) ** 0.25
 
-    def _staleness(self, slot: int) -> float:
-        link = self._link
-        if not link.cqi_period_slots:
-            return 0.0
-        if slot < link.cqi_delay_slots:
-            return 1.0
-        since_arrival = (
-            slot - self._awaited_report_slot - link.cqi_delay_slots
-        ) % link.cqi_period_slots
-        radians = (
-            2 * math.pi * link.doppler_hz * link.slot_s * (link.cqi_delay_slots + since_arrival)
-        )
-        return 1 - math.exp(-(radians**2) / 2)  # 1 − J₀², over its main lobe
+
+@borrowing
+def _variance(work: Record, lane: int, slope: Lanes) -> Lanes:
+    return (
+        slope * (slope * work["fade_variance"][lane] + work["shared"][lane])
+        + work["variance"][lane]
+    )
+
+
+@borrowing
+def _add_particle(
+    tables: Tables, state: State, index: int, rank: int, lane: int, modulation: float
+) -> None:
+    """Here the lanes are curves. For now, `doubt` sums the part of the variance that is luck."""
+    work, kind = state.work[0], int(state.heard[index]["coming_special"])
+    for part in range(state.forecasts.shape[2]):
+        curve, own = tables.curves[kind, rank, part], state.forecasts[index, rank, part]
+        gap = work["gap"][lane] + modulation * get(curve["modulation"]) - get(curve["threshold"])
+        slope = exp(0.5 * within(gap, -3.0, 3.0)) * work["fade"][lane]
+        inverse = 1 / sqrt(within(_variance(work, lane, slope), 0.0, 1e4) + get(curve["blur"]))
+        chance = normal(gap * inverse)[0]
+        luck = chance * (1 - chance) * sqrt(get(curve["blur"])) * inverse
+        _add(own["chance"], 0, work["weight"][lane] * chance)
+        _add(own["doubt"], 0, work["weight"][lane] * luck)
+        _add(own["clear"], 0, work["clear"][lane] * chance)
+        _add(own["dispute"], 0, work["clear"][lane] * chance * chance)

@@ -176,14 +176,26 @@ def _table_places(typing_context: Any, value: Any, shift: Any, first: Any) -> An
 
 
 def _define(operation: Any, instruction: str) -> None:
+    """Between lanes of one width, or lanes and a number, which then stands in each lane."""
+
     def typer(left: Any, right: Any) -> Any:
-        return left if isinstance(left, _Lanes) and left == right else None
+        lanes, other = (left, right) if isinstance(left, _Lanes) else (right, left)
+        fits = other == lanes or isinstance(other, types.Float | types.Integer)
+        return lanes if isinstance(lanes, _Lanes) and fits else None
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return getattr(builder, instruction)(*args, flags=("contract",))
+        vector = _vector(signature.return_type.width)
+        both = (
+            value
+            if isinstance(kind, _Lanes)
+            else _spread(builder, vector, context.cast(builder, value, kind, types.float32))
+            for value, kind in zip(args, signature.args, strict=True)
+        )
+        return getattr(builder, instruction)(*both, flags=("contract",))
 
     type_callable(operation)(lambda _: typer)
-    lower_builtin(operation, _Lanes, _Lanes)(generate)
+    for kinds in ((_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes)):
+        lower_builtin(operation, *kinds)(generate)
 
 
 load, load_wide = _loader(LANES), _loader(WIDE_LANES)  # load(array, index)

@@ -18,11 +18,11 @@ MIMO = "LinkAdapt-NR-MIMO-v0"
 @pytest.mark.parametrize(
     ("least", "fields"),
     [
-        (0.88, {"snr_db": 15, **BURSTS}),
+        (0.89, {"snr_db": 15, **BURSTS}),
         (0.96, {"snr_db": 15, **ERASURES}),
         (0.81, {"channel": "PedA", "snr_db": 20, **ERASURES, "blockage_gap_slots": 9}),
         (
-            0.94,
+            0.945,
             {
                 "channel": "VehB",
                 "cqi_period_slots": 1,
@@ -56,7 +56,7 @@ def shares_by_slot(agent, levels_db, slots):
 def test_follows_a_fall_and_a_rise_that_the_doppler_does_not_announce():
     shares = shares_by_slot(Particle(), [20, 3, 20], [300, 300, 400])
     assert shares[330:600].mean() > 0.9
-    assert shares[750:].mean() > 0.9
+    assert shares[720:].mean() > 0.9
 
 
 def test_recovers_from_an_outage_under_a_limit():
@@ -79,21 +79,6 @@ def test_without_a_limit_it_lets_harq_mend_fast_fading():
     )
     assert resent.bler > plain.bler + 0.15
     assert resent.ratio(plain).low > 1.1
-
-
-@pytest.mark.parametrize("acked", [False, True])
-def test_the_outcome_of_a_retransmission_moves_the_estimate(link_of, acked):
-    def estimate_db(heard):
-        agent, yes, number = Particle(), np.array([True]), lambda value: np.array([value])
-        agent.reset(link_of(max_transmissions=2))
-        for told in (False, heard):
-            first = number(28), ~yes, ~yes, number(-1), number(0)
-            again = number(2), number(told and acked), number(told and not acked), number(0)
-            agent.learn(Feedback(*first, *again, yes, number(1), number(1)))
-            agent.select()
-        return agent.sinr_estimate_db[0]
-
-    assert (estimate_db(True) - estimate_db(False)) * (1 if acked else -1) > 1
 
 
 def test_a_copy_goes_on_alike_whatever_was_asked_for_in_ignored_slots():

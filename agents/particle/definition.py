@@ -1,0 +1,252 @@
+"""What `Particle` does on one link, in plain NumPy. The tests hold the compiled agent to this.
+
+Arrays of the belief have a row a particle. `hypotheses` names the states.
+"""
+
+import copy
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from gym_linkadapt._types import Floats
+from gym_linkadapt.agents.particle.hypotheses import BIAS, LOSS, MODULATION, PER_DB, SWELL
+from gym_linkadapt.agents.particle.model import Model
+from gym_linkadapt.agents.particle.readings import UNBOUNDED
+from gym_linkadapt.link.feedback import Feedback
+
+
+class Reading(NamedTuple):
+    """Its likelihood is `stray` + `trust` × P(`low` < log x − `threshold` + noise < `high`)."""
+
+    slot: int
+    factors: Floats  # of the states from `LEVEL` on, in that log x
+    threshold: float | Floats
+    low: float
+    high: float
+    blur: float  # the variance of the noise; for a report, each particle has its own instead
+    stray: float
+    trust: float
+
+
+class Belief:
+    """A weight and a Gaussian for each hypothesis, and its chance of being in a burst."""
+
+    def __init__(self, model: Model) -> None:
+        self.bank, self.bounds, self.c = model.bank, model.readings.bounds, model.constants
+        self.mean, self.covariance = self.bank.first_belief(model.readings.span_db)
+        self.weight, self.burst, self.share = self.bank.prior, *[self.bank.burst_share] * 2
+        self.noise = np.full(self.weight.size, self.c.report_noise)
+        self.slot = self.readings = self.reports = 0
+
+    def advance(self, slot: int) -> None:
+        """A Kalman filter's prediction, with a bend that stands for Rayleigh fading's."""
+        slots, self.slot = slot - self.slot, slot
+        motion, states = self.bank.motion(slots), np.eye(self.mean.shape[1])
+        step, noise = states + 0 * self.covariance, slots * self.bank.drifts[:, None] * states
+        step[:, :3, :3], noise[:, :3, :3] = motion.fade, motion.fade_noise
+        step[:, SWELL, SWELL], noise[:, SWELL, SWELL] = motion.swell_kept, motion.swell_noise
+        self.mean = np.einsum("pij,pj->pi", step, self.mean)
+        self.covariance = step @ self.covariance @ step.swapaxes(1, 2) + noise
+        fade = np.clip(1 + self.mean[:, 0], 0.4, 2)
+        push = self.c.bend_by_slope * self.mean[:, 1] + self.c.bend_by_depth * (fade - 1)
+        self.mean[:, 2] += motion.turn * (1 - 1 / fade) * push
+        self.burst = self.share + motion.burst_kept * (self.burst - self.share)
+
+    def margin(
+        self, slot: int, factors: Floats, threshold: float | Floats, noise: float | Floats = 0
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        """Of log x − threshold in any slot, outside a burst and inside: (2, particles, ...).
+
+        Its chance of being so, its mean, its variance, and its covariance with each state.
+        """
+        lag, rows = slot - self.slot, np.zeros((2, 2, *self.mean.shape))
+        motion = self.bank.motion(abs(lag))
+        of_fade, of_rest = rows
+        of_fade[..., :3] = motion.fade[:, 0] * [1, np.sign(lag), 1]  # back in time, slopes turn
+        of_rest[:] = factors
+        of_rest[..., SWELL], of_rest[1, :, LOSS] = motion.swell_kept, -1
+        fade, rest = (rows * self.mean).sum(3)
+        fade = np.clip(1 + fade, 0.1, 10)
+        gap = np.log(fade) + rest - threshold
+        gains = np.einsum("pij,...pj->...pi", self.covariance, rows)
+        fade_noise = motion.fade_noise[:, 0, 0]
+        rest_noise = motion.swell_noise + max(lag, 0) * self.bank.drifts @ factors**2
+        # The logarithm's slope halfway to the threshold; a noisy reading does not pull that far.
+        own = ((rows * gains).sum(3)).sum(0) + fade_noise + rest_noise
+        slope = np.exp(0.5 * own / (own + noise + 1e-12) * gap.clip(-3, 3)) / fade
+        row, gain = (slope[..., None] * each[0] + each[1] for each in (rows, gains))
+        burst = self.share + motion.burst_kept * (self.burst - self.share)
+        variance = (row * gain).sum(2) + slope**2 * fade_noise + rest_noise
+        return np.array([1 - burst, burst]), gap, variance, gain
+
+    def observe(self, reading: Reading) -> None:
+        """Bayes' rule. Each particle keeps the mean and covariance of its exact posterior."""
+        c, is_report = self.c, not reading.blur
+        if reading.slot > self.slot:
+            self.advance(reading.slot)
+        self.readings, self.reports = self.readings + 1, self.reports + is_report
+        noise = self.noise * is_report
+        sides, gap, variance, gain = self.margin(*reading[:3], noise)
+        deviation = np.sqrt(variance + noise + reading.blur)
+        low = np.clip((reading.low - gap) / deviation, -6, 3.5)
+        high = np.clip((reading.high - gap) / deviation, -3.5, 6)
+        likely = reading.stray + reading.trust * (ndtr(high) - ndtr(low))
+        chance = (sides * likely).sum(0)
+        # The likelihood's first two derivatives by the gap, over the likelihood.
+        at_low, at_high = (np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi) for z in (low, high))
+        pull = sides * reading.trust * (at_low - at_high) / deviation / chance
+        bend = sides * reading.trust * (low * at_low - high * at_high) / deviation**2 / chance
+        shift = np.einsum("sp,spi->pi", pull, gain)
+        change = np.einsum("sp,spi,spj->pij", bend, gain, gain) - shift[:, None] * shift[..., None]
+        # Foregone outcomes would shave both tails off a Gaussian, but speak against only one.
+        doubt = 1 - c.foregone * chance.clip(0, 1) ** 32
+        self.mean = np.clip(self.mean + shift, *self.bounds.T)
+        self.covariance = self.covariance + doubt[:, None, None] * change
+
+        then = self.share + self.bank.motion(self.slot - reading.slot).burst_kept * (1 - self.share)
+        self.burst = self.burst * (likely[0] + then * (likely[1] - likely[0])) / chance
+        usual = min(self.readings, 3000) + 30 + 5 / (1.001 - self.bank.motion(1).burst_kept)
+        self.share = np.minimum(self.share + c.share_rate * (self.burst - self.share) / usual, 0.6)
+        growth = c.noise_rate / min(self.reports + 9, 200) * np.clip(noise * bend.sum(0), -1, 4)
+        self.noise = np.clip(self.noise * (1 + growth), c.least_noise, c.most_noise)
+        weight = self.weight * chance ** (c.report_power if is_report else 1)
+        self.weight = (1 - c.renewal) * weight / weight.sum() + c.renewal * self.bank.prior
+
+
+class PlainParticle:
+    """In each slot call `learn`; where it `decides`, call `values`, and `send` the best."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.link, self.tables = model, model.link, model.readings
+        self.belief, self.trip_slots = Belief(model), model.link.feedback_delay_slots + 1
+        self.reports: dict[int, tuple[int, int]] = {}  # by the slot measured: CQI, rank's place
+        self.promised: dict[int, float] = {}  # by slot: the chance of the block sent
+        self.slot, self.decisions, self.heard, self.debt, self.log_price = -1, 0, 0, 0.0, 0.0
+
+    def learn(self, told: Feedback) -> None:
+        """A report that is fresher than the ACKs waits for them, to keep the order of the slots."""
+        link, tables, limit = self.link, self.tables, self.model.limit
+        self.slot, self.told = self.slot + 1, told
+        self.reported, sent_slot = (
+            int(told.reported_rank) - link.ranks[0],
+            self.slot - self.trip_slots,
+        )
+        if told.cqi_is_new:
+            self.reports[self.slot - link.cqi_delay_slots] = int(told.cqi), self.reported
+        for slot in [slot for slot in self.reports if slot <= sent_slot]:
+            self.read_report(self.belief, slot, *self.reports.pop(slot))
+        if not told.heard:
+            return
+        at = int(told.special), int(told.rank) - link.ranks[0], int(told.mcs)
+        factors, floor, rise = tables.factors[at[1]].copy(), tables.floor[at], tables.rise[at]
+        factors[MODULATION] = tables.modulation[at[1:]]
+        low, high, stray = (0, UNBOUNDED, floor) if told.ack else (-UNBOUNDED, 0, 1 - floor - rise)
+        curve = tables.threshold[at], low, high, tables.blur[at], stray + 1e-5, rise
+        self.belief.observe(Reading(sent_slot, factors, *curve))
+        self.heard += 1
+        if limit:
+            self.debt = np.clip(self.debt + told.nack - limit, -4 * self.unit, 30 * self.unit)
+            surprise = self.promised.pop(sent_slot, 0) - told.ack
+            self.log_price += self.model.constants.price_rate / (self.heard + 50) * surprise / limit
+
+    def read_report(self, belief: Belief, slot: int, cqi: int, rank: int) -> None:
+        """Its modulation follows its own noise, so it must not teach the gap between them."""
+        tables, factors = self.tables, self.tables.factors[rank].copy()
+        factors[BIAS], known = 1, tables.report_modulation[rank, cqi] * belief.mean[:, MODULATION]
+        edges = tables.report_low[cqi], tables.report_high[cqi]
+        belief.observe(
+            Reading(slot, factors, tables.report_threshold[cqi] - known, *edges, 0, 1e-3, 1)
+        )
+
+    def forecast(self, belief: Belief, rank: int) -> tuple[Floats, Floats, Floats]:
+        """By curve: the chance of an ACK, and the part of the outcome's variance that is not luck.
+
+        Last comes the *dispute*: how the particles' chances vary, outside bursts.
+        """
+        tables, at, found = self.tables, (int(self.told.coming_special), rank), []
+        for threshold, blur, factor in zip(
+            tables.threshold[at], tables.blur[at], tables.modulation[rank], strict=True
+        ):
+            known = factor * belief.mean[:, MODULATION]
+            sides, gap, variance, _ = belief.margin(
+                self.slot, tables.factors[rank], threshold - known
+            )
+            own, weight = ndtr(gap / np.sqrt(variance + blur)), sides * belief.weight
+            luck = own * (1 - own) * np.sqrt(blur / (variance + blur))
+            dispute = weight[0] @ (own[0] - np.average(own[0], weights=weight[0] + 1e-300)) ** 2
+            found.append([(weight * own).sum(), (weight * luck).sum(), dispute])
+        chance, luck, disputes = np.transpose(found)
+        doubts = np.maximum(chance * (1 - chance) - luck, 0)
+        return tables.floor[at] + tables.rise[at] * chance, doubts, disputes
+
+    def values(self) -> Floats:
+        """Of each action: bits, less the price of slots and NACKs, plus information gain."""
+        link, c, told, belief = self.link, self.model.constants, self.told, copy.copy(self.belief)
+        for slot in sorted(self.reports)[-2:]:
+            self.read_report(belief, slot, *self.reports[slot])
+        ranks = np.arange(len(link.ranks)) if link.chooses_rank else np.array([self.reported])
+        chances, *others = np.transpose([self.forecast(belief, rank) for rank in ranks], (1, 0, 2))
+        bits, like = (
+            each[int(told.coming_special), ranks] for each in (self.tables.bits, self.tables.like)
+        )
+        self.chances, doubts, disputes = (each[:, : bits.shape[1]] for each in (chances, *others))
+
+        # A retransmission meets the same channel with the chance `stays`, and else a fresh one.
+        stays = belief.weight @ belief.bank.persistence(self.trip_slots)
+        stays += (1 - stays) * c.combined_stays * (link.combining != "none")
+        lost, before, slots = 1 - self.chances, 1 - self.chances, np.ones(bits.shape)
+        for n in range(1, link.max_transmissions):
+            fails = 1 - np.take_along_axis(chances, like[..., n], axis=1)
+            again = stays * np.minimum(fails / (before + 1e-6), 1) + (1 - stays) * fails
+            slots, lost, before = slots + lost, lost * again, fails
+        rate, top_bits = (bits * (1 - lost) / slots).max(), self.tables.bits[0, 0].max()
+        stake, price, wait_price = rate + c.least_stake * top_bits, 0.0, 0.0
+        if limit := self.model.limit:
+            price = (
+                stake
+                * c.usual_price
+                / limit
+                * math.exp(min(self.log_price + self.debt / self.unit, 3))
+            )
+        if link.has_queues:
+            bits = np.minimum(bits, told.queued_bits)
+            bits += c.whole_slots * (told.queued_bits / np.ceil(told.queued_bits / bits) - bits)
+            wait_price = c.waiting * max(self.trip_slots * rate - int(told.queued_bits), 0)
+            wait_price += c.queue_jumping * top_bits * (link.num_users > 1)
+
+        # Knowledge is worth √(dB × slots), and less early on, as the episode may be short.
+        sides, gap, variance, _ = belief.margin(
+            self.slot, self.tables.factors[self.reported], 0, np.inf
+        )
+        self.sinr_db = (sides * belief.weight * gap).sum() / PER_DB + self.tables.middle_db
+        deviation_db = math.sqrt((sides * belief.weight * variance).sum()) / PER_DB
+        gain = belief.weight @ np.sqrt(belief.bank.memory_slots * deviation_db) * doubts
+        gain += c.dispute * min(self.decisions / 1000, 1) * disputes
+        gain *= (
+            self.model.curiosity * stake * math.sqrt((self.decisions + 11) / (self.decisions + 71))
+        )
+        gain[ranks != self.reported] *= c.unreported
+        costs = (
+            max(rate, c.least_stake * top_bits) * slots
+            + price * (1 - self.chances)
+            + wait_price * (slots - 1 + lost)
+        )
+        return np.ravel(bits * (1 - lost) - costs + gain)
+
+    def send(self, action: int) -> None:
+        """The price follows the promised BLER at once. `learn` corrects that by the outcome."""
+        self.decisions += 1
+        self.promised[self.slot] = chance = self.chances.flat[action]
+        if limit := self.model.limit:
+            step = self.model.constants.price_rate / (self.decisions + 10)
+            self.log_price = np.clip(
+                self.log_price + step * min((1 - chance) / limit - 1, 3), -3.5, 2
+            )
+
+    @property
+    def unit(self) -> float:
+        """The debt, in NACKs beyond the limit, that multiplies their price by e."""
+        deviation = math.sqrt(9 + self.model.limit * min(self.heard, 2000))
+        return self.model.constants.debt_deviations * deviation
