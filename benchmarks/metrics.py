@@ -240,6 +240,13 @@ class Result:
             )
 
 
+def episode_outcomes(result: Result) -> list[list[float]]:
+    """They tell two agents' results apart. Bits alone do not, where all of a cell's arrive."""
+    met = result.packets
+    sums = (result.episode_bits, *((met.throughput_mbps, met.on_time) if met else ()))
+    return [each.tolist() for each in sums]
+
+
 def first_transmissions(result: Result) -> Floats:
     """In each episode."""
     every_slot = np.full(result.episode_bits.size, float(result.episode_slots))

@@ -66,8 +66,8 @@ def set_apart(run: Run, scenario: str | None) -> dict[str, str]:
 
 
 def is_trained(agent: Mapping[str, Any]) -> bool:
-    """Of an entry of `Run.agents`: it is `particle` with its network, or a model."""
-    return is_particle(agent) or any(
+    """Of an entry of `Run.agents`: it is a model, or an earlier release's `particle`."""
+    return is_trained_particle(agent) or any(
         told.get("is_trained")
         or told["spec"].lower().endswith(".onnx")
         or told["parameters"].keys() >= _SB3_FILE_TELLS
@@ -75,10 +75,12 @@ def is_trained(agent: Mapping[str, Any]) -> bool:
     )
 
 
-def is_particle(agent: Mapping[str, Any]) -> bool:
-    """With its network."""
+def is_trained_particle(agent: Mapping[str, Any]) -> bool:
+    """With the network that it had up to 1.1.0, when it could not yet use the queue."""
     return any(
-        told["digest"] == _PARTICLE and told["parameters"].get("network")
+        told["digest"] == _PARTICLE
+        and told["parameters"].get("network")
+        and "use_queue" not in told["parameters"]
         for told in map(_as_named, agent["scenarios"].values())
     )
 

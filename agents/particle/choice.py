@@ -24,11 +24,11 @@ def choose(tables: Tables, state: State, slot: int, actions: Ints) -> None:
         if limit and (heard["ack"] or heard["nack"]):
             link["heard"] += 1
             unit, debt = _unit(settings, link), link["debt"] + heard["nack"] - limit
-            surprise = (
-                state.kept[index, (slot - settings["trip_slots"]) % ring]["promised"] - heard["ack"]
-            )
+            kept = state.kept[index, (slot - settings["trip_slots"]) % ring]
             link["debt"] = min(max(debt, -4 * unit), 30 * unit)
-            link["log_price"] += rate / (link["heard"] + 50) * surprise / limit
+            link["log_price"] += (
+                rate / (link["heard"] + 50) * (kept["promised"] - heard["ack"]) / limit
+            )
         if heard["decides"]:
             rank, mcs = _best(tables, state, index)
             actions[index] = rank * num_mcs * settings["chooses_rank"] + mcs
@@ -53,7 +53,7 @@ def _chance(state: State, index: int, rank: int, curve: int) -> float:
 @borrowing
 def _follow_retransmissions(tables: Tables, state: State, index: int, rank: int) -> float:
     """Fill in a rank's options. Returns its most bits a slot."""
-    settings, kind, rate = tables.settings[0], int(state.heard[index]["coming_special"]), 0.0
+    settings, kind, rate = tables.settings[0], state.heard[index]["coming_special"], 0.0
     stays = state.links[index]["persistence"]
     stays += (1 - stays) * settings["combined_stays"] * settings["combines"]
     for mcs in range(tables.bits.shape[2]):
@@ -72,7 +72,7 @@ def _follow_retransmissions(tables: Tables, state: State, index: int, rank: int)
 def _best(tables: Tables, state: State, index: int) -> tuple[int, int]:
     """The rank's place and the MCS with the most value."""
     settings, link, heard = tables.settings[0], state.links[index], state.heard[index]
-    reported, queued_bits = heard["reported_rank"] - settings["lowest_rank"], heard["queued_bits"]
+    reported, queued_bits = heard["reported_rank"], heard["queued_bits"]
     first, last = (0, len(tables.factors)) if settings["chooses_rank"] else (reported, reported + 1)
     rate = price = wait_price = 0.0
     for rank in range(first, last):
@@ -85,26 +85,22 @@ def _best(tables: Tables, state: State, index: int) -> tuple[int, int]:
     if settings["has_queues"]:
         wait_price = settings["waiting"] * max(settings["trip_slots"] * rate - queued_bits, 0.0)
         wait_price += settings["queue_jumping"] * settings["top_bits"] * settings["is_shared"]
-    novelty = (link["decisions"] + 11) / (link["decisions"] + 71)
-    gain = settings["curiosity"] * stake
-    gain, worth = gain * math.sqrt(novelty), link["worth"] / math.sqrt(PER_DB)
+    count, worth = link["decisions"], link["worth"] / math.sqrt(PER_DB)
+    gain = settings["curiosity"] * stake * math.sqrt((count + 11) / (count + 71))
+    dispute = settings["dispute"] * min(count / 1000, 1.0)
 
     most, best = -math.inf, (first, 0)
     for rank in range(first, last):
         own_gain = gain * (1.0 if rank == reported else settings["unreported"])
         for mcs in range(tables.bits.shape[2]):
             slots, lost = state.options[_SLOTS, rank, mcs], state.options[_LOST, rank, mcs]
-            bits = tables.bits[int(heard["coming_special"]), rank, mcs]
+            bits = tables.bits[heard["coming_special"], rank, mcs]
             if settings["has_queues"]:
                 bits = min(bits, queued_bits)
-                bits += settings["whole_slots"] * (
-                    queued_bits / math.ceil(queued_bits / bits) - bits
-                )
+                even_bits = queued_bits / math.ceil(queued_bits / bits)
+                bits += settings["whole_slots"] * (even_bits - bits)
             own, lane = state.forecasts[index, rank, mcs // WIDE_LANES], mcs % WIDE_LANES
-            doubt = (
-                worth * own["doubt"][lane]
-                + settings["dispute"] * min(link["decisions"] / 1000, 1.0) * own["dispute"][lane]
-            )
+            doubt = worth * own["doubt"][lane] + dispute * own["dispute"][lane]
             costs = slot_price * slots + price * (1 - _chance(state, index, rank, mcs))
             value = bits * (1 - lost) - costs - wait_price * (slots - 1 + lost) + own_gain * doubt
             if value > most:

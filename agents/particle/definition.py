@@ -129,10 +129,8 @@ class PlainParticle:
         """A report that is fresher than the ACKs waits for them, to keep the order of the slots."""
         link, tables, limit = self.link, self.tables, self.model.limit
         self.slot, self.told = self.slot + 1, told
-        self.reported, sent_slot = (
-            int(told.reported_rank) - link.ranks[0],
-            self.slot - self.trip_slots,
-        )
+        self.reported = int(told.reported_rank) - link.ranks[0]
+        sent_slot = self.slot - self.trip_slots
         if told.cqi_is_new:
             self.reports[self.slot - link.cqi_delay_slots] = int(told.cqi), self.reported
         for slot in [slot for slot in self.reports if slot <= sent_slot]:
@@ -147,103 +145,101 @@ class PlainParticle:
         self.belief.observe(Reading(sent_slot, factors, *curve))
         self.heard += 1
         if limit:
-            self.debt = np.clip(self.debt + told.nack - limit, -4 * self.unit, 30 * self.unit)
-            surprise = self.promised.pop(sent_slot, 0) - told.ack
+            debt = self.debt + bool(told.nack) - limit
+            self.debt = min(max(debt, -4 * self.unit), 30 * self.unit)
+            surprise = self.promised.pop(sent_slot, 0) - bool(told.ack)
             self.log_price += self.model.constants.price_rate / (self.heard + 50) * surprise / limit
 
     def read_report(self, belief: Belief, slot: int, cqi: int, rank: int) -> None:
         """Its modulation follows its own noise, so it must not teach the gap between them."""
         tables, factors = self.tables, self.tables.factors[rank].copy()
         factors[BIAS], known = 1, tables.report_modulation[rank, cqi] * belief.mean[:, MODULATION]
+        middle = tables.report_threshold[cqi] - known
         edges = tables.report_low[cqi], tables.report_high[cqi]
-        belief.observe(
-            Reading(slot, factors, tables.report_threshold[cqi] - known, *edges, 0, 1e-3, 1)
-        )
+        belief.observe(Reading(slot, factors, middle, *edges, blur=0, stray=1e-3, trust=1))
 
-    def forecast(self, belief: Belief, rank: int) -> tuple[Floats, Floats, Floats]:
-        """By curve: the chance of an ACK, and the part of the outcome's variance that is not luck.
+    def forecast(self, belief: Belief, rank: int) -> Floats:
+        """(3, curves): the chance of an ACK, the doubt and the dispute.
 
-        Last comes the *dispute*: how the particles' chances vary, outside bursts.
+        The *doubt* is the part of the outcome's variance that is not luck. The *dispute* is the
+        variance of the particles' chances, outside bursts.
         """
         tables, at, found = self.tables, (int(self.told.coming_special), rank), []
-        for threshold, blur, factor in zip(
-            tables.threshold[at], tables.blur[at], tables.modulation[rank], strict=True
-        ):
-            known = factor * belief.mean[:, MODULATION]
-            sides, gap, variance, _ = belief.margin(
-                self.slot, tables.factors[rank], threshold - known
-            )
+        for curve, blur in enumerate(tables.blur[at]):
+            known = tables.modulation[rank, curve] * belief.mean[:, MODULATION]
+            threshold = tables.threshold[at][curve] - known
+            sides, gap, variance, _ = belief.margin(self.slot, tables.factors[rank], threshold)
             own, weight = ndtr(gap / np.sqrt(variance + blur)), sides * belief.weight
-            luck = own * (1 - own) * np.sqrt(blur / (variance + blur))
-            dispute = weight[0] @ (own[0] - np.average(own[0], weights=weight[0] + 1e-300)) ** 2
-            found.append([(weight * own).sum(), (weight * luck).sum(), dispute])
-        chance, luck, disputes = np.transpose(found)
-        doubts = np.maximum(chance * (1 - chance) - luck, 0)
-        return tables.floor[at] + tables.rise[at] * chance, doubts, disputes
+            luck = (weight * own * (1 - own) * np.sqrt(blur / (variance + blur))).sum()
+            chance, clear = (weight * own).sum(), np.average(own[0], weights=weight[0] + 1e-300)
+            doubt, dispute = max(chance * (1 - chance) - luck, 0), weight[0] @ (own[0] - clear) ** 2
+            found.append(
+                [tables.floor[at][curve] + tables.rise[at][curve] * chance, doubt, dispute]
+            )
+        return np.transpose(found)
 
     def values(self) -> Floats:
         """Of each action: bits, less the price of slots and NACKs, plus information gain."""
         link, c, told, belief = self.link, self.model.constants, self.told, copy.copy(self.belief)
         for slot in sorted(self.reports)[-2:]:
             self.read_report(belief, slot, *self.reports[slot])
-        ranks = np.arange(len(link.ranks)) if link.chooses_rank else np.array([self.reported])
-        chances, *others = np.transpose([self.forecast(belief, rank) for rank in ranks], (1, 0, 2))
-        bits, like = (
-            each[int(told.coming_special), ranks] for each in (self.tables.bits, self.tables.like)
-        )
-        self.chances, doubts, disputes = (each[:, : bits.shape[1]] for each in (chances, *others))
+        ranks = list(range(len(link.ranks))) if link.chooses_rank else [self.reported]
+        forecasts = np.stack([self.forecast(belief, rank) for rank in ranks], axis=1)
+        self.chances, doubts, disputes = forecasts[..., : link.table.num_mcs]
+        slots, lost = self.retransmissions(belief, forecasts[0], ranks)
 
-        # A retransmission meets the same channel with the chance `stays`, and else a fresh one.
-        stays = belief.weight @ belief.bank.persistence(self.trip_slots)
-        stays += (1 - stays) * c.combined_stays * (link.combining != "none")
-        lost, before, slots = 1 - self.chances, 1 - self.chances, np.ones(bits.shape)
-        for n in range(1, link.max_transmissions):
-            fails = 1 - np.take_along_axis(chances, like[..., n], axis=1)
-            again = stays * np.minimum(fails / (before + 1e-6), 1) + (1 - stays) * fails
-            slots, lost, before = slots + lost, lost * again, fails
-        rate, top_bits = (bits * (1 - lost) / slots).max(), self.tables.bits[0, 0].max()
-        stake, price, wait_price = rate + c.least_stake * top_bits, 0.0, 0.0
+        bits, top_bits = (
+            self.tables.bits[int(told.coming_special), ranks],
+            self.tables.bits[0, 0].max(),
+        )
+        rate = (bits * (1 - lost) / slots).max()
+        stake, costs = rate + c.least_stake * top_bits, max(rate, c.least_stake * top_bits) * slots
         if limit := self.model.limit:
-            price = (
-                stake
-                * c.usual_price
-                / limit
-                * math.exp(min(self.log_price + self.debt / self.unit, 3))
-            )
+            log_price = min(self.log_price + self.debt / self.unit, 3)
+            costs += stake * c.usual_price / limit * math.exp(log_price) * (1 - self.chances)
         if link.has_queues:
             bits = np.minimum(bits, told.queued_bits)
             bits += c.whole_slots * (told.queued_bits / np.ceil(told.queued_bits / bits) - bits)
             wait_price = c.waiting * max(self.trip_slots * rate - int(told.queued_bits), 0)
             wait_price += c.queue_jumping * top_bits * (link.num_users > 1)
+            costs += wait_price * (slots - 1 + lost)
+        gain = stake * self.information(belief, doubts, disputes)
+        gain[np.array(ranks) != self.reported] *= c.unreported
+        return np.ravel(bits * (1 - lost) - costs + gain)
 
-        # Knowledge is worth √(dB × slots), and less early on, as the episode may be short.
-        sides, gap, variance, _ = belief.margin(
-            self.slot, self.tables.factors[self.reported], 0, np.inf
-        )
+    def retransmissions(self, belief: Belief, chances: Floats, ranks: list[int]) -> Floats:
+        """A block's expected slots, and its chance to be lost.
+
+        Each retransmission meets the same channel with the chance `stays`, and else a fresh one.
+        """
+        stays = belief.weight @ belief.bank.persistence(self.trip_slots)
+        stays += (1 - stays) * self.model.constants.combined_stays * (self.link.combining != "none")
+        like = self.tables.like[int(self.told.coming_special), ranks]
+        slots, lost, before = np.ones(self.chances.shape), 1 - self.chances, 1 - self.chances
+        for n in range(1, self.link.max_transmissions):
+            fails = 1 - np.take_along_axis(chances, like[..., n], axis=1)
+            again = stays * np.minimum(fails / (before + 1e-6), 1) + (1 - stays) * fails
+            slots, lost, before = slots + lost, lost * again, fails
+        return np.array([slots, lost])
+
+    def information(self, belief: Belief, doubts: Floats, disputes: Floats) -> Floats:
+        """Knowledge is worth √(dB × slots), and less early on, as the episode may be short."""
+        factors, count = self.tables.factors[self.reported], self.decisions
+        sides, gap, variance, _ = belief.margin(self.slot, factors, 0, noise=np.inf)
         self.sinr_db = (sides * belief.weight * gap).sum() / PER_DB + self.tables.middle_db
         deviation_db = math.sqrt((sides * belief.weight * variance).sum()) / PER_DB
-        gain = belief.weight @ np.sqrt(belief.bank.memory_slots * deviation_db) * doubts
-        gain += c.dispute * min(self.decisions / 1000, 1) * disputes
-        gain *= (
-            self.model.curiosity * stake * math.sqrt((self.decisions + 11) / (self.decisions + 71))
-        )
-        gain[ranks != self.reported] *= c.unreported
-        costs = (
-            max(rate, c.least_stake * top_bits) * slots
-            + price * (1 - self.chances)
-            + wait_price * (slots - 1 + lost)
-        )
-        return np.ravel(bits * (1 - lost) - costs + gain)
+        gain: Floats = belief.weight @ np.sqrt(belief.bank.memory_slots * deviation_db) * doubts
+        gain += self.model.constants.dispute * min(count / 1000, 1) * disputes
+        return gain * self.model.curiosity * math.sqrt((count + 11) / (count + 71))
 
     def send(self, action: int) -> None:
         """The price follows the promised BLER at once. `learn` corrects that by the outcome."""
         self.decisions += 1
-        self.promised[self.slot] = chance = self.chances.flat[action]
+        self.promised[self.slot] = chance = float(self.chances.flat[action])
         if limit := self.model.limit:
-            step = self.model.constants.price_rate / (self.decisions + 10)
-            self.log_price = np.clip(
-                self.log_price + step * min((1 - chance) / limit - 1, 3), -3.5, 2
-            )
+            excess = min((1 - chance) / limit - 1, 3)
+            step = self.model.constants.price_rate / (self.decisions + 10) * excess
+            self.log_price = min(max(self.log_price + step, -3.5), 2)
 
     @property
     def unit(self) -> float:

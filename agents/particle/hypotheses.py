@@ -54,8 +54,8 @@ def considered(
         found += [Hypothesis(0.02, f * doppler, depth_db) for f in (0.25, 4) if depth_db > 1]
         for swell_db, slots in ((2.5, 15), (3, 80), (6, 1500)):
             found.append(Hypothesis(0.1, doppler, depth_db, swell_db, slots))
-        for slots, loss_db in ((1.2, 14), (6, 12), (25, 12), (80, 8)):
-            found.append(Hypothesis(0.1, doppler, depth_db, 0, 1, 0.2, slots, loss_db, 1e-4))
+        for run_slots, loss_db in ((1.2, 14), (6, 12), (25, 12), (80, 8)):
+            found.append(Hypothesis(0.1, doppler, depth_db, 0, 1, 0.2, run_slots, loss_db, 1e-4))
     prior = 0.7 if told_doppler < _LEAST_DOPPLER else 0.01
     found.append(Hypothesis(4 * prior, drift_db2=3e-4))
     found += [Hypothesis(prior, 0, 0, *swell) for swell in ((3, 4000), (5, 1000), (5, 120))]
@@ -120,7 +120,7 @@ class Bank:
         """Means and covariances, for a table whose thresholds span this much about x = 1."""
         own = self._own
         is_selective = (np.asarray(own.depth_db) > 0) & (np.asarray(own.depth_db) < _FLAT_DEPTH_DB)
-        known_db = [  # each state's mean and standard deviation
+        known_db: list[tuple[ArrayLike, ArrayLike]] = [  # each state's mean and standard deviation
             *[(0, 0)] * 3,
             (0, own.swell_db),
             (span_db / 4, max(0.3 * span_db, 7)),

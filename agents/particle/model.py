@@ -23,7 +23,7 @@ class Constants(NamedTuple):
     foregone: float = 1.0  # how far an outcome that was all but certain leaves the width alone
     probing: float = 1.4  # × the argument
     dispute: float = 35.0  # the worth of settling which hypothesis is right, after 1000 decisions
-    reported: float = 1.5  # how much reports that are as fresh as ACKs tell beside those
+    reported: float = 2.0  # how much reports that are as fresh as ACKs tell beside those
     unreported: float = 0.2  # of the information gain, at a rank that the report passed over
     least_stake: float = (
         0.04  # × the largest block: slots and information have a value in an outage too

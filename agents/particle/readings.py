@@ -34,9 +34,8 @@ class Readings:
 
     def __init__(self, link: LinkInfo) -> None:
         kinds, ranks, count = link.slot_kinds, np.array(link.ranks), link.max_transmissions
-        self.bits = np.array(
-            [[k.tables[rank].tbs_bits for rank in link.ranks] for k in kinds], float
-        )
+        sizes = [[kind.tables[rank].tbs_bits for rank in link.ranks] for kind in kinds]
+        self.bits = np.array(sizes, float)
         fits = np.array([[_fitted(k.harq_tables[r], count) for r in link.ranks] for k in kinds])
         lowest = int(fits[0, 0, 0, 0].argmin())
         curves = np.concatenate([fits[:, :, 0], fits[:, :, 1:, :, lowest].swapaxes(2, 3)], axis=3)
@@ -44,10 +43,8 @@ class Readings:
         by_mcs_db = fits[0, 0, 0, 0]
         self.span_db = float(np.ptp(by_mcs_db))
         self.middle_db = float(by_mcs_db.min()) + self.span_db / 2
-        self.threshold, self.blur = (
-            PER_DB * (threshold_db - self.middle_db),
-            (PER_DB * width_db) ** 2,
-        )
+        self.threshold = PER_DB * (threshold_db - self.middle_db)
+        self.blur = (PER_DB * width_db) ** 2
         needed_db = fits[:, :, :, 0].swapaxes(2, 3)[..., None]
         self.like = np.ascontiguousarray(abs(needed_db - threshold_db[:, :, None, None]).argmin(4))
 
@@ -59,9 +56,8 @@ class Readings:
         edges_db = np.array(link.cqi_interval_db(np.arange(CQI_LEVELS)))
         cqi_db = edges_db.mean(axis=0, where=np.isfinite(edges_db))
         self.report_threshold = PER_DB * (cqi_db - self.middle_db)
-        self.report_low, self.report_high = (PER_DB * (edges_db - cqi_db)).clip(
-            -UNBOUNDED, UNBOUNDED
-        )
+        edges = np.clip(PER_DB * (edges_db - cqi_db), -UNBOUNDED, UNBOUNDED)
+        self.report_low, self.report_high = edges
         self.report_modulation = self.modulation[:, abs(cqi_db[:, None] - by_mcs_db).argmin(axis=1)]
 
         self.factors = np.zeros((ranks.size, MAX_STATES))

@@ -35,19 +35,24 @@ SETTINGS = _record(
     "chooses_rank combines has_queues is_shared",
 )
 HEARD = _record(  # of `Feedback`
-    "mcs rank cqi cqi_age_slots reported_rank queued_bits",
-    flags="ack nack special coming_special decides",
+    "mcs rank cqi cqi_age_slots reported_rank queued_bits special coming_special",
+    flags="ack nack decides",
 )
 LINK = _record("slot readings reports decisions heard", "debt log_price sinr worth persistence")
 KEPT = _record("report_slot cqi rank", "promised")  # of a slot whose ACK is on its way
+_NUMBERS = "threshold", "low", "high", "blur", "stray", "trust", "known_modulation"
+READING = np.dtype([*((name, "f4") for name in _NUMBERS), ("factors", "f4", MAX_STATES)])
 
 BELIEF = _pack("weight burst share noise", mean=MAX_STATES, covariance=math.comb(MAX_STATES + 1, 2))
 TRAITS = _pack("prior memory_root persistence", drifts=MAX_STATES)
 MOTION = _pack("turn swell_kept swell_noise burst_kept", fade=9, fade_noise=9)
 CURVES = _pack("threshold blur floor rise modulation")
-REPORTS = _pack("threshold low high modulation")
+REPORTS = _pack("modulation threshold low high")
 FORECAST = _pack("chance doubt clear dispute")
-WORK = _pack("weight clear gap fade fade_variance shared variance", gains=3 * MAX_STATES)
+WORK = _pack(
+    "weight clear gap slope fade_variance shared variance",
+    **dict.fromkeys(("with_fade", "with_rest", "shifts"), MAX_STATES),
+)
 
 
 class Tables(NamedTuple):
@@ -72,7 +77,7 @@ class State(NamedTuple):
     beliefs: Array  # (links + 1, packs) of BELIEF
     kept: Array  # (links, a round trip + 1) of KEPT: a ring
     forecasts: Array  # (links, ranks, packs) of FORECAST
-    factors: Floats  # of the reading at hand
+    reading: Array  # (1,) of READING: the one at hand
     work: Array  # (1,) of WORK
     options: Floats  # (2, ranks, MCS) a block's expected slots, and its chance to be lost
 
@@ -84,14 +89,14 @@ def lay_out(model: Model, count: int) -> tuple[Tables, State]:
     settings = np.zeros(1, SETTINGS)
     for name, value in (model.constants._asdict() | _settings(model)).items():
         settings[name] = value
-    by_lag = {name: _by_row(value, 2) for name, value in bank.motion(LAGS)._asdict().items()}
+    by_lag = {name: _by_row(value) for name, value in bank.motion(LAGS)._asdict().items()}
     lasting = {"memory_root": bank.memory_slots**0.5, "persistence": bank.persistence(trip_slots)}
     tables = Tables(
         settings,
         _packed(TRAITS, prior=bank.prior, drifts=bank.drifts.T, **lasting),
-        _packed(MOTION, **dict(reversed(by_lag.items()))),
+        _packed(MOTION, turn=by_lag.pop("turn"), **by_lag),
         _packed(CURVES, **{name: getattr(own, name) for name in CURVES.names or ()}),
-        _packed(REPORTS, **{n: getattr(own, f"report_{n}") for n in (REPORTS.names or ())[::-1]}),
+        _packed(REPORTS, **{n: getattr(own, f"report_{n}") for n in REPORTS.names or ()}),
         own.factors.astype(np.float32),
         own.bounds,
         own.bits,
@@ -110,7 +115,7 @@ def lay_out(model: Model, count: int) -> tuple[Tables, State]:
         beliefs,
         np.full((count, trip_slots + 1), np.array((-1, 0, 0, 0), KEPT)),
         _packed(FORECAST, chance=np.zeros((count, ranks, own.threshold.shape[2]))),
-        np.zeros(MAX_STATES, np.float32),
+        np.zeros(1, READING),
         _packed(WORK, weight=np.zeros(1)),
         np.zeros((2, *own.bits.shape[1:])),
     )
@@ -134,11 +139,9 @@ def _settings(model: Model) -> dict[str, Any]:
     }
 
 
-def _by_row(values: Floats, axes: int) -> Floats:
-    """With the particles last, and 0 for what would be subnormal, and so slow."""
-    rows = (
-        values.reshape(*values.shape[:axes], -1).swapaxes(-1, -2) if values.ndim > axes else values
-    )
+def _by_row(values: Floats) -> Floats:
+    """From (lags, particles, ...) to the particles last, and 0 for what would be subnormal, and so slow."""
+    rows = values.reshape(*values.shape[:2], -1).swapaxes(1, 2) if values.ndim > 2 else values
     return np.where(abs(rows) < 1e-9, 0, rows)
 
 

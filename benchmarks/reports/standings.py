@@ -51,7 +51,7 @@ def legend(run: Run) -> list[str]:
     marks += [f"{TUNED_MARK} Tuned per scenario."] * any(a["tuned_per_scenario"] for a in agents)
     marks += [f"{TRAINED_MARK} Trained beforehand."] * any(map(traits.is_trained, agents))
     lines = [" ".join(marks)] * bool(marks)
-    if any(map(traits.is_particle, agents)):
+    if any(map(traits.is_trained_particle, agents)):
         errs = any(fields.get("doppler_error_factor", 1) != 1 for fields in run.scenarios.values())
         lines.append(
             "particle's network was trained on links like these, and it is told the true Doppler"

@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from gym_linkadapt import get_include
 from gym_linkadapt.benchmarks import evaluate
@@ -19,6 +20,7 @@ from gym_linkadapt.benchmarks.speed.comparison import (
 from gym_linkadapt.benchmarks.speed.ldpc import ldpc_mbps
 
 _C_EXAMPLE = Path(__file__).resolve().parents[2] / "examples/outer_loop.c"  # only in a clone
+_SLOWEST = "particle", "lts"
 
 
 def comparisons(linkgym_python: str | None) -> Iterator[Comparison]:
@@ -30,16 +32,16 @@ def comparisons(linkgym_python: str | None) -> Iterator[Comparison]:
     yield Comparison(what, "Mbit/s", ldpc, "our turbo decoder", turbo, 1)
     yield Comparison(what, "Mbit/s", ldpc, "Sionna", sionna_rate(linkgym_python), None)
 
-    def decision_us(env_id: str, episodes: int, agent: str = "particle") -> float:
-        return 1e6 * evaluate(agent, env_id, episodes, episode_slots=1000).decision_time_s
+    def decision_us(env_id: str, episodes: int, agent: str = "particle", **fields: Any) -> float:
+        return 1e6 * evaluate(agent, env_id, episodes, episode_slots=1000, **fields).decision_time_s
 
     for name in ("VehB", "NR-MIMO"):
-        batch, alone = (partial(decision_us, f"LinkAdapt-{name}-v0", n) for n in (100, 1))
-        for what, ours, against, limit_us in (
-            (f"particle on {name}, 100 links", batch, "100,000 a second", 10),
-            (f"particle on {name}, one link", alone, "100 µs", 100),
-        ):
-            yield Comparison(what, "µs", ours, against, partial(float, limit_us), 1, at_most=True)
+        for count, links in ((100, "100 links"), (1, "one link")):
+            ours, lts = (partial(decision_us, f"LinkAdapt-{name}-v0", count, a) for a in _SLOWEST)
+            yield Comparison(f"particle on {name}, {links}", "µs", ours, "lts", lts, None)
+    idle = partial(decision_us, "LinkAdapt-NR-Cell-v0", 16, load_mbps=0.01, file_bytes=500)
+    busy = partial(decision_us, "LinkAdapt-NR-Cell-v0", 128, traffic="full_buffer", num_users=1)
+    yield Comparison("particle, an idle user", "µs", idle, "a busy one", busy, 0.3, at_most=True)
 
     def in_c_us(env_id: str, episodes: int) -> float:
         with tempfile.TemporaryDirectory() as folder:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gym_linkadapt._errors import InputError
+from gym_linkadapt.benchmarks.metrics import episode_outcomes
 from gym_linkadapt.benchmarks.plan import describe_scenario
 from gym_linkadapt.benchmarks.results import ORACLE, REFERENCES, Run, agent_point
 from gym_linkadapt.benchmarks.results_file import load_run
@@ -136,9 +137,7 @@ def _same_agent(first: Run, second: Run, name: str) -> bool:
     def specs(run: Run) -> dict[str, str]:
         return {s: told["spec"] for s, told in run.agents[name]["scenarios"].items()}
 
-    def bits(run: Run) -> dict[str, list[float]]:
-        return {
-            s: rows[name].episode_bits.tolist() for s, rows in run.results.items() if name in rows
-        }
+    def outcomes(run: Run) -> dict[str, list[list[float]]]:
+        return {s: episode_outcomes(rows[name]) for s, rows in run.results.items() if name in rows}
 
-    return specs(first) == specs(second) and bits(first) == bits(second)
+    return specs(first) == specs(second) and outcomes(first) == outcomes(second)

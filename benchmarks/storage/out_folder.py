@@ -7,11 +7,10 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._files import write_atomically
 from gym_linkadapt.benchmarks import results_file
+from gym_linkadapt.benchmarks.metrics import episode_outcomes
 from gym_linkadapt.benchmarks.plan import versions
 from gym_linkadapt.benchmarks.reports import latex, records, tables
 from gym_linkadapt.benchmarks.results import Run
@@ -117,7 +116,7 @@ def _holds_other_scores(folder: Path, run: Run) -> bool:
         return True
     return not all(
         agent in run.results[scenario]
-        and np.array_equal(result.episode_bits, run.results[scenario][agent].episode_bits)
+        and episode_outcomes(result) == episode_outcomes(run.results[scenario][agent])
         for scenario, rows in saved.items()
         for agent, result in rows.items()
     )

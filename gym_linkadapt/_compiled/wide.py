@@ -16,9 +16,15 @@ def get(rows: Array, row: int = 0) -> Lanes:
 
 
 @borrowing
-def put(rows: Array, row: int, value: Lanes) -> None:
+def put(rows: Array, value: Lanes, row: int = 0) -> None:
     """The reverse."""
     store(rows, row * WIDE_LANES, value)
+
+
+@borrowing
+def add(rows: Array, value: Lanes, row: int = 0) -> None:
+    """To what is there."""
+    put(rows, get(rows, row) + value, row)
 
 
 @borrowing

@@ -19,7 +19,7 @@ NR = {"standard": "nr", "channel": "TDL-A", "num_prb": 6, "feedback_delay_slots"
 FILES = NR | {"traffic": "ftp", "load_mbps": 0.3, "file_bytes": 1000, "max_transmissions": 2}
 REPORTS = {"cqi_period_slots": 4, "cqi_delay_slots": 4}
 RANKS = {"num_tx": 2, "num_rx": 2, "rank": "reported"}
-NAMES = [name for name in BUILT_IN if name != "particle"]
+NAMES = list(BUILT_IN)
 LINKS = 4
 
 
@@ -53,7 +53,7 @@ def idle(agent, cqis, ranks=None):
 
 
 @pytest.mark.parametrize("cqi", [-1, 8])
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [name for name in NAMES if name != "particle"])  # which learns on
 def test_what_follows_a_gap_does_not_depend_on_its_length_or_its_early_reports(link_of, name, cqi):
     agent, after = made(name), []
     agent.reset(link_of(**FILES, **REPORTS if cqi > 0 else {}, speed_kmh=10), LINKS, 0)
@@ -143,3 +143,15 @@ def test_the_manuals_climber_keeps_learning_between_long_gaps():
     scenario = Scenario(**fields | {"channel": "AWGN", "episode_slots": 3000})
     result = evaluate(names["Climber"], scenario, episodes=2)
     assert result.slots_used < 0.5 < result.score
+
+
+@pytest.mark.parametrize("stray_cqi", [0, 8, 15])
+def test_particle_returns_from_a_long_gap_with_what_its_earlier_files_taught(link_of, stray_cqi):
+    """Reports promise more than MCS 10, which only ACKs can tell, and it is not found again."""
+    fresh, agent = made("particle"), made("particle")
+    for each in (fresh, agent):
+        each.reset(link_of(**FILES | {"feedback_delay_slots": 0}, **REPORTS), LINKS, 0)
+    send(agent, 200, 10)
+    idle(agent, [stray_cqi] * 100 + [10] * 400)
+    idle(fresh, [10] * 400)
+    assert 9 <= np.median(send(agent, 5, 10)) <= 11 < np.median(send(fresh, 5, 10)) - 2

@@ -21,6 +21,7 @@ from gym_linkadapt.benchmarks import (
     tallies,
 )
 from gym_linkadapt.benchmarks.metrics import CELL_SUMMARIES
+from gym_linkadapt.benchmarks.storage.merging import merged
 from gym_linkadapt.envs.simulator import Simulator, memory
 from gym_linkadapt.envs.simulator.cell_definition import PlainCell
 from gym_linkadapt.envs.simulator.chunks import Chunks
@@ -209,3 +210,17 @@ def test_a_full_buffer_shows_the_longest_queue():
     env = gym.make("LinkAdapt-AWGN-v0")
     told = Feedback.from_observation(env.reset(seed=0)[0], env.unwrapped.link)
     assert told.queued_bits == 2**40 - 1
+
+
+def test_agents_that_deliver_the_same_bits_at_other_speeds_are_told_apart(tmp_path):
+    def run(mcs):
+        light = {"snr_db": 25, "traffic": "ftp", "load_mbps": 0.02, "file_bytes": 1000}
+        light |= {"env": "LinkAdapt-AWGN-v0", "episodes": 4, "seed": 1, "baselines": False}
+        return run_suite({"mine": lambda observation: mcs}, out=tmp_path, **light)
+
+    slow = run(10)
+    with pytest.warns(match="Moved the earlier run"):
+        fast = run(20)
+    rows = merged(slow, fast, "b").results["LinkAdapt-AWGN-v0"]
+    assert rows["mine"].episode_bits.tolist() == rows["mine [b]"].episode_bits.tolist()
+    assert rows["mine"].score < rows["mine [b]"].score

@@ -21,7 +21,10 @@ STACKS = {name for name in BUILT_IN if name.startswith(("srsran", "oai"))}
 @pytest.fixture(scope="module")
 def run():
     agents = {"inner": "illa", "ours": "particle", "floor": "top-mcs"}
-    return run_suite(agents, env=[AWGN, CQI], episodes=3, baselines=False, episode_slots=30)
+    run = run_suite(agents, env=[AWGN, CQI], episodes=3, baselines=False, episode_slots=30)
+    for told in run.agents["ours"]["scenarios"].values():  # as 1.1.0 stored it, with its network
+        told["parameters"] = {k: v for k, v in told["parameters"].items() if k != "use_queue"}
+    return run
 
 
 @pytest.mark.parametrize(
@@ -78,16 +81,16 @@ def test_the_legend_does_not_call_a_wrong_doppler_true(run):
     assert "true Doppler unless doppler_error_factor is set" in " ".join(notes)
 
 
-def test_particle_without_its_network_is_not_trained():
+def test_todays_particle_is_not_trained():
     fields = {"env": AWGN, "episodes": 1, "baselines": False, "episode_slots": 2}
-    assert "‡" not in str(run_suite(["particle(network=False)"], **fields))
+    assert "‡" not in str(run_suite(["particle"], **fields))
 
 
 def test_classes_and_objects_count_as_their_specs_do(tmp_path):
-    agents = {"p": Particle(), "bare": Particle(network=False), "i": ILLA(), "s": SrsRAN}
+    agents = {"p": Particle(), "i": ILLA(), "s": SrsRAN}
     agents |= {"quick": SrsRAN(step_up_cqi=1), "namesake": type("ILLA", (ILLA,), {})()}
     run = run_suite(agents, env=AWGN, episodes=1, baselines=False, episode_slots=2)
     (tmp_path / "results.json").write_text(results_file.to_json(run))
     run = load_run(tmp_path)
     assert traits.set_apart(run, AWGN).keys() == {"i", "s"}
-    assert [name for name, agent in run.agents.items() if traits.is_trained(agent)] == ["p"]
+    assert [name for name, agent in run.agents.items() if traits.is_trained(agent)] == []
