@@ -140,7 +140,7 @@ def _settings(model: Model) -> dict[str, Any]:
 
 
 def _by_row(values: Floats) -> Floats:
-    """From (lags, particles, ...) to the particles last, and 0 for what would be subnormal, and so slow."""
+    """From (lags, particles, ...) to the particles last. Subnormal numbers would be slow."""
     rows = values.reshape(*values.shape[:2], -1).swapaxes(1, 2) if values.ndim > 2 else values
     return np.where(abs(rows) < 1e-9, 0, rows)
 

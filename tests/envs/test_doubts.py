@@ -84,9 +84,11 @@ def test_the_oracle_that_retransmits_warns_nobody():
     evaluate("fixed(mcs=0)", Scenario(episode_slots=130, **WIDE), episodes=2, workers=1)
 
 
-def test_real_decoding_and_the_ids_have_no_doubts():
+def test_real_decoding_and_the_ids_of_one_link_have_no_doubts():
     assert not doubts_of(Scenario.from_id(NR, phy="bit", **FORCED))
-    assert not any(doubts_of(Scenario.from_id(each)) for each in PRESETS.keys() - {TRACE_ID})
+    doubted = [each for each in PRESETS if each != TRACE_ID and doubts_of(Scenario.from_id(each))]
+    assert doubted == ["LinkAdapt-NR-Cell-v0"]  # only for agents that mostly retransmit
+    evaluate("olla", doubted[0], episodes=2, episode_slots=1000)
 
 
 def test_the_fixed_suites_are_quiet_for_a_sensible_agent():
