@@ -65,14 +65,15 @@ class Wrappers:
             single = list(layers(own_envs[0]))[::-1]
         elsewhere = _in_subprocesses(vector[0])
         kept = [w for w in (*single[1:], *vector[1:]) if not _looks_on(w) and w is not without]
-        is_portable = _is_portable(vector[0])
-        if kept and _is_portable(kept[0]):
+        is_portable = _is_portable(type(vector[0]))
+        if kept and _is_portable(type(kept[0])):
             is_portable, single = True, single[single.index(kept.pop(0)) :]
         if not elsewhere and all(map(_changes_only_rewards, kept)):
             return cls(("Portable",), is_portable=True) if is_portable else None
         names = (*elsewhere, *["Portable"] * is_portable, *(type(w).__name__ for w in kept))
-        if any(map(_is_portable, kept)):
-            return cls(names, problem="some lie inside Portable")
+        if any(_is_portable(kind) for w in kept for kind in type(w).__mro__):
+            # A copy would go on reading the simulator that it was trained on.
+            return cls(names, problem="some lie inside Portable, or are a subclass of it")
         try:
             copies = (_Copies.of(chain, kept) for chain in (single, vector))
             problem = "they live in the processes of a SubprocVecEnv" if elsewhere else ""
@@ -174,8 +175,8 @@ def _sizes(env: Any) -> str:
     return f"observations of shape {env.observation_space.shape} and {actions} actions"
 
 
-def _is_portable(layer: Any) -> bool:
-    return type(layer).__module__.startswith("gym_linkadapt.wrappers")
+def _is_portable(kind: type) -> bool:
+    return kind.__module__.startswith("gym_linkadapt.wrappers")
 
 
 def _looks_on(layer: Any) -> bool:

@@ -56,8 +56,14 @@ class Portable(gym.Wrapper[Floats, Any, Any, Any], RecordConstructorArgs):
     ((41,), 1)
     """
 
-    def __new__(cls, env: Any = None) -> Any:
-        return super().__new__(cls) if isinstance(env, gym.Env | None) else _vector(env)
+    def __new__(cls, env: Any = None, *more: Any, **named: Any) -> Any:
+        if isinstance(env, gym.Env | None):
+            return super().__new__(cls)
+        if cls is not Portable or more or named:
+            raise InputTypeError(
+                f"Only Portable(env) itself takes a vector. Give {cls.__name__} one environment."
+            )
+        return _vector(env)
 
     def __init__(self, env: Any) -> None:
         bare = env

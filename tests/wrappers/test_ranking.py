@@ -188,6 +188,25 @@ def test_a_plain_zip_needs_to_be_told(scenarios, tmp_path):
         harness_bits(path, cell)
 
 
+def test_so_does_a_model_behind_a_subclass_whose_copy_would_read_another_simulator(scenarios):
+    class Shifted(Portable):
+        def __init__(self, env, shift=0.1):
+            super().__init__(env)
+            self.shift = shift
+
+        def step(self, action):
+            return super().step(action + self.shift)
+
+    link = scenarios["plain"]
+    model = model_on(vec.DummyVecEnv([lambda: Shifted(LinkAdaptEnv(link), 0.1)] * 2))
+    expected = plain_bits(partial(predicting, model), link, Shifted)
+    assert harness_bits(model, link, wrapper=Shifted) == expected
+    with pytest.raises(AgentError, match="wrapper="):
+        harness_bits(model, link)
+    with pytest.raises(TypeError, match="Give Shifted one environment"):
+        Shifted(LinkAdaptVecEnv(link))
+
+
 def test_in_a_cell_other_wrappers_and_models_point_to_it(scenarios):
     cell = scenarios["cell"]
     with pytest.raises(AgentError, match=r"3 users.*Portable"):
