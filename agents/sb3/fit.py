@@ -36,6 +36,7 @@ class Behind(NamedTuple):
         is_given: The user named its wrappers.
         masks: Gives each link's mask of allowed actions, where a wrapper has those.
         is_portable: One of its wrappers is `Portable`.
+        whole_columns: Of an observation, those known to hold only whole numbers.
     """
 
     observation_space: Any
@@ -44,6 +45,7 @@ class Behind(NamedTuple):
     is_given: bool
     masks: Callable[[], Array] | None = None
     is_portable: bool = False
+    whole_columns: slice = slice(0)
 
 
 @dataclass(frozen=True)
@@ -143,6 +145,9 @@ def check_behind(model: Any, clues: Clues, link: LinkInfo, behind: Behind) -> No
     space, here = getattr(model, "observation_space", None), behind.observation_space
     if isinstance(space, Box) and isinstance(here, Box) and not _same_bounds(space, here):
         _refuse_bounds(model, Clues(), here)
+    can_tell = isinstance(clues.last, np.ndarray) and not behind.normalises
+    if can_tell and (clues.last[..., behind.whole_columns] % 1).any():
+        raise InputError(LOST_STATISTICS)
     _warn_of_lost_statistics(clues, link, behind.normalises, behind.is_given)
 
 

@@ -21,7 +21,7 @@ from gym_linkadapt.agents.sb3.wrappers import Wrappers, freeze_statistics, layer
 from gym_linkadapt.envs.ledger import Step, has_prompt_feedback
 from gym_linkadapt.envs.single import LinkAdaptEnv
 from gym_linkadapt.scenario import Scenario
-from gym_linkadapt.wrappers import Portable, core
+from gym_linkadapt.wrappers import Portable, core, records
 
 Wrapper = Callable[[Any], Any]
 
@@ -123,7 +123,8 @@ def behind_portable_alone(
         env = _Episode(scenario, 0)
         with contextlib.suppress(Exception):  # `WrappedEpisodes` tells of it
             is_alone = type(wrapped := given(env)) is Portable and wrapped.env is env
-    return Behind(*core.spaces(), False, given is not None, None, True) if is_alone else None
+    behind = Behind(*core.spaces(), False, given is not None, None, True, records.OUTCOMES)
+    return behind if is_alone else None
 
 
 def stacked(observations: Any) -> Any:

@@ -9,6 +9,7 @@ ACTION_DB = 8.0  # the offset of action 1
 HISTORY = 8  # transmissions in an observation
 SCALARS = 17  # the values before them
 OBSERVATION_SIZE = SCALARS + 3 * HISTORY
+OUTCOMES = slice(SCALARS, SCALARS + HISTORY)  # in an observation; each is −1, 0 or 1
 UNIT_DB, BOUND = 4.0, 4.0  # differences are shown in this unit, and all values within ± the bound
 WAITS = -1  # as a link's action: its cell stands still until it has decided
 

@@ -188,7 +188,22 @@ def test_a_plain_zip_needs_to_be_told(scenarios, tmp_path):
         harness_bits(path, cell)
 
 
-def test_so_does_a_model_behind_a_subclass_whose_copy_would_read_another_simulator(scenarios):
+def test_a_plain_zip_that_lost_its_statistics_is_refused(scenarios, tmp_path):
+    """An off-policy model does not tell whether it had a `VecNormalize`."""
+    link, env = scenarios["plain"], vec.VecNormalize(Portable(LinkAdaptVecEnv(num_envs=2)))
+    model = sb3.SAC("MlpPolicy", env, buffer_size=99, policy_kwargs={"net_arch": [8]}, seed=0)
+    model.set_logger(sb3.common.logger.Logger(None, []))
+    model.learn(20).save(path := tmp_path / "plain.zip")
+    env.save(statistics := tmp_path / "statistics.pkl")
+    with pytest.raises(AgentError, match="no statistics"):
+        harness_bits(path, link, wrapper=Portable)
+    restored = harness_bits(
+        path, link, wrapper=lambda env: vec.VecNormalize.load(statistics, Portable(env))
+    )
+    assert restored == plain_bits(partial(predicting, model), link)
+
+
+def test_a_subclass_must_be_given_as_its_copy_would_read_another_simulator(scenarios):
     class Shifted(Portable):
         def __init__(self, env, shift=0.1):
             super().__init__(env)
