@@ -7,7 +7,6 @@ reach those environments are then handed to the shard's simulator, which has the
 import contextlib
 import copy
 import sys
-from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -18,16 +17,14 @@ from gym_linkadapt._errors import InputError, InputTypeError, warn
 from gym_linkadapt._types import Array, Ints
 from gym_linkadapt.agents.sb3.fit import Behind
 from gym_linkadapt.agents.sb3.wrappers import Wrappers, freeze_statistics, layers
-from gym_linkadapt.envs.ledger import Step, has_prompt_feedback
-from gym_linkadapt.envs.single import LinkAdaptEnv
+from gym_linkadapt.benchmarks.loading.fixed_episode import FixedEpisode
+from gym_linkadapt.envs.ledger import Step
 from gym_linkadapt.scenario import Scenario
 from gym_linkadapt.wrappers import Portable, core, records
 
 Wrapper = Callable[[Any], Any]
 
 _MAX_IDLE_STEPS = 1000
-_OF_THE_CHANNEL = frozenset({"sinr_db", "expected_bits", "oracle_bits"})
-_OF_THE_OUTCOME = frozenset({"ack", "bits", "dropped"})
 
 
 class WrappedEpisodes:
@@ -44,11 +41,11 @@ class WrappedEpisodes:
         self, scenario: Scenario, seeds: Sequence[int], given: Wrapper | None, own: Wrappers | None
     ) -> None:
         single, batched, width = _layout(scenario, given, own or Wrappers(()))
-        self._episodes = [_Episode(scenario, seed) for seed in seeds]
+        self._episodes = [FixedEpisode(scenario, seed) for seed in seeds]
         self._groups, self.seen = [], []
         for first in range(0, len(seeds), size := width or len(seeds)):
             members = self._episodes[first : first + size]
-            spares = [_Episode(scenario, 0, is_spare=True) for _ in range(size - len(members))]
+            spares = [FixedEpisode(scenario, 0, is_spare=True) for _ in range(size - len(members))]
             env = batched([single(episode) for episode in (*members, *spares)])
             chain = _whole_chain(env)
             is_portable = any(isinstance(layer, Portable) for layer in chain)
@@ -120,7 +117,7 @@ def behind_portable_alone(
         return None
     is_alone = not given
     if given:
-        env = _Episode(scenario, 0)
+        env = FixedEpisode(scenario, 0)
         with contextlib.suppress(Exception):  # `WrappedEpisodes` tells of it
             is_alone = type(wrapped := given(env)) is Portable and wrapped.env is env
     behind = Behind(*core.spaces(), False, given is not None, None, True, records.OUTCOMES)
@@ -136,69 +133,10 @@ def stacked(observations: Any) -> Any:
     return np.array(observations)
 
 
-class _Info(dict[str, Any]):
-    """Warns when a wrapper reads what the transmitter cannot know."""
-
-    hidden: frozenset[str] = frozenset()
-
-    def __getitem__(self, key: str) -> Any:
-        if key in self.hidden:
-            warn(
-                f"The wrapper reads info[{key!r}], which a transmitter does not know. If the agent "
-                "sees it, its score cannot be compared with the others'."
-            )
-        return super().__getitem__(key)
-
-    def get(self, key: str, default: Any = None) -> Any:
-        return self[key] if key in self else default  # noqa: SIM401  (this is `get`)
-
-
-class _Episode(LinkAdaptEnv):
-    """One fixed episode, which notes the actions that reach it. After its end it stands still."""
-
-    def __init__(self, scenario: Scenario, seed: int, is_spare: bool = False) -> None:
-        super().__init__(scenario)
-        self.sent: deque[Any] = deque(maxlen=0 if is_spare else None)
-        self.is_started = self.is_over = False
-        self._seed, self._slots = seed, 0
-        self._new_slots: list[tuple[Array, float]] = []
-        is_prompt = has_prompt_feedback(scenario)
-        self._hidden = _OF_THE_CHANNEL if is_prompt else _OF_THE_CHANNEL | _OF_THE_OUTCOME
-
-    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
-        if self.is_over:
-            return self._last[0].copy(), {}
-        if self._slots:
-            raise self.ended_early()
-        self.is_started = True
-        return super().reset(seed=self._seed)
-
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        if not self.is_over:
-            self._last = super().step(action)
-            self.sent.append(np.array(action) if self._has_users else int(action))
-            self._new_slots += [self._last[:2]] * (self.sent.maxlen != 0)
-            self._slots, self.is_over = self._slots + 1, self._last[3]
-        info = _Info(self._last[4])
-        info.hidden = self._hidden
-        return self._last[0].copy(), *self._last[1:4], info
-
-    def new_slots(self) -> list[tuple[Array, float]]:
-        """The observation and reward of each slot since the last call."""
-        slots, self._new_slots = self._new_slots, []
-        return slots
-
-    def ended_early(self) -> InputError:
-        return InputError(
-            f"The wrapper ended an episode after {self._slots} of its "
-            f"{self.scenario.episode_slots} slots. Leave that wrapper out, or set episode_slots."
-        )
-
-
 class _Group:
     """Episodes inside one wrapped environment: a single one, or a vector of either library."""
 
-    def __init__(self, env: Any, members: list[_Episode], size: int, first: int) -> None:
+    def __init__(self, env: Any, members: list[FixedEpisode], size: int, first: int) -> None:
         self.env, self.members, self.rows = env, members, slice(first, first + len(members))
         self._spares = size - len(members)
         prefix = "single_" if isinstance(env, gym.vector.VectorEnv) else ""
@@ -279,7 +217,7 @@ def _tried(given: Wrapper, scenario: Scenario, single: Wrapper) -> tuple[Any, An
         if join is _sb3_vector and "stable_baselines3" not in sys.modules:
             continue
         try:
-            env = _Episode(scenario, 0)
+            env = FixedEpisode(scenario, 0)
             wrapped = given(join([single(env)]) if join else env)
         except (AttributeError, TypeError, AssertionError) as error:
             errors.append(error)

@@ -80,6 +80,7 @@ class Portable(gym.Wrapper[Floats, Any, Any, Any], RecordConstructorArgs):
         self._simulator, self._has_users = bare._simulator, bare.link.num_users > 1
         self._core = PaidCore(bare.link, 1, self._simulator.end_slot)
         self._is_running = self._decides = False
+        self._watched = getattr(bare, "_watched", None)  # the harness sees who reads an `info`
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Floats, Any]:
         """Start an episode, and pass the slots before its first decision."""
@@ -112,6 +113,8 @@ class Portable(gym.Wrapper[Floats, Any, Any, Any], RecordConstructorArgs):
         self._is_running = not (terminated or truncated)
         reward, user, mcs, bits, slots, ack = _unpack_step(core.steps.tobytes())
         info = {"user": user, "mcs": mcs, "bits": bits, "slots": slots, "ack": ack}
+        if self._watched:
+            info = self._watched(info)
         return core.shown[0].copy(), reward, terminated, truncated, info
 
 

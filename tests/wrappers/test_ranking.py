@@ -106,6 +106,16 @@ def test_other_wrappers_go_around_it_in_a_cell(scenarios):
     assert harness_bits(Counter(), scenarios["cell"], wrapper=stacked) == expected
 
 
+def test_one_that_reads_the_outcome_before_its_feedback_is_warned_of(scenarios):
+    class Peeking(gym.Wrapper):
+        def step(self, action):
+            observation, *rest, info = self.env.step(action)
+            return observation + info["ack"], *rest, info
+
+    with pytest.warns(UserWarning, match=r"reads info\['ack'\]"):
+        harness_bits(Counter(), scenarios["queue"], wrapper=lambda env: Peeking(Portable(env)))
+
+
 @pytest.mark.skipif(not hasattr(gym.wrappers, "DiscretizeAction"), reason="needs Gymnasium 1.2.1")
 def test_so_does_one_that_gives_a_q_network_its_discrete_actions(scenarios):
     def discrete(env):
