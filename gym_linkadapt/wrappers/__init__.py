@@ -130,10 +130,15 @@ def _vector(env: Any) -> Any:
         if envs and all(type(each) is native.LinkAdaptVecEnv for each in envs):
             from gym_linkadapt.wrappers.sb3 import PortableVecEnv
 
+            if len(set(map(id, envs))) < len(envs):
+                raise InputError("The list has one LinkAdaptVecEnv twice. Make each one anew.")
             return PortableVecEnv(envs)
     if type(env).__name__ in ("SyncVectorEnv", "DummyVecEnv"):
         mode = {"autoreset_mode": env.autoreset_mode} if hasattr(env, "autoreset_mode") else {}
-        return type(env)([partial(Portable, each) for each in env.envs], **mode)
+        wrapped = type(env)([partial(Portable, each) for each in env.envs], **mode)
+        if hasattr(env, "_seeds"):  # those of `make_vec_env`, which wait for the first reset
+            wrapped._seeds = list(env._seeds)
+        return wrapped
     raise InputTypeError(
         "Portable takes an environment, a vector that has no other wrappers and no other "
         f"processes, or a list of LinkAdaptVecEnv; got {env!s:.80}. Wrap each environment first."

@@ -57,7 +57,7 @@ class PortableVectorEnv(VectorWrapper):
     def __init__(self, env: LinkAdaptVectorEnv) -> None:
         super().__init__(env)
         self._decisions, self._ended = Decisions(env._simulator), np.ones(env.num_envs, bool)
-        self._is_started = False
+        self.autoreset_mode, self._is_started = env.autoreset_mode, False
         self.single_observation_space, self.single_action_space = spaces()
         self.observation_space = batch_space(self.single_observation_space, env.num_envs)
         self.action_space = batch_space(self.single_action_space, env.num_envs)

@@ -23,6 +23,7 @@ SELDOM = Scenario(activity=0.1, episode_slots=6)  # half of its episodes have no
 def assert_vectors_agree(scenario, mode, steps, links=3):
     native = Portable(LinkAdaptVectorEnv(scenario, links, mode))
     plain = Portable(SyncVectorEnv([partial(LinkAdaptEnv, scenario)] * links, autoreset_mode=mode))
+    assert native.autoreset_mode is plain.autoreset_mode is mode
     rng, ends = np.random.default_rng(0), []
     assert data_equivalence(native.reset(seed=5), plain.reset(seed=5), exact=True)
     for step in range(steps):
@@ -70,15 +71,17 @@ def test_scenarios_join_in_one_vec_env_that_equals_a_dummy_one(scenarios):
     from gym_linkadapt.envs.sb3 import LinkAdaptVecEnv
 
     each = [SELDOM, *(replace(scenario, episode_slots=20) for scenario in scenarios.values())]
-    native = Portable([LinkAdaptVecEnv(scenario, 2) for scenario in each])
+    parts = [LinkAdaptVecEnv(scenario, 2, seed=3 + 2 * n) for n, scenario in enumerate(each)]
     singles = [partial(LinkAdaptEnv, scenario) for scenario in each for _ in range(2)]
-    plain, rng = Portable(sb3.common.vec_env.DummyVecEnv(singles)), np.random.default_rng(0)
-    assert native.seed(3) == plain.seed(3)
+    (dummy := sb3.common.vec_env.DummyVecEnv(singles)).seed(3)  # seeds given before must hold
+    native, plain, rng = Portable(parts), Portable(dummy), np.random.default_rng(0)
     assert native.reset().tolist() == plain.reset().tolist()
     for _ in range(45):
         actions = rng.uniform(-0.5, 0.5, (native.num_envs, 1))
         assert data_equivalence(native.step(actions), plain.step(actions), exact=True)
     assert native.get_attr("scenario", [0, 3]) == each[:2]
+    with pytest.raises(InputError, match="twice"):
+        Portable(parts[:1] * 2)
 
 
 @pytest.mark.filterwarnings("ignore:.*is different from the unwrapped")
