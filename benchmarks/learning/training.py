@@ -57,7 +57,7 @@ class Training:
         self.is_portable, self._described = bool(suite) or first.is_cell, describe_scenario(first)
         if self.is_portable:  # whose rewards see to HARQ and to each link's limit
             changed = {name: self._described[name] for name in settings}
-            self._described, self._limit = {"scenarios": list(named)} | changed, None
+            self._described, self._limit = {"scenarios": list(named), "set": changed}, None
             recipe = recipe.portable(len(named))
         else:
             recipe, self._limit = recipe.fitted(first), first.bler_limit

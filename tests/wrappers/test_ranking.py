@@ -279,6 +279,7 @@ def test_the_command_trains_on_a_suite_and_the_file_ranks_on_a_cell(linkadapt):
     cell += ["--set", "traffic=full_buffer", "--set", "num_prb=4"]
     done = linkadapt("train", *cell, "--resume", "a.zip", "--steps", 9000, "--out", "b.zip")
     assert "another scenario" in done.stderr
+    assert "set from {} to" in done.stderr
     with zipfile.ZipFile("b.zip") as archive:
         record = json.loads(archive.read("linkadapt.json"))
     assert (record["format_version"], record["steps"]) == (2, 16384)
