@@ -30,6 +30,7 @@ _ONLOOKERS = {
     "VecVideoRecorder",
 }
 _OF_REWARDS = {"ClipReward", "NormalizeReward", "TransformReward"}
+_BARE = -1  # as a place in a chain that begins with `Portable`: the environment beneath that
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,7 @@ class _Copies:
         if not copied:
             return None
         # A layer that is left out stands for the one beneath it.
-        places, place = {}, 0
+        places, place = {id(chain[0].unwrapped): _BARE}, 0
         for layer in chain:
             place += any(layer is other for other in copied)
             places[id(layer)] = place
@@ -131,7 +132,7 @@ class _Copies:
 
         class Unpickler(pickle.Unpickler):
             def persistent_load(self, place: int) -> Any:
-                return chain[place]
+                return env.unwrapped if place == _BARE else chain[place]
 
         for layer, state in zip(chain[1:], Unpickler(io.BytesIO(states)).load(), strict=True):
             if "class_attributes" in state:

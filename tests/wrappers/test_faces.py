@@ -13,6 +13,7 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
 from gym_linkadapt import InputError, Scenario
+from gym_linkadapt.agents.sb3.wrappers import Wrappers
 from gym_linkadapt.envs import LinkAdaptEnv, LinkAdaptVectorEnv
 from gym_linkadapt.wrappers import Portable
 
@@ -135,3 +136,11 @@ def test_a_bad_step_is_refused(make):
             env.step(np.full(env.action_space.shape, action))
     with pytest.raises(InputError, match="of them"):
         env.step([0, 0, 0])
+
+
+def test_a_models_copy_of_an_outer_wrapper_refers_to_the_new_bare_environment():
+    sb3 = pytest.importorskip("stable_baselines3", reason="needs the extra sb3")
+    outer = gym.Wrapper(Portable(gym.make(VEHB)))
+    outer.bare = outer.unwrapped
+    copied = Wrappers.of(sb3.common.vec_env.DummyVecEnv([lambda: outer])).single
+    assert copied(Portable(other := LinkAdaptEnv(SELDOM))).bare is other
