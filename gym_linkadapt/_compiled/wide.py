@@ -35,7 +35,7 @@ def within(value: Lanes, low: float, high: float) -> Lanes:
 
 @borrowing
 def exp(value: Lanes) -> Lanes:
-    """Good to 1e-5 from −4 to 4, and flat beyond ±12."""
+    """Good to 1 in 10,000 from −4 to 4, and flat beyond ±12."""
     small = within(value, -12.0, 12.0) * (1 / 64)
     power = 1 + small * (1 + small * (0.5 + small * (1 / 6)))
     for _ in range(6):
