@@ -6,6 +6,7 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class Particle(Bandit):
         use_queue: False chooses as if the buffer were full.
 
     Attributes:
-        sinr_estimate_db: (links,) the SINR predicted for each link's latest choice.
+        sinr_estimate_db: (links,) the SINR predicted for each link's latest choice, at its rank.
     """
 
     bler_target: float | None = None
@@ -92,6 +93,13 @@ class Particle(Bandit):
     def select(self) -> Ints:
         self._show_estimates()
         return self._actions
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A copy's arrays have lost their alignment, and joblib may have mapped them read-only."""
+        vars(self).update(state)
+        if "_state" in state:
+            self._tables = records.Tables(*map(records.aligned_copy, self._tables))
+            self._state = records.State(*map(records.aligned_copy, self._state))
 
     def _hypotheses(self) -> list[Hypothesis]:
         doppler = self.link.doppler_hz * self.link.slot_s

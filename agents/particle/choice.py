@@ -17,23 +17,25 @@ _SLOTS, _LOST = range(2)  # in `State.options`
 @borrowing_kernel
 def choose(tables: Tables, state: State, slot: int, actions: Ints) -> None:
     """Book each link's outcome, and fill in the actions of those that decide."""
-    settings, ring, num_mcs = tables.settings[0], state.kept.shape[1], tables.bits.shape[2]
+    settings, ring, num_mcs = tables.settings[0], state.pending.shape[1], tables.bits.shape[2]
     limit, rate = settings["limit"], settings["price_rate"]
     for index in range(state.heard.size):
         link, heard = state.links[index], state.heard[index]
         if limit and (heard["ack"] or heard["nack"]):
-            link["heard"] += 1
+            link["outcomes"] += 1
             unit, debt = _unit(settings, link), link["debt"] + heard["nack"] - limit
-            kept = state.kept[index, (slot - settings["trip_slots"]) % ring]
+            sent = state.pending[index, (slot - settings["trip_slots"]) % ring]
             link["debt"] = min(max(debt, -4 * unit), 30 * unit)
             link["log_price"] += (
-                rate / (link["heard"] + 50) * (kept["promised"] - heard["ack"]) / limit
+                rate / (link["outcomes"] + 50) * (sent["promised"] - heard["ack"]) / limit
             )
         if heard["decides"]:
             rank, mcs = _best(tables, state, index)
             actions[index] = rank * num_mcs * settings["chooses_rank"] + mcs
             link["decisions"] += 1
-            state.kept[index, slot % ring]["promised"] = chance = _chance(state, index, rank, mcs)
+            link["sinr"] = state.forecasts[index, rank, 0]["sinr"][0]
+            chance = _chance(state, index, rank, mcs)
+            state.pending[index, slot % ring]["promised"] = chance
             if limit:
                 step = rate / (link["decisions"] + 10) * min((1 - chance) / limit - 1, 3.0)
                 link["log_price"] = min(max(link["log_price"] + step, -3.5), 2.0)
@@ -41,7 +43,7 @@ def choose(tables: Tables, state: State, slot: int, actions: Ints) -> None:
 
 @borrowing
 def _unit(settings: Record, link: Record) -> float:
-    deviation = math.sqrt(9 + settings["limit"] * min(link["heard"], 2000))
+    deviation = math.sqrt(9 + settings["limit"] * min(link["outcomes"], 2000))
     return float(settings["debt_deviations"] * deviation)
 
 
@@ -85,9 +87,9 @@ def _best(tables: Tables, state: State, index: int) -> tuple[int, int]:
     if settings["has_queues"]:
         wait_price = settings["waiting"] * max(settings["trip_slots"] * rate - queued_bits, 0.0)
         wait_price += settings["queue_jumping"] * settings["top_bits"] * settings["is_shared"]
-    count, worth = link["decisions"], link["worth"] / math.sqrt(PER_DB)
+    count, by_doubt = link["decisions"], link["gain"] / math.sqrt(PER_DB)
     gain = settings["curiosity"] * stake * math.sqrt((count + 11) / (count + 71))
-    dispute = settings["dispute"] * min(count / 1000, 1.0)
+    by_dispute = settings["dispute_gain"] * min(count / 1000, 1.0)
 
     most, best = -math.inf, (first, 0)
     for rank in range(first, last):
@@ -100,9 +102,9 @@ def _best(tables: Tables, state: State, index: int) -> tuple[int, int]:
                 even_bits = queued_bits / math.ceil(queued_bits / bits)
                 bits += settings["whole_slots"] * (even_bits - bits)
             own, lane = state.forecasts[index, rank, mcs // WIDE_LANES], mcs % WIDE_LANES
-            doubt = worth * own["doubt"][lane] + dispute * own["dispute"][lane]
+            taught = by_doubt * own["doubt"][lane] + by_dispute * own["dispute"][lane]
             costs = slot_price * slots + price * (1 - _chance(state, index, rank, mcs))
-            value = bits * (1 - lost) - costs - wait_price * (slots - 1 + lost) + own_gain * doubt
+            value = bits * (1 - lost) - costs - wait_price * (slots - 1 + lost) + own_gain * taught
             if value > most:
                 most, best = value, (rank, mcs)
     return best

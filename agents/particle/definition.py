@@ -1,6 +1,7 @@
 """What `Particle` does on one link, in plain NumPy. The tests hold the compiled agent to this.
 
-Arrays of the belief have a row a particle. `hypotheses` names the states.
+Arrays of the belief have a row a particle. `hypotheses` names the states. A rate of the form
+1 / (count + n) averages what has been seen with a first guess that counts as n readings.
 """
 
 import copy
@@ -38,13 +39,13 @@ class Belief:
         self.mean, self.covariance = self.bank.first_belief(model.readings.span_db)
         self.weight, self.burst, self.share = self.bank.prior, *[self.bank.burst_share] * 2
         self.noise = np.full(self.weight.size, self.c.report_noise)
-        self.slot = self.readings = self.reports = 0
+        self.slot = self.updates = self.reports = 0
 
     def advance(self, slot: int) -> None:
         """A Kalman filter's prediction, with a bend that stands for Rayleigh fading's."""
         slots, self.slot = slot - self.slot, slot
-        motion, states = self.bank.motion(slots), np.eye(self.mean.shape[1])
-        step, noise = states + 0 * self.covariance, slots * self.bank.drifts[:, None] * states
+        motion, eye = self.bank.motion(slots), np.eye(self.mean.shape[1])
+        step, noise = eye + 0 * self.covariance, slots * self.bank.drifts[:, None] * eye
         step[:, :3, :3], noise[:, :3, :3] = motion.fade, motion.fade_noise
         step[:, SWELL, SWELL], noise[:, SWELL, SWELL] = motion.swell_kept, motion.swell_noise
         self.mean = np.einsum("pij,pj->pi", step, self.mean)
@@ -68,7 +69,7 @@ class Belief:
         of_rest[:] = factors
         of_rest[..., SWELL], of_rest[1, :, LOSS] = motion.swell_kept, -1
         fade, rest = (rows * self.mean).sum(3)
-        fade = np.clip(1 + fade, 0.1, 10)
+        fade = np.clip(1 + fade, 0.1, 10)  # a Gaussian can stray below 0, and an amplitude cannot
         gap = np.log(fade) + rest - threshold
         gains = np.einsum("pij,...pj->...pi", self.covariance, rows)
         fade_noise = motion.fade_noise[:, 0, 0]
@@ -86,30 +87,31 @@ class Belief:
         c, is_report = self.c, not reading.blur
         if reading.slot > self.slot:
             self.advance(reading.slot)
-        self.readings, self.reports = self.readings + 1, self.reports + is_report
+        self.updates, self.reports = self.updates + 1, self.reports + is_report
         noise = self.noise * is_report
         sides, gap, variance, gain = self.margin(*reading[:3], noise)
         deviation = np.sqrt(variance + noise + reading.blur)
-        low = np.clip((reading.low - gap) / deviation, -6, 3.5)
+        low = np.clip((reading.low - gap) / deviation, -6, 3.5)  # a surprise counts as 3.5σ at most
         high = np.clip((reading.high - gap) / deviation, -3.5, 6)
         likely = reading.stray + reading.trust * (ndtr(high) - ndtr(low))
         chance = (sides * likely).sum(0)
         # The likelihood's first two derivatives by the gap, over the likelihood.
         at_low, at_high = (np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi) for z in (low, high))
-        pull = sides * reading.trust * (at_low - at_high) / deviation / chance
-        bend = sides * reading.trust * (low * at_low - high * at_high) / deviation**2 / chance
-        shift = np.einsum("sp,spi->pi", pull, gain)
-        change = np.einsum("sp,spi,spj->pij", bend, gain, gain) - shift[:, None] * shift[..., None]
+        first = sides * reading.trust * (at_low - at_high) / deviation / chance
+        second = sides * reading.trust * (low * at_low - high * at_high) / deviation**2 / chance
+        shift = np.einsum("sp,spi->pi", first, gain)
+        diff = np.einsum("sp,spi,spj->pij", second, gain, gain) - shift[:, None] * shift[..., None]
         # Foregone outcomes would shave both tails off a Gaussian, but speak against only one.
-        doubt = 1 - c.foregone * chance.clip(0, 1) ** 32
+        heed = 1 - c.foregone * chance.clip(0, 1) ** 32
         self.mean = np.clip(self.mean + shift, *self.bounds.T)
-        self.covariance = self.covariance + doubt[:, None, None] * change
+        self.covariance = self.covariance + heed[:, None, None] * diff
 
+        # Then the burst, bursts' share (over five runs at least), reports' noise, and the weights.
         then = self.share + self.bank.motion(self.slot - reading.slot).burst_kept * (1 - self.share)
         self.burst = self.burst * (likely[0] + then * (likely[1] - likely[0])) / chance
-        usual = min(self.readings, 3000) + 30 + 5 / (1.001 - self.bank.motion(1).burst_kept)
-        self.share = np.minimum(self.share + c.share_rate * (self.burst - self.share) / usual, 0.6)
-        growth = c.noise_rate / min(self.reports + 9, 200) * np.clip(noise * bend.sum(0), -1, 4)
+        usual = min(self.updates, 3000) + 30 + 5 / (1.001 - self.bank.motion(1).burst_kept)
+        self.share = np.minimum(self.share + (self.burst - self.share) / usual, 0.6)
+        growth = c.noise_rate / min(self.reports + 9, 200) * (noise * second.sum(0)).clip(-1, 4)
         self.noise = np.clip(self.noise * (1 + growth), c.least_noise, c.most_noise)
         weight = self.weight * chance ** (c.report_power if is_report else 1)
         self.weight = (1 - c.renewal) * weight / weight.sum() + c.renewal * self.bank.prior
@@ -119,15 +121,16 @@ class PlainParticle:
     """In each slot call `learn`; where it `decides`, call `values`, and `send` the best."""
 
     def __init__(self, model: Model) -> None:
-        self.model, self.link, self.tables = model, model.link, model.readings
+        self.model, self.link, self.readings = model, model.link, model.readings
         self.belief, self.trip_slots = Belief(model), model.link.feedback_delay_slots + 1
         self.reports: dict[int, tuple[int, int]] = {}  # by the slot measured: CQI, rank's place
         self.promised: dict[int, float] = {}  # by slot: the chance of the block sent
-        self.slot, self.decisions, self.heard, self.debt, self.log_price = -1, 0, 0, 0.0, 0.0
+        self.slot, self.decisions, self.outcomes, self.debt, self.log_price = -1, 0, 0, 0.0, 0.0
+        self.sinr_db = np.zeros(len(model.link.ranks))
 
     def learn(self, told: Feedback) -> None:
         """A report that is fresher than the ACKs waits for them, to keep the order of the slots."""
-        link, tables, limit = self.link, self.tables, self.model.limit
+        link, readings, limit, c = self.link, self.readings, self.model.limit, self.model.constants
         self.slot, self.told = self.slot + 1, told
         self.reported = int(told.reported_rank) - link.ranks[0]
         sent_slot = self.slot - self.trip_slots
@@ -138,24 +141,24 @@ class PlainParticle:
         if not told.heard:
             return
         at = int(told.special), int(told.rank) - link.ranks[0], int(told.mcs)
-        factors, floor, rise = tables.factors[at[1]].copy(), tables.floor[at], tables.rise[at]
-        factors[MODULATION] = tables.modulation[at[1:]]
+        factors, floor, rise = readings.factors[at[1]].copy(), readings.floor[at], readings.rise[at]
+        factors[MODULATION] = readings.modulation[at[1:]]
         low, high, stray = (0, UNBOUNDED, floor) if told.ack else (-UNBOUNDED, 0, 1 - floor - rise)
-        curve = tables.threshold[at], low, high, tables.blur[at], stray + 1e-5, rise
+        curve = readings.threshold[at], low, high, readings.blur[at], stray + 1e-5, rise
         self.belief.observe(Reading(sent_slot, factors, *curve))
-        self.heard += 1
+        self.outcomes += 1
         if limit:
             debt = self.debt + bool(told.nack) - limit
             self.debt = min(max(debt, -4 * self.unit), 30 * self.unit)
             surprise = self.promised.pop(sent_slot, 0) - bool(told.ack)
-            self.log_price += self.model.constants.price_rate / (self.heard + 50) * surprise / limit
+            self.log_price += c.price_rate / (self.outcomes + 50) * surprise / limit
 
     def read_report(self, belief: Belief, slot: int, cqi: int, rank: int) -> None:
         """Its modulation follows its own noise, so it must not teach the gap between them."""
-        tables, factors = self.tables, self.tables.factors[rank].copy()
-        factors[BIAS], known = 1, tables.report_modulation[rank, cqi] * belief.mean[:, MODULATION]
-        middle = tables.report_threshold[cqi] - known
-        edges = tables.report_low[cqi], tables.report_high[cqi]
+        readings, factors = self.readings, self.readings.factors[rank].copy()
+        factors[BIAS], known = 1, readings.report_modulation[rank, cqi] * belief.mean[:, MODULATION]
+        middle = readings.report_threshold[cqi] - known
+        edges = readings.report_low[cqi], readings.report_high[cqi]
         belief.observe(Reading(slot, factors, middle, *edges, blur=0, stray=1e-3, trust=1))
 
     def forecast(self, belief: Belief, rank: int) -> Floats:
@@ -164,34 +167,33 @@ class PlainParticle:
         The *doubt* is the part of the outcome's variance that is not luck. The *dispute* is the
         variance of the particles' chances, outside bursts.
         """
-        tables, at, found = self.tables, (int(self.told.coming_special), rank), []
-        for curve, blur in enumerate(tables.blur[at]):
-            known = tables.modulation[rank, curve] * belief.mean[:, MODULATION]
-            threshold = tables.threshold[at][curve] - known
-            sides, gap, variance, _ = belief.margin(self.slot, tables.factors[rank], threshold)
+        readings, at, found = self.readings, (int(self.told.coming_special), rank), []
+        sides, gap, *_ = belief.margin(self.slot, readings.factors[rank], 0)
+        self.sinr_db[rank] = (sides * belief.weight * gap).sum() / PER_DB + readings.middle_db
+        for curve, blur in enumerate(readings.blur[at]):
+            known = readings.modulation[rank, curve] * belief.mean[:, MODULATION]
+            threshold = readings.threshold[at][curve] - known
+            sides, gap, variance, _ = belief.margin(self.slot, readings.factors[rank], threshold)
             own, weight = ndtr(gap / np.sqrt(variance + blur)), sides * belief.weight
             luck = (weight * own * (1 - own) * np.sqrt(blur / (variance + blur))).sum()
             chance, clear = (weight * own).sum(), np.average(own[0], weights=weight[0] + 1e-300)
             doubt, dispute = max(chance * (1 - chance) - luck, 0), weight[0] @ (own[0] - clear) ** 2
-            found.append(
-                [tables.floor[at][curve] + tables.rise[at][curve] * chance, doubt, dispute]
-            )
+            chance = readings.floor[at][curve] + readings.rise[at][curve] * chance
+            found.append([chance, doubt, dispute])
         return np.transpose(found)
 
     def values(self) -> Floats:
         """Of each action: bits, less the price of slots and NACKs, plus information gain."""
         link, c, told, belief = self.link, self.model.constants, self.told, copy.copy(self.belief)
-        for slot in sorted(self.reports)[-2:]:
+        for slot in sorted(self.reports)[-2:]:  # the freshest, read ahead of their turn by the copy
             self.read_report(belief, slot, *self.reports[slot])
         ranks = list(range(len(link.ranks))) if link.chooses_rank else [self.reported]
         forecasts = np.stack([self.forecast(belief, rank) for rank in ranks], axis=1)
         self.chances, doubts, disputes = forecasts[..., : link.table.num_mcs]
         slots, lost = self.retransmissions(belief, forecasts[0], ranks)
 
-        bits, top_bits = (
-            self.tables.bits[int(told.coming_special), ranks],
-            self.tables.bits[0, 0].max(),
-        )
+        bits = self.readings.bits[int(told.coming_special), ranks]
+        top_bits = self.readings.bits[0, 0].max()
         rate = (bits * (1 - lost) / slots).max()
         stake, costs = rate + c.least_stake * top_bits, max(rate, c.least_stake * top_bits) * slots
         if limit := self.model.limit:
@@ -214,7 +216,7 @@ class PlainParticle:
         """
         stays = belief.weight @ belief.bank.persistence(self.trip_slots)
         stays += (1 - stays) * self.model.constants.combined_stays * (self.link.combining != "none")
-        like = self.tables.like[int(self.told.coming_special), ranks]
+        like = self.readings.like[int(self.told.coming_special), ranks]
         slots, lost, before = np.ones(self.chances.shape), 1 - self.chances, 1 - self.chances
         for n in range(1, self.link.max_transmissions):
             fails = 1 - np.take_along_axis(chances, like[..., n], axis=1)
@@ -223,13 +225,12 @@ class PlainParticle:
         return np.array([slots, lost])
 
     def information(self, belief: Belief, doubts: Floats, disputes: Floats) -> Floats:
-        """Knowledge is worth √(dB × slots), and less early on, as the episode may be short."""
-        factors, count = self.tables.factors[self.reported], self.decisions
-        sides, gap, variance, _ = belief.margin(self.slot, factors, 0, noise=np.inf)
-        self.sinr_db = (sides * belief.weight * gap).sum() / PER_DB + self.tables.middle_db
+        """The gain grows as √(dB × slots), and is less early on, as the episode may be short."""
+        factors, count = self.readings.factors[self.reported], self.decisions
+        sides, _, variance, _ = belief.margin(self.slot, factors, 0, noise=np.inf)
         deviation_db = math.sqrt((sides * belief.weight * variance).sum()) / PER_DB
         gain: Floats = belief.weight @ np.sqrt(belief.bank.memory_slots * deviation_db) * doubts
-        gain += self.model.constants.dispute * min(count / 1000, 1) * disputes
+        gain += self.model.constants.dispute_gain * min(count / 1000, 1) * disputes
         return gain * self.model.curiosity * math.sqrt((count + 11) / (count + 71))
 
     def send(self, action: int) -> None:
@@ -244,5 +245,5 @@ class PlainParticle:
     @property
     def unit(self) -> float:
         """The debt, in NACKs beyond the limit, that multiplies their price by e."""
-        deviation = math.sqrt(9 + self.model.limit * min(self.heard, 2000))
+        deviation = math.sqrt(9 + self.model.limit * min(self.outcomes, 2000))
         return self.model.constants.debt_deviations * deviation

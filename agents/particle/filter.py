@@ -35,15 +35,15 @@ class Fit(NamedTuple):
     """A likelihood, its two derivatives by the gap, and the logarithm's slope."""
 
     likely: Lanes
-    pull: Lanes
-    bend: Lanes
+    first: Lanes
+    second: Lanes
     slope: Lanes
 
 
 @borrowing_kernel
 def follow(tables: Tables, state: State, slot: int) -> None:
     """Take in each link's feedback, and forecast the slot for those that decide."""
-    settings, spare, ring = tables.settings[0], state.heard.size, state.kept.shape[1]
+    settings, spare, ring = tables.settings[0], state.heard.size, state.pending.shape[1]
     sent_slot, period_slots = slot - settings["trip_slots"], settings["cqi_period_slots"]
     due_slot = min(sent_slot, slot - settings["cqi_delay_slots"])
     for index in range(state.heard.size):
@@ -52,22 +52,23 @@ def follow(tables: Tables, state: State, slot: int) -> None:
         has_report = period_slots > 0 and heard["cqi"] >= 0
         measured_slot = slot - settings["cqi_delay_slots"] - heard["cqi_age_slots"]
         if has_report and not heard["cqi_age_slots"]:
-            kept = state.kept[index, measured_slot % ring]
-            kept["report_slot"], kept["cqi"] = measured_slot, heard["cqi"]
-            kept["rank"] = heard["reported_rank"]
-        if 0 <= due_slot == state.kept[index, due_slot % ring]["report_slot"]:
-            _read_report(tables, state, index, state.kept[index, due_slot % ring])
+            held = state.pending[index, measured_slot % ring]
+            held["report_slot"], held["cqi"] = measured_slot, heard["cqi"]
+            held["rank"] = heard["reported_rank"]
+        if 0 <= due_slot == state.pending[index, due_slot % ring]["report_slot"]:
+            _read_report(tables, state, index, state.pending[index, due_slot % ring])
         if heard["ack"] or heard["nack"]:
             _read_outcome(tables, state, index, sent_slot)
         if not heard["decides"]:
             continue
         for early_slot in (measured_slot - period_slots, measured_slot):
-            if has_report and max(due_slot, -1) < early_slot:
+            held = state.pending[index, early_slot % ring]
+            if has_report and max(due_slot, -1) < early_slot == held["report_slot"]:
                 if source == index:
                     source, state.links[spare] = spare, state.links[index]
                     for number in range(tables.traits.size):
                         state.beliefs[spare, number] = state.beliefs[index, number]
-                _read_report(tables, state, spare, state.kept[index, early_slot % ring])
+                _read_report(tables, state, spare, held)
         for rank in range(len(tables.factors)):
             if settings["chooses_rank"] or rank == heard["reported_rank"]:
                 forecast(tables, state, source, index, rank, slot)
@@ -80,8 +81,8 @@ def _make_indices(tables: Tables, heard: Record) -> None:
     heard["mcs"], heard["cqi"] = min(max(heard["mcs"], 0), num_mcs - 1), min(heard["cqi"], 15)
     heard["rank"] = min(max(heard["rank"] - lowest, 0), ranks - 1)
     heard["reported_rank"] = min(max(heard["reported_rank"] - lowest, 0), ranks - 1)
-    heard["special"] *= kinds > 1
-    heard["coming_special"] *= kinds > 1
+    heard["special"] = min(max(heard["special"], 0), kinds - 1)
+    heard["coming_special"] = min(max(heard["coming_special"], 0), kinds - 1)
     heard["queued_bits"] = max(heard["queued_bits"], 1)
 
 
@@ -94,14 +95,14 @@ def _new_reading(tables: Tables, state: State, rank: int) -> Record:
 
 
 @borrowing
-def _read_report(tables: Tables, state: State, index: int, kept: Record) -> None:
-    report, cqi = tables.reports[kept["rank"], 0], kept["cqi"]
-    reading = _new_reading(tables, state, kept["rank"])
+def _read_report(tables: Tables, state: State, index: int, held: Record) -> None:
+    report, cqi = tables.reports[held["rank"], 0], held["cqi"]
+    reading = _new_reading(tables, state, held["rank"])
     reading["factors"][BIAS], reading["known_modulation"] = 1, report["modulation"][cqi]
     reading["threshold"], reading["blur"] = report["threshold"][cqi], 0
     reading["low"], reading["high"] = report["low"][cqi], report["high"][cqi]
     reading["stray"], reading["trust"] = 1e-3, 1
-    observe(tables, state, index, kept["report_slot"])
+    observe(tables, state, index, held["report_slot"])
 
 
 @borrowing
@@ -224,13 +225,13 @@ def _fit(seen: Outlook, reading: Record, pack: Record, noise: Lanes) -> Fit:
     high = within((reading["high"] - gap) * inverse, -3.5, 6.0)
     (below, at_low), (up_to, at_high), scale = normal(low), normal(high), reading["trust"] * inverse
     likely = reading["stray"] + reading["trust"] * (up_to - below)
-    bend = scale * inverse * (low * at_low - high * at_high)
-    return Fit(likely, scale * (at_low - at_high), bend, slope)
+    second = scale * inverse * (low * at_low - high * at_high)
+    return Fit(likely, scale * (at_low - at_high), second, slope)
 
 
 @borrowing
 def _weighed(fit: Fit, weight: Lanes) -> Fit:
-    return Fit(fit.likely, weight * fit.pull, weight * fit.bend, fit.slope)
+    return Fit(fit.likely, weight * fit.first, weight * fit.second, fit.slope)
 
 
 @borrowing_kernel
@@ -244,7 +245,7 @@ def observe(tables: Tables, state: State, index: int, slot: int) -> None:
             advance(settings, pack, tables.traits[number], motion, LAGS[lag])
         link["slot"] += LAGS[lag]
     is_report, lag, total = 1.0 * (not reading["blur"]), _lag(link["slot"] - slot), 0.0
-    link["readings"], link["reports"] = link["readings"] + 1, link["reports"] + is_report
+    link["updates"], link["reports"] = link["updates"] + 1, link["reports"] + is_report
     for number in range(tables.traits.size):
         pack, motion = state.beliefs[index, number], tables.motions[lag, number]
         both = _outlooks(state, settings["states"], pack, motion, -1.0)
@@ -257,11 +258,11 @@ def observe(tables: Tables, state: State, index: int, slot: int) -> None:
         if_so = outside.likely + _burst(pack, motion, splat(1.0)) * (inside.likely - outside.likely)
         burst, share = get(pack["burst"]) * if_so / chance, get(pack["share"])
         usual = 5 / (1.001 - get(tables.motions[1, number]["burst_kept"]))
-        rate = settings["share_rate"] / (min(link["readings"], 3000) + 30 + usual)
+        rate = 1 / (min(link["updates"], 3000) + 30 + usual)
         put(pack["burst"], within(burst, 0.0, 1.0))
         put(pack["share"], within(share + rate * (burst - share), 0.0, 0.6))
         if is_report:
-            growth = within(noise * (outside.bend + inside.bend), -1.0, 4.0)
+            growth = within(noise * (outside.second + inside.second), -1.0, 4.0)
             noise = noise * (1 + settings["noise_rate"] / min(link["reports"] + 9, 200) * growth)
             put(pack["noise"], within(noise, settings["least_noise"], settings["most_noise"]))
             chance = exp(4 * settings["report_power"] * log(sqrt(sqrt(chance))))
@@ -280,20 +281,20 @@ def _move(tables: Tables, state: State, pack: Record, chance: Lanes, a: Fit, b: 
     certainty = within(chance, 0.1, 1.0)
     for _ in range(5):
         certainty = certainty * certainty
-    doubt = 1 - settings["foregone"] * certainty
+    heed = 1 - settings["foregone"] * certainty
     gains_a, gains_b, shifts = work["with_fade"], work["with_rest"], work["shifts"]
     for i in range(settings["states"]):
         with_fade, with_rest = get(gains_a, i), get(gains_b, i)
         put(gains_a, a.slope * with_fade + with_rest, i)
         put(gains_b, b.slope * with_fade + with_rest - get(covariance, _pair(i, LOSS)), i)
-        put(shifts, a.pull * get(gains_a, i) + b.pull * get(gains_b, i), i)
+        put(shifts, a.first * get(gains_a, i) + b.first * get(gains_b, i), i)
     for i in range(settings["states"]):
-        x, y, shift = a.bend * get(gains_a, i), b.bend * get(gains_b, i), get(shifts, i)
+        x, y, shift = a.second * get(gains_a, i), b.second * get(gains_b, i), get(shifts, i)
         mean = get(pack["mean"], i) + shift
         put(pack["mean"], within(mean, tables.bounds[i, 0], tables.bounds[i, 1]), i)
         for j in range(i + 1):
             change = x * get(gains_a, j) + y * get(gains_b, j) - shift * get(shifts, j)
-            add(covariance, doubt * change, _pair(i, j))
+            add(covariance, heed * change, _pair(i, j))
 
 
 @borrowing_kernel
@@ -337,9 +338,10 @@ def forecast(tables: Tables, state: State, source: int, index: int, rank: int, s
         put(own["doubt"], within(chance * (1 - chance) - luck, 0.0, 1.0))
         squared = get(own["clear"]) * get(own["clear"]) / (clear + _TINY)
         put(own["dispute"], (get(own["dispute"]) - squared) / total)
+    state.forecasts[index, rank, 0]["sinr"][0] = mean / total
     if is_reported:
-        link["sinr"], link["persistence"] = mean / total, persistence / total
-        link["worth"] = memory_root / total * np.sqrt(np.sqrt(max(variance / total, 0.0)))
+        link["persistence"] = persistence / total
+        link["gain"] = memory_root / total * np.sqrt(np.sqrt(max(variance / total, 0.0)))
 
 
 @borrowing

@@ -2,7 +2,9 @@
 
 On the scale x = SINR^0.4, which is close to the amplitude, a particle takes the SINR to be
 
-    log x = log(1 + fade) + swell + level − loss, if in a burst, − offsets
+    log x = log(1 + fade) + swell + level − loss, if in a burst, + offsets
+
+The offsets are a step for each higher rank, a gap between modulations, and a report's bias.
 """
 
 import math
@@ -27,7 +29,7 @@ _TRENDLESS_RATES = -0.2 * np.eye(3)  # deep fading then diffuses about as fast a
 _LEAST_DOPPLER = 7e-4  # cycles a slot; below it, the link is said to stand still
 _FLAT_DEPTH_DB = 4.0  # fading that is shallower has been averaged over frequency
 _LONGEST_MEMORY_SLOTS = 150
-_DRIFTS_DB2 = np.array([0, 0, 0, 0, 0, 1e-5, 1e-5, 1e-5, 1e-4, 1e-4, 1e-4])  # a slot
+_DRIFTS_DB2 = np.array([0, 0, 0, 0, 0, 1e-5, 1e-5, 1e-5, 1e-4, 1e-4, 1e-4])  # a slot, by state
 
 
 class Hypothesis(NamedTuple):
@@ -56,7 +58,7 @@ def considered(
             found.append(Hypothesis(0.1, doppler, depth_db, swell_db, slots))
         for run_slots, loss_db in ((1.2, 14), (6, 12), (25, 12), (80, 8)):
             found.append(Hypothesis(0.1, doppler, depth_db, 0, 1, 0.2, run_slots, loss_db, 1e-4))
-    prior = 0.7 if told_doppler < _LEAST_DOPPLER else 0.01
+    prior = 0.7 if told_doppler < _LEAST_DOPPLER else 0.01  # of each that does without it
     found.append(Hypothesis(4 * prior, drift_db2=3e-4))
     found += [Hypothesis(prior, 0, 0, *swell) for swell in ((3, 4000), (5, 1000), (5, 120))]
     found += [Hypothesis(prior / 2, cycles, 3.5) for cycles in (0.004, 0.015, 0.06)]
@@ -97,9 +99,8 @@ class Bank:
         self.burst_share = np.asarray(own.burst_share)
         self.drifts = PER_DB**2 * (_DRIFTS_DB2 + np.outer(own.drift_db2, np.eye(MAX_STATES)[LEVEL]))
         forgetting = self._radians + own.swell_db**2 / own.swell_slots + 1 / _LONGEST_MEMORY_SLOTS
-        self.memory_slots: Floats = 1 / (
-            forgetting + 0.3 * (self.burst_share > 0) / own.burst_slots
-        )
+        forgetting += 0.3 * (self.burst_share > 0) / own.burst_slots
+        self.memory_slots: Floats = 1 / forgetting
 
     def motion(self, slots: ArrayLike) -> Motion:
         """For a number of slots, or for an array of them."""
@@ -121,13 +122,13 @@ class Bank:
         own = self._own
         is_selective = (np.asarray(own.depth_db) > 0) & (np.asarray(own.depth_db) < _FLAT_DEPTH_DB)
         known_db: list[tuple[ArrayLike, ArrayLike]] = [  # each state's mean and standard deviation
-            *[(0, 0)] * 3,
+            *[(0, 0)] * 3,  # the fade's are `_spread`
             (0, own.swell_db),
-            (span_db / 4, max(0.3 * span_db, 7)),
+            (span_db / 4, max(0.3 * span_db, 7)),  # LEVEL
             (own.loss_db, 5),
-            (0.7 * is_selective, 0.2 + 0.5 * is_selective),
-            (0, 1.5),
-            *[(6, 3.5)] * 3,
+            (0.7 * is_selective, 0.2 + 0.5 * is_selective),  # MODULATION
+            (0, 1.5),  # BIAS
+            *[(6, 3.5)] * 3,  # RANK_STEPS
         ]
         rows = [np.broadcast_arrays(*pair, self.prior)[:2] for pair in known_db]
         means, deviations = PER_DB * np.transpose(rows, (1, 2, 0))

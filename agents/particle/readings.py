@@ -16,8 +16,8 @@ _LAYERS_MODULATION = 2.5  # × that of one layer
 class Readings:
     """What one link's tables say.
 
-    The *curves* of a rank are its MCS, and then the lowest after each retransmission. Each is a
-    normal distribution function between its own floor and ceiling.
+    The *curves* of a rank are its MCS, and then the lowest after each retransmission. Each is the
+    chance of an ACK: `floor` + `rise` × Φ((log x − `threshold`) / √`blur`).
 
     Attributes:
         middle_db: The SINR at which x is 1.

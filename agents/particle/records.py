@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gym_linkadapt._compiled.lanes import WIDE_LANES, aligned, padded
+from gym_linkadapt._compiled.lanes import WIDE_LANES, aligned_zeros, padded
 from gym_linkadapt._types import Array, Floats, Ints
-from gym_linkadapt.agents.particle.hypotheses import BIAS, MAX_STATES, RANK_STEPS
+from gym_linkadapt.agents.particle.hypotheses import BIAS, LEVEL, MAX_STATES, RANK_STEPS
 from gym_linkadapt.agents.particle.model import Constants, Model
 
 # The spans whose motion is tabulated: each up to 32 slots, and then four an octave.
@@ -38,8 +38,8 @@ HEARD = _record(  # of `Feedback`
     "mcs rank cqi cqi_age_slots reported_rank queued_bits special coming_special",
     flags="ack nack decides",
 )
-LINK = _record("slot readings reports decisions heard", "debt log_price sinr worth persistence")
-KEPT = _record("report_slot cqi rank", "promised")  # of a slot whose ACK is on its way
+LINK = _record("slot updates reports decisions outcomes", "debt log_price sinr gain persistence")
+PENDING = _record("report_slot cqi rank", "promised")  # of a slot whose ACK is on its way
 _NUMBERS = "threshold", "low", "high", "blur", "stray", "trust", "known_modulation"
 READING = np.dtype([*((name, "f4") for name in _NUMBERS), ("factors", "f4", MAX_STATES)])
 
@@ -48,7 +48,7 @@ TRAITS = _pack("prior memory_root persistence", drifts=MAX_STATES)
 MOTION = _pack("turn swell_kept swell_noise burst_kept", fade=9, fade_noise=9)
 CURVES = _pack("threshold blur floor rise modulation")
 REPORTS = _pack("modulation threshold low high")
-FORECAST = _pack("chance doubt clear dispute")
+FORECAST = _pack("chance doubt clear dispute sinr")  # `sinr` fills only the first lane
 WORK = _pack(
     "weight clear gap slope fade_variance shared variance",
     **dict.fromkeys(("with_fade", "with_rest", "shifts"), MAX_STATES),
@@ -75,7 +75,7 @@ class State(NamedTuple):
     heard: Array  # (links,) of HEARD
     links: Array  # (links + 1,) of LINK
     beliefs: Array  # (links + 1, packs) of BELIEF
-    kept: Array  # (links, a round trip + 1) of KEPT: a ring
+    pending: Array  # (links, a round trip + 1) of PENDING: a ring
     forecasts: Array  # (links, ranks, packs) of FORECAST
     reading: Array  # (1,) of READING: the one at hand
     work: Array  # (1,) of WORK
@@ -109,16 +109,25 @@ def lay_out(model: Model, count: int) -> tuple[Tables, State]:
     beliefs = _packed(BELIEF, weight=weights, noise=noise, **first)
     spare = slice(bank.prior.size % WIDE_LANES or WIDE_LANES, None)  # the last pack's padding
     beliefs["weight"][:, -1, spare] = tables.traits["prior"][-1, spare] = 0
+    links = np.zeros(count + 1, LINK)
+    links["sinr"] = means[0, LEVEL]
     return tables, State(
         np.zeros(count, HEARD),
-        np.zeros(count + 1, LINK),
+        links,
         beliefs,
-        np.full((count, trip_slots + 1), np.array((-1, 0, 0, 0), KEPT)),
+        np.full((count, trip_slots + 1), np.array((-1, 0, 0, 0), PENDING)),
         _packed(FORECAST, chance=np.zeros((count, ranks, own.threshold.shape[2]))),
         np.zeros(1, READING),
         _packed(WORK, weight=np.zeros(1)),
         np.zeros((2, *own.bits.shape[1:])),
     )
+
+
+def aligned_copy(values: Array) -> Array:
+    """Writable, and starting on a cache line."""
+    result = np.ndarray(values.shape, values.dtype, aligned_zeros(values.nbytes // 4 + 1).data)
+    result[...] = values
+    return result
 
 
 def _settings(model: Model) -> dict[str, Any]:
@@ -149,7 +158,7 @@ def _packed(dtype: np.dtype[np.void], **fields: ArrayLike) -> Array:
     """Aligned records for the first field's shape, whose last axis fills the packs' lanes."""
     *leading, count = np.shape(next(iter(fields.values())))
     lanes = np.minimum(np.arange(padded(count, WIDE_LANES)), count - 1).reshape(-1, WIDE_LANES)
-    packs = aligned(np.zeros((*leading, len(lanes) * dtype.itemsize // 4), np.float32)).view(dtype)
+    packs = aligned_copy(np.zeros((*leading, len(lanes)), dtype))
     for name, values in fields.items():
         whole = np.broadcast_to(values, (*leading, *dtype[name].shape[:-1], count))
         packs[name] = np.moveaxis(whole[..., lanes], -2, len(leading))

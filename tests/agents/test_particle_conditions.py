@@ -3,6 +3,7 @@
 import copy
 
 import gymnasium as gym
+import joblib
 import numpy as np
 import pytest
 
@@ -38,7 +39,10 @@ MIMO = "LinkAdapt-NR-MIMO-v0"
     ids=["bursts", "erasures", "fading erasures", "fresh CQI", "noisy CQI", "repeated error"],
 )
 def test_the_share_of_the_oracle(least, fields):
-    assert evaluate("particle", Scenario(**fields), 24).oracle_fraction > least
+    share = evaluate("particle", Scenario(**fields), 24).oracle_fraction
+    if share < least - 0.02:
+        pytest.fail(f"{share:.3f} is more than the little that `MISSED` excuses.")
+    assert share > least
 
 
 def shares_by_slot(agent, levels_db, slots):
@@ -99,6 +103,37 @@ def test_a_copy_goes_on_alike_whatever_was_asked_for_in_ignored_slots():
         np.testing.assert_array_equal(observation, twin_observation)
 
 
+@pytest.mark.parametrize("mmap_mode", [None, "r"])  # joblib.Parallel maps large arrays read-only
+def test_an_agent_from_joblib_goes_on_alike_on_aligned_arrays(mmap_mode, tmp_path):
+    env, agent = gym.make("LinkAdapt-VehB-CQI-v0"), Particle()
+    observation, _ = env.reset(seed=0)
+    agent.reset(env.unwrapped.link)
+    for _ in range(20):
+        observation, *_ = env.step(agent.act(observation))
+    joblib.dump(agent, tmp_path / "agent")
+    twin = joblib.load(tmp_path / "agent", mmap_mode)
+    assert {array.ctypes.data % 64 for array in (*twin._tables, *twin._state)} == {0}
+    for _ in range(20):
+        action = agent.act(observation)
+        assert action == twin.act(observation)
+        observation, *_ = env.step(action)
+
+
+def test_a_report_that_never_came_is_not_read(link_of):
+    """The first comes late, in slot 9. The period alone would put another in slot 7 or 8."""
+
+    def estimate_db(cqi_period_slots):
+        fields = {"cqi_delay_slots": 0, "feedback_delay_slots": 5, "channel": "PedA"}
+        agent, no, zero = Particle(), np.array([False]), np.array([0])
+        agent.reset(link_of(cqi_period_slots=cqi_period_slots, **fields))
+        for cqi in [-1] * 9 + [12]:
+            agent.learn(Feedback(zero, no, no, zero + cqi, zero))
+        agent.select()
+        return agent.sinr_estimate_db[0]
+
+    assert estimate_db(1) == estimate_db(2) == estimate_db(50)
+
+
 def test_chooses_a_better_rank_than_a_biased_report():
     fields = {"num_prb": 11, "cqi_bias_db": -10, "snr_db": 12, "episode_slots": 600}
     chosen, followed = (
@@ -144,8 +179,8 @@ def test_feedback_out_of_every_range_does_no_harm(link_of):
                 wild * 0,
                 rank=wild,
                 reported_rank=wild,
-                special=yes,
-                coming_special=yes,
+                special=wild,
+                coming_special=wild,
             )
         )
         assert set(agent.select().tolist()) <= set(range(29))

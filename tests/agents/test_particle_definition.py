@@ -3,6 +3,7 @@
 import copy
 
 import gymnasium as gym
+import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from gym_linkadapt import Feedback
+from gym_linkadapt._compiled import wide
 from gym_linkadapt.agents import Particle
 from gym_linkadapt.agents.particle.definition import Belief, PlainParticle, Reading
 from gym_linkadapt.agents.particle.hypotheses import LEVEL, LOSS, PER_DB, Bank, Hypothesis
@@ -60,8 +62,9 @@ def test_the_kernels_do_what_the_definition_says(radio, ack_delay, cqi_delay, se
         ranks = slice(None) if plain.link.chooses_rank else [plain.reported]
         chances = agent._state.forecasts["chance"][-1, ranks].reshape(len(plain.chances), -1)
         assert chances[:, : plain.chances.shape[1]] == pytest.approx(plain.chances, abs=0.015)
-        assert agent.sinr_estimate_db[-1] == pytest.approx(plain.sinr_db, abs=0.2)
-        assert values[action] >= values.max() - 0.01 * plain.tables.bits.max()
+        rank = action // plain.link.table.num_mcs if plain.link.chooses_rank else plain.reported
+        assert agent.sinr_estimate_db[-1] == pytest.approx(plain.sinr_db[rank], abs=0.2)
+        assert values[action] >= values.max() - 0.01 * plain.readings.bits.max()
         assert agent._state.links["debt"][-2] == pytest.approx(plain.debt)
     assert plain.decisions >= 3
     assert agent._state.links["log_price"][-2] == pytest.approx(plain.log_price, abs=0.1)
@@ -96,9 +99,7 @@ def test_a_fade_keeps_its_depth_and_decorrelates_like_jakes_power():
     assert (step @ spread @ step.swapaxes(1, 2) + noise)[:, 0, 0] == pytest.approx(
         (3 * PER_DB) ** 2
     )
-    jakes = (
-        special.j0(2 * np.pi * 0.005 * lags) ** 2
-    )  # down to 0.43; the model is faster on purpose
+    jakes = special.j0(2 * np.pi * 0.005 * lags) ** 2  # down to 0.43; the model is made faster
     assert (step @ spread)[:, 0, 0] / spread[0, 0] == pytest.approx(jakes, abs=0.13)
 
 
@@ -134,5 +135,21 @@ def test_a_long_idle_spell_forgets_the_fade_and_keeps_the_level(link_of):
         plain.learn(told)
     plain.values()
     agent.select()
-    assert agent.sinr_estimate_db[0] == pytest.approx(plain.sinr_db, abs=0.2)
-    assert abs(plain.sinr_db - agent.link.table.threshold_db(1 / 3)[12]) < 2
+    assert agent.sinr_estimate_db[0] == pytest.approx(plain.sinr_db[0], abs=0.2)
+    assert abs(plain.sinr_db[0] - agent.link.table.threshold_db(1 / 3)[12]) < 2
+
+
+def test_the_wide_functions_are_as_good_as_they_say():
+    @numba.njit
+    def apply(rows):
+        wide.put(rows, wide.exp(wide.get(rows, 0)), 0)
+        wide.put(rows, wide.log(wide.get(rows, 1)), 1)
+        below, density = wide.normal(wide.get(rows, 2))
+        wide.put(rows, below, 2)
+        wide.put(rows, density, 3)
+
+    z, x = np.linspace(-4, 4, 16), np.geomspace(0.1, 10, 16)
+    apply(rows := np.array([z, x, z, z], np.float32))
+    assert rows[0] == pytest.approx(np.exp(z), rel=1e-4)
+    assert rows[1] == pytest.approx(np.log(x), abs=3e-4)
+    assert rows[2:] == pytest.approx(np.array([stats.norm.cdf(z), stats.norm.pdf(z)]), abs=1e-5)
