@@ -94,13 +94,20 @@ class Run:
         return ranking.on_scenario(self, scenario)
 
     def to_dataframe(self) -> "DataFrame":
-        """A row for each scenario and agent, with the columns of `leaderboard.csv`."""
+        """A row for each scenario and agent, with the columns of `leaderboard.csv`.
+
+        A sweep adds `base_scenario`, `base_agent` and a column for each name in `sweep`, where
+        `rank` becomes `swept_rank`.
+        """
         from gym_linkadapt.benchmarks.reports import records
 
         return records.to_dataframe(self)
 
     def to_latex(self, scenario: str | None = None) -> str:
-        """The overall table, or one scenario's, for booktabs: a `tabular`, or several if wide."""
+        """The overall table, or one scenario's, for booktabs: a `tabular`, or several if wide.
+
+        A letter that the default fonts lack becomes its code, such as `U+5B57`.
+        """
         from gym_linkadapt.benchmarks.reports import latex
 
         return latex.to_latex(self, scenario)
@@ -119,6 +126,9 @@ class Run:
         It shows a sweep, if there is one and no scenario is named. Otherwise it shows each agent's
         gain in score over tuned OLLA, and on one scenario its throughput over time, or with files
         and XR the distribution of user throughput.
+
+        It is 3.5 inches wide, with TrueType fonts. A second swept field or several scenarios make
+        panels. Percentiles, block delays, residual BLER and slots used have no interval.
 
         Args:
             scenario: Its name; with `x` or `cdf` also the name before the sweep. None takes all.

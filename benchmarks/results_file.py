@@ -109,7 +109,40 @@ def _stored(result: Result, with_harq: bool) -> dict[str, Any]:
 
 
 def load_run(path: str | PathLike[str]) -> Run:
-    """Read a saved run from its folder or its `results.json`."""
+    """Read a saved run from its folder or its `results.json`.
+
+    The keys of `results.json`:
+
+    - `format_version`: 1 to 3.
+    - `protocol`: `suite`, `episodes`, `seed`, `split`, `block_episodes`, `first_episode_seed` (as
+      text); `sweep`: each scenario's `base` and `values`.
+    - `versions`: this package, a digest of its source, Python and the libraries.
+    - `scenarios`: every `Scenario` field. A link table or trace appears as a digest of its content.
+    - `agents`: `tuned_per_scenario`, `is_added`, `sweep`, and under `scenarios` the `spec`,
+      `parameters` and `digest` for each. There may also be a `wrapper`, an object's `is_trained` or
+      `built_in` class, and `link_may_change`: the defaults that give way to the link, as
+      `bler_target` does to a BLER limit.
+    - `overall`: `agent`, `rank`, `score`, `score_interval`, `set_apart`; `oracle_fraction` and its
+      `interval`: the mean share of the yardstick.
+    - `failures`: `agent`, `scenario`, `episode`, `slot`, `message`.
+    - `results`: by scenario and agent: the tables' columns; `episode_bits`, `episode_nacks` and
+      `episode_regret_bits`; `throughput_curve_mbps` and `regret_curve_mbps`, with up to 1000
+      points; `mcs_counts`, of all transmissions.
+
+    A run gets the lowest format that holds it: 2 with any key below, and 3 with a cell, or a
+    yardstick that is not the oracle. All open whole, and are ranked by today's rule.
+
+    - `episode_blocks`: with HARQ or idle slots; first transmissions in each episode. The BLER is
+      `episode_nacks` over these.
+    - `episode_drops`, `delay_counts`: with HARQ, in a cell for the reference rows too; dropped
+      blocks in each episode, and pairs of a delay in slots and how many blocks had it.
+    - `rank_counts`: with a rank above 1; transmissions with rank 1, 2, ….
+    - `bler_limit`, `keeps_limit`: with a BLER limit.
+    - `episode_yardstick_bits`: with combining, in the oracle's row; the yardstick in each episode.
+    - `packets`: in a cell; sums by episode, and pairs of a throughput or delay and its count.
+
+    A delay is `null` where no block was delivered.
+    """
     file = Path(path) / FILE_NAME if Path(path).is_dir() else Path(path)
     if not file.is_file():
         raise InputError(

@@ -136,6 +136,18 @@ class Predictor:
 class SavedModel(Predictor):
     """The `Agent` in a model file. Loading one runs its author's code.
 
+    The file is Stable-Baselines3's zip, with any other wrappers in `wrappers.pkl`, and these keys
+    in `linkadapt.json`. `description` holds those from `algorithm` on.
+
+    - `format_version`: 1, or 2 behind `Portable`.
+    - `normalisation`: `mean`, `variance`, `epsilon` and `clip` of the observations, or null.
+    - `algorithm`: such as `PPO`.
+    - `env`, `scenario`: the id and every scenario field of `linkadapt train`; behind `Portable`,
+      the id or suite, its `scenarios`, and in `set` what `--set` changed; null in other files
+      unless given to `from_model`.
+    - `steps`, `seed`: the steps trained, and the model's seed.
+    - `versions`: of this package, Gymnasium, NumPy, Stable-Baselines3 and torch.
+
     Attributes:
         content: The file's bytes.
         description: `algorithm`, `env`, `scenario`, `steps`, `seed` and `versions` of the training,

@@ -1,4 +1,17 @@
-"""The Stable-Baselines3 algorithms of `linkadapt train`, with settings for link adaptation."""
+"""The Stable-Baselines3 algorithms of `linkadapt train`, with settings for link adaptation.
+
+All run on one thread. Without `Portable`, training adapts to the scenario:
+
+- NR with CQI: the network learns as if the CQI were centred and 16 times larger, since a CQI step
+  is only 1/16 in the observation.
+- The same, or a limit: PPO's entropy bonus falls to 0 over the first half.
+- HARQ: a retransmission's reward, less a slot's recent reward, moves back to its decision
+  (`credit`).
+- A slot that ignores the action is only noise: it has no reward, and does not move PPO's policy.
+- A `bler_limit`: a NACK penalty follows the BLER (`limit`). The last weights could still break it,
+  so the outputs are tilted towards smaller blocks until validation episodes keep it; if none can,
+  it warns. A stopped model is not tilted.
+"""
 
 import copy
 from collections.abc import Mapping, Sequence

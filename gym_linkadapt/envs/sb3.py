@@ -22,6 +22,11 @@ __all__ = ["LinkAdaptVecEnv"]
 class LinkAdaptVecEnv(VecEnv):
     """`num_envs` copies of `LinkAdaptEnv`, equal to `DummyVecEnv` of them step for step.
 
+    It works with `VecNormalize`, `VecMonitor`, `EvalCallback` and `evaluate_policy`. Each link gets
+    a new info each step: the single environment's, `TimeLimit.truncated`, and at an episode's end
+    `terminal_observation`. The links share one frozen scenario: no `set_attr`, no Gymnasium
+    wrappers, and only `render` in `env_method`.
+
     Args:
         scenario: An id or a `Scenario`.
         num_envs: The number of links.

@@ -36,14 +36,21 @@ class Portable(gym.Wrapper[Floats, Any, Any, Any], RecordConstructorArgs):
 
     ## Action space
     `Box(-1, 1, (1,))`, and clipped to that. The block is the best one at a running estimate of the
-    SINR + 8 dB × the action, at the reported rank, and no larger than the queue needs.
+    SINR + 8 dB × the action, at the reported rank, and no larger than the queue needs. The
+    estimate is a Kalman filter over each user's ACKs and reports, for each rank. Under a
+    `bler_limit`, NACKs beyond the limit lower it.
 
     ## Observation space
-    41 float32 values: that estimate, the reports and the user's latest 8 transmissions. They hold
-    only what a transmitter knows.
+    41 float32 values that a transmitter knows: the estimate, its distances to the table's ends, its
+    deviation; the fading's size; the mean SINR; the slope; the latest report, its change and
+    freshness; Doppler; feedback delay; HARQ; w; recent surprise and BLER; the queue. Then the
+    outcomes, SINRs needed and freshness of the latest 8 first transmissions heard.
 
     ## Reward
-    The worth of this decision's block, with its retransmissions, in slots of the oracle. It is for
+    (1 − w) × (bits ÷ the oracle's recent bits a slot − 0.8 × further slots) − w × NACK, where w is
+    0 without a `bler_limit`, and rises with NACKs beyond it.
+
+    That is the worth of this decision's block, with its retransmissions. The reward is only for
     training: it knows the outcome at once. `info` has the decision's `user`, `mcs` and `ack`, and
     the `slots` up to the next decision, with all `bits` that those delivered.
 

@@ -203,7 +203,7 @@ def _dot(weights: Floats, values: Any, at: int) -> float:
 def _show(
     of: Record, schemes: Array, belief: Record, user: Record, turn: Record, shown: Floats, cell: int
 ) -> None:
-    """The observation, as `docs/training.md` lists it."""
+    """The observation, as `Portable`'s docstring lists it."""
     _age(of, belief, turn["slot"])
     means_db, covariance, rate = belief["means_db"], belief["covariance"], of["fading_rate"]
     deviation_db = math.sqrt(covariance[0] + 2 * covariance[1] + covariance[5])

@@ -5,6 +5,9 @@
 A slot's worth is the user's recent mean of the oracle's bits, which no action moves. A block that
 fails is paid at once what its retransmissions are expected to deliver, if the SINR stays, less the
 slots that they take. Under a `bler_limit`, the weight w rises with the user's NACKs beyond it.
+
+Near a queue's end it also pays a quarter of their wait. The scenario's `reward` and `nack_penalty`
+play no part.
 """
 
 from collections.abc import Callable, Sequence
