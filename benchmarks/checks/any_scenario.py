@@ -21,6 +21,14 @@ NOT_DRAWN = {
     "phy": "both are played",
     "fading": "either generator gives both paths the same taps",
     "link_table": "decoding cannot speak for a user's curves",
+    **dict.fromkeys(
+        ("traffic", "load_mbps", "file_bytes", "delay_budget_ms", "num_users", "scheduler"),
+        "it decides when a block is sent, and not how it fares",
+    ),
+    **dict.fromkeys(
+        ("deployment", "neighbour_load", "neighbour_burst_slots"),
+        "it only sets the mean SNR of each subband, which both paths are given",
+    ),
 }
 _LEAST_DATA_SYMBOLS = 4
 _AGENTS = ("late", "late", "bold", "steady", "top", "random")  # see `throughput_row`
