@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from gym_linkadapt import _checks
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Ints
+from gym_linkadapt.agents._shared.mapped import unmap
 from gym_linkadapt.agents._shared.raw_observations import (
     SLOTS_TO_CHECK,
     check_raw,
@@ -91,3 +92,14 @@ class Bandit(ABC):
         self.learn(Feedback.from_observation(batch, self.link))
         actions = self.select()
         return int(actions[0]) if given.ndim == 1 else actions
+
+    def __setstate__(self, state: Any) -> None:
+        """As without this method, but that a copy from joblib can write to its arrays."""
+        if restore := getattr(super(), "__setstate__", None):  # a subclass's other base
+            restore(state)
+        else:
+            attributes, slots = state if isinstance(state, tuple) else (state, {})
+            vars(self).update(attributes or {})
+            for name, value in slots.items():
+                setattr(self, name, value)
+        unmap(vars(self))

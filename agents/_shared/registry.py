@@ -3,6 +3,7 @@
 from importlib.metadata import entry_points
 
 ENTRY_POINT_GROUP = "gym_linkadapt.agents"
+BUILT_IN_PREFIX = "gym_linkadapt.agents."  # of their modules
 
 BUILT_IN = {
     "particle": "gym_linkadapt.agents.particle:Particle",

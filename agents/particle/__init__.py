@@ -94,10 +94,10 @@ class Particle(Bandit):
         self._show_estimates()
         return self._actions
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """A copy's arrays have lost their alignment, and joblib may have mapped them read-only."""
-        vars(self).update(state)
-        if "_state" in state:
+    def __setstate__(self, state: Any) -> None:
+        """A copy's arrays have lost their alignment."""
+        super().__setstate__(state)
+        if hasattr(self, "_state"):
             self._tables = records.Tables(*map(records.aligned_copy, self._tables))
             self._state = records.State(*map(records.aligned_copy, self._state))
 

@@ -6,6 +6,7 @@ import pickle
 import pkgutil
 
 import gymnasium as gym
+import joblib
 import numpy as np
 import pytest
 
@@ -15,6 +16,7 @@ from gym_linkadapt.agents._shared.registry import BUILT_IN
 from gym_linkadapt.benchmarks import evaluate
 
 LEARNERS = [name for name in BUILT_IN if name not in ("fixed", "top-mcs", "random", "illa")]
+QUEUE = {"traffic": "ftp", "load_mbps": 1, "file_bytes": 300}
 
 
 @pytest.fixture(params=BUILT_IN)
@@ -46,6 +48,33 @@ def test_a_seed_fixes_the_actions_after_a_reset_or_a_copy(agent):
     assert play(agent, seed=1) == first
     assert play(agent, seed=1, clone=copy.deepcopy) == first
     assert play(agent, seed=1, clone=lambda a: pickle.loads(pickle.dumps(a))) == first
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [{}, {"bler_limit": 0.02, "max_transmissions": 4, "feedback_delay_slots": 4}, QUEUE],
+)
+def test_a_copy_that_joblib_maps_read_only_goes_on_alike(agent, fields, tmp_path):
+    def mapped(agent):  # as joblib.Parallel does with large arrays
+        return joblib.load(*joblib.dump(agent, tmp_path / "agent"), mmap_mode="r")
+
+    assert play(agent, seed=1, clone=mapped, **fields) == play(agent, seed=1, **fields)
+
+
+def test_a_subclass_is_copied_with_its_slots_or_by_its_other_base():
+    @dataclasses.dataclass(slots=True)
+    class Slotted(agents.Fixed):
+        own: int = 0
+
+    class Restoring:
+        def __setstate__(self, state):
+            vars(self).update(state, own=8)
+
+    class Mixed(agents.Fixed, Restoring):
+        pass
+
+    assert copy.deepcopy(Slotted(mcs=3, own=7)) == Slotted(mcs=3, own=7)
+    assert vars(copy.deepcopy(Mixed(mcs=3))) == {"mcs": 3, "own": 8}
 
 
 @pytest.mark.parametrize("count", [1, 2, 40])
