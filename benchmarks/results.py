@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypedDict
 from gym_linkadapt._errors import InputError, suggest
 from gym_linkadapt.benchmarks.metrics import Result as Result  # released from this module
 from gym_linkadapt.benchmarks.stats import Estimate
+from gym_linkadapt.scenario import is_cell
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -193,11 +194,6 @@ def results_on(run: Run, scenario: str) -> dict[str, Result]:
 def has_harq(run: Run, scenario: str) -> bool:
     """Whether a failed block is sent again there."""
     return int(run.scenarios[scenario].get("max_transmissions", 1)) > 1
-
-
-def is_cell(fields: Mapping[str, Any]) -> bool:
-    """`Scenario.is_cell`, from the fields that a run stores."""
-    return (fields.get("num_users", 1), fields.get("traffic", "full_buffer")) != (1, "full_buffer")
 
 
 def combines(fields: Mapping[str, Any]) -> bool:

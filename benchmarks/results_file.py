@@ -23,8 +23,9 @@ from gym_linkadapt.benchmarks.metrics import (
     yardstick_share,
 )
 from gym_linkadapt.benchmarks.packets import DISTRIBUTIONS, SUMS, Packets
-from gym_linkadapt.benchmarks.results import ORACLE, REFERENCES, Failure, Run, has_harq, is_cell
+from gym_linkadapt.benchmarks.results import ORACLE, REFERENCES, Failure, Run, has_harq
 from gym_linkadapt.benchmarks.stats import Estimate
+from gym_linkadapt.scenario import is_cell
 
 FORMAT_VERSION = 3
 FILE_NAME = "results.json"

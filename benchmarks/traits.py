@@ -6,10 +6,10 @@ Both follow from what every stored run says of its agents and scenarios.
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+from gym_linkadapt.agents._shared.registry import BUILT_IN_PREFIX
 from gym_linkadapt.benchmarks.results import Run, has_harq
 
-_AGENTS = "gym_linkadapt.agents."
-_PARTICLE = f"{_AGENTS}particle:Particle"
+_PARTICLE = f"{BUILT_IN_PREFIX}particle:Particle"
 _SB3_FILE_TELLS = {"algorithm", "steps", "versions"}
 _CQI_SPAN = 14
 
@@ -42,9 +42,9 @@ def _oai(parameters: Mapping[str, Any], conditions: Conditions) -> str | None:
 
 # By the module of a built-in agent's class: why it cannot work, or None.
 _OBSTACLES: dict[str, Callable[[Mapping[str, Any], Conditions], str | None]] = {
-    f"{_AGENTS}illa": _illa,
-    f"{_AGENTS}srsran": _srsran,
-    f"{_AGENTS}oai": _oai,
+    f"{BUILT_IN_PREFIX}illa": _illa,
+    f"{BUILT_IN_PREFIX}srsran": _srsran,
+    f"{BUILT_IN_PREFIX}oai": _oai,
 }
 
 

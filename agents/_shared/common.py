@@ -7,6 +7,7 @@ import numpy as np
 from gym_linkadapt import _checks
 from gym_linkadapt._types import Bools, Ints
 from gym_linkadapt.link.info import LinkInfo
+from gym_linkadapt.link.table import by_robustness
 
 # With a stated Doppler of 0 the link may still change, as a trace does. Agents allow for that once
 # the paper's AWGN experiment, in which they take it to be constant, would be over.
@@ -36,7 +37,7 @@ def is_cell(link: LinkInfo) -> bool:
 
 def safest_mcs(link: LinkInfo) -> int:
     """The one that needs the least SINR. In a user's table, that need not be the first."""
-    return int(link.table.bler.sum(axis=0).argmin())
+    return int(by_robustness(link.table)[0])
 
 
 class InFlight(NamedTuple):

@@ -3,7 +3,6 @@
 import contextlib
 import copy
 import hashlib
-import inspect
 import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -19,6 +18,7 @@ from gym_linkadapt import _checks
 from gym_linkadapt._arguments import checked_actions
 from gym_linkadapt._errors import InputError, InputTypeError, warn
 from gym_linkadapt._files import write_atomically
+from gym_linkadapt.agents._learners.forms import parameters
 from gym_linkadapt.agents.sb3 import fit, model_file
 from gym_linkadapt.agents.sb3.wrappers import Wrappers
 from gym_linkadapt.agents.sb3.zoo import ZooFiles, final_model
@@ -222,10 +222,7 @@ def digest(model: SavedModel) -> str:
 
 
 def _keywords_taken(predict: Any) -> list[str]:
-    try:
-        taken = list(inspect.signature(predict).parameters.values())[1:]
-    except (TypeError, ValueError):  # compiled functions may have no signature
-        return []
+    taken = list(parameters(predict).values())[1:]
     usual = [k for k in _SB3_KEYWORDS if any(p.name == k or p.kind is p.VAR_KEYWORD for p in taken)]
     return usual + [p.name for p in taken if p.name == "action_masks"]
 

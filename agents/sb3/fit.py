@@ -11,6 +11,7 @@ from gymnasium.spaces import Box, Discrete
 
 from gym_linkadapt._errors import InputError, warn
 from gym_linkadapt._types import Array
+from gym_linkadapt.agents._shared.common import is_cell
 from gym_linkadapt.agents._shared.raw_observations import is_raw
 from gym_linkadapt.link.feedback import layout, observation_size
 from gym_linkadapt.link.info import LinkInfo
@@ -101,7 +102,6 @@ def check_plain(model: Any, clues: Clues, link: LinkInfo, normalises: bool) -> N
     here = Box(-1, 1, (observation_size(link),), np.float32)
     space, actions = (getattr(model, n, None) for n in ("observation_space", "action_space"))
     actions_fit = actions is None or getattr(actions, "n", None) == link.num_actions
-    is_cell = link.num_users > 1 or link.has_queues
     is_explained = layout(link).stride and not clues.rules_out_raw(link)  # idle slots are 0 too
     if not is_explained and (frames := clues.stacked_frames()):
         raise InputError(
@@ -112,7 +112,7 @@ def check_plain(model: Any, clues: Clues, link: LinkInfo, normalises: bool) -> N
         raise InputError(
             f"The model was trained for observations of shape {shape}, and this scenario's have "
             f"shape {here.shape} (history_slots={link.history_slots}). "
-            + _mend_for_shape(shape if actions_fit and not is_cell else None, link)
+            + _mend_for_shape(shape if actions_fit and not is_cell(link) else None, link)
         )
     if not actions_fit:
         raise InputError(

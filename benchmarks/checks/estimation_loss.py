@@ -111,7 +111,7 @@ class _Link:
 
     def __init__(self, scenario: Scenario, mcs: int, keys: Array) -> None:
         link, self._allocated = link_info(scenario), allocation(scenario)
-        self._channel, self._table = Channel(scenario, link, keys.size), link.table
+        self._channel, self._table = Channel(scenario, keys.size), link.table
         self._front_end = FrontEnd(scenario, link, self._channel)
         self._flaws, self._mcs, self._keys = flaws_of(scenario, self._allocated), mcs, keys
         draws = np.arange(keys.size)

@@ -1,6 +1,5 @@
 """Checks of LTE: against published figures, and the table path against decoding."""
 
-import io
 import itertools
 import math
 from collections.abc import Iterable, Sequence
@@ -21,6 +20,7 @@ from gym_linkadapt.benchmarks.checks.limits import (
     percent_gap,
 )
 from gym_linkadapt.benchmarks.evaluation import evaluate
+from gym_linkadapt.benchmarks.reports.pictures import picture_bytes
 from gym_linkadapt.channels.effective_sinr import betas_db
 from gym_linkadapt.phy.calibration import beta
 from gym_linkadapt.phy.calibration.fitting import REFERENCE_BLER
@@ -167,6 +167,4 @@ def picture(num_prb: int, found: dict[str, Check], rows: dict[str, list[Row]]) -
             axes.set_xticks(range(len(PAPERS_AGENTS)), [agent.upper() for agent in PAPERS_AGENTS])
             axes.set(ylabel="Decoded − table (%)", title="Throughput, 95 % intervals")
     figure.legend(loc="outside right upper", frameon=False)
-    content = io.BytesIO()
-    figure.savefig(content, format="png", dpi=100)
-    return content.getvalue()
+    return picture_bytes(figure, "png", dpi=100)

@@ -58,7 +58,7 @@ def statistics(scenario: Scenario, episodes: int, seed: int) -> Row:
     delay profile. Each comes with the largest standard error of its points, over the episodes.
     """
     link = link_info(scenario)
-    channel, slots = Channel(scenario, link, 1), scenario.episode_slots
+    channel, slots = Channel(scenario, 1), scenario.episode_slots
     doppler = scenario.doppler_hz * link.slot_s
     lags = np.unique(np.linspace(0, min(2 / doppler, slots / 2), 40).astype(int))
     levels, only = 10 ** (np.arange(-30, 10) / 10), np.zeros(1, np.int64)

@@ -65,7 +65,7 @@ def threshold_row(labels: Row, scenario: Scenario, mcs: int, blocks: int, seed: 
     rng = check_rng(seed, scenario.num_prb, f"{labels}-{mcs}")
     rounds = max(_ROUNDS, blocks // _BLOCKS_AT_ONCE)
     count = max(-(-blocks // rounds), 16)
-    channel = Channel(scenario, link, count)
+    channel = Channel(scenario, count)
     front_end = FrontEnd(scenario, link, channel)
     rank, zeros = link.ranks[0], np.zeros(count, np.int64)
     codebook, chosen = allocated.codebook(scenario.num_tx, rank), np.zeros((count, 1, 1), np.int16)

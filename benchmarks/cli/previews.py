@@ -1,7 +1,6 @@
 """`linkadapt list`, `trace` and `table`: showing what there is, and what a file holds."""
 
 import contextlib
-import io
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,6 +13,7 @@ from gym_linkadapt._files import write_atomically
 from gym_linkadapt.benchmarks import catalogue, previews
 from gym_linkadapt.benchmarks.cli import _options
 from gym_linkadapt.benchmarks.cli._console import say, show_table
+from gym_linkadapt.benchmarks.reports.pictures import picture_bytes
 from gym_linkadapt.benchmarks.reports.text import printable
 from gym_linkadapt.benchmarks.suite import scenario_of
 from gym_linkadapt.readers.link_tables import load_numbered
@@ -118,9 +118,8 @@ def _show(summary: dict[str, str], notes: list[warnings.WarningMessage]) -> None
 
 def _save(figure: "Figure", plot: Path) -> None:
     """Write the picture, and say where."""
-    picture = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-        figure.savefig(picture, format=plot.suffix[1:].lower(), dpi=120)
-    write_atomically(plot, picture.getvalue())
+        picture = picture_bytes(figure, plot.suffix[1:].lower(), dpi=120)
+    write_atomically(plot, picture)
     _show({"plot": str(plot)}, [])

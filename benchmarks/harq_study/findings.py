@@ -1,6 +1,5 @@
 """The study's table and figure."""
 
-import io
 import itertools
 import json
 from typing import Any
@@ -13,6 +12,7 @@ from matplotlib.ticker import LogLocator
 from gym_linkadapt.benchmarks.harq_study import experiment
 from gym_linkadapt.benchmarks.harq_study.experiment import COMBININGS, LIMIT, LINKS, TARGETS, TOP
 from gym_linkadapt.benchmarks.metrics import LIMIT_TOLERANCE, Result
+from gym_linkadapt.benchmarks.reports.pictures import picture_bytes
 from gym_linkadapt.benchmarks.reports.standings import OVER_LIMIT_MARK
 from gym_linkadapt.benchmarks.reports.text import markdown_table, plus_minus
 from gym_linkadapt.benchmarks.results import Run
@@ -42,9 +42,9 @@ _LOWEST_PERCENT = 40
 
 def contents(protocol: dict[str, Any], run: Run) -> list[tuple[str, bytes | str]]:
     """Each of `FILES`, with its name."""
-    table, picture = f"{TITLE}\n\n{markdown_table(HEADER, rows(run))}", io.BytesIO()
-    figure(run).savefig(picture, format="png", dpi=110)
-    return list(zip(FILES, (json.dumps(protocol), table, picture.getvalue()), strict=True))
+    table = f"{TITLE}\n\n{markdown_table(HEADER, rows(run))}"
+    picture = picture_bytes(figure(run), "png", dpi=110)
+    return list(zip(FILES, (json.dumps(protocol), table, picture), strict=True))
 
 
 def rows(run: Run) -> list[list[str]]:

@@ -20,6 +20,7 @@ from gym_linkadapt.benchmarks.metrics import upper_bler, yardstick_share
 from gym_linkadapt.benchmarks.plan import Plan, Shard, describe_scenario, versions
 from gym_linkadapt.benchmarks.results import ORACLE, Failure
 from gym_linkadapt.benchmarks.shards import WARNINGS, AgentError, run_shard
+from gym_linkadapt.benchmarks.storage.saved_shards import SHARDS_FOLDER
 from gym_linkadapt.benchmarks.tallies import Tally
 from gym_linkadapt.envs.simulator import Simulator
 from gym_linkadapt.envs.simulator.copies import Copies
@@ -70,7 +71,7 @@ class Trials:
         key = [versions(), describe_scenario(scenario), episodes, seed, agent.description()]
         digest = hashlib.sha256(json.dumps(key).encode()).hexdigest()[:32]
         # An object without a digest cannot be told from another of its name.
-        self._file = out / ".shards" / f"trials-{digest}.json" if out and agent.digest else None
+        self._file = out / SHARDS_FOLDER / f"trials-{digest}.json" if out and agent.digest else None
         if self._file and not fresh:
             self._load(self._file)
 

@@ -1,6 +1,5 @@
 """What the figures share: their look, and their files."""
 
-import io
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from gym_linkadapt.benchmarks.paper.experiments import AGENTS
 from gym_linkadapt.benchmarks.reports import colours
+from gym_linkadapt.benchmarks.reports.pictures import picture_bytes
 from gym_linkadapt.benchmarks.reports.text import csv_table
 from gym_linkadapt.benchmarks.stats import Estimate
 
@@ -32,10 +32,8 @@ class Drawing(NamedTuple):
                 for row in zip(*columns, strict=True)
             )
             return csv_table(list(self.columns), rows)
-        file = io.BytesIO()
         metadata = {"CreationDate": None} if kind == "pdf" else None
-        self.figure.savefig(file, format=kind, dpi=_DOTS_PER_INCH, metadata=metadata)
-        return file.getvalue()
+        return picture_bytes(self.figure, kind, dpi=_DOTS_PER_INCH, metadata=metadata)
 
 
 def panels(rows: int = 1, columns: int = 1) -> tuple[Figure, list[Axes]]:

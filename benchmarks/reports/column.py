@@ -1,6 +1,5 @@
 """Matplotlib figures for one column of a journal, which stay legible in grey."""
 
-import io
 import math
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,6 +13,7 @@ from matplotlib.lines import Line2D
 
 from gym_linkadapt.benchmarks.reports import colours
 from gym_linkadapt.benchmarks.reports.curves import Panel
+from gym_linkadapt.benchmarks.reports.pictures import picture_bytes
 from gym_linkadapt.benchmarks.reports.text import printable
 from gym_linkadapt.benchmarks.results import BEST_FIXED, ORACLE
 
@@ -43,11 +43,7 @@ class ColumnFigure(Figure):
         with mpl.rc_context(STYLE):
             super().savefig(*arguments, **keywords)
 
-    def content(self, kind: str, **keywords: Any) -> bytes:
-        """As a file of that kind."""
-        file = io.BytesIO()
-        self.savefig(file, format=kind, **keywords)
-        return file.getvalue()
+    content = picture_bytes
 
     def _repr_png_(self) -> bytes:
         return self.content("png", dpi=170)

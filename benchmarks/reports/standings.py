@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from gym_linkadapt.agents._shared.registry import BUILT_IN_PREFIX
 from gym_linkadapt.benchmarks import ranking, stats, traits
 from gym_linkadapt.benchmarks.metrics import paired_score
 from gym_linkadapt.benchmarks.reports.text import plus_minus
@@ -12,7 +13,6 @@ from gym_linkadapt.benchmarks.stats import Estimate
 BASELINES = ("olla", TUNED_OLLA)
 USERS_MARK, TUNED_MARK, TRAINED_MARK, OVER_LIMIT_MARK, NO_RANK = "*", "†", "‡", "!", "–"
 _BASELINE_WORDS = {TUNED_OLLA: "tuned OLLA", "olla": "OLLA", BEST_FIXED: "the best fixed MCS"}
-_BUILT_IN_DIGEST = "gym_linkadapt.agents."
 _FEATURED_USERS, _FEATURED_RIVALS = 5, 2
 _LEAST_SHOWN_LOSS_PERCENT = 25
 
@@ -23,7 +23,7 @@ def own_agents(run: Run) -> list[str]:
         name
         for name, agent in run.agents.items()
         if agent.get("is_added")
-        or any(not d["digest"].startswith(_BUILT_IN_DIGEST) for d in agent["scenarios"].values())
+        or any(not d["digest"].startswith(BUILT_IN_PREFIX) for d in agent["scenarios"].values())
     ]
 
 

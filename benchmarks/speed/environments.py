@@ -54,7 +54,7 @@ def _start_up_s(python: str, env_id: str) -> float:
 def _front_end_rate(may_take_shortcut: bool, links: int = 16, slots: int = 1024) -> float:
     scenario = Scenario.from_id(VEHB)
     link = link_info(scenario)
-    channel, numbers = Channel(scenario, link, links), np.arange(links)
+    channel, numbers = Channel(scenario, links), np.arange(links)
     stretch = channel.stretch(numbers, numbers.astype(np.uint64), 0 * numbers, slots)
     front_end = FrontEnd(scenario, link, channel, may_take_shortcut)
     work = partial(front_end, stretch, np.zeros((1, 1, 1), np.int16))

@@ -13,6 +13,8 @@ from gym_linkadapt.benchmarks.loading.entrants import Entrant
 from gym_linkadapt.benchmarks.plan import Plan, Shard, describe_scenario, versions
 from gym_linkadapt.benchmarks.tallies import Tally
 
+SHARDS_FOLDER = ".shards"
+
 
 class SavedShards:
     """A file's name has a digest of all that its content is known to depend on.
@@ -24,7 +26,7 @@ class SavedShards:
 
     def __init__(self, out: Path, subfolder: str = "", only_built_in: bool = False) -> None:
         self._only_built_in = only_built_in
-        self._folder = out / ".shards" / subfolder
+        self._folder = out / SHARDS_FOLDER / subfolder
         self._versions = versions()
         self._folder.mkdir(parents=True, exist_ok=True)
 

@@ -127,15 +127,18 @@ class LinkTable(FrozenArrays):
     @cached_property
     def _best_mcs(self) -> Ints:
         # Below every waterfall all tie at 0 bits, and the most robust MCS must win.
-        by_robustness = self.bler.sum(axis=0).argsort(kind="stable")
-        best: Ints = by_robustness[
-            ((1 - self.bler) * self.tbs_bits)[:, by_robustness].argmax(axis=1)
-        ]
+        order = by_robustness(self)
+        best: Ints = order[((1 - self.bler) * self.tbs_bits)[:, order].argmax(axis=1)]
         return best
 
     def __repr__(self) -> str:
         sizes = self.tbs_bits
         return f"LinkTable({self.num_mcs} MCS, {sizes.min()} to {sizes.max()} bits)"
+
+
+def by_robustness(table: LinkTable) -> Ints:
+    """The MCS, from the one that needs the least SINR."""
+    return np.asarray(table.bler.sum(axis=0).argsort(kind="stable"))
 
 
 def _numbers(

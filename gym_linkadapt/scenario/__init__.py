@@ -33,6 +33,7 @@ __all__ = [
     "Scenario",
     "allocation",
     "delay_profile",
+    "is_cell",
     "line_of_sight_k_db",
     "link_info",
     "profile_name",
@@ -183,7 +184,7 @@ class Scenario:
     @property
     def is_cell(self) -> bool:
         """Slots go by who has something to send: there are several users, or finite traffic."""
-        return self.num_users > 1 or self.traffic != "full_buffer"
+        return is_cell(vars(self))
 
     @classmethod
     def from_id(cls, env_id: str, /, **settings: Any) -> "Scenario":
@@ -244,3 +245,8 @@ def _changed(
     scenario = kind.__new__(kind, **settings)
     kind.__init__(scenario, **{**kept, **settings})
     return scenario
+
+
+def is_cell(fields: Mapping[str, Any]) -> bool:
+    """`Scenario.is_cell`, also from the fields that a run stores, where these may be missing."""
+    return (fields.get("num_users", 1), fields.get("traffic", "full_buffer")) != (1, "full_buffer")

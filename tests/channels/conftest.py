@@ -3,7 +3,6 @@ import pytest
 
 from gym_linkadapt import Scenario, _streams
 from gym_linkadapt.envs.simulator.channel import Channel
-from gym_linkadapt.scenario import link_info
 
 
 @pytest.fixture(scope="session")
@@ -12,7 +11,7 @@ def sample():
 
     def make(links, slots, first_slot=0, **fields):
         scenario = Scenario(**{"snr_db": 0} | fields)
-        channel = Channel(scenario, link_info(scenario), links)
+        channel = Channel(scenario, links)
         keys = _streams.episode_keys(np.arange(links, dtype=np.uint64), 0)
         return channel, channel.stretch(np.arange(links), keys, np.full(links, first_slot), slots)
 

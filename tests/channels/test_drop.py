@@ -9,7 +9,6 @@ from gym_linkadapt import InputError, Scenario, _streams
 from gym_linkadapt._errors import IdleSettingWarning
 from gym_linkadapt.channels import drop
 from gym_linkadapt.envs.simulator.channel import Channel
-from gym_linkadapt.scenario import link_info
 
 
 def keys_of(seeds):
@@ -20,7 +19,7 @@ def sinr_db(seeds, *counts, **fields):
     """(cells, users, slots), made in stretches of these lengths."""
     scenario = Scenario(**{"deployment": "UMa"} | fields)
     keys = keys_of(seeds).repeat(scenario.num_users)
-    channel, links = Channel(scenario, link_info(scenario), keys.size), np.arange(keys.size)
+    channel, links = Channel(scenario, keys.size), np.arange(keys.size)
     firsts = np.cumsum([0, *counts])
     parts = [
         channel.stretch(links, keys, 0 * links + f, n).snr_db

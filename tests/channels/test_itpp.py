@@ -11,7 +11,6 @@ from gym_linkadapt.benchmarks.checks import itpp_comparison
 from gym_linkadapt.channels.itpp_fading import ItppFading, import_itpp
 from gym_linkadapt.channels.profiles import PROFILES
 from gym_linkadapt.envs.simulator.channel import Channel
-from gym_linkadapt.scenario import link_info
 
 needs_itpp = pytest.mark.skipif(
     importlib.util.find_spec("itpp") is None,
@@ -103,6 +102,6 @@ def test_on_nr_each_antenna_fades_by_itself_at_the_slots_doppler():
     scenario = Scenario(standard="nr", channel="TDLC300", fading="itpp", num_rx=2, snr_db=0)
     assert itpp_comparison.statistics(scenario, 100, 0)["worst_error"] < 0.08  # four σ
     keys, zeros = np.arange(400, dtype=np.uint64), np.zeros(400, np.int64)
-    channel = Channel(scenario, link_info(scenario), 400)
+    channel = Channel(scenario, 400)
     gains = channel.matrices(*channel.stretch(np.arange(400), keys, zeros, 1)[:2])[:, 0, 0, :, 0]
     np.testing.assert_allclose(gains.conj().T @ gains / 400, np.eye(2), atol=0.2)  # four σ

@@ -14,7 +14,7 @@ SUBBANDS = Trace(np.arange(2000) * 1e-3, np.random.default_rng(0).normal(10, 5, 
 def sinrs(may_take_shortcut, **fields):
     scenario = Scenario(**fields)
     link, links = link_info(scenario), np.arange(4)
-    channel = Channel(scenario, link, 4)
+    channel = Channel(scenario, 4)
     stretch = channel.stretch(links, links.astype(np.uint64), 0 * links, 50)
     front_end = FrontEnd(scenario, link, channel, may_take_shortcut)
     return stretch, front_end(stretch, np.zeros((1, 1, 1), np.int16))

@@ -33,7 +33,7 @@ def started(scenario, links=8, slots=8):
 
 
 def channel_of(scenario, links):
-    channel, numbers = Channel(scenario, link_info(scenario), links), np.arange(links)
+    channel, numbers = Channel(scenario, links), np.arange(links)
     keys = numbers.astype(np.uint64)
     return channel, channel.keys(keys), channel.stretch(numbers, keys, 0 * numbers + 7, 1)
 

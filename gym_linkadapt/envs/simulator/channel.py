@@ -21,7 +21,6 @@ from gym_linkadapt.channels.neighbours import Neighbours
 from gym_linkadapt.channels.profiles import DelayProfile, own_k_db, steering
 from gym_linkadapt.channels.tdl import LINE_OF_SIGHT_DOPPLER
 from gym_linkadapt.envs.simulator import flaws
-from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.scenario import (
     Scenario,
     allocation,
@@ -70,9 +69,9 @@ class Channel:
         moments: The times within a slot at which the table path needs taps too; mostly none.
     """
 
-    def __init__(self, scenario: Scenario, link: LinkInfo, num_links: int) -> None:
+    def __init__(self, scenario: Scenario, num_links: int) -> None:
         self._scenario, self._allocation = scenario, allocation(scenario)
-        self.doppler = scenario.doppler_hz * link.slot_s * (scenario.channel != "AWGN")
+        self.doppler = flaws.slot_doppler(scenario)
         self._antennas = scenario.num_tx, scenario.num_rx
         self._pairs = scenario.num_tx * scenario.num_rx
         self._fading: Fading | None = None

@@ -54,7 +54,7 @@ class Chunks:
     """
 
     def __init__(self, scenario: Scenario, link: LinkInfo, num_links: int, end_slot: int) -> None:
-        self.channel = Channel(scenario, link, num_links)
+        self.channel = Channel(scenario, num_links)
         kinds = zip(slot_kinds(scenario), link.slot_kinds, strict=True)
         self.front_ends = [FrontEnd(*kind, self.channel) for kind in kinds]
         self.front_end = front_end = self.front_ends[0]

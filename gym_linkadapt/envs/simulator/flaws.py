@@ -31,7 +31,7 @@ def flaws_of(scenario: Scenario, allocated: Allocation) -> Flaws:
     """In slots with this allocation."""
     estimator = None
     if scenario.receiver == "estimated":
-        estimator = Estimator.coarse(allocated, true_profile(scenario), _doppler(scenario))
+        estimator = Estimator.coarse(allocated, true_profile(scenario), slot_doppler(scenario))
     return Flaws((scenario.evm_percent / 100) ** 2, estimator)
 
 
@@ -60,19 +60,20 @@ def estimate_errors(scenario: Scenario) -> EstimateErrors:
         return EstimateErrors(0, 0, 0)
     rank = ranks(scenario)[-1]
     level = level_of(np.array(snr / rank))
-    in_time = drift(estimator, rank, _doppler(scenario))[level]
+    in_time = drift(estimator, rank, slot_doppler(scenario))[level]
     across = estimator.errors(rank, true_profile(scenario)).distortion[level]
     return EstimateErrors(float(in_time.mean() * snr), float(across * snr), float(in_time.max()))
 
 
 def moves_in_a_slot(scenario: Scenario) -> bool:
     """So much that a variance cannot stand for the estimate's error."""
-    if scenario.receiver == "ideal" or not (doppler := _doppler(scenario)):
+    if scenario.receiver == "ideal" or not (doppler := slot_doppler(scenario)):
         return False
     if ranks(scenario)[-1] > 1 and doppler**2 * _high_snr_linear(scenario) > _MOST_MOTION:
         return True  # the weakest layer fades sooner than the channel does
     return doppler > _MOST_CYCLES_A_SLOT or estimate_errors(scenario).in_time > _MOST_DRIFT
 
 
-def _doppler(scenario: Scenario) -> float:
+def slot_doppler(scenario: Scenario) -> float:
+    """In cycles a slot; 0 without fading."""
     return scenario.doppler_hz * allocation(scenario).slot_s * (scenario.channel != "AWGN")

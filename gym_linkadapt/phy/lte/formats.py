@@ -1,14 +1,13 @@
 """Transport formats, and their segmentation into code blocks (TS 36.212, 5.1.2 and 5.1.4.1.2)."""
 
 import bisect
-import math
 from functools import cache
 from typing import NamedTuple
 
 from gym_linkadapt.phy.crc import CRC_BITS
 from gym_linkadapt.phy.lte.interleaver import BLOCK_SIZES_BITS
 from gym_linkadapt.standards.base import Format
-from gym_linkadapt.standards.lte import Lte, tables
+from gym_linkadapt.standards.lte import Lte, count_code_blocks, tables
 
 
 class CodeBlock(NamedTuple):
@@ -41,10 +40,9 @@ def segment(form: Format) -> tuple[CodeBlock, ...]:
     >>> [(b.size_bits, b.filler_bits, len(b.coded_bits)) for b in segment(Format(6200, 2, 5001))]
     [(3136, 0, 5000), (3136, 0, 5002)]
     """
-    total_bits, count, check_bits = form.payload_bits + CRC_BITS, 1, 0
-    if total_bits > BLOCK_SIZES_BITS[-1]:
-        count, check_bits = math.ceil(total_bits / (BLOCK_SIZES_BITS[-1] - CRC_BITS)), CRC_BITS
-        total_bits += count * check_bits
+    count = count_code_blocks(form.payload_bits)
+    check_bits = CRC_BITS if count > 1 else 0
+    total_bits = form.payload_bits + CRC_BITS + count * check_bits
     index = bisect.bisect_left(BLOCK_SIZES_BITS, total_bits / count)
     sizes_bits = [BLOCK_SIZES_BITS[index]] * count
     if count > 1:

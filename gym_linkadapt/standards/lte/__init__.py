@@ -11,6 +11,11 @@ from gym_linkadapt.standards.base import Allocation, Format
 from gym_linkadapt.standards.lte import calibration_file, tables
 
 
+def count_code_blocks(payload_bits: int) -> int:
+    """TS 36.212, 5.1.2: 6144 bits at most, with a CRC of 24 on the block and on each of several."""
+    return 1 if payload_bits <= 6120 else math.ceil((payload_bits + 24) / 6120)
+
+
 @dataclass(frozen=True)
 class Lte(Allocation):
     """A whole LTE carrier. Control and pilots leave 132 resource elements a PRB."""
@@ -54,9 +59,7 @@ class Lte(Allocation):
         return tuple(Format(bits, order, self.num_prb * self.res_per_prb) for bits, order in pairs)
 
     def code_blocks(self, rank: int = 1) -> tuple[int, ...]:
-        # TS 36.212, 5.1.2: 6144 bits at most, with a CRC of 24 on the block and on each of several.
-        sizes_bits = tables.tbs_bits(self.num_prb)
-        return tuple(1 if bits <= 6120 else math.ceil((bits + 24) / 6120) for bits in sizes_bits)
+        return tuple(map(count_code_blocks, tables.tbs_bits(self.num_prb)))
 
     def table(self, rank: int = 1, transmissions: int = 1) -> LinkTable:
         count = _checks.whole("transmissions", transmissions, 1, len(self.redundancy_versions))
