@@ -45,6 +45,25 @@ def evaluate(
     The scenario is the id's as registered. The `paper` suite shortens AWGN: for its scores there,
     name `"paper/AWGN"`.
 
+    A function's side effects stay in its copies, one for each episode. Episodes share an installed
+    package's function, which must keep no state, and, with a warning, one that is unpicklable or
+    whose copies exceed 1 GB.
+
+    A torch module may return a score for each action, a `Categorical`, or the action itself; alone,
+    or in a tuple or dictionary beside a value estimate. A recurrent one has `forward(observations,
+    state=None)` and returns its new state last. A network inside your own code keeps its mode, with
+    a warning of active dropout or batch normalisation.
+
+    An object with `predict` gets a batch of observations, and those of `state`, `episode_start` and
+    `deterministic` that it takes. It returns an action for each row, or a tuple of them and the
+    next `state`. Keep memory in that state, not in the object.
+
+    A Stable-Baselines3 model is refused if its spaces or last observations show a missing wrapper;
+    doubt about `VecNormalize` warns. They cannot show a wrapper that keeps the spaces and changes
+    only actions, or only reorders or hides values, nor any that keeps the spaces once `load(path,
+    env=...)` has erased the observations. `wrapper` takes the place of the model's own wrappers of
+    the same kind, single or vector.
+
     Args:
         agent: A spec, an `Agent`, a class or object for one link, an online learner, a torch
             module, an object with `predict`, or a function from one observation to an MCS.

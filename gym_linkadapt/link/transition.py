@@ -34,6 +34,18 @@ class Outcome:
 class Transition:
     """One step of one link, behind the agent's wrappers. It holds nothing of the true channel.
 
+    In place of a transition, an agent's `update` may name most of these fields or an `Outcome`'s,
+    or `arm`, `state`, `next_obs`, `done` and the like. What it takes decides when it is called:
+
+    - `action, reward`: when a step's feedback is in. A retransmission counts for the action that
+      chose its block.
+    - `ack` without `reward` or `transmission`: for first transmissions only.
+    - `obs, action, reward, next_obs`: after every step.
+
+    A batched agent then gets arrays, and `mask` for the valid rows. Ambiguous forms warn, as do
+    uncalled methods such as `observe(mcs, ack)`. An agent that calls its own `update` is left to do
+    so.
+
     Attributes:
         observation, action: What `act` got and returned. The link ignores the action where the slot
             is not its own, or carries a retransmission.

@@ -31,12 +31,14 @@ def load_trace(
         path: A file of delimited text, JSON, OMNeT++ vectors, .xlsx, Parquet, .npy, .npz, .mat or
             HDF5, also compressed; or an array, a DataFrame or a dict of arrays.
         column: The SINR's column or array, by name or position from 0. Subbands are a list or a
-            pattern such as "sinr_*".
+            pattern such as "sinr_*"; "*" is all but the time.
         unit: "db", "0.1db" (tenths of a dB), "linear" or "cqi".
         period_ms: The time between rows. It replaces a time column.
-        where: Maps columns to the value, or the list of values, to keep.
+        where: Maps columns to the value, or the list of values, to keep. It also chooses a
+            workbook's `sheet`, a zip's `file` and a linkgym `trajectory`.
         time_column: The time's column, by name or position.
-        time_unit: "s", "ms", "us", "ns", "min", "h" or "day".
+        time_unit: "s", "ms", "us", "ns", "min", "h" or "day". For times such as 12:34, "s" means
+            mm:ss and "h" hh:mm.
         missing: The value or values that stand for no sample.
         offset_db: Added to every sample; for channel gains, the SNR at a gain of 1.
         transpose: Time runs along the rows. True by default only for ns-3's .fad files.

@@ -1,4 +1,23 @@
-"""A time column, and turning it into seconds."""
+"""A time column, and turning it into seconds.
+
+How each kind is read:
+
+- With a unit in its name or cells: that unit, with any scale such as `(10 ms)`.
+- Dates, times of day, or a column of each: seconds, also across midnight.
+- `12:34`: mm:ss or hh:mm, if the name says which. Else mm:ss with a fraction or beyond `24:00`, and
+  hh:mm across midnight, with AM or PM, or beside a date. Else an error that asks for `time_unit`.
+- `1,000` or `1.000`: thousands or decimals, as the file's other numbers show; beside a plain `0` or
+  `900`, thousands. Else decimals if the thousands would be over a minute apart, for a comma between
+  semicolons, and for a point between other separators unless the unit is under a second. Else an
+  error that asks for `period_ms`.
+- Unix time: s, ms, µs or ns, by its size.
+- No unit, from 30,000 to 72,000 (Excel's dates) or 724,000 to 766,000 (MATLAB's): days, with a
+  warning, if the name has `date` or the steps are under 0.00006 (5 s); other steps under 1 are an
+  error that asks for `time_unit`.
+- No unit, steps of 0.00006 to 0.9: s; with a warning if the steps are over 0.11.
+- No unit, steps of over 60 to 60,000: ms, with a warning.
+- No unit, other steps: an error that asks for `time_unit` or `period_ms`.
+"""
 
 import re
 from dataclasses import dataclass

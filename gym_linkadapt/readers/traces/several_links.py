@@ -1,4 +1,16 @@
-"""Telling when a table's rows belong to several links: users, directions or carriers."""
+"""Telling when a table's rows belong to several links: users, directions or carriers.
+
+Within one link, a column that tells
+
+- the user or run (`IMSI`, `seed`), the direction or a cell's role may not change;
+- the connection (`ue_rnti`, `tmsi`) may change, but not back;
+- the beam, antenna or layer may change back in up to 20 % of the rows;
+- the cell or carrier may do the same, but not alternate for a stretch, nor keep leaving for single
+  rows.
+
+A column of any other name is noticed if its values take turns in a fixed order, or part rows with
+the same time.
+"""
 
 import math
 import re

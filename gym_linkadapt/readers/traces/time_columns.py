@@ -1,4 +1,10 @@
-"""Finding the column that holds the time. Only positive evidence counts."""
+"""Finding the column that holds the time. Only positive evidence counts.
+
+A column is the time if it holds dates or times of day, or if it is named like one: `t`,
+`timestamp`, `ms`, or a rising column such as `Measurement time (s)`. A rate such as `Speed (km/h)`
+and a duration such as `Round trip time` are not. Without a header, a rising first column is the
+time. With `period_ms`, a skipped row keeps its place in time, and a blank line has none.
+"""
 
 import contextlib
 import re

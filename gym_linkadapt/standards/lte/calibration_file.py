@@ -1,4 +1,25 @@
-"""The link tables that `linkadapt calibrate` writes, and those that come with the package."""
+"""The link tables that `linkadapt calibrate` writes, and those that come with the package.
+
+The files are in `measured/`, with one entry a line. `lte_<n>prb.json` has:
+
+- `format_version`: 1; a higher one is refused.
+- `num_prb`, `seed`, `max_blocks`: the settings.
+- `candidate_betas_db`: the values of β that were tried.
+- `mcs`, `cqi`: lists of entries, each with its number, `tbs_bits`, `modulation_order`, `counts` and
+  `curve`.
+- `counts`: the raw `snr_db`, `blocks` and `errors`.
+- `curve`: the spline's coefficients `logits`, which sit `step_db` apart from `first_db` on.
+- `threshold_db` (CQI): the SINR at 10 % BLER. A CQI's payload is the whole number of bytes that,
+  with its CRC, comes closest to its code rate.
+- `miesm_beta_db` (MCS): the shared β.
+- `profile_beta_db` (MCS): optional: the β of each profile that has its own.
+- `fading` (MCS): for each profile, `counts` by effective SINR at β = 0, and `threshold_db`: the
+  10 % point under each candidate β.
+
+`lte_<n>prb_harq.json` has the same version and settings, the `redundancy_versions`, and the lists
+`after_2`, `after_3` and `after_4`. Their entries are like those of `mcs`, without β and `fading`,
+and count the blocks that still fail after that many transmissions.
+"""
 
 import json
 import os

@@ -9,6 +9,16 @@ interpolated. That SNR is the sum of three parts:
 
 A grid has a row for each modulation, base graph and size. Along a row runs the redundancy: the
 sent bits beyond the block's own, in columns of the base graph.
+
+`nr.json` (`format_version` 1) has a line for each modulation, base graph and size:
+
+- `modulation_order`, `base_graph`, `block_bits`, `lifting_size`: the code block; `block_bits`
+  includes its CRC.
+- `sent_bits`: the length of one transmission, for each code block of the line.
+- `gap_db`, `width_db`: under `waterfalls`, the dense grid: for each number of transmissions; `null`
+  if it cannot be decoded.
+- `curves`: under `tails`, the sparse grid: a spline of the BLER's logit.
+- `counts`: what was counted: SNR in dB, blocks, errors.
 """
 
 import json

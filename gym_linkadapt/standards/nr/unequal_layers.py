@@ -3,6 +3,11 @@
 Symbols are dealt to the layers in turn, so a weak layer takes every second, third or fourth bit of
 the circular buffer. Where the number of layers divides the lifting size, that pattern lines up with
 the code's cyclic shifts. Most lifting sets do not mind; some then need far more information.
+
+In `nr_layers.json` (`format_version` 1), each entry of `codes` has its `base_graph`, `lifting_set`,
+`modulation_order` and `rate`, and by rank the `losses`: shifts of log(I / (1 − I)) at the file's
+`imbalances`. Rank 3 has one for each number of filler bits modulo 3. The two rows are for four
+layers whose strong ones are neighbours, or alternate with the weak.
 """
 
 import json
