@@ -13,6 +13,7 @@ GROUPS = {  # scenarios, episodes, and settings
         100,
         {},
     ),
+    "slow": (["paper/PedA-CQI", "deployed/home"], 32, {"episode_slots": 2000}),
     "bursts": (["stress/short-bursts", "stress/erasures", "stress/fading-erasures"], 100, {}),
     "reports": (["stress/fresh-CQI", "stress/noisy-CQI", "stress/late-ACKs"], 50, {}),
     "cells": (["cell/short-files", "cell/xr"], 12, {"episode_slots": 3000}),
@@ -32,16 +33,14 @@ def without(keeps=lambda hypothesis: True, **constants):
 AGENTS = {
     "nothing": "particle",
     "probing": "particle(probing=0)",
-    "probing where hypotheses disagree": without(dispute=0),
+    "probing where hypotheses disagree": without(dispute_gain=0),
     "the fade's slope and curvature": "particle(trend=False)",
     "the fade's bend": without(bend_by_slope=0, bend_by_depth=0),
     "other Dopplers than the stated": "particle(doppler_factors=[1])",
     "swells": without(lambda hypothesis: not hypothesis.swell_db),
     "bursts": "particle(jumps=False)",
-    "learning the bursts' share": without(share_rate=0),
     "learning the reports' noise": without(noise_rate=0),
     "weighing reports less than ACKs": without(report_power=1),
-    "sparing foregone outcomes": without(foregone=0),
     "the queue": "particle(use_queue=False)",
 }
 

@@ -101,10 +101,8 @@ class Belief:
         second = sides * reading.trust * (low * at_low - high * at_high) / deviation**2 / chance
         shift = np.einsum("sp,spi->pi", first, gain)
         diff = np.einsum("sp,spi,spj->pij", second, gain, gain) - shift[:, None] * shift[..., None]
-        # Foregone outcomes would shave both tails off a Gaussian, but speak against only one.
-        heed = 1 - c.foregone * chance.clip(0, 1) ** 32
         self.mean = np.clip(self.mean + shift, *self.bounds.T)
-        self.covariance = self.covariance + heed[:, None, None] * diff
+        self.covariance = self.covariance + diff
 
         # Then the burst, bursts' share (over five runs at least), reports' noise, and the weights.
         then = self.share + self.bank.motion(self.slot - reading.slot).burst_kept * (1 - self.share)

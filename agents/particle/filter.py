@@ -253,7 +253,7 @@ def observe(tables: Tables, state: State, index: int, slot: int) -> None:
         outside, inside = _fit(both[0], reading, pack, noise), _fit(both[1], reading, pack, noise)
         chance = outside.likely + burst * (inside.likely - outside.likely)
         outside, inside = _weighed(outside, (1 - burst) / chance), _weighed(inside, burst / chance)
-        _move(tables, state, pack, chance, outside, inside)
+        _move(tables, state, pack, outside, inside)
 
         if_so = outside.likely + _burst(pack, motion, splat(1.0)) * (inside.likely - outside.likely)
         burst, share = get(pack["burst"]) * if_so / chance, get(pack["share"])
@@ -275,13 +275,9 @@ def observe(tables: Tables, state: State, index: int, slot: int) -> None:
 
 
 @borrowing
-def _move(tables: Tables, state: State, pack: Record, chance: Lanes, a: Fit, b: Fit) -> None:
+def _move(tables: Tables, state: State, pack: Record, a: Fit, b: Fit) -> None:
     """A pack's Gaussians, by the weighed fits outside a burst and inside."""
     settings, work, covariance = tables.settings[0], state.work[0], pack["covariance"]
-    certainty = within(chance, 0.1, 1.0)
-    for _ in range(5):
-        certainty = certainty * certainty
-    heed = 1 - settings["foregone"] * certainty
     gains_a, gains_b, shifts = work["with_fade"], work["with_rest"], work["shifts"]
     for i in range(settings["states"]):
         with_fade, with_rest = get(gains_a, i), get(gains_b, i)
@@ -294,7 +290,7 @@ def _move(tables: Tables, state: State, pack: Record, chance: Lanes, a: Fit, b: 
         put(pack["mean"], within(mean, tables.bounds[i, 0], tables.bounds[i, 1]), i)
         for j in range(i + 1):
             change = x * get(gains_a, j) + y * get(gains_b, j) - shift * get(shifts, j)
-            add(covariance, heed * change, _pair(i, j))
+            add(covariance, change, _pair(i, j))
 
 
 @borrowing_kernel

@@ -19,7 +19,6 @@ class Constants(NamedTuple):
     least_noise: float = (0.2 * PER_DB) ** 2
     most_noise: float = (30 * PER_DB) ** 2
     noise_rate: float = 4.0  # ÷ the reports so far: the step in learning that variance
-    foregone: float = 1.0  # how far an outcome that was all but certain leaves the width alone
     probing_scale: float = 1.4  # × the argument
     dispute_gain: float = 35.0  # of settling which hypothesis is right, after 1000 decisions
     fresh_reports: float = 2.0  # how much reports that are as fresh as ACKs tell beside those

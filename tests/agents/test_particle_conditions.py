@@ -20,7 +20,7 @@ MIMO = "LinkAdapt-NR-MIMO-v0"
 @pytest.mark.parametrize(
     ("least", "fields"),
     [
-        pytest.param(0.89, {"snr_db": 15, **BURSTS}, marks=MISSED),
+        (0.89, {"snr_db": 15, **BURSTS}),
         (0.96, {"snr_db": 15, **ERASURES}),
         (0.81, {"channel": "PedA", "snr_db": 20, **ERASURES, "blockage_gap_slots": 9}),
         pytest.param(

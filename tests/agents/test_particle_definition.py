@@ -15,7 +15,6 @@ from gym_linkadapt._compiled import wide
 from gym_linkadapt.agents import Particle
 from gym_linkadapt.agents.particle.definition import Belief, PlainParticle, Reading
 from gym_linkadapt.agents.particle.hypotheses import LEVEL, LOSS, PER_DB, Bank, Hypothesis
-from gym_linkadapt.agents.particle.model import Constants
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* has no effect", "ignore:The throughput may")
 NR = {"standard": "nr", "num_prb": 12, "channel": "TDL-C", "cqi_period_slots": 3}
@@ -73,8 +72,7 @@ def test_the_kernels_do_what_the_definition_says(radio, ack_delay, cqi_delay, se
 def belief_of(hypothesis, link):
     agent = Particle()
     agent.reset(link)
-    bank, exact = Bank([hypothesis], trend=True), Constants(foregone=0)
-    return Belief(agent._model._replace(bank=bank, constants=exact))
+    return Belief(agent._model._replace(bank=Bank([hypothesis], trend=True)))
 
 
 @pytest.mark.parametrize(("low", "high", "stray"), [(0, 1e6, 0), (-1e6, 0, 0.1), (-0.1, 0.1, 0.01)])
