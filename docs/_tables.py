@@ -43,6 +43,17 @@ def mbps(run: Run, agents: list[str]) -> Rows:
     return rows
 
 
+def users(run: Run, agents: list[str]) -> Rows:
+    """A row a cell: the mean user throughput in Mbit/s, and its 5th percentile."""
+    rows = [["Mbit/s, mean and p5", *map(standings.labels(run).get, agents)]]
+    for name, results in run.results.items():
+        own = (results[agent] for agent in agents)
+        rows.append(
+            [name, *(f"{r.user_throughput_mbps:.1f}, {r.user_throughput_p5_mbps:.2f}" for r in own)]
+        )
+    return rows
+
+
 def gains(run: Run, agents: list[str]) -> Rows:
     """The first agent's gain in throughput over each of the others."""
     agent, *rivals = agents
@@ -55,7 +66,7 @@ def gains(run: Run, agents: list[str]) -> Rows:
 
 
 def main(folder: Path) -> None:
-    kinds = {kind.__name__: kind for kind in (overall, scores, mbps, gains)}
+    kinds = {kind.__name__: kind for kind in (overall, scores, mbps, users, gains)}
     run_of = cache(lambda suite: load_run(folder / suite))
 
     def rewritten(marked: re.Match[str]) -> str:
