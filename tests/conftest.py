@@ -1,3 +1,4 @@
+import gc
 import subprocess
 import sys
 
@@ -11,6 +12,14 @@ from gym_linkadapt.scenario import link_info
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
+
+# Numba, torch and the tests themselves are a million objects that live to the end. Searching those
+# for cycles again and again would take a tenth of the time.
+gc.set_threshold(50_000)
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)
