@@ -51,5 +51,7 @@ def linkadapt(capsys, tmp_path, monkeypatch):
 
 @pytest.fixture(scope="session")
 def command():
-    """The start of a command line that runs `linkadapt` in a process of its own."""
-    return [sys.executable, "-c", "from gym_linkadapt.benchmarks.cli import main; main()"]
+    """The start of a command line that runs `linkadapt` in a process of its own, without PDFs."""
+    program = "from gym_linkadapt.benchmarks.cli import main; "
+    program += "from gym_linkadapt.benchmarks.storage import out_folder; out_folder._PLOTS = (); "
+    return [sys.executable, "-c", f"{program}main()"]

@@ -29,7 +29,7 @@ print(chosen, leaders.stats.cache_path)
 
 def output(program, **variables):
     done = subprocess.run(
-        [sys.executable, "-c", program],
+        [sys.executable, "-c", f"import gc; gc.disable()\n{program}"],
         capture_output=True,
         text=True,
         check=True,
@@ -57,12 +57,14 @@ def test_kernels_are_cached_on_a_numba_without_the_private_loader(tmp_path):
         assert output(program, NUMBA_CACHE_DIR=str(tmp_path))[0].startswith(f"[1] {tmp_path}")
 
 
-def test_an_episode_is_the_same_on_a_numba_without_the_private_options(tmp_path):
+def test_an_episode_is_the_same_on_a_numba_without_the_private_options(tmp_path, capsys):
     remove = "import numba.core.cpu as c; o = c.CPUTargetOptions.__bases__[0]; "
     remove += "del o._nrt, o.no_cfunc_wrapper; "
     play = "import gymnasium as g; e = g.make('gym_linkadapt:LinkAdapt-AWGN-v0'); e.reset(seed=0); "
     play += "print([e.step(mcs)[1] for mcs in range(29)])"
-    assert output(remove + play, NUMBA_CACHE_DIR=str(tmp_path)) == output(play)
+    exec(play, {})
+    usual = capsys.readouterr().out.splitlines()
+    assert output(remove + play, NUMBA_CACHE_DIR=str(tmp_path)) == usual
 
 
 def test_renaming_a_kernels_record_does_not_break_its_cache(tmp_path):

@@ -22,6 +22,7 @@ from gym_linkadapt.envs import simulator
 WIDE = Axis(range(60), range(4, 9), 5)
 WITH_REPORTS = Scenario.from_id("LinkAdapt-VehB-CQI-v0", episode_slots=60, cqi_period_slots=7)
 MIMO = Scenario.from_id("LinkAdapt-NR-MIMO-v0", episode_slots=330, num_prb=6, snr_db=(0, 20))
+CHASE = Scenario(channel="PedA", max_transmissions=2, combining="chase", episode_slots=330)
 CELL = {"num_users": 3, "load_mbps": 2, "episode_slots": 300, "num_prb": 24, "receiver": "ideal"}
 FILES = Scenario.from_id("LinkAdapt-NR-Cell-v0", **CELL, file_bytes=5000, num_tx=2, rank="reported")
 FRAMES = Scenario.from_id("LinkAdapt-NR-Cell-v0", **CELL, traffic="xr")
@@ -107,7 +108,7 @@ def some_points(name, scenario, count):
     [
         *((name, WITH_REPORTS, 260) for name in ("olla", "salad")),  # two shards
         *((name, MIMO, 3) for name in ("olla", "salad")),
-        ("olla", Scenario(channel="PedA", max_transmissions=2, combining="chase"), 2),
+        ("olla", CHASE, 2),
         ("lts", WITH_REPORTS, 3),
         ("olla", FRAMES, 2),
         ("salad", FILES, 2),

@@ -244,6 +244,7 @@ def test_a_learner_is_told_what_a_plain_loop_tells_it(kind, fields, has_ranks, n
     if has_ranks:
         fields |= {
             "standard": "nr",
+            "num_prb": 6,
             "num_tx": 2,
             "num_rx": 2,
             "rank": "agent",
