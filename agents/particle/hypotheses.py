@@ -59,7 +59,7 @@ def considered(
         for run_slots, loss_db in ((1.2, 14), (6, 12), (25, 12), (80, 8)):
             found.append(Hypothesis(0.1, doppler, depth_db, 0, 1, 0.2, run_slots, loss_db, 1e-4))
     prior = 0.7 if told_doppler < _LEAST_DOPPLER else 0.01  # of each that does without it
-    found.append(Hypothesis(4 * prior, drift_db2=3e-4))
+    found.append(Hypothesis(4 * prior, drift_db2=2e-3))  # so that it keeps looking for a rise
     found += [Hypothesis(prior, 0, 0, *swell) for swell in ((3, 4000), (5, 1000), (5, 120))]
     found += [Hypothesis(prior / 2, cycles, 3.5) for cycles in (0.004, 0.015, 0.06)]
     found += [Hypothesis(prior / 15 + 0.02, 0.4, depth_db) for depth_db in (1.5, 3.5)]

@@ -65,6 +65,10 @@ def test_follows_a_fall_and_a_rise_that_the_doppler_does_not_announce():
     assert shares[720:].mean() > 0.9
 
 
+def test_finds_a_rise_on_a_channel_that_had_always_stood_still():
+    assert shares_by_slot(Particle(), [8, 12], [500, 200])[650:].mean() > 0.9
+
+
 def test_recovers_from_an_outage_under_a_limit():
     shares = shares_by_slot(Particle(bler_target=0.1), [15, -20, 15], [300, 50, 1000])
     assert shares[350:].mean() > 0.95
