@@ -17,17 +17,18 @@ import numpy as np
 from gym_linkadapt._compiled import borrowing, kernel
 from gym_linkadapt._compiled import miesm_rows as rows
 from gym_linkadapt._compiled.lanes import (
-    LANES,
     WIDE_LANES,
+    aligned_zeros,
     clip,
     larger,
     load,
     load_wide,
     splat,
+    splat_wide,
     sqrt,
     store,
 )
-from gym_linkadapt._types import Array, Floats, Ints
+from gym_linkadapt._types import Array, Floats
 from gym_linkadapt.channels.effective_sinr import mappings_of, miesm_tables
 from gym_linkadapt.link.information import information_deficit
 from gym_linkadapt.link.table import LinkTable
@@ -36,9 +37,12 @@ from gym_linkadapt.standards.base import IMBALANCES, SUBCARRIERS_PER_PRB
 _SQUARINGS = 4  # exp(x) is taken as (1 + x / 16)¹⁶, whose inverse is four roots
 _STEEPNESS_BLERS = np.array([0.5, 0.02])
 _LEAST_LAYER_LOSS = 0.03  # about 0.1 dB; an MCS that never loses more needs no group of its own
+# Wide lanes hold every mapping of several slots. A row has room for what the last slot overshoots.
+_ROW = 2 * WIDE_LANES
 
-# A partition cuts one rank's block into so many code blocks. Its groups and edges follow in order.
-_PARTITION = np.dtype([(name, "i8") for name in ("first_layer", "layers", "code_blocks", "groups")])
+# A partition cuts one rank's block into so many code blocks. Its edges follow in order.
+_PARTITION = np.dtype([(name, "i8") for name in ("first_layer", "layers", "code_blocks")])
+_GROUP = np.dtype([(name, "u4") for name in ("partition", "mapping", "is_lossy")])
 # An edge's sum of deficits is `sweeps` totals, plus the sums up to `point` and the next, weighted.
 _EDGE = np.dtype([("point", "i4"), ("sweeps", "f4"), ("low", "f4"), ("high", "f4")])
 
@@ -75,9 +79,10 @@ class CodeBlockMiesm:
     ) -> None:
         self._mappings, mapping_of = mappings_of(next(iter(tables.values())), profile)
         self._points, self._is_flat = points, is_flat
-        groups: list[int] = []
+        groups: list[tuple[int, int, bool]] = []
         shares: dict[int, Floats] = {}  # by group
-        partitions, sharpness, group_of = [], [], []
+        partitions: list[tuple[int, int, int]] = []
+        sharpness, group_of = [], []
         cuts = [(rank, np.array(code_blocks[rank])) for rank in tables]
         cuts += [(rank, np.ones_like(counts)) for rank, counts in cuts if with_whole_band]
         for rank, counts in cuts:
@@ -87,26 +92,26 @@ class CodeBlockMiesm:
             losses = (layer_losses or {}).get(rank, np.zeros((table.num_mcs, 1, 1)))
             is_lossy = abs(losses).max(axis=(1, 2)) > _LEAST_LAYER_LOSS
             for count in sorted(set(counts.tolist())):
-                first_group = len(groups)
-                sharpness.append(np.ones(LANES))
+                sharpness.append(np.ones(len(self._mappings)))
                 for mapping in sorted(set(mapping_of[counts == count].tolist())):
                     members = (counts == count) & (mapping_of == mapping)
                     sharpness[-1][mapping] = steepness[members].mean()
                     if (members & ~is_lossy).any():
                         own_groups[members] = len(groups)
-                        groups.append(mapping)
+                        groups.append((len(partitions), mapping, False))
                     for mcs in np.flatnonzero(members & is_lossy):
                         own_groups[mcs], shares[len(groups)] = len(groups), np.exp(-losses[mcs])
-                        groups.append(mapping)
-                partitions.append((first_layer, rank, count, len(groups) - first_group))
+                        groups.append((len(partitions), mapping, True))
+                partitions.append((first_layer, rank, count))
             group_of.append(own_groups)
         self.group_of = np.concatenate(group_of[: len(tables)])
         self.whole_band_group_of = np.concatenate(group_of[-len(tables) :])
-        self._partitions, self._groups = np.array(partitions, _PARTITION), np.array(groups)
-        self._shares = np.ones((len(groups), 2, 1 + len(IMBALANCES)), np.float32)
+        self._partitions, self._groups = np.array(partitions, _PARTITION), np.array(groups, _GROUP)
+        self._share_steps = np.zeros((len(groups), 2, len(IMBALANCES)), np.float32)
         for group, own in shares.items():
-            self._shares[group, :, 1:] = own
-        self._sharpness = np.array(sharpness, np.float32) / 2**_SQUARINGS
+            self._share_steps[group] = np.diff(own, prepend=1)
+        by_lane = [np.resize(own, WIDE_LANES) for own in sharpness]
+        self._sharpness = np.array(by_lane, np.float32) / 2**_SQUARINGS
         edges = [_edges(p[2], p[1], res_per_prb, points) for p in partitions if p[2] > 1]
         self._edges = np.concatenate([np.zeros(0, _EDGE), *edges])
 
@@ -126,9 +131,9 @@ class CodeBlockMiesm:
         if sinr_linear.shape[1:] == (1, 1):  # one SINR for the whole band stands for itself
             sinr_db[:] = 10 * np.log10(sinr_linear[:, 0])
             return sinr_db
-        parts = self._partitions, self._edges, self._sharpness, self._groups, self._shares
-        tables = miesm_tables(self._mappings)
-        _reduce(sinr_linear, self._points, *parts, *tables, self._is_flat, sinr_db)
+        parts = self._partitions, self._edges, self._sharpness, self._groups, self._share_steps
+        tables, sizes = miesm_tables(self._mappings), (self._points, len(self._mappings))
+        _reduce(sinr_linear, sizes, (*parts, *tables), self._is_flat, sinr_db)
         return sinr_db
 
 
@@ -157,62 +162,75 @@ def _edges(code_blocks: int, layers: int, res_per_prb: int, points: int) -> Arra
 
 
 @borrowing
-def _soft_maximum(
-    sums: Floats,
-    total: Any,
-    edges: Array,
-    first: int,
-    code_blocks: int,
-    sharpness: Any,
-    means: Floats,
-) -> Any:
+def _soft_maximum(sums: Floats, total: Any, edges: Array, sharpness: Any, means: Floats) -> Any:
     """Of the code blocks' mean deficits."""
-    zero, one = splat(0), splat(1)
-    before = worst = zero
+    zero, one, code_blocks = splat_wide(0), splat_wide(1), edges.size
+    before = worst = hazard = zero
     for code_block in range(code_blocks):
-        edge = edges[np.uint64(first + code_block)]
-        at = edge["point"] * LANES
-        within = splat(edge["low"]) * load(sums, at) + splat(edge["high"]) * load(sums, at + LANES)
-        upto = splat(edge["sweeps"]) * total + within
-        store(means, code_block * LANES, upto - before)
+        edge = edges[code_block]
+        at = edge["point"] * _ROW
+        within = edge["low"] * load_wide(sums, at) + edge["high"] * load_wide(sums, at + _ROW)
+        upto = edge["sweeps"] * total + within
+        store(means, code_block * WIDE_LANES, upto - before)
         before, worst = upto, larger(upto - before, worst)
-    hazard = zero
     for code_block in range(code_blocks):
         # The floor keeps powers away from slow subnormal numbers.
-        term = larger(one + sharpness * (load(means, code_block * LANES) - worst), splat(0.1))
+        term = one + sharpness * (load_wide(means, code_block * WIDE_LANES) - worst)
+        term = larger(term, splat_wide(0.1))
         for _ in range(_SQUARINGS):
             term = term * term
         hazard = hazard + term
-    hazard = hazard / splat(code_blocks)
+    hazard = hazard / code_blocks
     for _ in range(_SQUARINGS):
         hazard = sqrt(hazard)
     # It is at least the mean, which also holds it up where rounding swallows tiny deficits.
-    return larger(worst + (hazard - one) / sharpness, before / splat(code_blocks))
+    return larger(worst + (hazard - one) / sharpness, before / code_blocks)
 
 
 @borrowing
-def _note_pattern(deficits: tuple[Any, ...], layers: int, pattern: Floats) -> None:
+def _sum_deficits(
+    deficits: Floats, places: Array, layers: int, points: int, sums: Floats, lane: int
+) -> tuple[Any, ...]:
+    """Store the sums up to each point, from `lane` on, and give each layer's mean."""
+    one = two = three = four = splat(0)
+    for point in range(points):
+        one = one + load(deficits, places[0, point])
+        if layers > 1:
+            two = two + load(deficits, places[1, point])
+        if layers > 2:
+            three = three + load(deficits, places[2, point])
+        if layers > 3:
+            four = four + load(deficits, places[3, point])
+        store(sums, (point + 1) * _ROW + lane, (one + two) + (three + four))
+    return one / points, two / points, three / points, four / points
+
+
+@borrowing
+def _note_pattern(means: tuple[Any, ...], layers: int, pattern: Floats, at: int) -> None:
     """Store the layers' imbalance, and the share of it that alternates from layer to layer."""
-    zero, one, tiny = splat(0), splat(1), splat(1e-12)
+    zero, one, tiny, least = splat(0), splat(1), splat(1e-12), splat(1e-6)
+    a, b, c, d = means  # the floor keeps squares normal numbers
+    deficits = larger(a, least), larger(b, least), larger(c, least), larger(d, least)
     whole = deficits[0] + deficits[1] + deficits[2] + deficits[3]
     mean, variance, largest = whole / splat(layers), zero, tiny
     for layer in range(layers):
         own, utmost = deficits[layer] - mean, clip(whole - splat(layer), zero, one) - mean
         variance, largest = variance + own * own, largest + utmost * utmost
     turns = deficits[0] - deficits[1] + deficits[2] - deficits[3]
-    store(pattern, 0, clip(variance / largest, zero, splat(0.9999)))
-    store(pattern, LANES, clip(turns * turns / (splat(4) * variance + tiny), zero, one))
+    store(pattern, at, clip(variance / largest, zero, splat(0.9999)))
+    store(pattern, at + _ROW, clip(turns * turns / (splat(4) * variance + tiny), zero, one))
 
 
 @borrowing
-def _odds_share(shares: Floats, group: int, imbalance: float, alternating: float) -> float:
+def _odds_share(steps: Floats, group: int, patterns: Floats, at: int) -> Any:
     """What unequal layers leave of the odds I / (1 − I); the rows differ on four layers only."""
-    position, at = imbalance * np.float32(shares.shape[2] - 1), np.uint64(group)
-    low = np.uint64(position)
-    high, part = low + np.uint64(1), position - np.float32(low)
-    beside = shares[at, 0, low] + part * (shares[at, 0, high] - shares[at, 0, low])
-    in_turn = shares[at, 1, low] + part * (shares[at, 1, high] - shares[at, 1, low])
-    return beside + alternating * (in_turn - beside)  # type: ignore[no-any-return]
+    position = load_wide(patterns, at) * steps.shape[2]
+    beside = in_turn = one = splat_wide(1)
+    for step in range(steps.shape[2]):
+        part = clip(position - step, splat_wide(0), one)
+        beside = beside + part * steps[group, 0, step]
+        in_turn = in_turn + part * steps[group, 1, step]
+    return beside + load_wide(patterns, at + _ROW) * (in_turn - beside)
 
 
 @borrowing
@@ -230,68 +248,46 @@ def _within_limits(sinr: Floats, points: int, odds: float, table_db: float) -> f
 
 @kernel
 def _reduce(
-    sinr: Floats,
-    points: int,
-    partitions: Array,
-    edges: Array,
-    sharpness: Floats,
-    groups: Ints,
-    shares: Floats,
-    deficits: Floats,
-    inverse_db: Floats,
-    is_flat: bool,
-    sinr_db: Floats,
+    sinr: Floats, sizes: tuple[int, int], tables: tuple[Array, ...], is_flat: bool, sinr_db: Floats
 ) -> None:
-    _, all_layers, width = sinr.shape
-    looked_up, odds = np.empty(all_layers * width, np.float32), np.empty(LANES, np.float32)
+    partitions, edges, sharpness, groups, share_steps, deficits, inverse_db = tables
+    (points, mappings), (slots, all_layers, width) = sizes, sinr.shape
+    together = WIDE_LANES // mappings
+    looked_up, odds = np.empty((all_layers, width), np.float32), np.empty(WIDE_LANES, np.float32)
     places, odds_bits = looked_up.view(np.uint32), odds.view(np.uint32)
-    sums = np.zeros((points + 1) * LANES, np.float32)  # of the points before each
-    means = np.empty(max(edges.size, 1) * LANES, np.float32)
-    ratios = np.empty(LANES, np.float32)
-    pattern, least = np.zeros(2 * LANES, np.float32), splat(1e-6)  # keeps squares normal numbers
-    for n in range(len(sinr)):
-        for at in range(0, places.size, WIDE_LANES):
-            store(looked_up, at, rows.places_of(load_wide(sinr, n * places.size + at)))
-        total, summed_layer, edge, group = splat(0), -1, 0, 0
+    sums, means = aligned_zeros((points + 1) * _ROW), aligned_zeros(edges.size * WIDE_LANES)
+    ratios = np.empty((partitions.size, WIDE_LANES), np.float32)
+    patterns = np.zeros((all_layers, 2, _ROW), np.float32)  # at each rank's first layer
+    for start in range(0, slots, together):
+        count, summed_layer, edge = min(together, slots - start), -1, 0
         for place in range(partitions.size):
             part = partitions[place]
             first, layers, code_blocks = part["first_layer"], part["layers"], part["code_blocks"]
-            if first != summed_layer:
-                total, summed_layer = splat(0), first
-                one = two = three = four = splat(0)
-                for point in range(points):
-                    at = first * width + point
-                    one = one + load(deficits, places[np.uint64(at)])
-                    if layers > 1:
-                        two = two + load(deficits, places[np.uint64(at + width)])
-                    if layers > 2:
-                        three = three + load(deficits, places[np.uint64(at + 2 * width)])
-                    if layers > 3:
-                        four = four + load(deficits, places[np.uint64(at + 3 * width)])
-                    total = (one + two) + (three + four)
-                    store(sums, (point + 1) * LANES, total)
+            for slot in range(count if first != summed_layer else 0):
+                source, lane = ((start + slot) * all_layers + first) * width, slot * mappings
+                for at in range(0, layers * width, WIDE_LANES):
+                    store(looked_up, at, rows.places_of(load_wide(sinr, source + at)))
+                by_layer = _sum_deficits(deficits, places, layers, points, sums, lane)
                 if layers > 1:
-                    size = splat(points)
-                    one, two = larger(one / size, least), larger(two / size, least)
-                    three, four = larger(three / size, least), larger(four / size, least)
-                    _note_pattern((one, two, three, four), layers, pattern)
-            deficit = total / splat(points * layers)
+                    _note_pattern(by_layer, layers, patterns, 2 * _ROW * first + lane)
+            total, summed_layer = load_wide(sums, points * _ROW), first
+            deficit = total / (points * layers)
             if code_blocks > 1:
-                sharp = load(sharpness, place * LANES)
-                deficit = _soft_maximum(sums, total, edges, edge, code_blocks, sharp, means)
+                sharp = load_wide(sharpness, place * WIDE_LANES)
+                deficit = _soft_maximum(sums, total, edges[edge : edge + code_blocks], sharp, means)
                 edge += code_blocks
-            ratio = splat(1) / deficit - splat(1)
-            store(ratios, 0, ratio)
-            for _ in range(part["groups"]):
-                mapping = np.uint64(groups[np.uint64(group)])
-                own = ratios[mapping]
-                if layers > 1:
-                    alternating = pattern[mapping + np.uint64(LANES)]
-                    own *= _odds_share(shares, group, pattern[mapping], alternating)
-                odds[mapping] = min(max(own, rows.ODDS_LOW), rows.ODDS_HIGH)
-                found_db = rows.sinr_db_at(inverse_db, mapping, odds_bits[mapping])
-                if is_flat or not rows.ODDS_LOW < odds[mapping] < rows.ODDS_HIGH:
+            store(ratios, place * WIDE_LANES, 1 / deficit - 1)
+        for group in range(groups.size):  # apart, so that none waits for its partition's roots
+            partition, mapping = groups[group]["partition"], groups[group]["mapping"]
+            first, layers = partitions[partition]["first_layer"], partitions[partition]["layers"]
+            own = load_wide(ratios, partition * WIDE_LANES)
+            if groups[group]["is_lossy"]:
+                own = own * _odds_share(share_steps, group, patterns, 2 * _ROW * first)
+            store(odds, 0, clip(own, splat_wide(rows.ODDS_LOW), splat_wide(rows.ODDS_HIGH)))
+            for slot in range(count):
+                n, own_lane = np.uint64(start + slot), np.uint64(slot * mappings + mapping)
+                found_db = rows.sinr_db_at(inverse_db, mapping, odds_bits[own_lane])
+                if is_flat or not rows.ODDS_LOW < odds[own_lane] < rows.ODDS_HIGH:
                     own_sinr = sinr[n, first : first + layers]
-                    found_db = _within_limits(own_sinr, points, odds[mapping], found_db)
-                sinr_db[n, np.uint64(group)] = found_db
-                group += 1
+                    found_db = _within_limits(own_sinr, points, odds[own_lane], found_db)
+                sinr_db[n, group] = found_db

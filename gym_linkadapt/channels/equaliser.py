@@ -97,24 +97,32 @@ def _blank_response(pairs: int, width: int) -> Floats:
 
 
 @borrowing
+def _add_tap(sums: tuple[Any, ...], taps: Floats, n: int, tap: int, c: Any, d: Any) -> Any:
+    """To the four products of taps a + jb and their steering c ± jd."""
+    a, b = splat_wide(taps[n, 0, np.uint64(tap)]), splat_wide(taps[n, 1, np.uint64(tap)])
+    return sums[0] + a * c, sums[1] + a * d, sums[2] + b * c, sums[3] + b * d
+
+
+@borrowing
 def _respond(taps: Floats, n: int, steering: Floats, points: int, response: Floats) -> None:
     vectors, num_taps = steering.shape[:2]
     pairs, _, width = response.shape
-    for pair in range(pairs):
-        first_tap, real_at = pair * (taps.shape[2] // pairs), 2 * pair * width + WIDE_LANES
+    each, zero = taps.shape[2] // pairs, splat_wide(0)
+    for first in range(0, pairs, 2):  # two at once, so that no sum waits for its last term
+        second = min(first + 1, pairs - 1)
         for vector in range(vectors):
-            ac = ad = bc = bd = splat_wide(0)  # of the tap a + jb and the steering c ± jd
+            one = other = zero, zero, zero, zero
             for tap in range(num_taps):
-                place = np.uint64(first_tap + tap)
-                a, b = splat_wide(taps[n, 0, place]), splat_wide(taps[n, 1, place])
-                at = (vector * num_taps + tap) * 2 * WIDE_LANES
-                c, d = load_wide(steering, at), load_wide(steering, at + WIDE_LANES)
-                ac, ad, bc, bd = ac + a * c, ad + a * d, bc + b * c, bd + b * d
-            low, high = real_at + vector * WIDE_LANES, real_at + points - (vector + 1) * WIDE_LANES
-            store(response, high, mirrored(ac + bd))
-            store(response, high + width, mirrored(bc - ad))
-            store(response, low, ac - bd)
-            store(response, low + width, bc + ad)
+                c, d = get_entry(steering, vector * num_taps + tap)
+                one = _add_tap(one, taps, n, first * each + tap, c, d)
+                other = _add_tap(other, taps, n, second * each + tap, c, d)
+            for pair, (ac, ad, bc, bd) in ((first, one), (second, other)):
+                at = 2 * pair * width + WIDE_LANES
+                low, high = at + vector * WIDE_LANES, at + points - (vector + 1) * WIDE_LANES
+                store(response, high, mirrored(ac + bd))
+                store(response, high + width, mirrored(bc - ad))
+                store(response, low, ac - bd)
+                store(response, low + width, bc + ad)
 
 
 @kernel
@@ -166,17 +174,13 @@ def _factor(scratch: Floats, rank: int, num_rx: int, snr: Any) -> None:
         for j in range(i + 1):
             real, imag = zero, zero
             for rx in range(num_rx):
-                (a, b), (c, d) = (
-                    get_entry(scratch, _G + 4 * i + rx),
-                    get_entry(scratch, _G + 4 * j + rx),
-                )
+                a, b = get_entry(scratch, _G + 4 * i + rx)
+                c, d = get_entry(scratch, _G + 4 * j + rx)
                 real, imag = real + (a * c + b * d), imag + (b * c - a * d)
             real, imag = real * snr, imag * snr
             for k in range(j):
-                (a, b), (c, d) = (
-                    get_entry(scratch, _L + 4 * i + k),
-                    get_entry(scratch, _L + 4 * j + k),
-                )
+                a, b = get_entry(scratch, _L + 4 * i + k)
+                c, d = get_entry(scratch, _L + 4 * j + k)
                 real, imag = real - (a * c + b * d), imag - (b * c - a * d)
             if j < i:
                 inverse = get_entry(scratch, _L + 5 * j)[0]
@@ -203,6 +207,25 @@ def _layer_sinr(scratch: Floats, rank: int, layer: int) -> Any:
         others = others + (real * real + imag * imag)
     alone = get_entry(scratch, _L + 5 * layer)[1]
     return larger((alone - others) / (one + others), splat_wide(LEAST_POWER))
+
+
+@borrowing
+def _separate(work: tuple[Floats, ...], rank: int, num_tx: int, num_rx: int) -> None:
+    """One slot's (layers, padded points) SINRs with one precoder."""
+    response, weights, snr_linear, scratch, sinr = work
+    for point in range(0, sinr.shape[1], WIDE_LANES):
+        for rx in range(num_rx):
+            for layer in range(rank):
+                real, imag = splat_wide(0), splat_wide(0)
+                for tx in range(num_tx):
+                    a, b = _gain(response, tx * num_rx + rx, point)
+                    c, d = splat_wide(weights[layer, tx, 0]), splat_wide(weights[layer, tx, 1])
+                    real, imag = real + (a * c - b * d), imag + (a * d + b * c)
+                put_entry(scratch, _G + 4 * layer + rx, real, imag)
+        _factor(scratch, rank, num_rx, _snr(snr_linear, 0, point))
+        # A constant `rank` would round differently here, and rounding decides tied precoders.
+        for layer in range(len(sinr)):
+            store(sinr, layer * sinr.shape[1] + point, _layer_sinr(scratch, len(sinr), layer))
 
 
 @borrowing
@@ -235,7 +258,7 @@ def _equalise(
     precoders: Ints,
     sinr: Floats,
 ) -> None:
-    num_tx, (_, all_layers, width) = weights.shape[3], sinr.shape
+    num_tx, width = weights.shape[3], sinr.shape[2]
     response = _blank_response(num_tx * num_rx, width)
     scratch, products = aligned_zeros(2 * _SCRATCH * WIDE_LANES), aligned_zeros(width)
     for n in range(len(taps)):
@@ -243,25 +266,23 @@ def _equalise(
         first = 0
         for place in range(len(ranks)):
             rank, searched = ranks[place, 0], ranks[place, 1] * (precoders[n, place] < 0)
-            most_nats = -1.0
+            most_nats, layers = -1.0, sinr[n, first : first + rank]
             for trial in range(searched + 1):  # the last round is for the chosen one
                 precoder = trial if trial < searched else precoders[n, place]
-                for point in range(0, width, WIDE_LANES):
-                    for layer in range(rank):
-                        for rx in range(num_rx):
-                            real, imag = splat_wide(0), splat_wide(0)
-                            for tx in range(num_tx):
-                                a, b = _gain(response, tx * num_rx + rx, point)
-                                c = splat_wide(weights[place, np.uint64(precoder), layer, tx, 0])
-                                d = splat_wide(weights[place, np.uint64(precoder), layer, tx, 1])
-                                real, imag = real + (a * c - b * d), imag + (a * d + b * c)
-                            put_entry(scratch, _G + 4 * layer + rx, real, imag)
-                    _factor(scratch, rank, num_rx, _snr(snr_linear, n, point))
-                    for layer in range(rank):
-                        at = (n * all_layers + first + layer) * width + point
-                        store(sinr, at, _layer_sinr(scratch, rank, layer))
+                own = weights[place, np.uint64(precoder)]
+                work = response, own, snr_linear[n : n + 1], scratch, layers
+                if num_tx != 4 or num_rx != 4:
+                    _separate(work, rank, num_tx, num_rx)
+                elif rank == 1:  # with constant sizes the loops unroll
+                    _separate(work, 1, 4, 4)
+                elif rank == 2:
+                    _separate(work, 2, 4, 4)
+                elif rank == 3:
+                    _separate(work, 3, 4, 4)
+                else:
+                    _separate(work, 4, 4, 4)
                 if trial < searched:
-                    nats = _information(sinr[n, first : first + rank], points, products)
+                    nats = _information(layers, points, products)
                     if nats > most_nats:
                         most_nats, precoders[n, place] = nats, trial
             first += rank

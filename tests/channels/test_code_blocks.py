@@ -61,3 +61,16 @@ def test_a_flat_channel_keeps_its_sinr_and_any_other_stays_within_its_own(snr_db
     np.testing.assert_allclose(reduced_db(Nr(), 2, flat_db, is_flat=True), snr_db, atol=1e-4)
     found_db = reduced_db(Nr(), 2, uneven_db)
     assert snr_db - 9.04 <= found_db.min() <= found_db.max() <= snr_db + 3
+
+
+@pytest.mark.parametrize("mcs_table", [1, 2, 4])  # three, four and five mappings
+def test_a_slot_does_not_depend_on_those_that_share_its_vector(mcs_table):
+    allocation, ranks = Nr(52, mcs_table=mcs_table), (1, 2, 3, 4)
+    tables = {rank: allocation.table(rank) for rank in ranks}
+    blocks = {rank: allocation.code_blocks(rank) for rank in ranks}
+    losses = {rank: allocation.layer_losses(rank) for rank in ranks[1:]}
+    miesm = CodeBlockMiesm(tables, blocks, None, allocation.res_per_prb, 52, False, losses)
+    rng = np.random.default_rng(0)
+    sinr_db = rng.uniform(-60, 60, (23, 1, 1)) + rng.normal(0, 6, (23, sum(ranks), 64))
+    sinr = (10 ** (sinr_db / 10)).astype(np.float32)
+    np.testing.assert_array_equal(miesm(sinr), [miesm(slot[None])[0] for slot in sinr])

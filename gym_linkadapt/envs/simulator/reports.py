@@ -1,5 +1,7 @@
 """What the receiver reports of the channel, and which report is in force in each slot."""
 
+from typing import Any
+
 import numpy as np
 
 from gym_linkadapt import _streams
@@ -65,15 +67,13 @@ class Reporter:
             if sinr_db is None:
                 made[:, PRECODERS:], sinr_db = self._searched(stretch, rows, columns)
                 places = np.arange(rows.size)
-            noise = (
-                _streams.derive(episode_keys, Stream.CQI_NOISE)[rows],
-                first_slots[rows] + columns,
-            )
+            keys = _streams.derive(episode_keys, Stream.CQI_NOISE)[rows]
+            noise = keys, first_slots[rows] + columns, *self._error_db
             by_slot, tables = sinr_db.reshape(-1, sinr_db.shape[2]), (*self._schemes, *self._levels)
-            _choose(by_slot, places, *noise, *self._error_db, *tables, made)
+            _choose(by_slot, places, noise, tables, made)
         reports = np.empty((*shape, made.shape[1]), np.int16)
         timing = self._period_slots, self._delay_slots
-        _deliver(made, links, first_slots, *timing, self._recent, reports)
+        _deliver(made, links, first_slots, timing, self._recent, reports)
         return reports
 
     def _searched(self, stretch: Stretch, rows: Ints, columns: Ints) -> tuple[Ints, Floats]:
@@ -91,20 +91,11 @@ def _measured(first_slots: Ints, count: int, period_slots: int) -> tuple[Ints, I
 
 @borrowing_kernel
 def _choose(
-    sinr_db: Floats,
-    places: Ints,
-    keys: Array,
-    slots: Ints,
-    bias_db: float,
-    noise_db: float,
-    group_of: Ints,
-    needed_db: Floats,
-    tbs_bits: Ints,
-    cqi_groups: Ints,
-    cqi_thresholds_db: Floats,
-    made: Ints,
+    sinr_db: Floats, places: Ints, noise: tuple[Any, ...], tables: tuple[Array, ...], made: Ints
 ) -> None:
     """The rank with the most bits at 10 % BLER, and its CQI, both from SINRs with one error."""
+    keys, slots, bias_db, noise_db = noise
+    group_of, needed_db, tbs_bits, cqi_groups, cqi_thresholds_db = tables
     for n in range(len(made)):
         at = np.uint64(places[n])
         error_db = bias_db + (noise_db * draws.normal(keys[n], slots[n]) if noise_db else 0.0)
@@ -122,16 +113,10 @@ def _choose(
 
 @borrowing_kernel
 def _deliver(
-    made: Ints,
-    links: Ints,
-    first_slots: Ints,
-    period_slots: int,
-    delay_slots: int,
-    recent: Ints,
-    reports: Ints,
+    made: Ints, links: Ints, first_slots: Ints, timing: tuple[int, int], recent: Ints, reports: Ints
 ) -> None:
     """Pass the reports through each link's ring of those on their way."""
-    taken, ring, size = 0, recent.shape[1], recent.shape[2]
+    (period_slots, delay_slots), (_, ring, size), taken = timing, recent.shape, 0
     for row in range(links.size):
         link, first = links[row], first_slots[row]
         sent, due = -(-first // period_slots), (first - delay_slots) // period_slots
