@@ -23,16 +23,16 @@ def speed(
         str | None, Option(metavar="PATH", help="The python of a venv that has linkgym.")
     ] = None,
     release_python: Annotated[
-        str | None, Option(metavar="PATH", help="The python of a venv with gym-linkadapt 1.0.0.")
+        str | None, Option(metavar="PATH", help="The python of a venv with an earlier release.")
     ] = None,
 ) -> None:
     """Measure speed and memory against their targets. Run it on an idle machine."""
     from gym_linkadapt.benchmarks.speed import comparison, environments, growth, harness, kernels
 
     groups: dict[str, Callable[[], Iterator[comparison.Comparison]]] = {
-        "environments": partial(environments.comparisons, linkgym_python, release_python),
+        "environments": partial(environments.comparisons, linkgym_python),
         "cells": partial(environments.cells, linkgym_python),
-        "kernels": partial(kernels.comparisons, linkgym_python),
+        "kernels": partial(kernels.comparisons, linkgym_python, release_python),
         "harness": harness.comparisons,
         "scaling": growth.scaling,
         "memory": growth.memory,

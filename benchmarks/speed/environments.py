@@ -1,4 +1,4 @@
-"""Steps a second against CartPole, linkgym, Sionna and release 1.0.0, and a first step's time."""
+"""Steps a second against CartPole, linkgym and Sionna, and a first step's time."""
 
 import sys
 from collections.abc import Iterator
@@ -37,8 +37,8 @@ def _rate(env_id: str, links: int = 0, **settings: Any) -> Measure:
     return partial(stepping.single_rate, env_id, WINDOW_S, **settings)
 
 
-def _peers_rate(python: str | None, env_id: str, links: int = 0) -> Measure | None:
-    command = str(python), "-P", stepping.__file__, env_id, str(WINDOW_S), str(links)
+def _peers_rate(python: str | None, env_id: str) -> Measure | None:
+    command = str(python), "-P", stepping.__file__, env_id, str(WINDOW_S)
     return (lambda: float(output(*command))) if python else None
 
 
@@ -61,10 +61,10 @@ def _front_end_rate(may_take_shortcut: bool, links: int = 16, slots: int = 1024)
     return stepping.rate(work, links * slots, WINDOW_S)
 
 
-def comparisons(linkgym_python: str | None, release_python: str | None) -> Iterator[Comparison]:
-    """The two interpreters have linkgym and gym-linkadapt 1.0.0."""
+def comparisons(linkgym_python: str | None) -> Iterator[Comparison]:
+    """The interpreter has linkgym."""
     peer = linkgym_python or (sys.executable if installed("linkgym") else None)
-    linkgym, released = _peers_rate(peer, _LINKGYM), _peers_rate(release_python, VEHB, 1024)
+    linkgym = _peers_rate(peer, _LINKGYM)
     their_link = load_suite("nr").scenarios["linkgym"]
     plain: dict[str, Any] = {"max_transmissions": 1, "tdd_pattern": None}
     one, many = _rate(VEHB), _rate(VEHB, 1024)
@@ -72,7 +72,6 @@ def comparisons(linkgym_python: str | None, release_python: str | None) -> Itera
         ("VehB", one, CARTPOLE, _rate(CARTPOLE), 2.5),
         ("VehB", one, "linkgym", linkgym, 300),
         ("VehB, 1024 links", many, f"vector {CARTPOLE}", _rate(CARTPOLE, 1024), 0.4),
-        ("VehB, 1024 links", many, "release 1.0.0", released, 1.5),
         ("linkgym's link", _rate(_NR, scenario=their_link), "linkgym", linkgym, 300),
         ("the same, 1024 links", _rate(_NR, 1024, scenario=their_link), "linkgym", linkgym, 2000),
         ("NR-HARQ", _rate(_HARQ), "no HARQ or TDD", _rate(_HARQ, **plain), 0.7),
@@ -93,7 +92,7 @@ def comparisons(linkgym_python: str | None, release_python: str | None) -> Itera
             )
             for at, own in (("", {}), (" at 120 km/h", _FAST))
         ),
-        ("NR-MIMO, 256 links", _rate(_MIMO, 256), "linkgym", linkgym, 60),
+        ("NR-MIMO, 256 links", _rate(_MIMO, 256), "linkgym", linkgym, 150),
     ):
         yield Comparison(
             what, "steps/s", ours, against, theirs, target, rounds=3 if theirs is linkgym else 5

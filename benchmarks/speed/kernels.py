@@ -1,6 +1,7 @@
 """The two decoders, the slowest agent, and one in C."""
 
 import shutil
+import sys
 import tempfile
 from collections.abc import Iterator
 from functools import partial
@@ -17,14 +18,22 @@ from gym_linkadapt.benchmarks.speed.comparison import (
     output,
     sionna_rate,
 )
+from gym_linkadapt.benchmarks.speed.environments import VEHB
 from gym_linkadapt.benchmarks.speed.ldpc import ldpc_mbps
 
 _C_EXAMPLE = Path(__file__).resolve().parents[2] / "examples/outer_loop.c"  # only in a clone
 _SLOWEST = "particle", "lts"
+_BATCHES = (100, "100 links"), (1, "one link")
 
 
-def comparisons(linkgym_python: str | None) -> Iterator[Comparison]:
-    """The interpreter has Sionna."""
+def _particle_us(python: str, episodes: int) -> float:
+    run = f"evaluate('particle', {VEHB!r}, {episodes}, episode_slots=1000).decision_time_s"
+    program = f"from gym_linkadapt.benchmarks import evaluate; {run}; print({run})"  # once to warm
+    return 1e6 * float(output(python, "-P", "-c", program))
+
+
+def comparisons(linkgym_python: str | None, release_python: str | None) -> Iterator[Comparison]:
+    """The two interpreters have Sionna and a release of gym-linkadapt."""
     turbo, ldpc = partial(decoders.our_mbps, WINDOW_S), partial(ldpc_mbps, WINDOW_S)
     itpp = partial(decoders.itpp_mbps, WINDOW_S) if installed("itpp") else None
     yield Comparison("turbo decoder, 8 iterations", "Mbit/s", turbo, "IT++", itpp, 20)
@@ -36,9 +45,12 @@ def comparisons(linkgym_python: str | None) -> Iterator[Comparison]:
         return 1e6 * evaluate(agent, env_id, episodes, episode_slots=1000, **fields).decision_time_s
 
     for name in ("VehB", "NR-MIMO"):
-        for count, links in ((100, "100 links"), (1, "one link")):
+        for count, links in _BATCHES:
             ours, lts = (partial(decision_us, f"LinkAdapt-{name}-v0", count, a) for a in _SLOWEST)
             yield Comparison(f"particle on {name}, {links}", "µs", ours, "lts", lts, None)
+    for count, links in _BATCHES if release_python else ():  # 1.0.0 has no NR
+        ours, old = (partial(_particle_us, str(p), count) for p in (sys.executable, release_python))
+        yield Comparison(f"particle, {links}", "µs", ours, "the release", old, 1, at_most=True)
     idle = partial(decision_us, "LinkAdapt-NR-Cell-v0", 16, load_mbps=0.01, file_bytes=500)
     busy = partial(decision_us, "LinkAdapt-NR-Cell-v0", 128, traffic="full_buffer", num_users=1)
     yield Comparison("particle, an idle user", "µs", idle, "a busy one", busy, 0.3, at_most=True)

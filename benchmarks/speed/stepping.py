@@ -1,7 +1,7 @@
 """Steps a second of processor time, for any Gymnasium environment. Each user of a cell counts.
 
 It needs only Gymnasium, so that a peer's own interpreter can run it:
-`stepping.py ID SECONDS [LINKS]`.
+`stepping.py ID SECONDS`.
 """
 
 import itertools
@@ -65,6 +65,4 @@ def vector_rate(env_id: str, links: int, seconds: float, **settings: Any) -> flo
 
 
 if __name__ == "__main__":
-    name, window_s = sys.argv[1], float(sys.argv[2])
-    batch = int(sys.argv[3]) if sys.argv[3:] else 0
-    print(vector_rate(name, batch, window_s) if batch else single_rate(name, window_s))
+    print(single_rate(sys.argv[1], float(sys.argv[2])))
