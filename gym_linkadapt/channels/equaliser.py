@@ -223,9 +223,10 @@ def _separate(work: tuple[Floats, ...], rank: int, num_tx: int, num_rx: int) -> 
                     real, imag = real + (a * c - b * d), imag + (a * d + b * c)
                 put_entry(scratch, _G + 4 * layer + rx, real, imag)
         _factor(scratch, rank, num_rx, _snr(snr_linear, 0, point))
-        # A constant `rank` would round differently here, and rounding decides tied precoders.
-        for layer in range(len(sinr)):
-            store(sinr, layer * sinr.shape[1] + point, _layer_sinr(scratch, len(sinr), layer))
+        # A constant 4 would round differently here, and rounding decides between tied precoders.
+        layers = rank if rank < 4 else len(sinr)
+        for layer in range(layers):
+            store(sinr, layer * sinr.shape[1] + point, _layer_sinr(scratch, layers, layer))
 
 
 @borrowing
@@ -239,9 +240,10 @@ def _information(sinr: Floats, points: int, products: Floats) -> float:
             product = product * clip(own, one, splat_wide(1e9))
         store(products, point, product)
     nats, pending = 0.0, 1.0
-    for point in range(points):
-        pending *= products[point]
-        if pending > 1e250:
+    store(products, points, splat_wide(1))  # the padding counts for nothing
+    for at in range(0, points, 4):  # four at once shorten the chain of products
+        pending *= np.float64(products[at]) * products[at + 1] * products[at + 2] * products[at + 3]
+        if pending > 1e150:
             nats, pending = nats + math.log(pending), 1.0
     return nats + math.log(pending)
 
@@ -260,7 +262,7 @@ def _equalise(
 ) -> None:
     num_tx, width = weights.shape[3], sinr.shape[2]
     response = _blank_response(num_tx * num_rx, width)
-    scratch, products = aligned_zeros(2 * _SCRATCH * WIDE_LANES), aligned_zeros(width)
+    scratch, products = aligned_zeros(2 * _SCRATCH * WIDE_LANES), aligned_zeros(width + WIDE_LANES)
     for n in range(len(taps)):
         _respond(taps, n, steering, points, response)
         first = 0
