@@ -96,7 +96,7 @@ def test_srsran(snr_db, steps):
         if feedback.bits[0] and mcs < 28 and (mcs or cqi):
             offset = min(offset + up, np.float32(4))
         if not feedback.bits[0] and mcs > 0:
-            offset = max(offset - (1 - target) * up / target, np.float32(-4))
+            offset = max(offset - (np.float32(1) - target) * up / target, np.float32(-4))
         mcs = np.interp(max(np.float32(cqi) + offset, 1), range(16), mcs_of_cqi(1)) if cqi else 0
         assert agent.offset_cqi[0] == pytest.approx(offset)
         assert actions[0] in (math.floor(mcs - 1e-9), math.floor(mcs + 1e-9))
