@@ -55,7 +55,8 @@ class SrsRAN(Bandit):
         target = given_or(self.bler_target, limit)
         up_cqi = np.float32(given_or(self.step_up_cqi, _USUAL_DOWN_CQI * target / (1 - target)))
         # In single precision, as the stack: its rounding decides the slot in which the MCS changes.
-        self._up_cqi, self._down_cqi = up_cqi, (1 - np.float32(target)) * up_cqi / target
+        one, share = np.float32(1), np.float32(target)  # NumPy 1 would widen Python's numbers
+        self._up_cqi, self._down_cqi = up_cqi, (one - share) * up_cqi / share
         has_reports = self.link.cqi_period_slots is not None
         self._start_cqi = given_or(self.start_cqi, None if has_reports else _MIDDLE_CQI)
         self._most_cqi = given_or(self.max_offset_cqi, None if has_reports else _MIDDLE_CQI - 1)
