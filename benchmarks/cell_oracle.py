@@ -37,10 +37,11 @@ def tally(simulator: Simulator, seeds: Sequence[int]) -> Tally:
         by_link = by_cell.repeat(simulator.scenario.num_users, axis=0)
         return tallies.agent_tally(simulator, _oracle_steps(simulator, seeds, rates, by_link))
 
-    scores = [
-        tallies.scored(simulator.scenario, played(np.tile(way, (len(seeds), 1)))) for way in ways
-    ]
-    whole = played(ways[np.argmax(scores, axis=0)])
+    best = np.zeros(len(seeds), np.int64)
+    if len(ways) > 1:
+        tried = (played(np.tile(way, (len(seeds), 1))) for way in ways)
+        best = np.argmax([tallies.scored(simulator.scenario, each) for each in tried], axis=0)
+    whole = played(ways[best])
     for action in range(simulator.link.num_actions):
         simulator.reset(seeds)
         fixed = tallies.agent_tally(simulator, _fixed_steps(simulator, action))

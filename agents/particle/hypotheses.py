@@ -17,8 +17,8 @@ from numpy.typing import ArrayLike
 from gym_linkadapt._types import Floats
 
 PER_DB = 0.4 * math.log(10) / 10  # the change of log x for 1 dB
-# The states. The fade is a value, a slope and a curvature, and each higher rank has a step.
-FADE, SWELL, LEVEL, LOSS, MODULATION, BIAS, RANK_STEPS, MAX_STATES = 0, 3, 4, 5, 6, 7, 8, 11
+# The states. 0 to 2 are the fade's value, slope and curvature, and each higher rank has a step.
+SWELL, LEVEL, LOSS, MODULATION, BIAS, RANK_STEPS, MAX_STATES = 3, 4, 5, 6, 7, 8, 11
 
 # The fade u obeys u‴ = −1.2 ω³ u − 2.7 ω² u′ − 1.2 ω u″ + noise. With this ω, its autocorrelation
 # follows that of Jakes power, J₀², over the main lobe.

@@ -16,6 +16,7 @@ from gym_linkadapt.agents._learners.forms import Form, parameters
 from gym_linkadapt.agents._learners.libraries import PredictingLearner, as_learner
 from gym_linkadapt.agents._learners.own_calls import OwnCalls
 from gym_linkadapt.agents._shared.raw_observations import slots_were_skipped
+from gym_linkadapt.agents._shared.registry import BUILT_IN_PREFIX
 from gym_linkadapt.agents.sb3.fit import Behind, is_sb3
 from gym_linkadapt.benchmarks.loading import networks
 from gym_linkadapt.benchmarks.loading.function_copies import copier, holds_closure
@@ -197,7 +198,7 @@ def _only_predicts(agent: Any) -> bool:
 
 
 def _is_built_in(agent: Any) -> bool:
-    return type(agent).__module__.startswith("gym_linkadapt.agents.")
+    return type(agent).__module__.startswith(BUILT_IN_PREFIX)
 
 
 def _check_trained(module: Any, make: Callable[..., Any], seed: int) -> None:

@@ -40,7 +40,8 @@ class Ledger:
 
     def __init__(self, scenario: Scenario, link: LinkInfo, num_links: int) -> None:
         self._link = link
-        self._accounts = [_Account(scenario, link) for _ in range(num_links)]
+        largest_bits = max(int(table.tbs_bits.max()) for table in link.tables.values())
+        self._accounts = [_Account(scenario, link, largest_bits) for _ in range(num_links)]
         self._kind = Transition if has_prompt_feedback(scenario) else _EarlyTransition
 
     def enter(self, decisions: Sequence[Any], steps: dict[int, Step]) -> dict[int, Entry]:
@@ -102,9 +103,9 @@ class _Sent:
 
 
 class _Account:
-    def __init__(self, scenario: Scenario, link: LinkInfo) -> None:
+    def __init__(self, scenario: Scenario, link: LinkInfo, largest_bits: int) -> None:
         self._pays_acks, self._nack_penalty = scenario.reward == "ack", scenario.nack_penalty
-        self._largest_bits = max(int(table.tbs_bits.max()) for table in link.tables.values())
+        self._largest_bits = largest_bits
         self._max_transmissions, self._number = link.max_transmissions, 0
         delay_slots = link.feedback_delay_slots  # the first observations are about no slot
         self._unheard = deque([_Sent(0, None, delay_slots, 0.0, None)] * bool(delay_slots))

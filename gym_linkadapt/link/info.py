@@ -89,3 +89,8 @@ class LinkInfo:
             raise InputError(f"cqi must be whole numbers from 0 to 15, got {cqi!r}.")
         edges_db = np.array([-np.inf, *self.cqi_thresholds_db, np.inf])
         return edges_db[cqi], edges_db[cqi + 1]
+
+
+def tables_of(link: LinkInfo) -> list[tuple[LinkTable, ...]]:
+    """For each kind of slot and rank, the table of each transmission."""
+    return [kind.harq_tables[rank] for kind in link.slot_kinds for rank in link.ranks]

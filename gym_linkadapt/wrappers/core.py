@@ -13,8 +13,7 @@ from gym_linkadapt._compiled.numba_internals import for_types_of
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Array, Bools, Floats, Ints
 from gym_linkadapt.link.feedback import layout
-from gym_linkadapt.link.info import LinkInfo
-from gym_linkadapt.link.table import LinkTable
+from gym_linkadapt.link.info import LinkInfo, tables_of
 from gym_linkadapt.wrappers import kernels, records
 
 _FADING_RATE, _LEAST_FADING_RATE = 10.0, 5e-3  # × the Doppler shift in a slot; and for all else
@@ -40,11 +39,6 @@ def checked_offsets(actions: Any, count: int) -> Floats:
         f"Behind Portable, an action is one finite number from −1 to 1, an offset in units of "
         f"{records.ACTION_DB:g} dB. Give {count} of them, not {actions!r:.80}."
     )
-
-
-def tables_of(link: LinkInfo) -> list[tuple[LinkTable, ...]]:
-    """For each kind of slot and rank, the table of each transmission."""
-    return [kind.harq_tables[rank] for kind in link.slot_kinds for rank in link.ranks]
 
 
 def bound(kernel: Any, held: tuple[Array, ...], *examples: Array) -> Callable[..., Any]:

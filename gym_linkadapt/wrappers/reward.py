@@ -19,10 +19,10 @@ import numpy as np
 from gym_linkadapt._compiled import borrowing, borrowing_kernel
 from gym_linkadapt._types import Array, Bools, Floats, Ints
 from gym_linkadapt.envs.simulator.records import OUTCOME
-from gym_linkadapt.link.info import LinkInfo
+from gym_linkadapt.link.info import LinkInfo, tables_of
 from gym_linkadapt.link.table import GRID_STEP_DB, LinkTable
 from gym_linkadapt.wrappers import records
-from gym_linkadapt.wrappers.core import Core, bound, tables_of
+from gym_linkadapt.wrappers.core import Core, bound
 
 SLOT_PRICE = 0.8  # the share of the oracle's bits that a good agent would have had from a slot
 _AVERAGED_DECISIONS = 200

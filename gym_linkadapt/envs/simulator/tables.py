@@ -11,7 +11,7 @@ from gym_linkadapt.envs.simulator import shortfall
 from gym_linkadapt.envs.simulator.records import COMBININGS, SCHEME, SETTINGS, Tables
 from gym_linkadapt.link.combining import systematic_weights
 from gym_linkadapt.link.feedback import COUNT_SCALE, layout
-from gym_linkadapt.link.info import LinkInfo
+from gym_linkadapt.link.info import LinkInfo, tables_of
 from gym_linkadapt.link.information import information_deficit
 from gym_linkadapt.link.table import GRID_STEP_DB, LinkTable
 from gym_linkadapt.scenario import Scenario, allocation
@@ -25,7 +25,7 @@ def lay_out(
     There is a mapping, and one of the latter, for each of `link.slot_kinds`.
     """
     groups = tuple(tuple(mapping.group_of.tolist()) for mapping in mappings)
-    rows = [kind.harq_tables[rank] for kind in link.slot_kinds for rank in link.ranks]
+    rows = tables_of(link)
     num_mcs, tables = link.table.num_mcs, [row[0] for row in rows]
     measured = link.max_transmissions if link.combining == "ir" else 1
     by_transmission = tuple(row[n] for n in range(measured) for row in rows)
