@@ -33,6 +33,7 @@ __all__ = [
     "Scenario",
     "allocation",
     "delay_profile",
+    "harq_combines",
     "is_cell",
     "line_of_sight_k_db",
     "link_info",
@@ -250,3 +251,8 @@ def _changed(
 def is_cell(fields: Mapping[str, Any]) -> bool:
     """`Scenario.is_cell`, also from the fields that a run stores, where these may be missing."""
     return (fields.get("num_users", 1), fields.get("traffic", "full_buffer")) != (1, "full_buffer")
+
+
+def harq_combines(fields: Mapping[str, Any]) -> bool:
+    """The receiver adds up a block's transmissions. Takes `vars(scenario)`, or stored fields."""
+    return int(fields.get("max_transmissions", 1)) > 1 and fields.get("combining") != "none"

@@ -17,6 +17,7 @@ from gym_linkadapt.scenario import (
     Scenario,
     allocation,
     delay_profile,
+    harq_combines,
     line_of_sight_k_db,
     ranks,
     slot_kinds,
@@ -61,7 +62,7 @@ def doubts_of(scenario: Scenario) -> list[Doubt]:
     if is_frozen or (is_steady and scenario.standard == "nr"):  # LTE's curves are not interpolated
         cause = "the SINR hardly moves, and lies where an MCS's BLER curve is steep"
         found.append(Doubt(cause, 1, 0.15 if is_frozen else 0.05, 0))
-    combines = scenario.max_transmissions > 1 and scenario.combining != "none"
+    combines = harq_combines(vars(scenario))
     if profile and combines and (k_db or 0) < _SHALLOW_K_DB:
         band_hz = 1e3 * allocated.subcarrier_spacing_khz * allocated.num_subcarriers
         is_cut = are_narrow(scenario, max(allocated.code_blocks(ranks(scenario)[0])))

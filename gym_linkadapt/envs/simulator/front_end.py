@@ -23,7 +23,7 @@ from gym_linkadapt.envs.simulator.channel import Channel, Stretch
 from gym_linkadapt.envs.simulator.flaws import flaws_of, true_profile
 from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.link.table import LinkTable
-from gym_linkadapt.scenario import Scenario, allocation, profile_name
+from gym_linkadapt.scenario import Scenario, allocation, harq_combines, profile_name
 from gym_linkadapt.standards.base import SUBCARRIERS_PER_PRB, Allocation
 
 # The spacing of points times the RMS delay spread. One point a PRB serves 100 ns at 30 kHz.
@@ -160,8 +160,7 @@ def _goes_by_code_block(scenario: Scenario, channel: Channel) -> bool:
         return False
     if channel.num_subbands > 1 or profile_name(scenario) is None:
         return scenario.num_prb >= _UNFITTED_FROM_PRB
-    combines = scenario.max_transmissions > 1 and scenario.combining != "none"
-    return combines and scenario.num_prb >= _RESENT_FROM_PRB
+    return harq_combines(vars(scenario)) and scenario.num_prb >= _RESENT_FROM_PRB
 
 
 @cache
