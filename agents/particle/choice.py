@@ -1,15 +1,13 @@
 """`definition.PlainParticle`'s choice and its account of NACKs, compiled."""
 
 import math
-from typing import Any, TypeAlias
 
 from gym_linkadapt._compiled import borrowing, borrowing_kernel
+from gym_linkadapt._compiled.bler_debt import DebtTerms, debt_after
 from gym_linkadapt._compiled.lanes import WIDE_LANES
 from gym_linkadapt._types import Ints
 from gym_linkadapt.agents.particle.hypotheses import PER_DB
-from gym_linkadapt.agents.particle.records import State, Tables
-
-Record: TypeAlias = Any
+from gym_linkadapt.agents.particle.records import Record, State, Tables
 
 _SLOTS, _LOST = range(2)  # in `State.options`
 
@@ -23,12 +21,11 @@ def choose(tables: Tables, state: State, slot: int, actions: Ints) -> None:
         link, heard = state.links[index], state.heard[index]
         if limit and (heard["ack"] or heard["nack"]):
             link["outcomes"] += 1
-            unit, debt = _unit(settings, link), link["debt"] + heard["nack"] - limit
-            sent = state.pending[index, (slot - settings["trip_slots"]) % ring]
-            link["debt"] = min(max(debt, -4 * unit), 30 * unit)
-            link["log_price"] += (
-                rate / (link["outcomes"] + 50) * (sent["promised"] - heard["ack"]) / limit
-            )
+            unit = _unit(settings, link)
+            terms = DebtTerms(1 - limit, limit, -4 * unit, 30 * unit)
+            link["debt"] = debt_after(link["debt"], not heard["nack"], heard["nack"], terms)
+            promised = state.pending[index, (slot - settings["trip_slots"]) % ring]["promised"]
+            link["log_price"] += rate / (link["outcomes"] + 50) * (promised - heard["ack"]) / limit
         if heard["decides"]:
             rank, mcs = _best(tables, state, index)
             actions[index] = rank * num_mcs * settings["chooses_rank"] + mcs

@@ -3,7 +3,7 @@
 A link that neither hears nor decides costs nothing: its belief waits in the slot of its last news.
 """
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,9 +13,7 @@ from gym_linkadapt._compiled.lanes import splat_wide as splat
 from gym_linkadapt._compiled.wide import Lanes, add, exp, get, log, normal, put, within
 from gym_linkadapt.agents.particle.hypotheses import BIAS, LEVEL, LOSS, MODULATION, SWELL
 from gym_linkadapt.agents.particle.readings import UNBOUNDED
-from gym_linkadapt.agents.particle.records import EXACT_LAGS, LAGS, State, Tables
-
-Record: TypeAlias = Any
+from gym_linkadapt.agents.particle.records import EXACT_LAGS, LAGS, Record, State, Tables
 
 _NEGLIGIBLE = 5e-4, 2e-3  # weights that a forecast leaves out: of the reported rank, and others
 _TINY = 1e-12  # keeps what decays from becoming subnormal, and so slow
@@ -210,17 +208,13 @@ def _outlooks(state: State, states: int, pack: Record, motion: Record, way: floa
 
 
 @borrowing
-def _variance(seen: Outlook, slope: Lanes) -> Lanes:
-    return within(slope * (slope * seen.fade_variance + 2 * seen.shared) + seen.variance, 0.0, 1e4)
-
-
-@borrowing
 def _fit(seen: Outlook, reading: Record, pack: Record, noise: Lanes) -> Fit:
     known = reading["known_modulation"] * get(pack["mean"], MODULATION)
     gap = log(seen.fade) + seen.rest + known - reading["threshold"]
     own = seen.fade_variance + seen.variance
     slope = exp(0.5 * own / (own + noise + _TINY) * within(gap, -3.0, 3.0)) / seen.fade
-    inverse = 1 / sqrt(_variance(seen, slope) + noise + reading["blur"])
+    variance = slope * (slope * seen.fade_variance + 2 * seen.shared) + seen.variance
+    inverse = 1 / sqrt(within(variance, 0.0, 1e4) + noise + reading["blur"])
     low = within((reading["low"] - gap) * inverse, -6.0, 3.5)
     high = within((reading["high"] - gap) * inverse, -3.5, 6.0)
     (below, at_low), (up_to, at_high), scale = normal(low), normal(high), reading["trust"] * inverse
@@ -359,7 +353,7 @@ def _add_particle(
         variance = within(_lanes_variance(work, lane, slope), 0.0, 1e4)
         inverse = 1 / sqrt(variance + get(curve["blur"]))
         chance = normal(gap * inverse)[0]
-        luck = chance * (1 - chance) * sqrt(get(curve["blur"])) * inverse
+        luck = chance * (1 - chance) * get(curve["width"]) * inverse
         add(own["chance"], work["weight"][lane] * chance)
         add(own["doubt"], work["weight"][lane] * luck)
         add(own["clear"], work["clear"][lane] * chance)

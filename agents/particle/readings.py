@@ -23,7 +23,7 @@ class Readings:
         middle_db: The SINR at which x is 1.
         span_db: From the lowest MCS's threshold to the highest's.
         bits: (kinds of slot, ranks, MCS).
-        threshold, blur, floor, rise: (kinds of slot, ranks, curves); `blur` is a variance.
+        threshold, blur, width, floor, rise: (kinds of slot, ranks, curves); `width` is √`blur`.
         modulation: (ranks, curves) the factor of the state `MODULATION`.
         like: (kinds of slot, ranks, MCS, transmissions) the curve nearest to a block's after each.
         report_threshold, report_low, report_high: (CQI,) its middle, and its edges from there.
@@ -45,6 +45,7 @@ class Readings:
         self.middle_db = float(by_mcs_db.min()) + self.span_db / 2
         self.threshold = PER_DB * (threshold_db - self.middle_db)
         self.blur = (PER_DB * width_db) ** 2
+        self.width = np.sqrt(self.blur, dtype=np.float32)
         needed_db = fits[:, :, :, 0].swapaxes(2, 3)[..., None]
         self.like = np.ascontiguousarray(abs(needed_db - threshold_db[:, :, None, None]).argmin(4))
 

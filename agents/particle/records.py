@@ -4,7 +4,7 @@ A *pack* is sixteen particles, or sixteen curves: as many as fill one vector.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,8 @@ from gym_linkadapt._compiled.lanes import WIDE_LANES, aligned_zeros, padded
 from gym_linkadapt._types import Array, Floats, Ints
 from gym_linkadapt.agents.particle.hypotheses import BIAS, LEVEL, MAX_STATES, RANK_STEPS
 from gym_linkadapt.agents.particle.model import Constants, Model
+
+Record: TypeAlias = Any
 
 # The spans whose motion is tabulated: each up to 32 slots, and then four an octave.
 EXACT_LAGS = 32
@@ -46,7 +48,7 @@ READING = np.dtype([*((name, "f4") for name in _NUMBERS), ("factors", "f4", MAX_
 BELIEF = _pack("weight burst share noise", mean=MAX_STATES, covariance=math.comb(MAX_STATES + 1, 2))
 TRAITS = _pack("prior memory_root persistence", drifts=MAX_STATES)
 MOTION = _pack("turn swell_kept swell_noise burst_kept", fade=9, fade_noise=9)
-CURVES = _pack("threshold blur floor rise modulation")
+CURVES = _pack("threshold blur width floor rise modulation")
 REPORTS = _pack("modulation threshold low high")
 FORECAST = _pack("chance doubt clear dispute sinr")  # `sinr` fills only the first lane
 WORK = _pack(
