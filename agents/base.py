@@ -9,15 +9,12 @@ from numpy.typing import ArrayLike
 from gym_linkadapt import _checks
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Ints
-from gym_linkadapt.agents._shared.mapped import unmap
-from gym_linkadapt.agents._shared.raw_observations import (
-    SLOTS_TO_CHECK,
-    check_raw,
-    skips_slots,
-    slots_were_skipped,
-)
+from gym_linkadapt.agents._shared.raw_observations import check_raw, skips_slots, slots_were_skipped
+from gym_linkadapt.agents._shared.registry import BUILT_IN_PREFIX
 from gym_linkadapt.link.feedback import Feedback
 from gym_linkadapt.link.info import LinkInfo
+
+_SLOTS_TO_CHECK = 8  # of those with feedback, for changed observations
 
 
 @runtime_checkable
@@ -43,7 +40,7 @@ class Bandit(ABC):
     link: LinkInfo
     num_envs: int
     rng: np.random.Generator
-    _slots_to_check = SLOTS_TO_CHECK
+    _slots_to_check = _SLOTS_TO_CHECK
     _needs_every_slot = True
     _last_pairs = b""  # of the first link, which is enough to show a wrapper that skips slots
 
@@ -69,7 +66,7 @@ class Bandit(ABC):
         self.num_envs = _checks.whole("num_envs", num_envs, 1, 10**6)
         self.link = link
         self.rng = np.random.default_rng(seed)
-        self._slots_to_check, self._last_pairs = SLOTS_TO_CHECK, b""
+        self._slots_to_check, self._last_pairs = _SLOTS_TO_CHECK, b""
         self.start()
 
     def act(self, observation: ArrayLike) -> Any:
@@ -102,4 +99,24 @@ class Bandit(ABC):
             vars(self).update(attributes or {})
             for name, value in slots.items():
                 setattr(self, name, value)
-        unmap(vars(self))
+        _unmap(vars(self))
+
+
+def _unmap(attributes: dict[str, Any]) -> None:
+    attributes.update({name: _in_memory(value) for name, value in attributes.items()})
+
+
+def _in_memory(value: Any) -> Any:
+    """joblib may map a copy's arrays read-only: NumPy refuses to write to those, and kernels crash.
+
+    This copies them, also those in the parts that built-in agents are made of.
+    """
+    if isinstance(value, np.memmap) and not value.flags.writeable:
+        return np.array(value)
+    if not str(type(value).__module__).startswith(BUILT_IN_PREFIX):
+        return value
+    if isinstance(value, tuple):  # a named one
+        return type(value)(*map(_in_memory, value))
+    if not hasattr(value, "__setstate__"):  # or it has seen to itself
+        _unmap(getattr(value, "__dict__", {}))
+    return value

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gym_linkadapt._types import Ints
-from gym_linkadapt.agents._shared.common import check_bler_target, largest_allowed
-from gym_linkadapt.agents._shared.defaults import SoftDefault, given_or
+from gym_linkadapt.agents._shared.defaults import SoftDefault, check_bler_target, given_or
 from gym_linkadapt.agents._shared.ranks import Ranks
 from gym_linkadapt.agents.base import Bandit
 from gym_linkadapt.link.feedback import CQI_LEVELS, Feedback
@@ -36,7 +35,8 @@ class ILLA(Bandit):
         needed_db = ranks.thresholds_db(given_or(self.bler_target, self.link.bler_limit))
         reported_db, _ = self.link.cqi_interval_db(np.arange(CQI_LEVELS)[:, None])
         meets = needed_db[:, None] <= reported_db + _TIE_DB
-        self._mcs_by_report = largest_allowed(meets, ranks.tbs_bits[:, None])
+        bits = ranks.tbs_bits[:, None]  # the largest block that meets it, or else the smallest
+        self._mcs_by_report = np.where(meets, bits, -bits).argmax(axis=-1)
 
     def learn(self, feedback: Feedback) -> None:
         self._rows, self._cqi = self._ranks.reported(feedback), np.maximum(feedback.cqi, 0)

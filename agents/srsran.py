@@ -6,9 +6,8 @@ import numpy as np
 
 from gym_linkadapt import _checks
 from gym_linkadapt._types import Ints
-from gym_linkadapt.agents._shared.common import check_bler_target
 from gym_linkadapt.agents._shared.cqi_mcs import CqiMcs
-from gym_linkadapt.agents._shared.defaults import SoftDefault, given_or
+from gym_linkadapt.agents._shared.defaults import SoftDefault, check_bler_target, given_or
 from gym_linkadapt.agents._shared.ranks import Ranks
 from gym_linkadapt.agents.base import Bandit
 from gym_linkadapt.link.feedback import Feedback

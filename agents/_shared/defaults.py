@@ -1,4 +1,4 @@
-"""Defaults that give way to the link: the BLER target, the SINR range and the first estimate."""
+"""Arguments whose defaults give way to the link: the BLER target and the SINR range."""
 
 import math
 
@@ -29,6 +29,11 @@ def given_or(value: float, links_own: float | None) -> float:
     return links_own if isinstance(value, SoftDefault) and links_own is not None else float(value)
 
 
+def check_bler_target(bler_target: float) -> None:
+    """A BLER target is a fraction, strictly between 0 and 1."""
+    _checks.real("bler_target", bler_target, 1e-6, 0.999)
+
+
 def check_sinr_range(min_sinr_db: float, max_sinr_db: float) -> None:
     """The range that an SINR estimate stays in."""
     _checks.real("min_sinr_db", min_sinr_db, -MAX_SINR_DB, MAX_SINR_DB)
@@ -50,22 +55,6 @@ def sinr_range_db(
     low_db = min(min_sinr_db, math.floor(points_db.min(initial=MAX_SINR_DB) - below_db))
     high_db = max(max_sinr_db, math.ceil(points_db.max(initial=-MAX_SINR_DB) + above_db))
     return given_or(min_sinr_db, low_db), given_or(max_sinr_db, high_db)
-
-
-def checked_start(start_sinr_db: float | str) -> float | str:
-    """An SINR, `"uniform"` or `"middle"`."""
-    if isinstance(start_sinr_db, str):
-        return _checks.choice("start_sinr_db", start_sinr_db, ("uniform", "middle"))
-    return _checks.real("start_sinr_db", start_sinr_db, -MAX_SINR_DB, MAX_SINR_DB)
-
-
-def first_estimates_db(
-    start_sinr_db: float | str, range_db: tuple[float, float], rng: np.random.Generator, count: int
-) -> Floats:
-    """(count,) that SINR, draws from the range, or its middle."""
-    if start_sinr_db == "uniform":
-        return rng.uniform(*range_db, count)
-    return np.full(count, sum(range_db) / 2 if start_sinr_db == "middle" else start_sinr_db, float)
 
 
 def _waterfalls_db(table: LinkTable) -> Floats:

@@ -9,7 +9,6 @@ from gym_linkadapt._types import Array
 from gym_linkadapt.link.feedback import COUNT_SCALE, CQI_LEVELS, layout, observation_size
 from gym_linkadapt.link.info import LinkInfo
 
-SLOTS_TO_CHECK = 8
 _MCS_TOLERANCE = 0.02  # of one MCS: allows half precision
 
 

@@ -6,29 +6,22 @@ import numpy as np
 
 from gym_linkadapt import _checks
 from gym_linkadapt._types import Ints
-from gym_linkadapt.agents._shared.bler_limit import BlerLimit
-from gym_linkadapt.agents._shared.common import (
-    CONSTANT_SLOTS,
-    check_bler_target,
-    is_cell,
-    safest_mcs,
-)
-from gym_linkadapt.agents._shared.defaults import SoftDefault, check_sinr_range, sinr_range_db
+from gym_linkadapt.agents._shared import defaults
+from gym_linkadapt.agents._shared.common import CONSTANT_SLOTS, is_cell
+from gym_linkadapt.agents._shared.defaults import SoftDefault
 from gym_linkadapt.agents._shared.ranks import Ranks
 from gym_linkadapt.agents.base import Bandit
 from gym_linkadapt.agents.lts.belief import Belief, WaitingBelief
-from gym_linkadapt.agents.lts.reports import DOUBTED_REPORTS, TRUE_REPORTS
-from gym_linkadapt.agents.lts.risk import SafeChoice
-from gym_linkadapt.agents.lts.smoothing import smoothing_matrix, times
+from gym_linkadapt.agents.lts.likelihoods import DOUBTED_REPORTS, TRUE_REPORTS
+from gym_linkadapt.agents.lts.limit import BlerLimit, SafeChoice
+from gym_linkadapt.agents.lts.smoothing import times
 from gym_linkadapt.link.feedback import Feedback
-
-__all__ = ["LTS", "smoothing_matrix"]
+from gym_linkadapt.link.table import by_robustness
 
 _MAX_BINS = 2001
 _BELOW_TABLE_DB, _ABOVE_TABLE_DB = 2, 4
 _STILL_VARIANCE_DB2, _JUMP_CHANCE = 0.01, 3e-3  # a slot
 _PAPERS_CQI_PERIOD_SLOTS = 80
-_ALARM_KEPT = 0.85  # at each ACK
 
 
 @dataclass
@@ -74,17 +67,17 @@ class LTS(Bandit):
         if self.variance_db2 is not None:
             _checks.real("variance_db2", self.variance_db2, 0, 1e4)
         _checks.real("doppler_factor", self.doppler_factor, 0, 1e6)
-        check_sinr_range(self.min_sinr_db, self.max_sinr_db)
+        defaults.check_sinr_range(self.min_sinr_db, self.max_sinr_db)
         self._check_bin(self.max_sinr_db - self.min_sinr_db)
         _checks.real("likelihood_floor", self.likelihood_floor, 1e-12, 0.5)
         _checks.flag("pessimistic", self.pessimistic)
         _checks.flag("doubt_cqi", self.doubt_cqi)
         if self.bler_target is not None:
-            check_bler_target(self.bler_target)
+            defaults.check_bler_target(self.bler_target)
 
     def start(self) -> None:
         link, self._ranks = self.link, Ranks(self.link)
-        low_db, high_db = sinr_range_db(
+        low_db, high_db = defaults.sinr_range_db(
             link, self.min_sinr_db, self.max_sinr_db, _BELOW_TABLE_DB, _ABOVE_TABLE_DB
         )
         self._check_bin(high_db - low_db)
@@ -106,12 +99,11 @@ class LTS(Bandit):
 
         is_still = self.variance_db2 is None and variance_db2 < _STILL_VARIANCE_DB2
         self._slots, self._jump_chance = 0, _JUMP_CHANCE * is_still
-        self._limit, self._alarm = None, np.zeros(self.num_envs)
+        self._safe = None
         if target := self.bler_target or link.bler_limit:
-            self._limit = BlerLimit(
-                target, self.num_envs, safest_mcs(link), link.feedback_delay_slots, is_still
-            )
-            self._safe = SafeChoice(self._ranks, self.bins_db, self.bin_db)
+            safest_mcs, delay_slots = by_robustness(link.table)[0], link.feedback_delay_slots
+            limit = BlerLimit(target, self.num_envs, safest_mcs, delay_slots, is_still)
+            self._safe = SafeChoice(link, limit, *bins)
             # Allowing for jumps makes LTS probe, and probes fail.
             self._jump_chance = min(self._jump_chance, target / 10)
 
@@ -122,10 +114,8 @@ class LTS(Bandit):
         self._belief.learn(feedback)
         self._rows = self._ranks.reported(feedback)
         self._predict()
-        if self._limit:
-            self._limit.learn(feedback)
-            if not self.link.cqi_period_slots:  # then only a NACK warns that the channel is falling
-                self._alarm = np.maximum(self._alarm * _ALARM_KEPT**feedback.ack, feedback.nack)
+        if self._safe:
+            self._safe.learn(feedback)
 
     def select(self) -> Ints:
         ranks, links = self._ranks, self._links
@@ -134,9 +124,8 @@ class LTS(Bandit):
         estimates_db = self.bins_db[passed.argmax(axis=2)]
         if self.pessimistic:
             estimates_db = np.minimum(estimates_db, times(self.posteriors, self.bins_db)[..., 0])
-        if self._limit:
-            decades = -np.log10(self._limit.bler_target) * self._limit.caution * (1 + self._alarm)
-            bits = self._safe.worth_bits(self.posteriors, estimates_db, decades)
+        if self._safe:
+            bits = self._safe.worth_bits(self.posteriors, estimates_db)
             rows = bits.max(axis=2).argmax(axis=1) if self.link.chooses_rank else self._rows
             mcs = bits[links, rows].argmax(axis=1)
         else:

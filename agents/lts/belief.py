@@ -7,12 +7,15 @@ import numpy as np
 
 from gym_linkadapt._types import Bools, Floats, Ints
 from gym_linkadapt.agents._shared.ranks import Ranks
-from gym_linkadapt.agents.lts.reports import ReportError, report_likelihoods
+from gym_linkadapt.agents.lts.likelihoods import (
+    ReportError,
+    outcome_likelihoods,
+    report_likelihoods,
+)
 from gym_linkadapt.agents.lts.smoothing import smoothing_matrix, times
 from gym_linkadapt.link.feedback import Feedback
 from gym_linkadapt.link.info import LinkInfo
 
-_POINTS_PER_BIN = 16
 _ROOM_DB = 6
 _LEAST_MASS = 1e-100  # no bin underflows for good, and no subnormal number slows the products
 _ALL = slice(None)
@@ -56,15 +59,13 @@ class Belief:
         self._waiting: deque[_Report] = deque()
         self._wait_slots = max(link.feedback_delay_slots - link.cqi_delay_slots, 0)
 
-        points_db = points_across_db(bins_db, bin_db)
-        self._by_outcome = np.maximum(self._outcome_likelihoods(points_db), likelihood_floor)
+        by_outcome = outcome_likelihoods(self._ranks, bins_db, bin_db)
+        self._by_outcome = np.maximum(by_outcome, likelihood_floor)
         if link.cqi_period_slots:
             drift_db2 = variance_db2 * max(link.cqi_delay_slots - link.feedback_delay_slots, 0)
             by_error = [
-                report_likelihoods(
-                    link, self._ranks, points_db, bias_db, (drift_db2 + noise_db2) / bin_db**2
-                )
-                for bias_db, noise_db2, _ in errors
+                report_likelihoods(link, self._ranks, bins_db, bin_db, bias_db, drift_db2 + own_db2)
+                for bias_db, own_db2, _ in errors
             ]
             self._by_report = np.maximum(np.stack(by_error, axis=3), likelihood_floor)
 
@@ -122,15 +123,6 @@ class Belief:
             self._spreads[slots] = smoothing_matrix(self._bins, self._variance_bins * slots)
         return self._spreads[slots]
 
-    def _outcome_likelihoods(self, points_db: Floats) -> Floats:
-        """(`Ranks.outcome_index`, ranks, 1, bins). An outcome tells of its own rank alone."""
-        ranks = self._ranks
-        likelihoods = np.ones((ranks.count, ranks.num_mcs, 3, ranks.count, 1, self._bins))
-        for row, table in enumerate(ranks.tables):
-            ack = table.ack_probability(points_db).mean(axis=1).T
-            likelihoods[row, :, 1, row, 0], likelihoods[row, :, 2, row, 0] = ack, 1 - ack
-        return likelihoods.reshape(-1, *likelihoods.shape[3:])
-
 
 class WaitingBelief(Belief):
     """For a cell's links, which may long hear nothing. Masses are as of a link's latest evidence.
@@ -183,12 +175,6 @@ class WaitingBelief(Belief):
             stays = ((1 - self._jump_chance) ** gaps)[:, None, None, None]
             masses = stays * masses + (1 - stays) * masses.mean(axis=3, keepdims=True)
         return np.asarray(masses + _LEAST_MASS)
-
-
-def points_across_db(bins_db: Floats, bin_db: float) -> Floats:
-    """(bins, points). A waterfall is narrower than a bin, so a bin takes the mean over these."""
-    offsets = (np.arange(_POINTS_PER_BIN) + 0.5) / _POINTS_PER_BIN - 0.5
-    return bins_db[:, None] + bin_db * offsets
 
 
 def _normalised(masses: Floats) -> Floats:

@@ -6,20 +6,9 @@ import numpy as np
 
 from gym_linkadapt import _checks
 from gym_linkadapt._types import Ints
-from gym_linkadapt.agents._shared.common import (
-    OUTAGE_COST_ACKS,
-    check_bler_target,
-    in_flight,
-    is_cell,
-)
-from gym_linkadapt.agents._shared.defaults import (
-    SoftDefault,
-    check_sinr_range,
-    checked_start,
-    first_estimates_db,
-    given_or,
-    sinr_range_db,
-)
+from gym_linkadapt.agents._shared import defaults, outer_loop
+from gym_linkadapt.agents._shared.common import is_cell
+from gym_linkadapt.agents._shared.defaults import SoftDefault, given_or
 from gym_linkadapt.agents._shared.joinable import Joinable, records
 from gym_linkadapt.agents._shared.ranks import Ranks
 from gym_linkadapt.agents.olla import loop
@@ -104,11 +93,11 @@ class OLLA(Joinable):
     def __post_init__(self) -> None:
         if self.step_up_db is not None:
             _checks.real("step_up_db", self.step_up_db, 0, 30)
-        check_bler_target(self.bler_target)
-        check_sinr_range(self.min_sinr_db, self.max_sinr_db)
+        defaults.check_bler_target(self.bler_target)
+        defaults.check_sinr_range(self.min_sinr_db, self.max_sinr_db)
         self.rule = _checks.choice("rule", self.rule, ("throughput", "threshold"))
         _checks.flag("keep_offset", self.keep_offset)
-        self.start_sinr_db = checked_start(self.start_sinr_db)
+        self.start_sinr_db = outer_loop.checked_start(self.start_sinr_db)
         for name, (least, most) in _BOUNDS.items():
             _checks.real(name, getattr(self, name), least, most)
         self.run_acks = _checks.whole("run_acks", self.run_acks, 0, 10**6)
@@ -122,11 +111,11 @@ class OLLA(Joinable):
         usual_db = _USUAL_UP_WITH_CQI_DB if has_reports else _USUAL_UP_DB
         if target < 0.1:
             usual_db = min(usual_db, _LARGEST_USUAL_DOWN_DB * target / (1 - target))
-        late = in_flight(link, target)
+        late = outer_loop.allowance(link, target)
         up_db = usual_db * late.step_share if self.step_up_db is None else self.step_up_db
         down_db = up_db * (1 - target) / target
         reserve_db = late.reserve_nacks * down_db * (self.step_up_db is None)
-        range_db = sinr_range_db(
+        range_db = defaults.sinr_range_db(
             link, self.min_sinr_db, self.max_sinr_db, _BELOW_TABLE_DB, _ABOVE_TABLE_DB
         )
         self._loops = records(
@@ -139,7 +128,7 @@ class OLLA(Joinable):
             low_db=range_db[0],
             high_db=range_db[1],
             most_owed_db=late.most_owed_nacks * down_db,
-            outage_cost_db=OUTAGE_COST_ACKS * up_db,
+            outage_cost_db=outer_loop.OUTAGE_COST_ACKS * up_db,
             first_offset_db=-reserve_db,
             has_threshold_rule=self.rule == "threshold",
             may_idle=is_cell(link),
@@ -152,7 +141,7 @@ class OLLA(Joinable):
         self._thresholds_db = np.tile(ranks.thresholds_db(target), (count, 1, 1))
         self._sending_db = ranks.sending_db()
         self._cqi_db = link.cqi_interval_db(np.arange(CQI_LEVELS))[0].clip(*range_db)
-        first_db = first_estimates_db(self.start_sinr_db, range_db, self.rng, count)
+        first_db = outer_loop.starts_db(self.start_sinr_db, range_db, self.rng, count)
         self.sinr_estimate_db = first_db - reserve_db
 
     def _adjust(self, name: str) -> None:
@@ -172,10 +161,8 @@ class OLLA(Joinable):
         loop.follow(self._loops, self._by_rank, heard, self.sinr_estimate_db)
 
     def select(self) -> Ints:
-        ranks, (rows, estimate_db) = (
-            self._ranks,
-            self._for_each_link(self._rows, self.sinr_estimate_db),
-        )
+        ranks = self._ranks
+        rows, estimate_db = self._for_each_link(self._rows, self.sinr_estimate_db)
         mcs = ranks.best_mcs(rows, estimate_db)
         loop.apply_threshold_rule(
             self._loops, self._thresholds_db, ranks.tbs_bits, rows, estimate_db, mcs

@@ -13,7 +13,7 @@ import numpy as np
 from gym_linkadapt import _checks
 from gym_linkadapt._errors import InputError, InputTypeError
 from gym_linkadapt._types import Floats, Ints
-from gym_linkadapt.agents._shared.common import check_bler_target
+from gym_linkadapt.agents._shared.defaults import check_bler_target
 from gym_linkadapt.agents.base import Bandit
 from gym_linkadapt.agents.particle import records
 from gym_linkadapt.agents.particle.choice import choose

@@ -6,24 +6,14 @@ import numpy as np
 
 from gym_linkadapt import _checks
 from gym_linkadapt._types import Floats, Ints
-from gym_linkadapt.agents._shared.common import (
-    OUTAGE_COST_ACKS,
-    check_bler_target,
-    in_flight,
-    is_cell,
-    is_strict,
-    safest_mcs,
-)
-from gym_linkadapt.agents._shared.defaults import (
-    SoftDefault,
-    checked_start,
-    first_estimates_db,
-    given_or,
-)
+from gym_linkadapt.agents._shared import outer_loop
+from gym_linkadapt.agents._shared.common import is_cell
+from gym_linkadapt.agents._shared.defaults import SoftDefault, check_bler_target, given_or
 from gym_linkadapt.agents._shared.joinable import Joinable, records
 from gym_linkadapt.agents._shared.ranks import Ranks
 from gym_linkadapt.agents.salad import adaptive_rate, loop
 from gym_linkadapt.link.feedback import Feedback
+from gym_linkadapt.link.table import by_robustness
 
 _LEAST_PREDICTED, _MARGIN_DB_A_NACK, _HOLDING_NACKS = 0.05, 0.5, 5
 _AS_GIVEN = ("score_threshold", "probe_probability", "probe_bler_target", "integral_gain")
@@ -80,15 +70,15 @@ class SALAD(Joinable):
         _checks.real("score_threshold", self.score_threshold, -100, 100)
         for name in ("probe_probability", "probe_bler_target", "integral_gain"):
             _checks.real(name, getattr(self, name), 0, 1)
-        self.start_sinr_db = checked_start(self.start_sinr_db)
+        self.start_sinr_db = outer_loop.checked_start(self.start_sinr_db)
         _checks.flag("adaptive_rate", self.adaptive_rate)
 
     def start(self) -> None:
         self._ranks, count = Ranks(self.link), self.num_envs
         self._curves = curves = _logistics(self._ranks)
         target = given_or(self.bler_target, self.link.bler_limit)
-        strict = is_strict(self.link, target)
-        late, holds = in_flight(self.link, target), strict and self.link.feedback_delay_slots > 0
+        late = outer_loop.allowance(self.link, target)
+        strict, holds = late.is_strict, late.is_strict and self.link.feedback_delay_slots > 0
         self._loops = records(
             loop.LOOP,
             count,
@@ -98,7 +88,7 @@ class SALAD(Joinable):
             learning_rate=given_or(self.learning_rate, self.learning_rate * late.step_share),
             least_predicted=min(_LEAST_PREDICTED, target / 2 if strict else 1),
             margin_db_a_nack=_MARGIN_DB_A_NACK * late.step_share,
-            outage_cost_nacks=OUTAGE_COST_ACKS * target,
+            outage_cost_nacks=outer_loop.OUTAGE_COST_ACKS * target,
             debt_nacks=late.reserve_nacks,
             holding_debt_nacks=late.reserve_nacks / 2 + _HOLDING_NACKS if holds else np.inf,
             most_debt_nacks=late.reserve_nacks + late.most_owed_nacks if strict else np.inf,
@@ -109,9 +99,9 @@ class SALAD(Joinable):
         self._adapts = np.full(count, self.adaptive_rate)
         kept = adaptive_rate.WINDOW * self.adaptive_rate
         self._outcomes = np.zeros((count, kept), adaptive_rate.OUTCOME)
-        self._draws_a_slot, self._safest_mcs = count, safest_mcs(self.link)
+        self._draws_a_slot, self._safest_mcs = count, by_robustness(self.link.table)[0]
         span_db = curves.centres_db[0].min(), curves.centres_db[0].max()
-        self.sinr_estimate_db = first_estimates_db(self.start_sinr_db, span_db, self.rng, count)
+        self.sinr_estimate_db = outer_loop.starts_db(self.start_sinr_db, span_db, self.rng, count)
 
     def learn(self, feedback: Feedback) -> None:
         estimate_db = np.full(self.num_envs, self.sinr_estimate_db, float)  # a copy

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Array, Bools, Ints
-from gym_linkadapt.link.info import LinkInfo
+from gym_linkadapt.link.info import LinkInfo, tables_of
 
 CQI_LEVELS = 16
 COUNT_SCALE = 4  # transmissions and ranks are shown divided by this
@@ -161,8 +161,7 @@ class Feedback:
             queued = np.exp2(QUEUE_SCALE * values[..., at.queue].astype(float))
             more["queued_bits"] = (queued - 0.5).astype(np.int64)
         if at.rank or at.special:
-            tables = (kind.tables[rank] for kind in link.slot_kinds for rank in link.ranks)
-            sizes_bits = np.concatenate([table.tbs_bits for table in tables])
+            sizes_bits = np.concatenate([tables[0].tbs_bits for tables in tables_of(link)])
         bits = sizes_bits.take(place, mode="clip") * delivered
         return cls(mcs, ack, nack, cqi, age_slots, bits=bits, **more)
 

@@ -8,7 +8,7 @@ from scipy import stats
 from gym_linkadapt import InputError
 from gym_linkadapt.agents import LTS, OLLA, Fixed
 from gym_linkadapt.agents._shared.counting import window_for
-from gym_linkadapt.agents.lts import smoothing_matrix
+from gym_linkadapt.agents.lts.smoothing import smoothing_matrix
 from gym_linkadapt.benchmarks import evaluate
 
 

@@ -8,7 +8,7 @@ import pytest
 from gym_linkadapt import InputError
 from gym_linkadapt._compiled.bler_debt import DebtTerms, debt_after
 from gym_linkadapt.agents import LTS, Feedback
-from gym_linkadapt.agents._shared.bler_limit import BlerLimit
+from gym_linkadapt.agents.lts.limit import BlerLimit
 from gym_linkadapt.benchmarks import evaluate
 
 both = pytest.mark.parametrize("name", ["lts", "particle"])

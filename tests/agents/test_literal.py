@@ -12,7 +12,7 @@ import pytest
 from scipy import optimize, special
 
 from gym_linkadapt.agents import GORS, LTS, MTS, OLLA, SALAD, UTS, Feedback
-from gym_linkadapt.agents.lts.reports import DOUBTED_REPORTS
+from gym_linkadapt.agents.lts.likelihoods import DOUBTED_REPORTS
 
 IMPAIRED = {"feedback_delay_slots": 2, "feedback_loss": 0.2}
 

@@ -1,10 +1,13 @@
-"""A limit on the long-run BLER: the account that tells an agent how cautious to be."""
+"""LTS under a limit on the long-run BLER: how cautious to be, and which MCS are then safe."""
 
 import numpy as np
 
 from gym_linkadapt._compiled.bler_debt import DebtTerms, debt_after
 from gym_linkadapt._types import Floats
+from gym_linkadapt.agents._shared.ranks import Ranks
+from gym_linkadapt.agents.lts.likelihoods import ack_chances
 from gym_linkadapt.link.feedback import Feedback
+from gym_linkadapt.link.info import LinkInfo
 
 _AIM = 0.98  # × the limit, so that a debt which settles anywhere ends under the limit
 _UNIT_BLOCKS, _LEAST_UNIT_NACKS = 180, 6.0
@@ -14,6 +17,8 @@ _OUTAGE_NACKS, _OUTAGE_BLOCKS = 4, 100  # so many of an outage's NACKs are recen
 _MOST_OUTAGES = 2  # × the limit
 _CALM, _BUSY = 0.3, 0.7  # × the limit: the recent BLERs that allow a caution of 0, and of 1
 _FIRST = 0.66  # a little under `_BUSY`, or the first search for the SINR would be timid
+_MARGIN_DB = 4  # for each factor of ten in the risk
+_ALARM_KEPT = 0.85  # at each ACK
 
 
 class BlerLimit:
@@ -76,3 +81,38 @@ class BlerLimit:
         most = (self._avoidable + self._outages - _CALM) / (_BUSY - _CALM)
         most += np.maximum(self._avoidable_units, 0)
         return np.asarray(np.maximum(np.minimum(1 + self._debt_units, most), 0))
+
+
+class SafeChoice:
+    """An MCS is safe if the posterior gives it at most the risk that the account allows.
+
+    The posterior spreads without end where real fading does not, so on a fast channel or without
+    reports it calls no MCS safe. So one that lies a margin under the mean is safe too.
+    """
+
+    def __init__(self, link: LinkInfo, limit: BlerLimit, bins_db: Floats, bin_db: float) -> None:
+        self._link, self._limit, self._ranks, self._bins_db = link, limit, Ranks(link), bins_db
+        self._bler = 1 - ack_chances(self._ranks, bins_db, bin_db)
+        self._midpoints_db = self._ranks.thresholds_db(0.5)
+        self._alarm = np.zeros_like(limit.caution)
+
+    def learn(self, feedback: Feedback) -> None:
+        """Book one slot."""
+        self._limit.learn(feedback)
+        if not self._link.cqi_period_slots:  # then only a NACK warns that the channel is falling
+            self._alarm = np.maximum(self._alarm * _ALARM_KEPT**feedback.ack, feedback.nack)
+
+    def worth_bits(self, posteriors: Floats, estimates_db: Floats) -> Floats:
+        """(links, ranks, MCS) the expected bits at each estimate.
+
+        An MCS that is not safe is worth under 0, and least where its risk is greatest.
+        """
+        decades = -np.log10(self._limit.bler_target) * self._limit.caution * (1 + self._alarm)
+        risks = (posteriors.swapaxes(0, 1) @ self._bler).swapaxes(0, 1)
+        lowest_db = posteriors @ self._bins_db - _MARGIN_DB * decades[:, None]
+        is_safe = risks <= 10 ** -decades[:, None, None]
+        is_safe |= self._midpoints_db <= lowest_db[..., None]
+        acks = [
+            t.ack_probability(db) for t, db in zip(self._ranks.tables, estimates_db.T, strict=True)
+        ]
+        return np.asarray(is_safe * np.stack(acks, axis=1) * self._ranks.tbs_bits - risks)
