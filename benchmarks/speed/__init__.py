@@ -1,4 +1,4 @@
 """`linkadapt speed`: each target as a ratio of two measurements that take turns.
 
-`environments`, `kernels`, `harness` and `growth` hold the rows. The other files measure one side.
+`stepping` and `sionna_peer` measure one side, and `comparison` makes a row. The others hold rows.
 """

@@ -11,9 +11,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from gym_linkadapt.benchmarks.speed import sionna_peer
+from gym_linkadapt.benchmarks.speed.stepping import WINDOW_S
 
 Measure = Callable[[], float]
-WINDOW_S = 1.0
 
 
 @dataclass(frozen=True)
@@ -42,9 +42,8 @@ class Comparison:
         ratio = statistics.median(a / b for a, b in pairs)
         met = ""
         if self.target:
-            met = (
-                "yes" if (ratio <= self.target if self.at_most else ratio >= self.target) else "NO"
-            )
+            is_met = ratio <= self.target if self.at_most else ratio >= self.target
+            met = "yes" if is_met else "NO"
         return [self.what, self.unit, ours, self.against, theirs, _figure(ratio), target, met]
 
 
@@ -60,11 +59,20 @@ def installed(module: str) -> bool:
     return importlib.util.find_spec(module) is not None
 
 
+def peers_python(linkgym_python: str | None, module: str) -> str | None:
+    """The one that was named, which has Sionna too; or else this one, if it has the module."""
+    return linkgym_python or (sys.executable if installed(module) else None)
+
+
+def peers_rate(python: str | None, script: str, *arguments: object) -> Measure | None:
+    """What a script prints in a peer's interpreter."""
+    return (lambda: float(output(python, "-P", script, *map(str, arguments)))) if python else None
+
+
 def sionna_rate(linkgym_python: str | None, *arguments: object) -> Measure | None:
-    """See `sionna_peer`. An interpreter that has linkgym has Sionna too."""
-    python = linkgym_python or (sys.executable if installed("sionna") else None)
-    command = str(python), "-P", sionna_peer.__file__, *map(str, (WINDOW_S, *arguments))
-    return (lambda: float(output(*command))) if python else None
+    """See `sionna_peer`."""
+    python = peers_python(linkgym_python, "sionna")
+    return peers_rate(python, sionna_peer.__file__, WINDOW_S, *arguments)
 
 
 def seconds(work: Callable[[], object], clock: Measure = time.perf_counter) -> float:

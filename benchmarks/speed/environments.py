@@ -8,17 +8,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from gym_linkadapt.benchmarks.speed import portable, stepping
-from gym_linkadapt.benchmarks.speed.comparison import (
-    WINDOW_S,
-    Comparison,
-    Measure,
-    cold_s,
-    installed,
-    output,
-    seconds,
-    sionna_rate,
-)
+from gym_linkadapt.benchmarks.speed import comparison, portable, stepping
+from gym_linkadapt.benchmarks.speed.comparison import Comparison, Measure, cold_s, output, seconds
 from gym_linkadapt.benchmarks.suite import load_suite
 from gym_linkadapt.envs.simulator.channel import Channel
 from gym_linkadapt.envs.simulator.front_end import FrontEnd
@@ -33,13 +24,12 @@ _LINKGYM = "linkgym:linkgym/LinkAdaptation-v0"
 
 def _rate(env_id: str, links: int = 0, **settings: Any) -> Measure:
     if links:
-        return partial(stepping.vector_rate, env_id, links, WINDOW_S, **settings)
-    return partial(stepping.single_rate, env_id, WINDOW_S, **settings)
+        return partial(stepping.vector_rate, env_id, links, **settings)
+    return partial(stepping.single_rate, env_id, **settings)
 
 
-def _peers_rate(python: str | None, env_id: str) -> Measure | None:
-    command = str(python), "-P", stepping.__file__, env_id, str(WINDOW_S)
-    return (lambda: float(output(*command))) if python else None
+def _steps(what: str, ours: Measure, peer: str, theirs: Measure | None, aim: float) -> Comparison:
+    return Comparison(what, "steps/s", ours, peer, theirs, aim, rounds=5)
 
 
 def _first_step(python: str, env_id: str) -> tuple[str, ...]:
@@ -58,45 +48,32 @@ def _front_end_rate(may_take_shortcut: bool, links: int = 16, slots: int = 1024)
     stretch = channel.stretch(numbers, numbers.astype(np.uint64), 0 * numbers, slots)
     front_end = FrontEnd(scenario, link, channel, may_take_shortcut)
     work = partial(front_end, stretch, np.zeros((1, 1, 1), np.int16))
-    return stepping.rate(work, links * slots, WINDOW_S)
+    return stepping.rate(work, links * slots)
 
 
 def comparisons(linkgym_python: str | None) -> Iterator[Comparison]:
     """The interpreter has linkgym."""
-    peer = linkgym_python or (sys.executable if installed("linkgym") else None)
-    linkgym = _peers_rate(peer, _LINKGYM)
+    peer = comparison.peers_python(linkgym_python, "linkgym")
+    linkgym = comparison.peers_rate(peer, stepping.__file__, _LINKGYM)
     their_link = load_suite("nr").scenarios["linkgym"]
-    plain: dict[str, Any] = {"max_transmissions": 1, "tdd_pattern": None}
     one, many = _rate(VEHB), _rate(VEHB, 1024)
-    for what, ours, against, theirs, target in (
-        ("VehB", one, CARTPOLE, _rate(CARTPOLE), 2.5),
-        ("VehB", one, "linkgym", linkgym, 300),
-        ("VehB, 1024 links", many, f"vector {CARTPOLE}", _rate(CARTPOLE, 1024), 0.4),
-        ("linkgym's link", _rate(_NR, scenario=their_link), "linkgym", linkgym, 300),
-        ("the same, 1024 links", _rate(_NR, 1024, scenario=their_link), "linkgym", linkgym, 2000),
-        ("NR-HARQ", _rate(_HARQ), "no HARQ or TDD", _rate(_HARQ, **plain), 0.7),
-        (
-            "NR-HARQ, 1024 links",
-            _rate(_HARQ, 1024),
-            "no HARQ or TDD",
-            _rate(_HARQ, 1024, **plain),
-            0.7,
-        ),
-        *(
-            (
-                f"NR-HARQ, 256 links, estimating{at}",
-                _rate(_HARQ, 256, receiver="estimated", **own),
-                "the ideal receiver",
-                _rate(_HARQ, 256, **own),
-                0.8,
-            )
-            for at, own in (("", {}), (" at 120 km/h", _FAST))
-        ),
-        ("NR-MIMO, 256 links", _rate(_MIMO, 256), "linkgym", linkgym, 150),
-    ):
-        yield Comparison(
-            what, "steps/s", ours, against, theirs, target, rounds=3 if theirs is linkgym else 5
-        )
+
+    def to_linkgym(what: str, ours: Measure, target: float) -> Comparison:
+        return Comparison(what, "steps/s", ours, "linkgym", linkgym, target)
+
+    yield _steps("VehB", one, CARTPOLE, _rate(CARTPOLE), 2.5)
+    yield to_linkgym("VehB", one, 300)
+    yield _steps("VehB, 1024 links", many, f"vector {CARTPOLE}", _rate(CARTPOLE, 1024), 0.4)
+    yield to_linkgym("linkgym's link", _rate(_NR, scenario=their_link), 300)
+    yield to_linkgym("the same, 1024 links", _rate(_NR, 1024, scenario=their_link), 2000)
+    for what, links in (("NR-HARQ", 0), ("NR-HARQ, 1024 links", 1024)):
+        plain = _rate(_HARQ, links, max_transmissions=1, tdd_pattern=None)
+        yield _steps(what, _rate(_HARQ, links), "no HARQ or TDD", plain, 0.7)
+    for at, own in (("", {}), (" at 120 km/h", _FAST)):
+        what, ideal = f"NR-HARQ, 256 links, estimating{at}", _rate(_HARQ, 256, **own)
+        estimating = _rate(_HARQ, 256, receiver="estimated", **own)
+        yield _steps(what, estimating, "the ideal receiver", ideal, 0.8)
+    yield to_linkgym("NR-MIMO, 256 links", _rate(_MIMO, 256), 150)
     ours = partial(_start_up_s, sys.executable, VEHB)
     theirs = partial(_start_up_s, peer, _LINKGYM) if peer else None
     yield Comparison("import, make, first step", "s", ours, "linkgym", theirs, 0.25, at_most=True)
@@ -104,7 +81,7 @@ def comparisons(linkgym_python: str | None) -> Iterator[Comparison]:
     yield Comparison("the same, not yet compiled", "s", ours, "linkgym", theirs, 1, at_most=True)
     fused, usual = (partial(_front_end_rate, shortcut) for shortcut in (True, False))
     yield Comparison("VehB's front end", "slots/s", fused, "without its shortcut", usual, 1.2)
-    if installed("stable_baselines3"):
+    if comparison.installed("stable_baselines3"):
         yield _vec_env()
     yield from portable.comparisons()
 
@@ -112,14 +89,12 @@ def comparisons(linkgym_python: str | None) -> Iterator[Comparison]:
 def cells(linkgym_python: str | None) -> Iterator[Comparison]:
     """Cells of 8 users against the same links with full buffers and no scheduler, and Sionna's."""
     alone: dict[str, Any] = {"num_users": 1, "traffic": "full_buffer"}
-    compare = partial(Comparison, unit="steps/s", rounds=5)
     for what, count, ours in (("a cell", 1, _rate(CELL)), ("16 cells", 16, _rate(CELL, 16))):
-        links, sionna = _rate(CELL, 8 * count, **alone), sionna_rate(linkgym_python, count)
-        yield compare(what, ours=ours, against="the links alone", theirs=links, target=0.7)
-        yield compare(what, ours=ours, against="Sionna SYS", theirs=sionna, target=100)
+        yield _steps(what, ours, "the links alone", _rate(CELL, 8 * count, **alone), 0.7)
+        yield _steps(what, ours, "Sionna SYS", comparison.sionna_rate(linkgym_python, count), 100)
     # The cheapest fading leaves the queues and the scheduler the largest share.
     ours, links = _rate(VEHB, 128, num_users=8, traffic="ftp", load_mbps=0.1), _rate(VEHB, 1024)
-    yield compare("VehB, 128 cells", ours=ours, against="the links alone", theirs=links, target=0.7)
+    yield _steps("VehB, 128 cells", ours, "the links alone", links, 0.7)
 
 
 def _vec_env(links: int = 256) -> Comparison:
@@ -129,5 +104,5 @@ def _vec_env(links: int = 256) -> Comparison:
 
     native, dummy = LinkAdaptVecEnv(VEHB, links), DummyVecEnv([partial(gym.make, VEHB)] * links)
     space = gym.vector.utils.batch_space(native.action_space, links)
-    ours, theirs = (partial(stepping.batch_rate, e, space, WINDOW_S, 1000) for e in (native, dummy))
+    ours, theirs = (partial(stepping.batch_rate, e, space, 1000) for e in (native, dummy))
     return Comparison(f"LinkAdaptVecEnv, {links} links", "steps/s", ours, "DummyVecEnv", theirs, 10)

@@ -11,15 +11,8 @@ from typing import Any
 from gym_linkadapt import get_include
 from gym_linkadapt.benchmarks import evaluate
 from gym_linkadapt.benchmarks.speed import decoders
-from gym_linkadapt.benchmarks.speed.comparison import (
-    WINDOW_S,
-    Comparison,
-    installed,
-    output,
-    sionna_rate,
-)
+from gym_linkadapt.benchmarks.speed.comparison import Comparison, output
 from gym_linkadapt.benchmarks.speed.environments import VEHB
-from gym_linkadapt.benchmarks.speed.ldpc import ldpc_mbps
 
 _C_EXAMPLE = Path(__file__).resolve().parents[2] / "examples/outer_loop.c"  # only in a clone
 _SLOWEST = "particle", "lts"
@@ -34,12 +27,7 @@ def _particle_us(python: str, episodes: int) -> float:
 
 def comparisons(linkgym_python: str | None, release_python: str | None) -> Iterator[Comparison]:
     """The two interpreters have Sionna and a release of gym-linkadapt."""
-    turbo, ldpc = partial(decoders.our_mbps, WINDOW_S), partial(ldpc_mbps, WINDOW_S)
-    itpp = partial(decoders.itpp_mbps, WINDOW_S) if installed("itpp") else None
-    yield Comparison("turbo decoder, 8 iterations", "Mbit/s", turbo, "IT++", itpp, 20)
-    what = "LDPC decoder, 10 iterations"
-    yield Comparison(what, "Mbit/s", ldpc, "our turbo decoder", turbo, 1)
-    yield Comparison(what, "Mbit/s", ldpc, "Sionna", sionna_rate(linkgym_python), None)
+    yield from decoders.comparisons(linkgym_python)
 
     def decision_us(env_id: str, episodes: int, agent: str = "particle", **fields: Any) -> float:
         return 1e6 * evaluate(agent, env_id, episodes, episode_slots=1000, **fields).decision_time_s

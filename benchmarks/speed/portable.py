@@ -8,7 +8,8 @@ from typing import Any
 import gymnasium as gym
 
 from gym_linkadapt._errors import collected_warnings
-from gym_linkadapt.benchmarks.speed.comparison import WINDOW_S, Comparison, installed
+from gym_linkadapt.benchmarks.speed.comparison import Comparison, installed
+from gym_linkadapt.benchmarks.speed.stepping import WINDOW_S
 from gym_linkadapt.wrappers import Portable
 
 

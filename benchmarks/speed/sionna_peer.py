@@ -11,7 +11,7 @@ _Work = tuple[Callable[[], object], float]  # and its units
 
 
 def _decoding(bits: int = 8448, code_blocks: int = 16) -> _Work:
-    """Mbit of `ldpc.ldpc_mbps`'s block, with min-sum, the cheapest check-node rule."""
+    """Mbit of `decoders.ldpc_mbps`'s block, with min-sum, the cheapest check-node rule."""
     from sionna.phy.fec.ldpc import LDPC5GDecoder, LDPC5GEncoder
 
     decode = LDPC5GDecoder(LDPC5GEncoder(bits, 2 * bits), cn_update="minsum", num_iter=10)

@@ -1,7 +1,6 @@
 """Steps a second of processor time, for any Gymnasium environment. Each user of a cell counts.
 
-It needs only Gymnasium, so that a peer's own interpreter can run it:
-`stepping.py ID SECONDS`.
+It needs only Gymnasium, so that a peer's own interpreter can run it: `stepping.py ID`.
 """
 
 import itertools
@@ -13,10 +12,11 @@ from typing import Any
 
 import gymnasium as gym
 
+WINDOW_S = 1.0
 _ACTIONS = 257  # drawn beforehand: sampling an action is not the environment's work
 
 
-def rate(work: Callable[[], object], units: float, seconds: float) -> float:
+def rate(work: Callable[[], object], units: float, seconds: float = WINDOW_S) -> float:
     """Units a second, over as many calls as fill the time, after one that may compile."""
     work()
     calls, started = 0, time.process_time()
@@ -31,7 +31,7 @@ def _actions(space: gym.Space[Any], count: int) -> list[Any]:
     return list(itertools.islice(itertools.cycle([space.sample() for _ in range(_ACTIONS)]), count))
 
 
-def single_rate(env_id: str, seconds: float, **settings: Any) -> float:
+def single_rate(env_id: str, **settings: Any) -> float:
     """Through `gym.make`, with random actions and a reset at each episode's end."""
     env = gym.make(env_id, **settings)
     env.reset(seed=0)
@@ -43,10 +43,10 @@ def single_rate(env_id: str, seconds: float, **settings: Any) -> float:
             if terminated or truncated:
                 env.reset()
 
-    return rate(work, len(actions) * math.prod(env.action_space.shape or ()), seconds)
+    return rate(work, len(actions) * math.prod(env.action_space.shape or ()))
 
 
-def batch_rate(env: Any, space: gym.Space[Any], seconds: float, steps: int = 1001) -> float:
+def batch_rate(env: Any, space: gym.Space[Any], steps: int, seconds: float = WINDOW_S) -> float:
     """Link steps a second of an environment that resets itself; `space` is that of a batch."""
     env.reset()
     actions = _actions(space, steps)
@@ -58,11 +58,11 @@ def batch_rate(env: Any, space: gym.Space[Any], seconds: float, steps: int = 100
     return rate(work, steps * math.prod(space.shape or ()), seconds)
 
 
-def vector_rate(env_id: str, links: int, seconds: float, **settings: Any) -> float:
+def vector_rate(env_id: str, links: int, seconds: float = WINDOW_S, **settings: Any) -> float:
     """Through `gym.make_vec`, over whole episodes."""
     env = gym.make_vec(env_id, links, **settings)
-    return batch_rate(env, env.action_space, seconds)
+    return batch_rate(env, env.action_space, 1001, seconds)
 
 
 if __name__ == "__main__":
-    print(single_rate(sys.argv[1], float(sys.argv[2])))
+    print(single_rate(sys.argv[1]))

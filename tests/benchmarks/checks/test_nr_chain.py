@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gym_linkadapt.benchmarks.checks import nr_chain
-from gym_linkadapt.benchmarks.speed.ldpc import ldpc_mbps
+from gym_linkadapt.benchmarks.speed.decoders import ldpc_mbps
 from gym_linkadapt.phy.nr import decoder
 from gym_linkadapt.standards.nr import Nr
 
