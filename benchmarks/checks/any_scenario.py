@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from gym_linkadapt._errors import IdleSettingWarning
-from gym_linkadapt.benchmarks.checks.limits import Check, Row
-from gym_linkadapt.benchmarks.checks.table_path import THROUGHPUT_LIMIT, throughput_row
+from gym_linkadapt.benchmarks.checks.limits import THROUGHPUT_LIMIT, Check, Row
+from gym_linkadapt.benchmarks.checks.table_path import throughput_row
 from gym_linkadapt.benchmarks.suites.drawn import scenario_table
 from gym_linkadapt.channels.antennas import CORRELATIONS
 from gym_linkadapt.scenario import Scenario, ranks
@@ -37,9 +37,7 @@ _AGENTS = ("late", "late", "bold", "steady", "top", "random")  # see `throughput
 def check(standards: list[str], count: int, blocks: int, seed: int) -> Check:
     """The first `count` scenarios of this seed, less those of other standards."""
     numbers = [n for n in range(1, count + 1) if drawn(seed, n)[0]["standard"] in standards]
-    return Check(
-        (THROUGHPUT_LIMIT,), [partial(_drawn_row, number, blocks, seed) for number in numbers]
-    )
+    return Check((THROUGHPUT_LIMIT,), [partial(_drawn_row, n, blocks, seed) for n in numbers])
 
 
 def drawn(seed: int, number: int) -> tuple[dict[str, Any], str]:

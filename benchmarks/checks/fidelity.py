@@ -1,24 +1,16 @@
-"""Checks of LTE: against published figures, and the table path against decoding."""
+"""LTE's table path against real decoding on fading channels: at 10 % BLER, and in throughput."""
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from gym_linkadapt.agents._shared.registry import PAPERS_AGENTS
-from gym_linkadapt.benchmarks.checks import published
-from gym_linkadapt.benchmarks.checks.limits import (
-    Check,
-    Job,
-    Limit,
-    Row,
-    check_rng,
-    crossing_error_db,
-    percent_gap,
-)
+from gym_linkadapt.benchmarks.checks import limits, published
+from gym_linkadapt.benchmarks.checks.limits import THROUGHPUT_LIMIT, Check, Limit, Row, percent_gap
 from gym_linkadapt.benchmarks.evaluation import evaluate
 from gym_linkadapt.benchmarks.reports.pictures import picture_bytes
 from gym_linkadapt.channels.effective_sinr import betas_db
@@ -30,89 +22,32 @@ from gym_linkadapt.standards.lte.calibration_file import shipped_table
 
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS = "os^Dv<>"
-
-THROUGHPUT_LIMITS = (
-    Limit("gap_percent", 3.0, "error_percent"),
-    Limit("same_actions_gap_percent", 3.0, "same_actions_error_percent"),
-)
+_SAME_ACTIONS_LIMIT = Limit("same_actions_gap_percent", 3.0, "same_actions_error_percent")
 
 
 def checks(
     num_prb: int, channels: Sequence[str], blocks: int, episodes: int, slots: int, seed: int
 ) -> dict[str, Check]:
     """The checks of a bandwidth, by name. Published figures exist for 6 PRB only."""
-
-    def within(limit_db: float, jobs: Iterable[Job]) -> Check:
-        return Check((Limit("gap_db", limit_db),), list(jobs))
-
-    found = {}
-    if num_prb == 6:
-        rates, harq_db = published.AFF3CT_FRAME_ERROR_RATE, published.VIENNA_HARQ_DB
-        resent = itertools.product(harq_db, range(1, 5))
-        found = {
-            "aff3ct": within(0.05, (partial(_aff3ct, x, blocks, seed) for x in rates)),
-            "vienna": within(0.2, (partial(_vienna, c, blocks, seed) for c in range(1, 16))),
-            "saxena": within(0.9, (partial(_saxena, m) for m in published.SAXENA_DB)),
-            "vienna_harq": within(0.7, (partial(_vienna_harq, *r, blocks, seed) for r in resent)),
-        }
-    every_mcs = range(shipped_table(num_prb).num_mcs)
-    fading = partial(_fading, num_prb, blocks, seed)
-    found["fading"] = within(0.4, (partial(fading, c, m) for c in channels for m in every_mcs))
+    found = published.checks(blocks, seed) if num_prb == 6 else {}
+    cases = itertools.product(channels, range(shipped_table(num_prb).num_mcs))
+    jobs = [partial(_fading, num_prb, blocks, seed, *case) for case in cases]
+    found["fading"] = Check((Limit("gap_db", 0.4),), jobs)
     if episodes:
         agent = partial(_throughput, num_prb, episodes, slots, seed)
         jobs = [partial(agent, c, a) for c in channels for a in PAPERS_AGENTS]
-        found["throughput"] = Check(THROUGHPUT_LIMITS, jobs)
+        found["throughput"] = Check((THROUGHPUT_LIMIT, _SAME_ACTIONS_LIMIT), jobs)
     return found
 
 
-def _aff3ct(snr_db: float, blocks: int, seed: int) -> Row:
-    rates = published.AFF3CT_FRAME_ERROR_RATE
-    ours = published.aff3ct_frame_error_rate(snr_db, blocks, check_rng(seed, 6, f"aff3ct{snr_db}"))
-    # The gap is the shift along their curve, whose ends go on straight in log(−log rate).
-    straight = np.log(-np.log([*rates.values(), np.clip(ours, 0.5 / blocks, 1 - 0.5 / blocks)]))
-    index = list(rates).index(snr_db)
-    slope = np.gradient(straight[:-1], list(rates))[index]
-    gap_db = (straight[index] - straight[-1]) / slope
-    theirs = rates[snr_db]
-    error_db = math.sqrt((1 - theirs) / (theirs * blocks)) / -math.log(theirs) / slope
-    row = {"snr_db": snr_db, "theirs": theirs, "ours": ours}
-    return row | {"gap_db": gap_db, "error_db": error_db}
-
-
-def _vienna(cqi: int, blocks: int, seed: int) -> Row:
-    rng = check_rng(seed, 6, f"vienna{cqi}")
-    ours_db, error_db = published.vienna_threshold_db(cqi, blocks, rng)
-    return {
-        "cqi": cqi,
-        "ours_db": ours_db,
-        "gap_db": ours_db - published.VIENNA_CURVES_DB[cqi - 1],
-        "error_db": error_db,
-        "gap_to_list_db": ours_db - published.VIENNA_LIST_DB[cqi - 1],
-    }
-
-
-def _vienna_harq(channel: str, transmissions: int, blocks: int, seed: int) -> Row:
-    rng = check_rng(seed, 6, f"vienna-{channel}{transmissions}")
-    ours_db, error_db = published.vienna_harq_threshold_db(channel, transmissions, 3 * blocks, rng)
-    gap_db = ours_db - published.VIENNA_HARQ_DB[channel][transmissions - 1]
-    row = {"channel": channel, "transmissions": transmissions, "ours_db": ours_db}
-    return row | {"gap_db": gap_db, "error_db": error_db}
-
-
-def _saxena(mcs: int) -> Row:
-    ours_db = shipped_table(6).threshold_db(REFERENCE_BLER)[mcs]
-    gap_db = ours_db - published.SAXENA_DB[mcs]
-    return {"mcs": mcs, "ours_db": ours_db, "gap_db": gap_db, "error_db": 0.0}  # nothing is drawn
-
-
 def _fading(num_prb: int, blocks: int, seed: int, channel: str, mcs: int) -> Row:
-    table, rng = shipped_table(num_prb), check_rng(seed, num_prb, f"mcs{mcs}-{channel}")
+    table, rng = shipped_table(num_prb), limits.check_rng(seed, num_prb, f"mcs{mcs}-{channel}")
     per_round = LANES * math.ceil(blocks / (LANES * beta.ROUNDS))
     tried_db = (betas_db(table, channel)[mcs], 0.0)
     run = beta.measure_fading(table, num_prb, mcs, channel, per_round, tried_db, rng)
     table_db = table.threshold_db(REFERENCE_BLER)[mcs]
     calibrated_db, plain_db = np.array(run["threshold_db"]) - table_db
-    error_db = crossing_error_db(
+    error_db = limits.crossing_error_db(
         run["counts"]["snr_db"],
         run["counts"]["blocks"],
         lambda sinr_db: 1 - table.ack_probability(sinr_db - calibrated_db)[:, mcs],

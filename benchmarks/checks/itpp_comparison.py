@@ -11,7 +11,7 @@ from scipy.special import j0
 from gym_linkadapt import Scenario, _streams
 from gym_linkadapt._errors import InputError
 from gym_linkadapt.agents._shared.registry import PAPERS_AGENTS
-from gym_linkadapt.benchmarks.checks.limits import Check, Limit, Row, percent_gap
+from gym_linkadapt.benchmarks.checks.limits import THROUGHPUT_LIMIT, Check, Limit, Row, percent_gap
 from gym_linkadapt.benchmarks.evaluation import evaluate
 from gym_linkadapt.benchmarks.plan import episode_seed
 from gym_linkadapt.channels.itpp_fading import import_itpp
@@ -47,7 +47,7 @@ def checks(
     ]
     return {
         "itpp_theory": Check(THEORY_LIMITS, theory),
-        "itpp_throughput": Check((Limit("gap_percent", 3.0, "error_percent"),), agents),
+        "itpp_throughput": Check((THROUGHPUT_LIMIT,), agents),
     }
 
 

@@ -13,7 +13,6 @@ from gym_linkadapt.phy.calibration.fitting import REFERENCE_BLER
 from gym_linkadapt.phy.calibration.jobs import job_rng
 
 Row = dict[str, Any]
-Job = Callable[[], Row | list[Row]]
 
 _FALSE_ALARM = 0.01  # the chance of a miss, were every row's true figure right on the limit
 _HALF_WIDTH_IN_ERRORS = 1.96
@@ -97,11 +96,14 @@ class Limit(NamedTuple):
         return values, np.where(np.isnan(errors), math.inf, errors), limits
 
 
+THROUGHPUT_LIMIT = Limit("gap_percent", 3.0, "error_percent")
+
+
 class Check(NamedTuple):
     """Jobs that each give a row or several, and the limits on those rows."""
 
     limits: tuple[Limit, ...]
-    jobs: Sequence[Job]
+    jobs: Sequence[Callable[[], Row | list[Row]]]
 
 
 def rows_of(results: Sequence[Row | list[Row]]) -> list[Row]:

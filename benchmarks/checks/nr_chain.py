@@ -5,10 +5,10 @@ the `limit_db` that the true gap must keep.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
+from gym_linkadapt.benchmarks.checks.limits import Row
 from gym_linkadapt.phy.calibration.nr_waterfall import Waterfall, measure_waterfall
 from gym_linkadapt.standards.base import Format
 from gym_linkadapt.standards.nr import Nr
@@ -46,7 +46,7 @@ _REFERENCE_ERROR_DB = 0.04
 _SHORT_BITS = 800
 
 
-def reference_rows(blocks: int = 400, seed: int = 0) -> list[dict[str, Any]]:
+def reference_rows(blocks: int = 400, seed: int = 0) -> list[Row]:
     """Our decoder against the nearer of the two, and after retransmissions against the better.
 
     `blocks` are sent at each SNR of a 1000-bit block, and fewer of longer ones.
@@ -72,7 +72,7 @@ def reference_rows(blocks: int = 400, seed: int = 0) -> list[dict[str, Any]]:
     return rows
 
 
-def allocation_rows(count: int = 24, blocks: int = 400, seed: int = 0) -> list[dict[str, Any]]:
+def allocation_rows(count: int = 24, blocks: int = 400, seed: int = 0) -> list[Row]:
     """The tables against decoding on `count` random allocations, ranks and MCS.
 
     Every second row is after 2 to 4 transmissions. `blocks` is as in `reference_rows`.
@@ -92,7 +92,7 @@ def allocation_rows(count: int = 24, blocks: int = 400, seed: int = 0) -> list[d
 
 def allocation_row(
     allocation: Nr, rank: int, mcs: int, transmissions: int, blocks: int, rng: np.random.Generator
-) -> dict[str, Any]:
+) -> Row:
     """One MCS's table against decoding. An infinite SNR means that it cannot be decoded."""
     form = allocation.formats(rank)[mcs]
     table = allocation.table(rank, transmissions)
@@ -115,7 +115,7 @@ def _decoded(
     return measure_waterfall(form, guess_db, trials, rng, transmissions)
 
 
-def _heading(allocation: Nr, rank: int, mcs: int, transmissions: int) -> dict[str, Any]:
+def _heading(allocation: Nr, rank: int, mcs: int, transmissions: int) -> Row:
     return {
         "mcs_table": allocation.mcs_table,
         "num_prb": allocation.num_prb,

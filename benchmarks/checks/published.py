@@ -1,9 +1,12 @@
 """Figures from other implementations of the chain, and ours under the same conditions."""
 
+import math
+from functools import partial
+
 import numpy as np
 from scipy import special
 
-from gym_linkadapt.benchmarks.checks.limits import crossing_error_db
+from gym_linkadapt.benchmarks.checks.limits import Check, Limit, Row, check_rng, crossing_error_db
 from gym_linkadapt.benchmarks.checks.rayleigh import draw_taps
 from gym_linkadapt.channels.profiles import PROFILES, DelayProfile, steering
 from gym_linkadapt.phy.calibration.fitting import REFERENCE_BLER, crossing_db, fit_curve
@@ -14,6 +17,7 @@ from gym_linkadapt.phy.lte.encoder import encode
 from gym_linkadapt.phy.lte.formats import cqi_formats
 from gym_linkadapt.phy.modulation import STEPS_PER_LLR
 from gym_linkadapt.standards.base import Format
+from gym_linkadapt.standards.lte.calibration_file import shipped_table
 
 # fmt: off
 # The Vienna LTE link-level simulator's SNR at 10 % BLER for CQI 1 to 15, on 6 PRB of AWGN: as read
@@ -46,6 +50,30 @@ _HARQ_OFFSETS_DB = (-1.0, 0.0, 1.0)
 _BLOCKS_AT_ONCE = 4096
 
 
+def checks(blocks: int, seed: int) -> dict[str, Check]:
+    """By name. All are of LTE on 6 PRB."""
+    aff3ct = [partial(_aff3ct_row, snr_db, blocks, seed) for snr_db in AFF3CT_FRAME_ERROR_RATE]
+    vienna = [partial(_vienna_row, cqi, blocks, seed) for cqi in range(1, 16)]
+    harq = [partial(_harq_row, c, n, 3 * blocks, seed) for c in VIENNA_HARQ_DB for n in range(1, 5)]
+    return {
+        "aff3ct": Check((Limit("gap_db", 0.05),), aff3ct),
+        "vienna": Check((Limit("gap_db", 0.2),), vienna),
+        "saxena": Check((Limit("gap_db", 0.9),), [partial(_saxena_row, mcs) for mcs in SAXENA_DB]),
+        "vienna_harq": Check((Limit("gap_db", 0.7),), harq),
+    }
+
+
+def _saxena_row(mcs: int) -> Row:
+    ours_db = shipped_table(6).threshold_db(REFERENCE_BLER)[mcs]  # nothing is drawn
+    return {"mcs": mcs, "ours_db": ours_db, "gap_db": ours_db - SAXENA_DB[mcs], "error_db": 0.0}
+
+
+def _vienna_row(cqi: int, blocks: int, seed: int) -> Row:
+    ours_db, error_db = vienna_threshold_db(cqi, blocks, check_rng(seed, 6, f"vienna{cqi}"))
+    row = {"cqi": cqi, "ours_db": ours_db, "gap_db": ours_db - VIENNA_CURVES_DB[cqi - 1]}
+    return row | {"error_db": error_db, "gap_to_list_db": ours_db - VIENNA_LIST_DB[cqi - 1]}
+
+
 def vienna_threshold_db(cqi: int, blocks: int, rng: np.random.Generator) -> tuple[float, float]:
     """Our 10 % point and its standard error, from about `blocks` blocks at each of seven SNRs.
 
@@ -66,21 +94,19 @@ def _plain_errors(form: Format, snr_db: float, blocks: int, rng: np.random.Gener
     failed = 0
     for first in range(0, blocks, _BLOCKS_AT_ONCE):
         keys = rng.bit_generator.random_raw(min(blocks - first, _BLOCKS_AT_ONCE))
-        gains, soft = (
-            np.full((keys.size, 1), 10 ** (snr_db / 20)),
-            coding.soft_buffer(form, keys.size),
-        )
+        gains = np.full((keys.size, 1), 10 ** (snr_db / 20))
+        soft = coding.soft_buffer(form, keys.size)
         add_llrs("lte", form, single_antenna(gains, keys, keys), soft)
         failed += int(np.count_nonzero(~coding.decode(form, soft, scales=False)[1]))
     return failed
 
 
-def vienna_harq_threshold_db(
-    channel: str, transmissions: int, blocks: int, rng: np.random.Generator
-) -> tuple[float, float]:
-    """Our counterpart of `VIENNA_HARQ_DB` and its standard error, from three SNRs around theirs."""
+def _harq_row(channel: str, transmissions: int, blocks: int, seed: int) -> Row:
+    """Our counterpart of `VIENNA_HARQ_DB`, from three SNRs around theirs."""
+    rng = check_rng(seed, 6, f"vienna-{channel}{transmissions}")
     profile = PROFILES.get(channel, DelayProfile([0], [0]))
-    snrs_db = VIENNA_HARQ_DB[channel][transmissions - 1] + np.array(_HARQ_OFFSETS_DB)
+    theirs_db = VIENNA_HARQ_DB[channel][transmissions - 1]
+    snrs_db = theirs_db + np.array(_HARQ_OFFSETS_DB)
     fifth, failed = -(-blocks // 5), np.zeros(snrs_db.size)
     for index, snr_db in enumerate(snrs_db):
         for symbols, total in zip(_VIENNA_SYMBOLS, (4 * fifth, fifth), strict=True):
@@ -97,7 +123,22 @@ def vienna_harq_threshold_db(
     error_db = crossing_error_db(
         snrs_db.tolist(), [5 * fifth] * 3, lambda x: special.expit(np.polyval(line, x))
     )
-    return ours_db, error_db
+    row = {"channel": channel, "transmissions": transmissions, "ours_db": ours_db}
+    return row | {"gap_db": ours_db - theirs_db, "error_db": error_db}
+
+
+def _aff3ct_row(snr_db: float, blocks: int, seed: int) -> Row:
+    rates = AFF3CT_FRAME_ERROR_RATE
+    ours = aff3ct_frame_error_rate(snr_db, blocks, check_rng(seed, 6, f"aff3ct{snr_db}"))
+    # The gap is the shift along their curve, whose ends go on straight in log(−log rate).
+    straight = np.log(-np.log([*rates.values(), np.clip(ours, 0.5 / blocks, 1 - 0.5 / blocks)]))
+    index = list(rates).index(snr_db)
+    slope = np.gradient(straight[:-1], list(rates))[index]
+    gap_db = (straight[index] - straight[-1]) / slope
+    theirs = rates[snr_db]
+    error_db = math.sqrt((1 - theirs) / (theirs * blocks)) / -math.log(theirs) / slope
+    row = {"snr_db": snr_db, "theirs": theirs, "ours": ours}
+    return row | {"gap_db": gap_db, "error_db": error_db}
 
 
 def aff3ct_frame_error_rate(snr_db: float, blocks: int, rng: np.random.Generator) -> float:

@@ -2,19 +2,14 @@
 
 import itertools
 from functools import partial
-from typing import Any
 
-from gym_linkadapt.benchmarks.checks.limits import Check, Limit, Row
-from gym_linkadapt.benchmarks.checks.table_path import (
-    THROUGHPUT_LIMIT,
-    throughput_row,
-    waterfall_row,
-)
+from gym_linkadapt.benchmarks.checks.limits import THROUGHPUT_LIMIT, Check, Limit, Row
+from gym_linkadapt.benchmarks.checks.table_path import throughput_row, waterfall_row
 from gym_linkadapt.scenario import Scenario
 
 _LINK: Row = {"standard": "nr", "carrier_hz": 3.5e9, "mcs_table": 2, "receiver": "estimated"}
 _SNRS_DB, _SPEEDS_KMH, _DMRS_SYMBOLS = (-5, 5, 15, 30), (3, 30, 120, 300), (1, 2, 3)
-_RADIOS: dict[str, dict[str, Any]] = {
+_RADIOS: dict[str, Row] = {
     "1x2": {"channel": "TDL-A", "num_rx": 2},
     "2x2": {"channel": "TDLC300", "num_tx": 2, "num_rx": 2, "rank": 2, "cqi_period_slots": 8},
     "4x4": {"channel": "TDL-A", "num_tx": 4, "num_rx": 4, "rank": 4, "cqi_period_slots": 8},

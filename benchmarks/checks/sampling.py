@@ -4,10 +4,9 @@ import contextlib
 import hashlib
 import json
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -16,32 +15,23 @@ from gym_linkadapt._files import write_atomically
 from gym_linkadapt._processes import in_workers, worker_count
 from gym_linkadapt.benchmarks.checks import fidelity
 from gym_linkadapt.benchmarks.checks.limits import Row, rows_of
-from gym_linkadapt.benchmarks.checks.verification import LTE_PRB, Sample, select
+from gym_linkadapt.benchmarks.checks.verification import LTE_PRB, Sample, Selection, select
 from gym_linkadapt.benchmarks.plan import versions
-from gym_linkadapt.benchmarks.runner import ProgressBar
+from gym_linkadapt.benchmarks.runner import Progress, ProgressBar
 from gym_linkadapt.benchmarks.storage.out_folder import check_writable
 
 
 class Verification:
-    """One run. Finished jobs stay in `out` until no check is unclear, so that a later run goes on.
-
-    Args:
-        options: The arguments of `select` after the sample.
-    """
+    """One run. Finished jobs stay in `out` until no check is unclear, for a later run to go on."""
 
     def __init__(
-        self,
-        sample: Sample,
-        options: tuple[Any, ...],
-        max_growth: int,
-        out: Path,
-        workers: int | None,
+        self, selection: Selection, sample: Sample, max_growth: int, out: Path, workers: int | None
     ) -> None:
-        self._checks_at = cache(lambda growth: select(sample.grown(growth), *options))
+        self._checks_at = cache(lambda growth: select(selection, sample.grown(growth)))
         self._max_growth = _checks.whole("--max-growth", max_growth, 1, 2**14)
         self._out, self._workers = out, worker_count(workers)
-        self._lte_prb = options[1] or LTE_PRB
-        settings = json.dumps([versions(), sample, options]).encode()
+        self._lte_prb = selection.num_prb or LTE_PRB
+        settings = json.dumps([versions(), sample, selection]).encode()
         self._saved = out / f".jobs-{hashlib.sha256(settings).hexdigest()[:12]}"
 
     def verdicts(self, bar: ProgressBar) -> Iterator[tuple[str, str]]:
@@ -69,7 +59,7 @@ class Verification:
         if "unclear" not in outcomes:
             shutil.rmtree(self._saved)
 
-    def _rows(self, name: str, update: Callable[[int, int], None]) -> list[Row]:
+    def _rows(self, name: str, update: Progress) -> list[Row]:
         limits, jobs = self._checks_at(1)[name]
         growths, rows = dict.fromkeys(range(len(jobs)), 1), dict[int, list[Row]]()
         finished, planned = 0, 0

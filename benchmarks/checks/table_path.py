@@ -13,14 +13,8 @@ import numpy as np
 from gym_linkadapt._errors import IdleSettingWarning, collected_warnings
 from gym_linkadapt._types import Array, Ints
 from gym_linkadapt.benchmarks import stats
-from gym_linkadapt.benchmarks.checks.limits import (
-    Check,
-    Limit,
-    Row,
-    fitted_shift_db,
-    percent_gap,
-    standard_error,
-)
+from gym_linkadapt.benchmarks.checks import limits
+from gym_linkadapt.benchmarks.checks.limits import THROUGHPUT_LIMIT, Check, Limit, Row, percent_gap
 from gym_linkadapt.benchmarks.plan import episode_seed
 from gym_linkadapt.envs.simulator import Simulator
 from gym_linkadapt.link.feedback import Feedback
@@ -49,7 +43,6 @@ _HARQ_CASES = (
     *(("ir", "blocked", "cautious"), ("ir", "blocked", "top"), ("none", "fast", "bold")),
 )
 _RANK_CASES = (*((4, rank) for rank in range(1, 5)), (4, "reported"), (2, 2))  # antennas, rank
-THROUGHPUT_LIMIT = Limit("gap_percent", 3.0, "error_percent")
 HARQ_LIMITS = (
     THROUGHPUT_LIMIT,
     Limit("transmissions_gap_percent", 3.0, "transmissions_error_percent"),
@@ -141,7 +134,7 @@ def throughput_row(
     return labels | {
         "bler": 1 - table["ack"][is_new].sum() / max(is_new.sum(), 1),
         "gap_percent": gap.mean,
-        "error_percent": math.hypot(standard_error(gap), one_block),
+        "error_percent": math.hypot(limits.standard_error(gap), one_block),
         "warning": " ".join(said),
     }
 
@@ -162,7 +155,7 @@ def waterfall_row(scenario: Scenario, slots: int, seed: int) -> Row:
         chances = table.ack_probability(sinr_db[slot, episode, mcs] - shift_db)
         return np.asarray(chances[slot, episode, mcs].sum(axis=0))
 
-    gap_db, error_db = fitted_shift_db(expected, acks.sum(axis=0))
+    gap_db, error_db = limits.fitted_shift_db(expected, acks.sum(axis=0))
     return {"mean_mcs": mcs.mean(), "gap_db": gap_db, "error_db": error_db}
 
 
@@ -181,7 +174,7 @@ def harq_row(labels: Row, scenario: Scenario, agent: str, slots: int, seed: int)
     counts = np.minimum(np.arange(len(fates[0])) + 1, scenario.max_transmissions)
     row |= percent_gap(counts @ shares[0], counts @ shares[1], "transmissions_")
     worst = max(map(stats.estimate, 100 * (shares[0] - shares[1])), key=lambda gap: abs(gap.mean))
-    row |= {"share_gap_points": worst.mean, "share_error_points": standard_error(worst)}
+    row |= {"share_gap_points": worst.mean, "share_error_points": limits.standard_error(worst)}
     names = [f"after_{n + 1}" for n in range(scenario.max_transmissions)] + ["dropped"]
     for phy, own in zip(("bit", "table"), shares, strict=True):
         row |= {f"{phy}_{name}": share.mean() for name, share in zip(names, own, strict=True)}

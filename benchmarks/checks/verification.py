@@ -37,6 +37,17 @@ class Sample(NamedTuple):
         return self._replace(blocks=factor * self.blocks, episodes=factor * self.episodes)
 
 
+class Selection(NamedTuple):
+    """The command's options that say which checks to make."""
+
+    standard: str | None
+    num_prb: int | None
+    channels: list[str]
+    only: list[str]
+    itpp: bool
+    scenarios: int
+
+
 def checked_sample(
     blocks: int | None, episodes: int | None, slots: int, seed: int, itpp: bool
 ) -> Sample:
@@ -51,28 +62,22 @@ def checked_sample(
     )
 
 
-def select(
-    sample: Sample,
-    standard: str | None,
-    num_prb: int | None,
-    channels: list[str],
-    only: list[str],
-    itpp: bool,
-    scenarios: int,
-) -> dict[str, Check]:
-    """The checks that the command's options ask for, by name."""
+def select(selection: Selection, sample: Sample) -> dict[str, Check]:
+    """The checks that it asks for, by name."""
+    standard, num_prb, channels, only, itpp, scenarios = selection
+    is_narrowed = itpp or channels or num_prb is not None
     if standard is not None:
         standards = [_checks.choice("--standard", standard, ("lte", "nr"))]
     elif only and all(name.startswith("nr_") for name in only):
         standards = ["nr"]
     else:
-        standards = ["lte"] if itpp or channels or num_prb is not None else ["lte", "nr"]
+        standards = ["lte"] if is_narrowed else ["lte", "nr"]
     checks: dict[str, Check] = {}
     for name in standards:
         build = partial(_itpp_checks, name) if itpp else _nr_checks if name == "nr" else _lte_checks
         built = build(num_prb, list(dict.fromkeys(channels)), sample)
         checks |= {"nr_" * (name == "nr") + key: check for key, check in built.items()}
-    if sample.episodes and not (itpp or channels or num_prb is not None):
+    if sample.episodes and not is_narrowed:
         count = _checks.whole("--scenarios", scenarios, 1, 10**5)
         drawn = any_scenario.check(standards, count, sample.blocks, sample.seed)
         checks |= {"scenarios": drawn} if drawn.jobs else {}

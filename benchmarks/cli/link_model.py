@@ -68,8 +68,8 @@ def verify(
     sample = verification.checked_sample(blocks, episodes, episode_slots, seed, itpp)
     if max_growth is None:
         max_growth = 128 if blocks is None and not episodes else 1
-    options = standard, num_prb, channel or [], only or [], itpp, scenarios
-    run = sampling.Verification(sample, options, max_growth, out, workers)
+    chosen = verification.Selection(standard, num_prb, channel or [], only or [], itpp, scenarios)
+    run = sampling.Verification(chosen, sample, max_growth, out, workers)
     outcomes = set()
     for outcome, line in run.verdicts(progress_bar):
         outcomes.add(outcome)

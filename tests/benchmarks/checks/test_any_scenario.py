@@ -6,7 +6,8 @@ import pytest
 
 from gym_linkadapt import Scenario
 from gym_linkadapt.benchmarks.checks import any_scenario
-from gym_linkadapt.benchmarks.checks.table_path import THROUGHPUT_LIMIT, throughput_row
+from gym_linkadapt.benchmarks.checks.limits import THROUGHPUT_LIMIT
+from gym_linkadapt.benchmarks.checks.table_path import throughput_row
 from gym_linkadapt.envs.simulator import front_end, shortfall, soft_buffers
 
 TOP = {"snr_db": 14, "speed_kmh": 120, "max_transmissions": 4}
