@@ -1,10 +1,10 @@
 """The rule that ranks a run's agents, and where their scores mislead."""
 
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Callable, Mapping
 
 from gym_linkadapt.benchmarks import scores, traits
 from gym_linkadapt.benchmarks.metrics import Result, paired_score, yardstick_bits
-from gym_linkadapt.benchmarks.results import ORACLE, REFERENCES, Run, combines, results_on
+from gym_linkadapt.benchmarks.results import ORACLE, REFERENCES, Run, combines
 from gym_linkadapt.benchmarks.scores import Score
 from gym_linkadapt.benchmarks.stats import Estimate
 
@@ -12,24 +12,30 @@ _FAR_ABOVE_YARDSTICK = 1.05  # in expected bits, beyond what luck gives in a sho
 _FREAK_SCORE = 1.5
 
 
-def overall(run: Run) -> dict[str, tuple[int, Estimate]]:
-    """See `Run.overall`."""
-    means = overall_means(run, paired_score)
-    ranked = _apart_last(means, traits.set_apart(run, None))
-    return {agent: (rank, means[agent].estimate) for agent, rank in ranked.items()}
+def played_on(run: Run, scenario: str | None) -> list[dict[str, Result]]:
+    """The results of one scenario, or with None of each."""
+    return list(run.results.values()) if scenario is None else [run.results[scenario]]
 
 
-def on_scenario(run: Run, scenario: str) -> dict[str, int]:
-    """See `Run.ranks`."""
-    scored = {agent: paired_score(result) for agent, result in results_on(run, scenario).items()}
-    return _apart_last(scored, traits.set_apart(run, scenario))
+def mean_scores(
+    run: Run, scenario: str | None, measure: Callable[[Result], Score] = paired_score
+) -> dict[str, Score]:
+    """Over `played_on`, of the rows that all have."""
+    played = played_on(run, scenario)
+    return {
+        agent: scores.mean([measure(rows[agent]) for rows in played])
+        for agent in (*run.agents, *REFERENCES)
+        if all(agent in rows for rows in played)
+    }
 
 
-def _apart_last(scored: Mapping[str, Score], apart: Container[str]) -> dict[str, int]:
-    """Those set apart cost no other agent its rank."""
-    first = ranks({a: s for a, s in scored.items() if a not in REFERENCES and a not in apart})
-    last = ranks({agent: score for agent, score in scored.items() if agent in apart})
-    return first | {agent: len(first) + rank for agent, rank in last.items()}
+def ranked(run: Run, scenario: str | None) -> dict[str, tuple[int, Estimate]]:
+    """Each agent's rank and mean score, best first. Those set apart cost no other its rank."""
+    means, apart = mean_scores(run, scenario), traits.set_apart(run, scenario)
+    first = ranks({a: s for a, s in means.items() if a not in REFERENCES and a not in apart})
+    last = ranks({agent: score for agent, score in means.items() if agent in apart})
+    both = first | {agent: len(first) + rank for agent, rank in last.items()}
+    return {agent: (rank, means[agent].estimate) for agent, rank in both.items()}
 
 
 def ranks(scored: Mapping[str, Score]) -> dict[str, int]:
@@ -45,15 +51,6 @@ def ranks(scored: Mapping[str, Score]) -> dict[str, int]:
     return {
         name: max(own[rival] for rival in scored if scored[rival].value >= scored[name].value)
         for name in sorted(scored, key=lambda name: -scored[name].value)
-    }
-
-
-def overall_means(run: Run, measure: Callable[[Result], Score]) -> dict[str, Score]:
-    """Over the scenarios, of the rows that all have."""
-    return {
-        agent: scores.mean([measure(rows[agent]) for rows in run.results.values()])
-        for agent in (*run.agents, *REFERENCES)
-        if all(agent in rows for rows in run.results.values())
     }
 
 

@@ -82,7 +82,7 @@ class Run:
         """
         from gym_linkadapt.benchmarks import ranking
 
-        return ranking.overall(self)
+        return ranking.ranked(self, None)
 
     def ranks(self, scenario: str) -> dict[str, int]:
         """The agents' ranks on one scenario, by `Result.score`, best first.
@@ -92,7 +92,8 @@ class Run:
         """
         from gym_linkadapt.benchmarks import ranking
 
-        return ranking.on_scenario(self, scenario)
+        check_scenario(self, scenario)
+        return {agent: rank for agent, (rank, _) in ranking.ranked(self, scenario).items()}
 
     def to_dataframe(self) -> "DataFrame":
         """A row for each scenario and agent, with the columns of `leaderboard.csv`.
@@ -182,13 +183,12 @@ def value_text(value: Any) -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
-def results_on(run: Run, scenario: str) -> dict[str, Result]:
-    """By agent, on a scenario that a user named."""
+def check_scenario(run: Run, scenario: str) -> None:
+    """Refuse a name that the run lacks."""
     if scenario not in run.results:
         raise InputError(
             f"The run has no scenario {scenario!r}. {suggest(str(scenario), run.results)}"
         )
-    return run.results[scenario]
 
 
 def has_harq(run: Run, scenario: str) -> bool:

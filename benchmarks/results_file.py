@@ -49,7 +49,7 @@ def description(run: Run) -> dict[str, Any]:
 
 def to_json(run: Run) -> str:
     """The run as strict JSON. Summaries are for other programs; `load_run` recomputes them."""
-    shares, apart = ranking.overall_means(run, yardstick_share), traits.set_apart(run, None)
+    shares, apart = ranking.mean_scores(run, None, yardstick_share), traits.set_apart(run, None)
     overall = [
         {
             "agent": agent,

@@ -7,7 +7,7 @@ import unicodedata
 from gym_linkadapt.benchmarks.reports import tables, terminal
 from gym_linkadapt.benchmarks.reports.notes import overall_notes, protocol_note, scenario_notes
 from gym_linkadapt.benchmarks.reports.text import printable
-from gym_linkadapt.benchmarks.results import Run, results_on
+from gym_linkadapt.benchmarks.results import Run, check_scenario
 
 _PAGE_CHARACTERS = 80  # under 6.5 inches at 10 pt
 _GREEK = (
@@ -72,7 +72,7 @@ def to_latex(run: Run, scenario: str | None = None) -> str:
     if scenario is None:
         table = tables.overall_table(run)
     else:
-        results_on(run, scenario)
+        check_scenario(run, scenario)
         table, notes = tables.scenario_table(run, scenario), notes + scenario_notes(run)
     comments = "".join(f"% {escaped(note)}\n" for note in (table.title, *notes))
     pieces = terminal.split(table.header, table.texts, _PAGE_CHARACTERS)

@@ -98,7 +98,7 @@ def _section(run: Run, scenario: str, featured: list[str]) -> dict[str, Any]:
 
 
 def _sweep(run: Run, x: str, featured: list[str]) -> dict[str, Any]:
-    names = [curves.curve_name(run, a, x) for a in (*featured, *run.overall(), *run.agents)]
+    names = [curves.curve_name(run, a, x) for a in (*featured, *standings.best_first(run))]
     kept = [*list(dict.fromkeys(names))[:_MAX_DRAWN_AGENTS], *REFERENCES]
     agents = [a for a in (*run.agents, *REFERENCES) if curves.curve_name(run, a, x) in kept]
     by_quantity = [curves.over_sweep(run, run.results, agents, x, y) for y in (None, "score")]

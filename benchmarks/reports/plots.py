@@ -23,7 +23,7 @@ from gym_linkadapt.benchmarks.results import (
     Point,
     Run,
     agent_point,
-    results_on,
+    check_scenario,
     scenario_point,
 )
 
@@ -88,7 +88,7 @@ def _meant(names: Sequence[str], known: Any, point_of: Callable[[str], Point]) -
 
 def _usual_rows(run: Run) -> list[str]:
     """In an order that keeps the marker and dashes of the user's agents and of the baseline."""
-    own, ranked = standings.own_agents(run), dict.fromkeys([*run.overall(), *run.agents])
+    own, ranked = standings.own_agents(run), standings.best_first(run)
     best = [agent for agent in ranked if agent in own][:_MOST_OWN_CURVES]
     first = [*(agent for agent in own if agent in best), standings.baseline(run, None)]
     return list(dict.fromkeys([*first, *standings.featured(run)]))
@@ -147,24 +147,24 @@ def _panels_figure(run: Run, panels: list[curves.Panel], x: str) -> ColumnFigure
 
 
 def _gains_figure(run: Run, scenario: str | None, agents: list[str] | None) -> ColumnFigure:
-    played = None if scenario is None else results_on(run, scenario)
-    for name in agents or ():
-        if played and name not in played:
-            raise InputError(f"{name!r} failed on {scenario!r}, so it has nothing to plot.")
+    if scenario is not None:
+        check_scenario(run, scenario)
+        if failed := [name for name in agents or () if name not in run.results[scenario]]:
+            raise InputError(f"{failed[0]!r} failed on {scenario!r}, so it has nothing to plot.")
     gains, labels = standings.gains(run, scenario), standings.labels(run)
     rows = {a: plain(labels[a], 24) for a in gains.percent if agents is None or a in agents}
     notes = [plain(line, 62, 9) for line in standings.legend(run)]
     if gains.over_limit & rows.keys():
         notes.append(f"{standings.OVER_LIMIT_MARK} Over a BLER limit.")
     places = [1 + text.count("\n") for text in rows.values()]
-    heights = [1.9] * bool(played) + [0.5 + LINE_INCHES * sum(places)]
+    heights = [0.5 + LINE_INCHES * sum(places)]
     if scenario is not None:
         drawn = agents or _usual_rows(run)
         panel = curves.over_time(run, scenario, drawn)
         if traffic_of(run.results[scenario][ORACLE]) in ("ftp", "xr"):  # that is only the load
             panel = curves.distribution(run, scenario, drawn, USER_THROUGHPUT)
         looks = column.looks(panel.curves, standings.own_agents(run))
-        heights[0] += column.legend_inches(labels[name] for name in panel.curves)
+        heights.insert(0, 1.9 + column.legend_inches(labels[name] for name in panel.curves))
     figure = column.new_figure(sum(heights) + LINE_INCHES * (2 + "\n".join(notes).count("\n")))
     figure.suptitle(plain(scenario or f"Suite {run.protocol['suite']}, overall", 52))
     parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from gym_linkadapt.agents._shared.registry import BUILT_IN_PREFIX
 from gym_linkadapt.benchmarks import ranking, stats, traits
-from gym_linkadapt.benchmarks.metrics import paired_score
 from gym_linkadapt.benchmarks.reports.text import plus_minus
 from gym_linkadapt.benchmarks.results import BEST_FIXED, ORACLE, TUNED_OLLA, Run
 from gym_linkadapt.benchmarks.stats import Estimate
@@ -63,24 +62,27 @@ def legend(run: Run) -> list[str]:
 def shown_ranks(run: Run, scenario: str | None) -> dict[str, int | None]:
     """On one scenario or overall, best first. Those set apart come last, with None."""
     apart = traits.set_apart(run, scenario)
-    if scenario is None:
-        return {a: None if a in apart else rank for a, (rank, _) in run.overall().items()}
-    return {a: None if a in apart else rank for a, rank in run.ranks(scenario).items()}
+    ranked = ranking.ranked(run, scenario)
+    return {agent: None if agent in apart else rank for agent, (rank, _) in ranked.items()}
+
+
+def best_first(run: Run) -> list[str]:
+    """All agents by overall rank, and last those that failed somewhere."""
+    return list(dict.fromkeys([*run.overall(), *run.agents]))
 
 
 def featured(run: Run) -> list[str]:
     """The few curves to show at first: the user's, the best rivals, the baseline and the oracle."""
-    best_first = list(dict.fromkeys([*run.overall(), *run.agents]))
-    users, base = set(users_agents(run)), baseline(run, None)
-    rivals = [name for name in best_first if name not in users and name != base]
-    own = [name for name in best_first if name in users]
+    ranked, users, base = best_first(run), set(users_agents(run)), baseline(run, None)
+    rivals = [name for name in ranked if name not in users and name != base]
+    own = [name for name in ranked if name in users]
     chosen = [*own[:_FEATURED_USERS], *rivals[: _FEATURED_RIVALS + (not own)], base, ORACLE]
     return list(dict.fromkeys(chosen))
 
 
 def baseline(run: Run, scenario: str | None) -> str:
     """Tuned OLLA, or else the next best thing that has results here, or on every scenario."""
-    played = run.results.values() if scenario is None else [run.results[scenario]]
+    played = ranking.played_on(run, scenario)
     return next(b for b in (*BASELINES[::-1], BEST_FIXED) if all(b in rows for rows in played))
 
 
@@ -115,11 +117,7 @@ class Gains(NamedTuple):
 def gains(run: Run, scenario: str | None) -> Gains:
     """On one scenario, or in the mean score. Empty if the baseline has nothing."""
     base, ranks = baseline(run, scenario), shown_ranks(run, scenario)
-    if scenario is None:
-        played, scored = [*run.results.values()], ranking.overall_means(run, paired_score)
-    else:
-        played = [run.results[scenario]]
-        scored = {name: paired_score(result) for name, result in played[0].items()}
+    played, scored = ranking.played_on(run, scenario), ranking.mean_scores(run, scenario)
     order, scores = list(ranks), {name: each.value + each.pulls for name, each in scored.items()}
     percent = {
         name: Estimate(*(100 * (end - 1) for end in stats.ratio(scores[name], scores[base])))

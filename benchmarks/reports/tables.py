@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from typing import NamedTuple
 
+from gym_linkadapt.benchmarks import traits
 from gym_linkadapt.benchmarks.metrics import Result
 from gym_linkadapt.benchmarks.reports import quantities, standings
 from gym_linkadapt.benchmarks.reports.notes import all_notes
@@ -190,18 +191,16 @@ def _scenario_labels(run: Run) -> dict[str, str]:
 
 def overall_table(run: Run, by_scenario: bool = True) -> Table:
     """The overall rank, with each scenario's score where there are few."""
-    shown = (
-        list(run.results) if by_scenario and 1 < len(run.results) <= MAX_SCENARIO_COLUMNS else []
-    )
-    names, ranks = _names(run), standings.shown_ranks(run, None)
+    shown = run.results if by_scenario and 1 < len(run.results) <= MAX_SCENARIO_COLUMNS else {}
+    names, apart = _names(run), traits.set_apart(run, None)
     limited = [rows for rows in run.results.values() if rows[ORACLE].bler_limit is not None]
     rows = []
-    for agent, (_, score) in run.overall().items():
-        row = [_rank(ranks[agent]), names[agent], _with_interval(score, 1, scale=100)]
+    for agent, (rank, score) in run.overall().items():
+        row = [_rank(None if agent in apart else rank), names[agent], _with_interval(score, 1, 100)]
         if limited:
             kept = sum(results[agent].keeps_limit for results in limited)
             row.append(_marked(Cell(f"{kept}/{len(limited)}", kept), kept == len(limited)))
-        for result in (run.results[scenario][agent] for scenario in shown):
+        for result in (results[agent] for results in shown.values()):
             row.append(_marked(_number(100 * result.score, ".1f"), result.keeps_limit))
         rows.append(row)
     header = ["rank", "agent", "score", *["limits kept"] * bool(limited)]
