@@ -16,8 +16,7 @@ from gym_linkadapt.benchmarks import playing_oracle, tallies
 from gym_linkadapt.benchmarks.playing_oracle import Guess
 from gym_linkadapt.benchmarks.tallies import Tally
 from gym_linkadapt.envs.simulator import Simulator
-from gym_linkadapt.link.table import GRID_STEP_DB
-from gym_linkadapt.scenario import Scenario
+from gym_linkadapt.scenario import Scenario, harq_combines
 
 _SAFETY_MARGINS_DB = (0.25, 0.75)
 _HOPELESS = Guess(current_weight=1, margin_db=1000)  # as if no retransmission could help
@@ -52,7 +51,7 @@ def tally(simulator: Simulator, seeds: Sequence[int]) -> Tally:
 def _ways(scenario: Scenario) -> list[tuple[float | Floats, ...]]:
     """A margin for the first transmission in dB, then a `Guess` for all of a block's."""
     margins_db = (0, *_SAFETY_MARGINS_DB) if scenario.traffic != "full_buffer" else (0,)
-    combines = scenario.max_transmissions > 1 and scenario.combining != "none"
+    combines = harq_combines(vars(scenario))
     ways = [*product(margins_db, [_HOPELESS]), *product([0], playing_oracle.GUESSES * combines)]
     return [(margin_db, *guess) for margin_db, guess in ways]
 
@@ -66,11 +65,10 @@ class _Rates:
         tables = [kind.tables[rank] for kind in link.slot_kinds for rank in link.ranks]
         self.once = np.hstack([table.ack_probability(grid_db) * table.tbs_bits for table in tables])
         self.sizes_bits = np.concatenate([table.tbs_bits for table in tables])
-        self.start_db = grid_db[0]
+        self._grid_db = grid_db
 
     def places(self, sinr_db: Floats) -> Ints:
-        steps = (sinr_db - self.start_db) / GRID_STEP_DB + 0.5
-        return np.asarray(np.clip(steps, 0, len(self.once) - 1), np.int32)
+        return playing_oracle.grid_places(self._grid_db, sinr_db.astype(float))
 
 
 def _oracle_steps(

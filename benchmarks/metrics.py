@@ -1,7 +1,6 @@
 """One agent's figures on one scenario."""
 
 import math
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +10,7 @@ import numpy as np
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Floats, Ints
 from gym_linkadapt.benchmarks import scores, stats
-from gym_linkadapt.benchmarks.packets import Packets, mean, percentile
+from gym_linkadapt.benchmarks.packets import Packets, mean, percentile, rising
 from gym_linkadapt.benchmarks.scores import Score
 from gym_linkadapt.benchmarks.stats import Estimate
 
@@ -40,10 +39,8 @@ def time_bin_widths(episode_slots: int) -> Ints:
 
 def downlink_slots(fields: Mapping[str, Any]) -> int:
     """In an episode of the scenario with these fields, those that can carry data."""
-    pattern, kinds = (
-        fields.get("tdd_pattern") or "D",
-        "DS" if fields.get("special_slot_symbols") else "D",
-    )
+    pattern = fields.get("tdd_pattern") or "D"
+    kinds = "DS" if fields.get("special_slot_symbols") else "D"
     periods, rest = divmod(int(fields["episode_slots"]), len(pattern))
     return sum(periods * pattern.count(kind) + pattern[:rest].count(kind) for kind in kinds)
 
@@ -127,7 +124,7 @@ class Result:
     @property
     def bler(self) -> float:
         """The share of first transmissions that failed; 0 where there was none."""
-        return _bler(self).value
+        return paired_bler(self).value
 
     @property
     def keeps_limit(self) -> bool:
@@ -151,7 +148,7 @@ class Result:
     @property
     def p99_delay_ms(self) -> float:
         """The least delay within which 99 % of the delivered blocks arrived; NaN if none did."""
-        return percentile(dict(zip(*self._delays_ms(), strict=True)), 99)
+        return percentile(*self._delays_ms(), 99)
 
     @property
     def user_throughput_mbps(self) -> float:
@@ -162,7 +159,7 @@ class Result:
     @property
     def user_throughput_p5_mbps(self) -> float:
         """The 5th percentile of the same."""
-        return percentile(dict(zip(*self.user_throughput_distribution(), strict=True)), 5)
+        return percentile(*self.user_throughput_distribution(), 5)
 
     @property
     def mean_packet_delay_ms(self) -> float:
@@ -172,7 +169,8 @@ class Result:
     @property
     def p99_packet_delay_ms(self) -> float:
         """The 99th percentile of the same."""
-        return percentile(met.delay_ms_counts, 99) if (met := self._finite_packets) else math.nan
+        met = self._finite_packets
+        return percentile(*rising(met.delay_ms_counts), 99) if met else math.nan
 
     @property
     def on_time_share(self) -> float:
@@ -187,9 +185,9 @@ class Result:
 
     def user_throughput_distribution(self) -> tuple[Floats, Ints]:
         """Rising values in Mbit/s, and how many packets, or users with a full buffer, had each."""
-        by_episode = Counter(self._mbps(self.episode_bits).tolist())
-        counts = self.packets.throughput_mbps_counts if self.packets else by_episode
-        return np.array(sorted(counts)), np.array([counts[n] for n in sorted(counts)], np.int64)
+        if self.packets:
+            return rising(self.packets.throughput_mbps_counts)
+        return np.unique(self._mbps(self.episode_bits), return_counts=True)
 
     @property
     def regret_mbps(self) -> float:
@@ -228,9 +226,8 @@ class Result:
     def _delays_ms(self) -> tuple[Floats, Ints]:
         """Rising, with their counts. Without HARQ, whatever arrives takes one slot."""
         at_once = {1: int(self.episode_bits.any())}
-        pairs = sorted((at_once if self.delay_counts is None else self.delay_counts).items())
-        delays_slots, counts = np.array(pairs, np.int64).reshape(-1, 2).T
-        return delays_slots * (self.slot_s * 1e3), counts
+        counts = at_once if self.delay_counts is None else self.delay_counts
+        return rising(counts, self.slot_s * 1e3)
 
     def _check_paired(self, other: "Result") -> None:
         ours, theirs = ((r.episode_bits.size, r.episode_slots) for r in (self, other))
@@ -276,10 +273,11 @@ def paired_score(result: Result) -> Score:
     if result.bler_limit is None:
         return yardstick_share(result)
     most_bler = LIMIT_TOLERANCE * result.bler_limit
-    return scores.limited(yardstick_share(result), _bler(result), most_bler)
+    return scores.limited(yardstick_share(result), paired_bler(result), most_bler)
 
 
-def _bler(result: Result) -> Score:
+def paired_bler(result: Result) -> Score:
+    """The same of `Result.bler`."""
     return scores.share(result.episode_nacks, first_transmissions(result))
 
 

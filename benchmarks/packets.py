@@ -3,10 +3,11 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from gym_linkadapt._types import Floats
+from gym_linkadapt._types import Floats, Ints
 
 SUMS = ("count", "throughput_mbps", "delay_ms", "judged", "on_time")
 DISTRIBUTIONS = ("throughput_mbps_counts", "delay_ms_counts")
@@ -46,8 +47,13 @@ def mean(sums: Floats, counts: Floats) -> float:
     return float(sums.sum() / counts.sum()) if counts.any() else math.nan
 
 
-def percentile(counts: Mapping[float, int], percent: int) -> float:
-    """The least value that this share does not exceed; NaN where there is none."""
-    values, total = sorted(counts), sum(counts.values())
-    is_enough = 100 * np.cumsum([counts[value] for value in values]) >= percent * total
-    return float(values[is_enough.argmax()]) if total else math.nan
+def rising(counts: Mapping[Any, int], unit: float = 1) -> tuple[Floats, Ints]:
+    """The values in rising order, times `unit`, and how often each came."""
+    values = sorted(counts)
+    return unit * np.array(values, float), np.array([counts[value] for value in values], np.int64)
+
+
+def percentile(values: Floats, counts: Ints, percent: int) -> float:
+    """The least of the rising values that this share does not exceed; NaN where there is none."""
+    is_enough = 100 * counts.cumsum() >= percent * counts.sum()
+    return float(values[is_enough.argmax()]) if counts.any() else math.nan

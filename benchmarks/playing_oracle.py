@@ -69,6 +69,12 @@ def long_run_grid(link: LinkInfo, feedback_loss: float) -> tuple[Floats, Floats]
     return grid_db, np.hstack([long_run_bits(*row, grid_db, feedback_loss) for row in rows])
 
 
+def grid_places(grid_db: Floats, sinr_db: Floats) -> Ints:
+    """The nearest of that grid's points, worked out in the precision of `sinr_db`."""
+    places = ((sinr_db - float(grid_db[0])) / GRID_STEP_DB + 0.5).astype(np.int32)
+    return np.asarray(places.clip(0, grid_db.size - 1))
+
+
 class _Rates:
     """On a grid of SINRs, each group's scheme with the most `long_run_bits`, and those."""
 
@@ -84,15 +90,14 @@ class _Rates:
 
     def best(self, coming: Chunk, sinr_db: Floats) -> tuple[Ints, Floats]:
         """(slots, links) actions and their bits a slot, for these SINRs by group."""
-        cells = ((sinr_db - float(self._grid_db[0])) / GRID_STEP_DB + 0.5).astype(np.int32)
-        cells = cells.clip(0, self._grid_db.size - 1)
+        places = grid_places(self._grid_db, sinr_db)
         # A block that the current slot alone can carry needs no guess.
         schemes, bits = coming.ahead["best_scheme"], self._heard * coming.ahead["oracle_bits"]
         open_to = schemes // self._num_actions  # by the kind of slot, and any reported rank
         for group, own, own_bits in zip(self._groups[1], self._schemes, self._bits, strict=True):
-            promised = own_bits[cells[..., group]]
+            promised = own_bits[places[..., group]]
             is_better = (promised > bits) & (open_to == own[0] // self._num_actions)
-            schemes = np.where(is_better, own[cells[..., group]], schemes)
+            schemes = np.where(is_better, own[places[..., group]], schemes)
             bits = np.where(is_better, promised, bits)
         return np.ascontiguousarray(schemes % self._num_actions), bits * coming.ahead["is_ours"]
 

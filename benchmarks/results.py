@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypedDict
 from gym_linkadapt._errors import InputError, suggest
 from gym_linkadapt.benchmarks.metrics import Result as Result  # released from this module
 from gym_linkadapt.benchmarks.stats import Estimate
-from gym_linkadapt.scenario import is_cell
+from gym_linkadapt.scenario import harq_combines, is_cell
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -198,8 +198,7 @@ def has_harq(run: Run, scenario: str) -> bool:
 
 def combines(fields: Mapping[str, Any]) -> bool:
     """A slot may give more than the `oracle` row expects of it. In a cell, that row retransmits."""
-    resends = int(fields.get("max_transmissions", 1)) > 1 and fields.get("combining") != "none"
-    return resends and not is_cell(fields)
+    return harq_combines(fields) and not is_cell(fields)
 
 
 def distinct_failures(run: Run) -> list[Failure]:

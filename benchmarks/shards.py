@@ -19,7 +19,7 @@ from gym_linkadapt.benchmarks.loading.networks import warning_of_training_mode
 from gym_linkadapt.benchmarks.loading.players import Player
 from gym_linkadapt.benchmarks.loading.user_code import own_traceback
 from gym_linkadapt.benchmarks.plan import Shard
-from gym_linkadapt.benchmarks.results import ORACLE, Failure, combines
+from gym_linkadapt.benchmarks.results import Failure, combines
 from gym_linkadapt.benchmarks.tallies import RETRANSMITTING, Tally, agent_tally, oracle_tally
 from gym_linkadapt.envs.simulator import Simulator
 from gym_linkadapt.link.feedback import observation_size
@@ -41,18 +41,8 @@ def run_shard(
     played: dict[str, Tally | Failure] = {}
     for name, entrant in entrants.items():
         simulator.reset(shard.seeds)
-        if entrant is None and shard.scenario.is_cell:
-            with collected_warnings():  # those of the table path are for agents
-                played[ORACLE] = cell_oracle.tally(simulator, shard.seeds)
-            continue
         if entrant is None:
-            played[ORACLE] = tally = oracle_tally(simulator)
-            if combines(vars(shard.scenario)):
-                with collected_warnings():
-                    bits = playing_oracle.episode_bits(
-                        simulator, shard.seeds, tally["episode_bits"]
-                    )
-                tally[RETRANSMITTING] = bits
+            played[name] = _play_oracle(shard, simulator)
             continue
         play = partial(_play_with_warnings, shard, simulator, name, entrant)
         try:
@@ -60,6 +50,18 @@ def run_shard(
         except BrokenExecutor as error:
             played[name] = Failure(agent=name, scenario=shard.scenario_name, message=str(error))
     return played
+
+
+def _play_oracle(shard: Shard, simulator: Simulator) -> Tally:
+    if shard.scenario.is_cell:
+        with collected_warnings():  # those of the table path are for agents
+            return cell_oracle.tally(simulator, shard.seeds)
+    tally = oracle_tally(simulator)
+    if combines(vars(shard.scenario)):
+        with collected_warnings():
+            bits = playing_oracle.episode_bits(simulator, shard.seeds, tally["episode_bits"])
+        tally[RETRANSMITTING] = bits
+    return tally
 
 
 def _play_with_warnings(
@@ -131,12 +133,11 @@ def _play(shard: Shard, simulator: Simulator, name: str, entrant: Entrant) -> Ta
         raise
     except BaseException as error:  # also sys.exit() and a cancelled task
         link = agent.inner.current_link if agent else None
+        episode = None if link is None else shard.first_episode + link // shard.scenario.num_users
         return Failure(
             agent=name,
             scenario=shard.scenario_name,
-            episode=None
-            if link is None
-            else shard.first_episode + link // shard.scenario.num_users,
+            episode=episode,
             slot=slot,
             message=own_traceback(error),
         )

@@ -1,14 +1,15 @@
 """The figures of a result that tables and curves show with intervals, and their distributions."""
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import numpy as np
 
 from gym_linkadapt._errors import InputError, suggest
 from gym_linkadapt._types import Array, Floats
-from gym_linkadapt.benchmarks.metrics import Result, first_transmissions, paired_score
+from gym_linkadapt.benchmarks.metrics import Result, first_transmissions, paired_bler, paired_score
+from gym_linkadapt.benchmarks.packets import rising
 from gym_linkadapt.benchmarks.scores import Score, share
 from gym_linkadapt.benchmarks.stats import Estimate
 
@@ -40,7 +41,7 @@ QUANTITIES: dict[str, tuple[str, _Measure | None]] = {
     "throughput_mbps": ("Throughput, Mbit/s", _rate("episode_bits")),
     "score": ("Score, %", paired_score),
     "oracle_fraction": ("Of the oracle, %", lambda r: share(r.episode_bits, r.episode_oracle_bits)),
-    "bler": ("BLER, %", lambda r: share(r.episode_nacks, first_transmissions(r))),
+    "bler": ("BLER, %", paired_bler),
     "regret_mbps": ("Regret, Mbit/s", _rate("episode_regret_bits")),
     "residual_bler": ("Residual BLER, %", None),
     "mean_delay_ms": ("Mean block delay, ms", None),
@@ -86,13 +87,6 @@ class Distribution(NamedTuple):
     counts: Array
 
 
-def _counted(
-    counts: Mapping[float, int] | Mapping[int, int], unit: float = 1
-) -> tuple[Floats, Array]:
-    values, numbers = np.array(sorted(counts.items())).reshape(-1, 2).T
-    return unit * values, numbers
-
-
 def _throughputs(result: Result) -> Distribution:
     traffic = traffic_of(result)
     counted = "episodes" if not traffic else "users" if traffic == "full_buffer" else "packets"
@@ -109,11 +103,9 @@ def _blers(result: Result) -> Distribution:
 def _delays(result: Result) -> Distribution:
     """Of packets where there are any, or else of blocks under HARQ."""
     if result.packets and result.packets.traffic != "full_buffer":
-        return Distribution(
-            "Packet delay, ms", "packets", *_counted(result.packets.delay_ms_counts)
-        )
-    counts = result.delay_counts or dict[int, int]()
-    return Distribution("Block delay, ms", "blocks", *_counted(counts, 1e3 * result.slot_s))
+        return Distribution("Packet delay, ms", "packets", *rising(result.packets.delay_ms_counts))
+    delays_ms = rising(result.delay_counts or {}, 1e3 * result.slot_s)
+    return Distribution("Block delay, ms", "blocks", *delays_ms)
 
 
 DISTRIBUTIONS = {
