@@ -118,8 +118,5 @@ def _show(summary: dict[str, str], notes: list[warnings.WarningMessage]) -> None
 
 def _save(figure: "Figure", plot: Path) -> None:
     """Write the picture, and say where."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-        picture = picture_bytes(figure, plot.suffix[1:].lower(), dpi=120)
-    write_atomically(plot, picture)
+    write_atomically(plot, picture_bytes(figure, plot.suffix[1:].lower(), dpi=120))
     _show({"plot": str(plot)}, [])

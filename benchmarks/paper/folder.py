@@ -5,10 +5,14 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-from gym_linkadapt.benchmarks.paper import figures, study_figures, verdicts
-from gym_linkadapt.benchmarks.paper.drawing import Drawing
+import numpy as np
+
+from gym_linkadapt.benchmarks.paper import figures, verdicts
 from gym_linkadapt.benchmarks.paper.experiments import Measurements
+from gym_linkadapt.benchmarks.paper.figures import Drawing
 from gym_linkadapt.benchmarks.paper.verdicts import Claim
+from gym_linkadapt.benchmarks.reports.pictures import picture_bytes
+from gym_linkadapt.benchmarks.reports.text import csv_table
 
 _FIGURES: dict[str, Callable[[Measurements], Drawing]] = {
     "awgn_throughput": partial(figures.throughput, name="AWGN"),
@@ -19,11 +23,12 @@ _FIGURES: dict[str, Callable[[Measurements], Drawing]] = {
     "vehb_shared": partial(figures.throughput, name="VehB", is_shared=True),
     "peda_cqi": partial(figures.throughput, name="PedA-CQI"),
     "peda_cqi_shared": partial(figures.throughput, name="PedA-CQI", is_shared=True),
-    "regret": study_figures.regret,
-    "variance_sweep": study_figures.variance_sweep,
-    "cqi_period": study_figures.cqi_period,
+    "regret": figures.regret,
+    "variance_sweep": figures.variance_sweep,
+    "cqi_period": figures.cqi_period,
     "headline": figures.headline,
 }
+_DOTS_PER_INCH = 150
 _KINDS = ("png", "pdf", "csv")
 FILES = ("paper.json", "claims.md", "claims.csv", *(f"{n}.{k}" for n in _FIGURES for k in _KINDS))
 
@@ -37,5 +42,9 @@ def contents(
     yield "claims.md", verdicts.to_markdown(claims, summary)
     yield "claims.csv", verdicts.to_csv(claims)
     for name, draw in _FIGURES.items():
-        drawing = draw(measured)
-        yield from ((f"{name}.{kind}", drawing.content(kind)) for kind in _KINDS)
+        figure, columns = draw(measured)
+        yield f"{name}.png", picture_bytes(figure, "png", _DOTS_PER_INCH)
+        yield f"{name}.pdf", picture_bytes(figure, "pdf", _DOTS_PER_INCH)
+        rows = zip(*(np.asarray(values).tolist() for values in columns.values()), strict=True)
+        rounded = ([float(f"{x:.6g}") if isinstance(x, float) else x for x in row] for row in rows)
+        yield f"{name}.csv", csv_table(list(columns), rounded)

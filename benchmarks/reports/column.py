@@ -43,10 +43,8 @@ class ColumnFigure(Figure):
         with mpl.rc_context(STYLE):
             super().savefig(*arguments, **keywords)
 
-    content = picture_bytes
-
     def _repr_png_(self) -> bytes:
-        return self.content("png", dpi=170)
+        return picture_bytes(self, "png", dpi=170)
 
 
 def new_figure(height_inches: float) -> ColumnFigure:

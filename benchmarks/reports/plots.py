@@ -1,7 +1,6 @@
 """`Run.plot`: sweeps, distributions, gains and curves over time."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -11,6 +10,7 @@ from matplotlib.axes import Axes
 from gym_linkadapt._errors import InputError, suggest
 from gym_linkadapt.benchmarks.reports import colours, column, curves, standings
 from gym_linkadapt.benchmarks.reports.column import LINE_INCHES, ColumnFigure, plain
+from gym_linkadapt.benchmarks.reports.pictures import picture_bytes
 from gym_linkadapt.benchmarks.reports.quantities import (
     DISTRIBUTIONS,
     QUANTITIES,
@@ -61,18 +61,12 @@ def usual_pdfs(run: Run) -> Iterator[bytes | None]:
     best = [*standings.featured(run), *list(run.overall())[:_MOST_SAVED_GAINS]]
     with mpl.rc_context(column.STYLE):
         gains = _gains_figure(run, None, best) if run.overall() else None
-    yield _pdf(gains) if gains else None
+    yield picture_bytes(gains, "pdf") if gains else None
     for keywords in [{"cdf": "throughput"}, *({"x": name} for name in run.sweep)]:
         try:
-            yield _pdf(plot_run(run, None, None, **keywords))
+            yield picture_bytes(plot_run(run, None, None, **keywords), "pdf")
         except InputError:
             yield None
-
-
-def _pdf(figure: ColumnFigure) -> bytes:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-        return figure.content("pdf", metadata={"CreationDate": None})
 
 
 def _meant(names: Sequence[str], known: Any, point_of: Callable[[str], Point]) -> list[str]:

@@ -9,7 +9,7 @@ import pytest
 
 from gym_linkadapt.benchmarks import evaluate
 from gym_linkadapt.benchmarks.cli import main
-from gym_linkadapt.benchmarks.paper import claims, drawing, experiments, folder, recording
+from gym_linkadapt.benchmarks.paper import claims, experiments, folder, recording
 
 EPISODES, FADING_SLOTS = 8, 200
 
@@ -35,7 +35,7 @@ def finished(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         short = partial(experiments.fading_scenario, episode_slots=FADING_SLOTS)
         patch.setattr(experiments, "fading_scenario", short)
-        patch.setattr(drawing, "_DOTS_PER_INCH", 40)
+        patch.setattr(folder, "_DOTS_PER_INCH", 40)
         patch.setattr(experiments, "SPEEDS_KMH", (3, 30))
         patch.setattr(experiments, "VARIANCES_DB2", (0.003, 1))
         patch.setattr(experiments, "CQI_PERIODS_SLOTS", (80,))

@@ -15,6 +15,7 @@ from scipy import stats
 from gym_linkadapt import InputError
 from gym_linkadapt.benchmarks import load_run, run_suite
 from gym_linkadapt.benchmarks.reports import latex, page, tables
+from gym_linkadapt.benchmarks.reports.pictures import picture_bytes
 from gym_linkadapt.benchmarks.storage import out_folder
 
 NAME = r"_a_b & 5% $x^$ \y"
@@ -88,7 +89,7 @@ def test_a_figure_fits_a_column_in_grey_with_truetype_whatever_the_users_setting
     kind = {key: value or next(iter(run.results)) for key, value in kind.items()}
     with mpl.rc_context({"text.usetex": True, "pdf.fonttype": 3, "font.size": 20}):
         figure = run.plot(**kind)
-        pdf = figure.content("pdf")
+        pdf = picture_bytes(figure, "pdf")
     assert (b"/FontFile2" in pdf, b"/Type3" in pdf) == (True, False)
     assert figure.get_figwidth() == 3.5
     box = figure.get_tightbbox()
