@@ -90,10 +90,8 @@ class Plan:
         for name, scenario in self.scenarios.items():
             most = SHARD_EPISODES // scenario.num_users  # so as many links, and as much memory
             for first in range(0, self.episodes, most):
-                count = min(most, self.episodes - first)
-                yield Shard(
-                    name, scenario, first, episode_seed(first, self.seed, self.split), count
-                )
+                first_seed = episode_seed(first, self.seed, self.split)
+                yield Shard(name, scenario, first, first_seed, min(most, self.episodes - first))
 
     def description(self) -> dict[str, Any]:
         """The fields of `Run` that are known before it starts, as plain JSON values."""

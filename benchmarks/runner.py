@@ -55,6 +55,7 @@ def play_shards(
     """Load the saved shards, have `farm_out` play the others, and save those as they finish."""
     processes = worker_count(workers)
     outcomes: defaultdict[tuple[str, str], dict[int, Tally | Failure]] = defaultdict(dict)
+    said: set[str] = set()
     done_slots = 0
     all_slots = plan.episodes * sum(
         s.episode_slots * (len(plan.entrants[name]) + 1) for name, s in plan.scenarios.items()
@@ -65,25 +66,30 @@ def play_shards(
         outcomes[shard.scenario_name, name][shard.first_episode] = outcome
         done_slots += shard.episodes * shard.scenario.episode_slots
 
+    def say_once(message: str, where: str = "") -> None:
+        if message not in said:
+            said.add(message)
+            warn(message + where)
+
     def played(tasks: list[Task]) -> Generator[_Played, None, None]:
         if not (tasks := _balanced(tasks, processes)):
             return
         with contextlib.closing(farm_out(tasks, processes)) as finished:
             for index, by_name in finished:
                 shard, entrants = tasks[index]
+                where = f" (First seen on {shard.scenario_name!r}.)" * (len(plan.scenarios) > 1)
                 for name, outcome in by_name.items():
-                    _pass_on_warnings(
-                        name, outcome, said, shard if len(plan.scenarios) > 1 else None
-                    )
+                    if not isinstance(outcome, Failure):
+                        for message in outcome.pop(WARNINGS, ()):
+                            say_once(f"Agent {name!r}: {message}", where)
                     yield shard, name, entrants[name], outcome
 
-    said: set[str] = set()
     if saved:
         for shard, name, entrant, outcome in played(_replays(plan, saved)):
             if not isinstance(outcome, Failure) and _differs(outcome, saved.load(shard, entrant)):
                 saved.discard_series(shard, entrant)
                 saved.save(shard, entrant, outcome)
-                _say_once(f"Agent {name!r} {_CHANGED}", said)
+                say_once(f"Agent {name!r} {_CHANGED}")
             note(shard, name, outcome)
 
     tasks: list[Task] = []
@@ -152,21 +158,6 @@ def _cost(task: Task) -> float:
     (shard, named), scenario = task, task[0].scenario
     channel = scenario.num_prb * scenario.num_tx * scenario.num_rx / 10
     return shard.episodes * scenario.episode_slots * (len(named) + channel)
-
-
-def _pass_on_warnings(
-    name: str, outcome: Tally | Failure, said: set[str], shard: Shard | None
-) -> None:
-    where = f" (First seen on {shard.scenario_name!r}.)" if shard else ""
-    if not isinstance(outcome, Failure):
-        for message in outcome.pop(WARNINGS, ()):
-            _say_once(f"Agent {name!r}: {message}", said, where)
-
-
-def _say_once(message: str, said: set[str], where: str = "") -> None:
-    if message not in said:
-        said.add(message)
-        warn(message + where)
 
 
 def _joined(plan: Plan, outcomes: Outcomes) -> Run:

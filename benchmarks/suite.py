@@ -68,7 +68,7 @@ class Suite:
         for env in env_ids:
             if env in self.scenarios and "/" not in env and "linkadapt-" not in env.lower():
                 raise InputError(f"{env!r} is no id. Write it as SUITE/{env}, such as nr/car.")
-        bases = {env: _base(env, self.seed) for env in env_ids} or self.scenarios
+        bases = _bases(env_ids, self.seed) or self.scenarios
         scenarios, points = {}, dict[str, Point]()
         for base_name, base in bases.items():
             for name, swept, point in sweeps.variants(base_name, sweep):
@@ -205,25 +205,28 @@ def load_suite(name_or_path: str | PathLike[str], seed: int | None = None) -> Su
 def chosen_suite(suite: Any, env_ids: Sequence[str], seed: int | None) -> Suite:
     """With None, the suite of the first `SUITE/SCENARIO` among the ids, or else `paper`."""
     if suite is None:
-        suite = next(
-            (found["suite"] for found in map(_IN_A_SUITE.match, env_ids) if found), "paper"
-        )
+        named = (found["suite"] for found in map(_IN_A_SUITE.match, env_ids) if found)
+        suite = next(named, "paper")
     loaded = suite if isinstance(suite, Suite) else load_suite(suite, seed)
     return loaded if seed is None else replace(loaded, seed=seed)
 
 
 def scenario_of(env: str | Scenario, settings: Mapping[str, Any], seed: int = 0) -> Scenario:
     """The scenario of an id or of a name such as `nr/car`, with `settings` changed."""
-    return resolve(_base(env, seed), settings)
+    return resolve(_bases([env], seed)[env] if isinstance(env, str) else env, settings)
 
 
-def _base(env: str | Scenario, seed: int) -> str | Scenario:
-    if not (isinstance(env, str) and (found := _IN_A_SUITE.match(env))):
-        return env
-    scenarios = load_suite(found["suite"], seed).scenarios
-    if (name := found["scenario"]) not in scenarios:
-        name = _checks.choice(f"A scenario of {found['suite']}", name, scenarios)
-    return scenarios[name]
+def _bases(env_ids: Sequence[str], seed: int) -> dict[str, str | Scenario]:
+    """Each `SUITE/SCENARIO` looked up, and each id as it is. A suite is read once."""
+    bases: dict[str, str | Scenario] = {env: env for env in env_ids}
+    matches = list(filter(None, map(_IN_A_SUITE.match, env_ids)))
+    suites = {name: load_suite(name, seed) for name in dict.fromkeys(m["suite"] for m in matches)}
+    for found in matches:
+        scenarios = suites[found["suite"]].scenarios
+        if (name := found["scenario"]) not in scenarios:
+            name = _checks.choice(f"A scenario of {found['suite']}", name, scenarios)
+        bases[found.string] = scenarios[name]
+    return bases
 
 
 @cache

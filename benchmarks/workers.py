@@ -30,7 +30,7 @@ def run_locally(tasks: Sequence[Task], workers: int) -> Generator[Finished, None
     """Each task's outcomes, as they finish."""
     pending, apart = dict(enumerate(tasks)), workers == 1 and _needs_own_process(tasks)
     with contextlib.suppress(BrokenExecutor):
-        if workers > 1 and tasks:
+        if workers > 1:
             _share_compiling(*tasks[0], workers)
         calls = {index: partial(run_shard, *task) for index, task in pending.items()}
         for index, played in in_workers(calls, workers, apart):

@@ -91,20 +91,14 @@ def figure(run: Run) -> Figure:
 def _draw(axes: Axes, mode: str, results: dict[str, Result]) -> None:
     colour = _COLOURS[mode]
     for agent, (_, marker, dashes) in _LOOKS.items():
-        points = [
-            results[name] for name in ([agent] if dashes == "none" else experiment.curve(agent))
-        ]
+        names = [agent] if dashes == "none" else experiment.curve(agent)
+        points = [results[name] for name in names]
         places = [(each.mean_delay_ms, 100 * each.oracle_fraction) for each in points]
         axes.plot(*zip(*places, strict=True), color=colour, linestyle=dashes, linewidth=1.2)
         for place, each in zip(places, points, strict=True):
+            size = 10 if marker == "*" else 5
             face = "white" if each.residual_bler > _MOST_DROPPED else colour
-            axes.plot(
-                *place,
-                marker=marker,
-                markersize=10 if marker == "*" else 5,
-                color=colour,
-                markerfacecolor=face,
-            )
+            axes.plot(*place, marker=marker, markersize=size, color=colour, markerfacecolor=face)
         if (agent, mode) == ("olla", "IR"):
             for place, target in zip(places, TARGETS, strict=True):
                 if shift := _LABEL_SHIFTS_POINTS.get(target):

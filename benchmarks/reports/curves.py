@@ -11,13 +11,7 @@ from gym_linkadapt._types import Floats
 from gym_linkadapt.benchmarks.metrics import Result, time_bin_slots, time_bin_widths
 from gym_linkadapt.benchmarks.reports import quantities
 from gym_linkadapt.benchmarks.reports.quantities import DISTRIBUTIONS, QUANTITIES
-from gym_linkadapt.benchmarks.results import (
-    ORACLE,
-    Run,
-    agent_point,
-    scenario_point,
-    value_text,
-)
+from gym_linkadapt.benchmarks.results import ORACLE, Run, agent_point, scenario_point, value_text
 from gym_linkadapt.benchmarks.sweeps import name_of, owner
 
 _MAX_POINTS, _MAX_STEPS = 100, 500
@@ -71,10 +65,9 @@ def distribution(run: Run, scenario: str, agents: Iterable[str], name: str) -> P
             corners = values.repeat(2), np.r_[0, shares.repeat(2)[:-1]]
             curves[agent] = Curve(*corners, None, rows[agent].keeps_limit)
     label, counted, *_ = DISTRIBUTIONS[name](rows[ORACLE])
-    has_long_tail = (name, counted) == ("delay_ms", "packets") and bool(curves)
-    ticks = (
-        _log_ticks([x for c in curves.values() for x in c.x[[0, -1]]]) if has_long_tail else None
-    )
+    ticks = None
+    if curves and (name, counted) == ("delay_ms", "packets"):  # these have a long tail
+        ticks = _log_ticks([x for curve in curves.values() for x in curve.x[[0, -1]]])
     return Panel(scenario, label, f"CDF over {counted}", curves, ticks, bool(ticks))
 
 

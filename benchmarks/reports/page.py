@@ -1,6 +1,7 @@
 """`index.html`: a run's tables and figures in one file that needs no network."""
 
 import json
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,11 +23,10 @@ def to_html(run: Run) -> str:
     sweeps = [_sweep(run, x, featured) for x in run.sweep]
     labels = standings.labels(run)
     for x in run.sweep:  # the curve of an agent's variants is shown and marked as they are
-        users = list(dict.fromkeys([*users, *(curves.curve_name(run, a, x) for a in users)]))
-        featured = [*featured, *(curves.curve_name(run, a, x) for a in featured)]
-        labels = {
-            name: name for name in (curves.curve_name(run, a, x) for a in run.agents)
-        } | labels
+        curve_of = partial(curves.curve_name, run, x=x)
+        users = list(dict.fromkeys([*users, *map(curve_of, users)]))
+        featured = [*featured, *map(curve_of, featured)]
+        labels = {name: name for name in map(curve_of, run.agents)} | labels
     names = dict.fromkeys([*run.agents, *REFERENCES, *labels])
     return _rendered(
         "page.html",

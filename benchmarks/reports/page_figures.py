@@ -11,6 +11,7 @@ from gym_linkadapt.benchmarks.metrics import Result, first_transmissions
 from gym_linkadapt.benchmarks.reports import standings
 from gym_linkadapt.benchmarks.reports.curves import Curve, Panel
 from gym_linkadapt.benchmarks.results import ORACLE, Run
+from gym_linkadapt.benchmarks.stats import Estimate
 
 SIZE = 1000  # paths are drawn in a square of this side, which the page stretches
 _BLER_BINS = 50
@@ -34,23 +35,11 @@ class Paths(NamedTuple):
     intervals: dict[str, str] | None = None
 
 
-class GainRow(NamedTuple):
-    """Places along the axis, in percent of its length, and the gain in words."""
-
-    low: float
-    mean: float
-    high: float
-    text: str
-    is_cut: bool
-    is_over_limit: bool
-    is_unranked: bool
-
-
 class GainPlot(NamedTuple):
-    """A bar from `zero` for each agent."""
+    """A bar from `zero` for each agent. Places are in percent of the axis's length."""
 
-    title: str
-    rows: dict[str, GainRow]
+    gains: standings.Gains
+    places: dict[str, Estimate]
     zero: float
     x_ticks: list[Tick]
 
@@ -75,19 +64,8 @@ def gain_plot(run: Run, scenario: str | None) -> GainPlot:
     def place(percent: float) -> float:
         return round(100 * min(max((percent - low) / (high - low), 0), 1), 2)
 
-    rows = {
-        agent: GainRow(
-            low=place(gain.low),
-            mean=place(gain.mean),
-            high=place(gain.high),
-            text=gains.text(agent),
-            is_cut=gain.mean < low,
-            is_over_limit=agent in gains.over_limit,
-            is_unranked=agent in gains.unranked,
-        )
-        for agent, gain in gains.percent.items()
-    }
-    return GainPlot(gains.title, rows, place(0), _ticks(_tick_step(1.2 * (high - low)), low, high))
+    places = {agent: Estimate(*map(place, gain)) for agent, gain in gains.percent.items()}
+    return GainPlot(gains, places, place(0), _ticks(_tick_step(1.2 * (high - low)), low, high))
 
 
 def lines(panel: Panel, x_span: tuple[float, float] | None = None) -> Paths:

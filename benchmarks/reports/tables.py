@@ -124,10 +124,7 @@ def scenario_table(run: Run, scenario: str) -> Table:
     oracle, limit = results[ORACLE], results[ORACLE].bler_limit
     digits, user_digits = _digits(oracle.throughput_mbps), _digits(oracle.user_throughput_mbps)
     scored = quantities.scored(oracle)
-    scored_form = (
-        {ON_TIME: 1, USER_THROUGHPUT: user_digits}.get(scored, digits),
-        quantities.scale(scored),
-    )
+    scored_digits = {ON_TIME: 1, USER_THROUGHPUT: user_digits}.get(scored, digits)
     # With finite traffic a cell carries what is offered, and a packet's delay outweighs a block's.
     idle = () if scored == "throughput_mbps" else (_OF_ORACLE, _REGRET, *_BLOCK_DELAYS)
     bler_form = f".{max(1, math.ceil(-math.log10(limit or 1)))}f"  # resolves a tenth of the limit
@@ -145,10 +142,9 @@ def scenario_table(run: Run, scenario: str) -> Table:
             _REGRET: _number(result.regret_mbps, f".{digits}f"),
         }
         for name in baselines:
-            gain = _with_interval(
-                quantities.estimate(scored, result, results[name]), *scored_form, "+"
-            )
-            row[f"vs {name}"] = Cell("") if name == agent else gain
+            gain = quantities.estimate(scored, result, results[name])
+            shown = _with_interval(gain, scored_digits, quantities.scale(scored), "+")
+            row[f"vs {name}"] = Cell("") if name == agent else shown
         row |= _link_columns(result, has_harq(run, scenario))
         row[_TIME] = _number(1e6 * result.decision_time_s if is_agent else None, ".2f")
         rows.append({name: cell for name, cell in row.items() if name not in idle})

@@ -92,14 +92,12 @@ def layout(header: Sequence[str], rows: _Rows) -> str:
 
 def narrowed(table: tables.Table) -> tables.Table:
     """Less as few of its optional columns as make it fit in one piece, or else less all."""
-
-    def without(count: int) -> tables.Table:
+    for count in range(len(table.optional) + 1):
         kept = [i for i, name in enumerate(table.header) if name not in table.optional[:count]]
         rows = [[row[i] for i in kept] for row in table.rows]
-        return tables.Table(table.title, [table.header[i] for i in kept], rows)
-
-    choices = [without(count) for count in range(len(table.optional) + 1)]
-    return next((c for c in choices if fits(c)), choices[-1])
+        if fits(narrow := tables.Table(table.title, [table.header[i] for i in kept], rows)):
+            break
+    return narrow
 
 
 def fits(table: tables.Table) -> bool:

@@ -44,7 +44,8 @@ def check_free(
     The first of `files` is the JSON that holds the description of the run that wrote them.
     """
     check_writable(folder)
-    if not replace and (taken := _others_files(folder, description, files)):
+    taken = _existing(folder, files)
+    if taken and not replace and not _holds(folder / files[0], description):
         raise InputError(
             f"{taken[0]} belongs to another run: its agents, their code, the scenarios, the seed "
             "or the installed versions differ. Choose another --out, or add --replace to move "
@@ -67,7 +68,8 @@ class StudyFolder:
 
     def write(self, contents: Iterable[tuple[str, bytes | str]]) -> Path | None:
         """Write files by name. Another run's are first moved to a subfolder, which is returned."""
-        moved_to = _moved_aside(self._path, _others_files(self._path, self.protocol, self._files))
+        is_ours = _holds(self._path / self._files[0], self.protocol)
+        moved_to = None if is_ours else _moved_aside(self._path, self._files)
         for name, content in contents:
             write_atomically(self._path / name, content)
         return moved_to
@@ -79,8 +81,8 @@ def free_path(path: Path) -> Path:
     return next(each for each in paths if not each.exists())
 
 
-def _moved_aside(folder: Path, others: list[Path]) -> Path | None:
-    if not others:
+def _moved_aside(folder: Path, files: Sequence[str]) -> Path | None:
+    if not (others := _existing(folder, files)):
         return None
     moved_to = free_path(folder / "earlier")
     moved_to.mkdir()
@@ -94,9 +96,7 @@ def write_run(folder: Path, run: Run) -> Path | None:
     from gym_linkadapt.benchmarks.reports.page import to_html
     from gym_linkadapt.benchmarks.reports.plots import usual_pdfs
 
-    moved_to = _moved_aside(folder, _others_files(folder, results_file.description(run), RUN_FILES))
-    if _holds_other_scores(folder, run):
-        moved_to = _moved_aside(folder, _existing(folder, RUN_FILES))
+    moved_to = None if _holds_run(folder, run) else _moved_aside(folder, RUN_FILES)
     writers = (results_file.to_json, records.to_csv, tables.to_markdown, latex.to_latex, to_html)
     for name, write in zip(_TEXTS, writers, strict=True):
         write_atomically(folder / name, write(run))
@@ -106,15 +106,15 @@ def write_run(folder: Path, run: Run) -> Path | None:
     return moved_to
 
 
-def _holds_other_scores(folder: Path, run: Run) -> bool:
-    """An agent may depend on what no description holds, such as a file that it reads late."""
-    if not (folder / results_file.FILE_NAME).exists():
+def _holds_run(folder: Path, run: Run) -> bool:
+    """Its scores too: an agent may depend on more than is described, such as a file read late."""
+    if not _holds(folder / results_file.FILE_NAME, results_file.description(run)):
         return False
     try:
         saved = results_file.load_run(folder).results
     except InputError:
-        return True
-    return not all(
+        return False
+    return all(
         agent in run.results[scenario]
         and episode_outcomes(result) == episode_outcomes(run.results[scenario][agent])
         for scenario, rows in saved.items()
@@ -122,14 +122,12 @@ def _holds_other_scores(folder: Path, run: Run) -> bool:
     )
 
 
-def _others_files(folder: Path, description: dict[str, Any], files: Sequence[str]) -> list[Path]:
+def _holds(file: Path, description: dict[str, Any]) -> bool:
     try:
-        saved = json.loads((folder / files[0]).read_bytes())
-        if all(saved[name] == value for name, value in description.items()):
-            return []
+        saved = json.loads(file.read_bytes())
+        return all(saved[name] == value for name, value in description.items())
     except (OSError, ValueError, KeyError, TypeError):
-        pass  # missing or unreadable, so whatever is there is not known to be this run's
-    return _existing(folder, files)
+        return False  # missing or unreadable, so whatever is there is not known to be this run's
 
 
 def _existing(folder: Path, files: Sequence[str]) -> list[Path]:

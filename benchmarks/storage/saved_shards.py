@@ -68,9 +68,7 @@ class SavedShards:
         return self._folder / name
 
     def _series(self, shard: Shard, entrant: Entrant | None) -> str:
-        agent, first_seed = (
-            entrant and entrant.description(),
-            shard.first_seed - shard.first_episode,
-        )
+        agent = entrant and entrant.description()
+        first_seed = shard.first_seed - shard.first_episode
         key = json.dumps([self._versions, describe_scenario(shard.scenario), first_seed, agent])
         return hashlib.sha256(key.encode()).hexdigest()[:32]
