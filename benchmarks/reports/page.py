@@ -1,9 +1,9 @@
 """`index.html`: a run's tables and figures in one file that needs no network."""
 
 import json
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gym_linkadapt.benchmarks.plan import describe_scenario
 from gym_linkadapt.benchmarks.reports import colours, curves, page_figures, standings, tables
@@ -12,6 +12,9 @@ from gym_linkadapt.benchmarks.reports.quantities import traffic_of
 from gym_linkadapt.benchmarks.reports.text import printable
 from gym_linkadapt.benchmarks.results import ORACLE, REFERENCES, Run
 from gym_linkadapt.scenario import Scenario
+
+if TYPE_CHECKING:
+    from jinja2 import Template
 
 _MAX_DRAWN_AGENTS = 24
 
@@ -53,26 +56,27 @@ def notebook_summary(run: Run) -> str:
 
 
 def _rendered(template: str, run: Run, **values: Any) -> str:
-    import jinja2
-
-    def shown(value: Any) -> Any:
-        return printable(value) if type(value) is str else value
-
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
-        autoescape=True,
-        finalize=shown,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    return environment.get_template(template).render(
+    return _template(template).render(
         run=run,
         protocol_note=protocol_note(run),
         overall=tables.overall_table(run),
         overall_notes=overall_notes(run),
         **values,
     )
+
+
+@cache  # compiling the page takes longer than filling it in
+def _template(name: str) -> "Template":
+    import jinja2
+
+    return jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    ).get_template(name)
 
 
 def _section(run: Run, scenario: str, featured: list[str]) -> dict[str, Any]:
