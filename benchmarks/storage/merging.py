@@ -104,10 +104,10 @@ def merged(first: Run, second: Run, label: str) -> Run:
         both = (run.results[scenario][ORACLE].episode_yardstick_bits for run in (first, second))
         strongest = max((bits for bits in both if bits is not None), key=np.sum, default=None)
         rows.update({a: replace(row, episode_yardstick_bits=strongest) for a, row in rows.items()})
-    versions = {
-        key: " and ".join(dict.fromkeys([*value.split(" and "), second.versions.get(key, value)]))
-        for key, value in first.versions.items()
-    }
+    versions = {}
+    for key, ours in first.versions.items():  # either run may be a merge already
+        named = f"{ours} and {second.versions.get(key, ours)}".split(" and ")
+        versions[key] = " and ".join(dict.fromkeys(named))
     return replace(
         first, agents=agents, results=results, failures=tuple(failures), versions=versions
     )

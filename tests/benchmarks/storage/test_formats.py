@@ -128,3 +128,11 @@ def test_damage_to_the_new_fields_is_refused(linkadapt, key, damage):
     damage(document["results"]["layers"]["bold"], key)
     Path("results.json").write_text(json.dumps(document))
     assert "damaged" in linkadapt("report", "results.json").stderr
+
+
+def test_a_merged_run_names_each_version_once(linkadapt):
+    linkadapt("report", COMBINING_2, COMBINING_3, "--out", "both")
+    linkadapt("report", COMBINING_2, "both", "--out", "again")
+    versions = load_run("both").versions
+    assert " and " in versions["source_digest"]
+    assert load_run("again").versions == versions
