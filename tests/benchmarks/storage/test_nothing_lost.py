@@ -10,6 +10,7 @@ import pytest
 from gym_linkadapt.benchmarks import load_run, plan, workers
 
 RUN = ("leaderboard", "--suite", "small.toml", "--agent", "code/mine.py:Mine", "--workers", "1")
+SHORT = (*RUN, "--set=episode_slots=8")  # for the tests that need several shards
 
 
 @pytest.fixture
@@ -32,7 +33,7 @@ def test_an_interrupted_run_goes_on_to_the_same_scores(
     # The agent dawdles while the variable is set, so that the signal comes in mid-run.
     with Path("code/mine.py").open("a") as file:
         file.write("import os, time\ntime.sleep(float(os.environ.get('DAWDLE_S', 0)))\n")
-    arguments = [*RUN, "--episodes", "1500", "--out", "cut"]
+    arguments = [*SHORT, "--episodes", "1500", "--out", "cut"]
     options = {"env": os.environ | {"DAWDLE_S": "0.5"}, "stderr": subprocess.PIPE, "text": True}
     restore = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
     with subprocess.Popen([*command, *arguments], **options, **restore) as process:
@@ -58,14 +59,14 @@ def test_a_full_disk_leaves_no_half_file_and_loses_nothing(
 
     with monkeypatch.context() as full:
         full.setattr(os, "fsync", fill_up)
-        done = linkadapt(*RUN, "--episodes", 500, "--out", "cut")
+        done = linkadapt(*SHORT, "--episodes", 500, "--out", "cut")
     assert done.returncode == 1
     assert "No space left" in done.stderr
     assert len(list(Path("cut/.shards").iterdir())) == 5
     played.clear()
-    linkadapt(*RUN, "--episodes", 500, "--out", "cut")
+    linkadapt(*SHORT, "--episodes", 500, "--out", "cut")
     assert len(played) == 3 + 1  # the user's saved shard is checked
-    linkadapt(*RUN, "--episodes", 500, "--out", "whole")
+    linkadapt(*SHORT, "--episodes", 500, "--out", "whole")
     assert scores("cut") == scores("whole")
 
 
@@ -131,7 +132,7 @@ def test_saved_work_is_not_reused_after_a_change_to_what_is_read_late(
 ):
     def run(*more):
         played.clear()
-        done = linkadapt(*RUN[:4], "code/late.py:Late", *RUN[5:], "--episodes", 260, *more)
+        done = linkadapt(*RUN[:4], "code/late.py:Late", *SHORT[5:], "--episodes", 260, *more)
         assert done.returncode == 0
         return done.stderr
 
