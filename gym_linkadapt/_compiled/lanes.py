@@ -1,10 +1,11 @@
-"""Eight or sixteen float32 lanes as one value in kernels, with + − * / and a few functions.
+"""Several lanes as one value in kernels: eight or sixteen float32, or those of `int16_lanes`.
 
 Numba vectorises simple loops only. These map straight to LLVM's vector type, which every target
 lowers to the widest instructions it has. Indices are flat and unchecked; arrays are C-contiguous.
 """
 
 import operator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -20,21 +21,20 @@ WIDE_LANES = 16
 
 
 class _Lanes(types.Type):  # type: ignore[misc]
-    def __init__(self, width: int) -> None:
-        super().__init__(name=f"float32x{width}")
-        self.width = width
+    def __init__(self, element: Any, width: int) -> None:
+        super().__init__(name=f"{element}x{width}")
+        self.element, self.width = element, width
+
+    def fit(self, array: Any) -> bool:
+        """Whole numbers may be read from the bytes of any array."""
+        return array.layout == "C" and self.element in (array.dtype, types.int16)
 
 
-def _vector(width: int) -> Any:
-    return ir.VectorType(ir.FloatType(), width)
-
-
+@register_model(_Lanes)
 class _Model(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _vector(numba_type.width))
-
-
-register_model(_Lanes)(_Model)
+    def __init__(self, manager: Any, lanes: _Lanes) -> None:
+        element = manager.lookup(lanes.element).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.width))
 
 
 def padded(count: int, width: int = LANES) -> int:
@@ -64,42 +64,10 @@ def call_llvm(builder: Any, name: str, *values: Any) -> Any:
     return builder.call(function, values)
 
 
-def address(context: Any, builder: Any, signature: Any, args: Any, vector: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, args: Any, vector: Any) -> Any:
     """Emit a pointer to a vector, from an array and a flat index as the first two arguments."""
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
     return builder.bitcast(builder.gep(data, [args[1]]), vector.as_pointer())
-
-
-def _is_flat(array: Any) -> bool:
-    return bool(array.dtype == types.float32 and array.layout == "C")
-
-
-def _loader(width: int) -> Any:
-    def load(typing_context: Any, array: Any, index: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return builder.load(address(context, builder, signature, args, _vector(width)), align=4)
-
-        return (_Lanes(width)(array, types.intp), generate) if _is_flat(array) else None
-
-    return intrinsic(load)
-
-
-def _store(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], address(context, builder, signature, args, args[2].type), align=4)
-
-    return (types.none(array, types.intp, value), generate) if _is_flat(array) else None
-
-
-def _move(typing_context: Any, array: Any, target: Any, source: Any, count: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        byte, no = ir.IntType(8), ir.IntType(1)(0)
-        to, start = (address(context, builder, signature, (args[0], at), byte) for at in args[1:3])
-        size = builder.mul(args[3], args[3].type(4))
-        memmove = builder.module.declare_intrinsic("llvm.memmove", [to.type, to.type, size.type])
-        builder.call(memmove, [to, start, size, no])
-
-    return (types.none(array, *[types.intp] * 3), generate) if _is_flat(array) else None
 
 
 def _shuffled(builder: Any, vector: Any, places: list[int]) -> Any:
@@ -107,19 +75,44 @@ def _shuffled(builder: Any, vector: Any, places: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, mask)
 
 
-def _spread(builder: Any, kind: Any, number: Any) -> Any:
-    first = builder.insert_element(ir.Constant(kind, ir.Undefined), number, ir.IntType(32)(0))
-    return _shuffled(builder, first, [0] * kind.count)
+def _spread(builder: Any, number: Any, width: int) -> Any:
+    blank = ir.Constant(ir.VectorType(number.type, width), ir.Undefined)
+    return _shuffled(builder, builder.insert_element(blank, number, ir.IntType(32)(0)), [0] * width)
 
 
-def _splatter(width: int) -> Any:
-    def splat(typing_context: Any, value: Any) -> Any:
+def makers(element: Any, width: int) -> tuple[Any, Any]:
+    """`load(array, index)`, and `splat(number)`, which puts it in every lane."""
+    lanes = _Lanes(element, width)
+
+    def load(typing_context: Any, array: Any, index: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return _spread(builder, _vector(width), args[0])
+            vector = context.get_value_type(lanes)
+            return builder.load(_address(context, builder, signature, args, vector), align=1)
 
-        return _Lanes(width)(types.float32), generate
+        return (lanes(array, types.intp), generate) if lanes.fit(array) else None
 
-    return intrinsic(splat)
+    def splat(typing_context: Any, value: Any) -> Any:
+        return lanes(element), lambda _, builder, signature, args: _spread(builder, args[0], width)
+
+    return intrinsic(load), intrinsic(splat)
+
+
+def _store(typing_context: Any, array: Any, index: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, signature, args, args[2].type), align=1)
+
+    return (types.none(array, types.intp, lanes), generate) if lanes.fit(array) else None
+
+
+def _move(typing_context: Any, array: Any, target: Any, source: Any, count: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        byte, no = ir.IntType(8), ir.IntType(1)(0)
+        to, start = (_address(context, builder, signature, (args[0], at), byte) for at in args[1:3])
+        size = builder.mul(args[3], args[3].type(array.dtype.bitwidth // 8))
+        memmove = builder.module.declare_intrinsic("llvm.memmove", [to.type, to.type, size.type])
+        builder.call(memmove, [to, start, size, no])
+
+    return (types.none(array, *[types.intp] * 3), generate) if array.layout == "C" else None
 
 
 def _picker(places: range) -> Any:
@@ -127,56 +120,61 @@ def _picker(places: range) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             return _shuffled(builder, args[0], list(places))
 
-        return _Lanes(len(places))(_Lanes(WIDE_LANES)), generate
+        return _Lanes(types.float32, len(places))(_Lanes(types.float32, WIDE_LANES)), generate
 
     return intrinsic(pick)
-
-
-def _chooser(comparison: str) -> Any:
-    def choose(typing_context: Any, value: Any, other: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return builder.select(builder.fcmp_ordered(comparison, *args), *args)
-
-        return value(value, value), generate
-
-    return intrinsic(choose)
-
-
-def _clip(typing_context: Any, value: Any, low: Any, high: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value, low, high = args
-        raised = builder.select(builder.fcmp_ordered(">", value, low), value, low)
-        return builder.select(builder.fcmp_ordered("<", raised, high), raised, high)
-
-    return value(value, value, value), generate
-
-
-def _sqrt(typing_context: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return call_llvm(builder, f"llvm.sqrt.v{value.width}f32", *args)
-
-    return value(value), generate
-
-
-def _multiply_add(typing_context: Any, value: Any, factor: Any, term: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return call_llvm(builder, f"llvm.fmuladd.v{value.width}f32", *args)
-
-    return value(value, value, value), generate
 
 
 def _table_places(typing_context: Any, value: Any, shift: Any, first: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         words = ir.VectorType(ir.IntType(32), value.width)
-        by, less = (_spread(builder, words, number) for number in args[1:])
+        by, less = (_spread(builder, number, value.width) for number in args[1:])
         rows = builder.sub(builder.lshr(builder.bitcast(args[0], words), by), less)
-        return builder.bitcast(builder.mul(rows, words(LANES)), _vector(value.width))
+        return builder.bitcast(builder.mul(rows, words(LANES)), args[0].type)
 
     return value(value, types.int32, types.int32), generate
 
 
-def _define(operation: Any, instruction: str) -> None:
-    """Between lanes of one width, or lanes and a number, which then stands in each lane."""
+def lane_by_lane(emit: Callable[..., Any], count: int) -> Any:
+    """A function of `count` values of one type, from `emit(builder, *values)`. For kernels only."""
+
+    def function(*lanes: Any) -> None:
+        raise NotImplementedError("Lanes exist in compiled code only.")
+
+    def result(*given: Any) -> Any:
+        return given[0] if len(set(given)) == 1 and isinstance(given[0], _Lanes) else None
+
+    typers = (  # Numba reads the parameters
+        lambda a: result(a),
+        lambda a, b: result(a, b),
+        lambda a, b, c: result(a, b, c),
+        lambda a, b, c, d: result(a, b, c, d),
+    )
+    type_callable(function)(lambda _: typers[count - 1])
+    lower_builtin(function, *[_Lanes] * count)(
+        lambda _, builder, signature, args: emit(builder, *args)
+    )
+    return function
+
+
+def where(builder: Any, comparison: str, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """Emit a choice in each lane. A comparison with NaN is false."""
+    is_whole = isinstance(a.type.element, ir.IntType)
+    compare = builder.icmp_signed if is_whole else builder.fcmp_ordered
+    return builder.select(compare(comparison, a, b), then, otherwise)
+
+
+def _clip(builder: Any, value: Any, low: Any, high: Any) -> Any:
+    raised = where(builder, ">", value, low, value, low)
+    return where(builder, "<", raised, high, raised, high)
+
+
+def _of_floats(name: str) -> Callable[..., Any]:
+    return lambda builder, a, *more: call_llvm(builder, f"llvm.{name}.v{a.type.count}f32", a, *more)
+
+
+def _define(operation: Any, on_int16: str, on_float32: str = "") -> None:
+    """Between lanes of one type, or lanes and a number, which then stands in each lane."""
 
     def typer(left: Any, right: Any) -> Any:
         lanes, other = (left, right) if isinstance(left, _Lanes) else (right, left)
@@ -184,34 +182,40 @@ def _define(operation: Any, instruction: str) -> None:
         return lanes if isinstance(lanes, _Lanes) and fits else None
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = _vector(signature.return_type.width)
+        lanes = signature.return_type
         both = (
             value
-            if isinstance(kind, _Lanes)
-            else _spread(builder, vector, context.cast(builder, value, kind, types.float32))
+            if kind == lanes
+            else _spread(builder, context.cast(builder, value, kind, lanes.element), lanes.width)
             for value, kind in zip(args, signature.args, strict=True)
         )
-        return getattr(builder, instruction)(*both, flags=("contract",))
+        if lanes.element == types.int16:
+            return getattr(builder, on_int16)(*both)
+        return getattr(builder, on_float32)(*both, flags=("contract",))
 
     type_callable(operation)(lambda _: typer)
     for kinds in ((_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes)):
         lower_builtin(operation, *kinds)(generate)
 
 
-load, load_wide = _loader(LANES), _loader(WIDE_LANES)  # load(array, index)
+load, splat = makers(types.float32, LANES)
+load_wide, splat_wide = makers(types.float32, WIDE_LANES)
 store = intrinsic(_store)  # store(array, index, lanes)
 move = intrinsic(_move)  # move(array, target_index, source_index, count); the two may overlap
-splat, splat_wide = _splatter(LANES), _splatter(WIDE_LANES)  # splat(number): it in every lane
-clip = intrinsic(_clip)  # clip(lanes, low_lanes, high_lanes); NaN becomes low
-larger = _chooser(">")  # larger(lanes, other_lanes); NaN becomes the other
-sqrt = intrinsic(_sqrt)  # sqrt(lanes)
-multiply_add = intrinsic(_multiply_add)  # multiply_add(a, b, c): a × b + c, rounded once
+clip = lane_by_lane(_clip, 3)  # clip(lanes, low_lanes, high_lanes); NaN becomes low
+larger = lane_by_lane(lambda builder, a, b: where(builder, ">", a, b, a, b), 2)  # NaN becomes b
+sqrt = lane_by_lane(_of_floats("sqrt"), 1)
+multiply_add = lane_by_lane(_of_floats("fmuladd"), 3)  # a × b + c, rounded once
 # table_places(lanes, shift, first): 8 × ((bits >> shift) − first), to be read back as uint32
 table_places = intrinsic(_table_places)
 # Of wide lanes: the first eight, the last eight, and all in reverse.
 lower_half, upper_half = _picker(range(LANES)), _picker(range(LANES, WIDE_LANES))
 mirrored = _picker(range(WIDE_LANES - 1, -1, -1))
-_define(operator.add, "fadd")
-_define(operator.sub, "fsub")
-_define(operator.mul, "fmul")
-_define(operator.truediv, "fdiv")
+_define(operator.add, "add", "fadd")
+_define(operator.sub, "sub", "fsub")
+_define(operator.mul, "mul", "fmul")
+_define(operator.truediv, "sdiv", "fdiv")
+_define(operator.xor, "xor")
+_define(operator.and_, "and_")
+_define(operator.or_, "or_")
+_define(operator.rshift, "ashr")

@@ -28,6 +28,19 @@ def add(rows: Array, value: Lanes, row: int = 0) -> None:
 
 
 @borrowing
+def get_entry(rows: Array, entry: int) -> tuple[Lanes, Lanes]:
+    """Of complex entries, each a row of real parts and a row of imaginary ones."""
+    return get(rows, 2 * entry), get(rows, 2 * entry + 1)
+
+
+@borrowing
+def put_entry(rows: Array, entry: int, real: Lanes, imag: Lanes) -> None:
+    """The reverse."""
+    put(rows, real, 2 * entry)
+    put(rows, imag, 2 * entry + 1)
+
+
+@borrowing
 def within(value: Lanes, low: float, high: float) -> Lanes:
     """NaN becomes `low`."""
     return clip(value, splat_wide(low), splat_wide(high))

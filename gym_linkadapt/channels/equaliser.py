@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 
 from gym_linkadapt._compiled import borrowing, inline, kernel
-from gym_linkadapt._compiled.complex_lanes import get_entry, put_entry
 from gym_linkadapt._compiled.lanes import (
     WIDE_LANES,
     aligned,
@@ -29,6 +28,7 @@ from gym_linkadapt._compiled.lanes import (
     store,
 )
 from gym_linkadapt._compiled.miesm_rows import LEAST_POWER
+from gym_linkadapt._compiled.wide import get_entry, put_entry
 from gym_linkadapt._types import Array, Floats, Ints
 
 _MAX_LAYERS = 4

@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gym_linkadapt._compiled import borrowing, borrowing_kernel
-from gym_linkadapt._compiled.complex_lanes import get_entry, put_entry
 from gym_linkadapt._compiled.lanes import (
     WIDE_LANES,
     aligned_zeros,
@@ -25,6 +24,7 @@ from gym_linkadapt._compiled.lanes import (
     store,
 )
 from gym_linkadapt._compiled.miesm_rows import LEAST_POWER
+from gym_linkadapt._compiled.wide import get_entry, put_entry
 from gym_linkadapt._types import Array, Floats, Ints
 from gym_linkadapt.channels.estimator import LEAST_LEVEL_DB, LEVEL_STEP_DB, NUM_LEVELS, Estimator
 from gym_linkadapt.channels.losses import calibrated_in_time
