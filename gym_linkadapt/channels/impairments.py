@@ -1,4 +1,4 @@
-"""Processes that move the mean SNR: shadowing, blockage and bursts of interference.
+"""Random processes over slots: shadowing, and what comes and goes, such as blockage or a grant.
 
 Each starts an episode in its stationary distribution, and carries one number a link from one
 stretch of slots to the next.
@@ -6,36 +6,45 @@ stretch of slots to the next.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gym_linkadapt import _streams
-from gym_linkadapt._compiled import draws, kernel
+from gym_linkadapt._compiled import borrowing_kernel, draws
 from gym_linkadapt._streams import Stream
-from gym_linkadapt._types import Array, Floats, Ints
+from gym_linkadapt._types import Array, Bools, Floats, Ints
 
 
-@dataclass
-class Impairment:
-    """A unit process, scaled to a gain in dB."""
+class Process:
+    """One of the kernels below with its last argument, on each of a batch of links."""
 
-    stream: Stream
-    process: Callable[..., None]
-    parameters: tuple[float, ...]
-    scale_db: float
-    last: Floats
+    def __init__(self, stream: Stream, run: Callable[..., None], law: Any, num_links: int) -> None:
+        self._stream, self._run, self._law, self._last = stream, run, law, np.zeros(num_links)
 
-    def gain_db(self, links: Ints, keys: Array, first_slots: Ints, count: int) -> Floats:
-        """(links, count) gains. A link's stretches must be asked for in order."""
-        values = np.empty((links.size, count))
-        own_keys = _streams.derive(keys, self.stream)
-        self.process(own_keys, first_slots, self.last[links], values, *self.parameters)
-        self.last[links] = values[:, -1]
-        return self.scale_db * values
+    def values(self, links: Ints, keys: Array, first_slots: Ints, count: int) -> Floats:
+        """(links, count). A link's stretches must be asked for in order."""
+        values, last = np.empty((links.size, count)), self._last[links]
+        self._run(_streams.derive(keys, self._stream), first_slots, last, values, self._law)
+        self._last[links] = last
+        return values
 
 
-@kernel
+class Chain(NamedTuple):
+    """A two-state Markov chain, by its chances of being on."""
+
+    at_start: float
+    after_on: float
+    after_off: float
+    runs_in: Bools = np.ones(1, bool)  # these slots of a period; in others it waits, and reads 0
+
+    @classmethod
+    def of_stays(cls, on_slots: float, off_slots: float) -> "Chain":
+        """With these mean stays."""
+        return cls(on_slots / (on_slots + off_slots), 1 - 1 / on_slots, 1 / off_slots)
+
+
+@borrowing_kernel
 def gauss_markov(
     keys: Array, first_slots: Ints, last: Floats, values: Floats, correlation: float
 ) -> None:
@@ -48,20 +57,20 @@ def gauss_markov(
             noise = draws.normal(keys[link], slot)
             value = correlation * value + innovation * noise if slot else noise
             values[link, i] = value
+        last[link] = value
 
 
-@kernel
-def on_off(
-    keys: Array, first_slots: Ints, last: Floats, values: Floats, on_slots: float, off_slots: float
-) -> None:
-    """A two-state Markov chain of 1 and 0 with these mean stays."""
+@borrowing_kernel
+def on_off(keys: Array, first_slots: Ints, last: Floats, values: Floats, chain: Chain) -> None:
+    """1 and 0."""
+    at_start, after_on, after_off, runs_in = chain
     for link in range(keys.size):
-        on = last[link] > 0
+        is_on, place = last[link] > 0, first_slots[link] % runs_in.size
         for i in range(values.shape[1]):
             slot = first_slots[link] + i
-            if slot == 0:
-                chance = on_slots / (on_slots + off_slots)
-            else:
-                chance = 1 - 1 / on_slots if on else 1 / off_slots
-            on = draws.uniform(keys[link], slot) < chance
-            values[link, i] = on
+            if slot == 0 or runs_in[place]:
+                chance = at_start if slot == 0 else after_on if is_on else after_off
+                is_on = draws.uniform(keys[link], slot) < chance
+            values[link, i] = is_on and runs_in[place]
+            place = place + 1 if place + 1 < runs_in.size else 0
+        last[link] = is_on

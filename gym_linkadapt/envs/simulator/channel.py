@@ -1,9 +1,8 @@
 """A scenario's channel for a batch of links: the mean SNR, and each antenna pair's taps."""
 
 import math
-from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from gym_linkadapt._compiled.lanes import padded
 from gym_linkadapt._streams import Stream
 from gym_linkadapt._types import Array, Floats, Ints
 from gym_linkadapt.channels import antennas
-from gym_linkadapt.channels.impairments import Impairment, gauss_markov, on_off
+from gym_linkadapt.channels.impairments import Chain, Process, gauss_markov, on_off
 from gym_linkadapt.channels.itpp_fading import ItppFading
 from gym_linkadapt.channels.jakes import JakesFading
 from gym_linkadapt.channels.mixing import add_ray, mixed
@@ -32,14 +31,6 @@ from gym_linkadapt.scenario import (
 
 _FLAT = DelayProfile([0], [0])
 _MAX_SNR_DB = 200.0  # keeps linear powers inside float32
-
-
-class Fading(Protocol):
-    """A source of tap gains; see `JakesFading`."""
-
-    profile: DelayProfile
-
-    def taps(self, keys: Array, first_slots: Ints, count: int) -> Floats: ...
 
 
 class Stretch(NamedTuple):
@@ -74,7 +65,7 @@ class Channel:
         self.doppler = flaws.slot_doppler(scenario)
         self._antennas = scenario.num_tx, scenario.num_rx
         self._pairs = scenario.num_tx * scenario.num_rx
-        self._fading: Fading | None = None
+        self._fading: JakesFading | ItppFading | None = None
         if profile := delay_profile(scenario):
             generator = ItppFading if scenario.fading == "itpp" else JakesFading
             self._fading = generator(profile, self.doppler, self._pairs)
@@ -114,8 +105,8 @@ class Channel:
             snr_db = self._neighbours.sinr_db(links, keys, cell_keys, first_slots, count)[..., None]
         else:
             snr_db = self._mean_snr_db(self.own_keys(episode_keys, links))[:, None, None]
-        for impairment in self._impairments:
-            snr_db = snr_db + impairment.gain_db(links, keys, first_slots, count)[..., None]
+        for process, scale_db in self._impairments:
+            snr_db = snr_db + scale_db * process.values(links, keys, first_slots, count)[..., None]
         snr_db = snr_db.clip(-_MAX_SNR_DB, _MAX_SNR_DB)
         within = self.taps_at(keys, first_slots, count, self.moments) if self.moments.size else None
         return Stretch(self._taps(keys, first_slots, count), snr_db, within)
@@ -177,9 +168,8 @@ class Channel:
         scenario = self._scenario
         taps = self._fading.taps(_streams.derive(keys, Stream.FADING), first_slots, count)
         if self._pairs > 1 and scenario.antenna_correlation != "low":
-            taps = mixed(
-                taps, antennas.mixing_matrix(scenario.antenna_correlation, *self._antennas)
-            )
+            mixing = antennas.mixing_matrix(scenario.antenna_correlation, *self._antennas)
+            taps = mixed(taps, mixing)
         k_db = line_of_sight_k_db(scenario)
         if k_db is not None:
             self._add_line_of_sight(taps, 10 ** (k_db / 10), keys, first_slots)
@@ -200,17 +190,17 @@ class Channel:
         add_ray(taps, earliest, np.sqrt(k / (k + 1)) * in_time, np.exp(1j * wave))
 
 
-def _impairments(scenario: Scenario, num_links: int) -> list[Impairment]:
-    """Those that the scenario switches on."""
+def _impairments(scenario: Scenario, num_links: int) -> list[tuple[Process, float]]:
+    """Those that the scenario switches on, each with the gain in dB of a value of 1."""
     s = scenario
     inr_db = s.interference_inr_db
     noise_rise_db = 0.0 if inr_db is None else 10 * math.log10(1 + 10 ** (inr_db / 10))
     correlation = math.exp(-1 / s.shadowing_correlation_slots)
-    blocked_slots = s.blockage_duration_slots, s.blockage_gap_slots
-    burst_slots = s.interference_duration_slots, s.interference_gap_slots
-    every: list[tuple[Stream, Callable[..., None], tuple[float, ...], float]] = [
-        (Stream.SHADOWING, gauss_markov, (correlation,), s.shadowing_std_db),
-        (Stream.BLOCKAGE, on_off, blocked_slots, -s.blockage_loss_db),
-        (Stream.INTERFERENCE, on_off, burst_slots, -noise_rise_db),
+    blockage = Chain.of_stays(s.blockage_duration_slots, s.blockage_gap_slots)
+    bursts = Chain.of_stays(s.interference_duration_slots, s.interference_gap_slots)
+    every = [
+        (Process(Stream.SHADOWING, gauss_markov, correlation, num_links), s.shadowing_std_db),
+        (Process(Stream.BLOCKAGE, on_off, blockage, num_links), -s.blockage_loss_db),
+        (Process(Stream.INTERFERENCE, on_off, bursts, num_links), -noise_rise_db),
     ]
-    return [Impairment(*row, last=np.zeros(num_links)) for row in every if row[-1]]
+    return [(process, scale_db) for process, scale_db in every if scale_db]

@@ -13,7 +13,7 @@ from gym_linkadapt.envs.simulator import reports
 from gym_linkadapt.envs.simulator.channel import Channel, Stretch
 from gym_linkadapt.envs.simulator.front_end import FrontEnd, Sinrs
 from gym_linkadapt.envs.simulator.records import AHEAD, Chunk, Tables
-from gym_linkadapt.envs.simulator.schedule import Schedule, special_slots
+from gym_linkadapt.envs.simulator.schedule import schedule, special_slots
 from gym_linkadapt.envs.simulator.tables import lay_out
 from gym_linkadapt.link.info import LinkInfo
 from gym_linkadapt.scenario import Scenario, slot_kinds
@@ -47,7 +47,6 @@ class Chunks:
 
     Attributes:
         front_ends: One for each of `link.slot_kinds`. `front_end` is the first, and makes reports.
-        special_slots: Of the TDD pattern.
         held: (slots, links, ...) arrays by name: the fields of `Chunk`. Real decoding adds `taps`,
             `snr_db` and `precoders`, and Chase combining `layer_sinrs`. `sinr_bias_db` is in all
             but `unbiased_db`.
@@ -58,14 +57,14 @@ class Chunks:
         kinds = zip(slot_kinds(scenario), link.slot_kinds, strict=True)
         self.front_ends = [FrontEnd(*kind, self.channel) for kind in kinds]
         self.front_end = front_end = self.front_ends[0]
-        self.special_slots = special_slots(scenario)
+        self._special_slots = special_slots(scenario)
         mappings = [each.mapping for each in self.front_ends]
         self.tables, self._group_bests = lay_out(scenario, link, mappings, end_slot)
         self._num_links, self._num_actions = num_links, link.num_actions
         self._reporter = None
         if scenario.cqi_period_slots:
             self._reporter = reports.Reporter(scenario, link, front_end, num_links)
-        self._schedule = Schedule(scenario, num_links) if link.has_idle_slots else None
+        self._schedule = schedule(scenario, num_links) if link.has_idle_slots else None
         self._precodes, self._bias_db = scenario.num_tx > 1, scenario.sinr_bias_db
         self._kinds: dict[str, tuple[tuple[int, ...], DTypeLike]] = {
             "ahead": ((), AHEAD),
@@ -131,7 +130,7 @@ class Chunks:
         is_special: Bools = np.zeros((0, 0), bool)
         if len(self.front_ends) > 1:
             slots = first_slots[:, None] + np.arange(count)
-            is_special = self.special_slots[slots % self.special_slots.size]
+            is_special = self._special_slots[slots % self._special_slots.size]
         # Precoders decide the SINRs, and a report speaks of a whole slot even in a special one.
         if self._reporter and (self._precodes or is_special.size):
             in_force = self._reporter.in_force(links, own_keys, first_slots, stretch, None)
@@ -144,7 +143,7 @@ class Chunks:
             stretch = stretch._replace(snr_db=stretch.snr_db + self._bias_db)
             sinr_db, layer_sinrs = self._sinrs(stretch, precoders, is_special)
         if self._schedule:
-            is_ours = self._schedule.slots(links, self.channel.keys(keys), first_slots, count)
+            is_ours = self._schedule.values(links, self.channel.keys(keys), first_slots, count) > 0
         made = _Made(links, sinr_db, in_force, is_ours, is_special)
         for kind, group_bests in enumerate(self._group_bests):
             first_scheme = kind * self.front_end.mapping.group_of.size
