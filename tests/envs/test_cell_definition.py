@@ -127,7 +127,7 @@ def test_the_first_user_has_the_channel_of_a_link_alone(scenario, seed):
     both = [simulator.Simulator(each, 1, keep_channel=True) for each in (scenario, alone)]
     for each in both:
         each.reset([seed])
-    in_cell, by_itself = (each.kept_sinr_db() for each in both)
+    in_cell, by_itself = (each.peek(SLOTS).sinr_db[..., 0] for each in both)
     assert (in_cell[:, 0] == by_itself[:, 0]).all()
     if scenario.channel != "AWGN" and scenario.num_users > 1:
         assert (in_cell[:, 0] != in_cell[:, 1]).mean() > 0.99

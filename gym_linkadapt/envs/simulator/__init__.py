@@ -17,9 +17,8 @@ import numpy as np
 from gym_linkadapt import _checks, _streams
 from gym_linkadapt._compiled import require_compiler
 from gym_linkadapt._compiled.numba_internals import for_types_of
-from gym_linkadapt._errors import InputError
 from gym_linkadapt._streams import Stream
-from gym_linkadapt._types import Array, Bools, Floats, Ints
+from gym_linkadapt._types import Array, Bools, Ints
 from gym_linkadapt.envs.simulator import cell_stages, cells, doubts, memory, records, stages
 from gym_linkadapt.envs.simulator.cell_records import Experience
 from gym_linkadapt.envs.simulator.chunks import Chunks, Outlook
@@ -205,14 +204,6 @@ class Simulator:
         self._links["slot"] += slots
         self._keep_up()
 
-    def kept_sinr_db(self) -> Floats:
-        """(slots, links, schemes) effective SINRs that the decoder meets, under `keep_channel`."""
-        if not self.holds_whole_channel:
-            raise InputError("The channel is not kept whole. Use keep_channel, and fewer links.")
-        ahead, sinr_db = (self._chunks.held[name][: self.end_slot] for name in ("ahead", "sinr_db"))
-        by_kind = [sinr_db[..., each.mapping.group_of] for each in self._chunks.front_ends]
-        return np.where(ahead["is_special"][..., None], by_kind[-1], by_kind[0])
-
     def recent(self, link: int) -> Recent:
         """The slots that this link passed last, for rendering."""
         now = self._links["slot"][link] if self._seeding.has_seed[link // self._users] else 0
@@ -224,18 +215,14 @@ class Simulator:
         """True if the cells need more room. A cycle through `self` would keep the channel alive."""
         arguments, example = self._stage_arguments(), np.zeros(1, np.int64)
         step = partial(for_types_of(stages.step, *arguments, example), *arguments)
-        if not (self.link.special or self._cells):
+        if not self._cells:
             return step
-        shown = self._chunks.tables, self._chunks.special_slots, arguments[2]
-        show = self.link.special and for_types_of(stages.show_special_slots, *shown, example)
         with_cells = *arguments, self._cells
-        step_cells = self._cells and for_types_of(cell_stages.step, *with_cells)
+        step_cells = for_types_of(cell_stages.step, *with_cells)
 
         def whole_step(actions: Ints) -> bool:
             step(actions)
-            if show:
-                show(*shown, actions)
-            return bool(step_cells and step_cells(*with_cells))
+            return bool(step_cells(*with_cells))
 
         return whole_step
 
@@ -279,9 +266,6 @@ class Simulator:
         if chosen.size:
             tables, chunk, state, processes = self._stage_arguments()
             stages.begin_slots(tables, chunk, state, processes, chosen)
-            if self.link.special:
-                none_waits = np.zeros(self.num_links, np.int64)
-                stages.show_special_slots(tables, self._chunks.special_slots, state, none_waits)
             if self._cells:
                 numbers = chosen[:: self._users] // self._users
                 cell_stages.begin_slots(tables, chunk, state, processes, self._cells, numbers)
@@ -295,8 +279,7 @@ class Simulator:
         self.any_ended = slots.size < self.num_cells
         to_chunk_end = self._chunk_slots - slots % self._chunk_slots
         to_either = np.minimum(to_chunk_end, self.end_slot - slots)
-        most_steps = (
-            doubts.WATCHED_SLOTS - unwatched_steps if self._watch.is_on else self._chunk_slots
-        )
+        to_look = doubts.WATCHED_SLOTS - unwatched_steps
+        most_steps = to_look if self._watch.is_on else self._chunk_slots
         self._steps_to_upkeep = int(to_either.min(initial=most_steps))
         self._unwatched_steps = unwatched_steps + self._steps_to_upkeep

@@ -6,7 +6,6 @@ Each link has granted itself what it would send. The cell lets one of those gran
 """
 
 import math
-from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -14,9 +13,7 @@ from gym_linkadapt._compiled import borrowing, borrowing_kernel, draws
 from gym_linkadapt._types import Array, Ints
 from gym_linkadapt.envs.simulator import cell_records as of
 from gym_linkadapt.envs.simulator.cell_records import COMING, OLDEST, QUEUED, VISITED, Cells
-from gym_linkadapt.envs.simulator.records import Chunk, State, Tables
-
-Record: TypeAlias = Any
+from gym_linkadapt.envs.simulator.records import Chunk, Record, State, Tables
 
 FAIR_WEIGHT = 0.01  # of a slot in a user's mean rate, as in ns-3 and srsRAN
 LEAST_MEAN_RATE = 1e-9
@@ -133,10 +130,13 @@ def grant(
         has_data = link["transmission"] > 1 or user["queued_bits"] > 0 or not rules["traffic"]
         if not (link["transmission"] and has_data):
             continue
-        age_slots = _age_slots(link, processes, index)
-        fairness = _rate(chunk, cells, row, index) / max(user["mean_rate"], LEAST_MEAN_RATE)
+        age_slots = 0
+        if processes is not None and link["transmission"] > 1:
+            age_slots = slot - processes[index, link["process"]]["first_slot"]
         if rules["takes_turns"]:
             fairness = -float(max(user["next_round"], cell["round"]))
+        else:
+            fairness = _rate(chunk, cells, row, index) / max(user["mean_rate"], LEAST_MEAN_RATE)
         claim = age_slots, fairness, slot - user["served_slot"]
         if claim > best:
             best, cell["served"], cell["block_slot"] = claim, index, slot - age_slots
@@ -151,13 +151,6 @@ def grant(
         else:
             state.links[index]["transmission"] = 0
         user["mean_rate"] += FAIR_WEIGHT * (rate - user["mean_rate"])
-
-
-@borrowing
-def _age_slots(link: Record, processes: Array | None, index: int) -> int:
-    if processes is not None and link["transmission"] > 1:
-        return int(link["slot"] - processes[index, link["process"]]["first_slot"])
-    return 0
 
 
 @borrowing
@@ -195,7 +188,7 @@ def settle(tables: Tables, state: State, cells: Cells, number: int) -> None:
     if outcome["bits"]:
         outcome["bits"] = carried_bits
         outcome["reward"] *= carried_bits / size_bits if rules["pays_by_the_bit"] else 1.0
-        _finish_packets(cells, number, settings["end_slot"])
+        _finish_packets(cells, cell, settings["end_slot"])
     _tidy(user, cells.pieces, index)
 
 
@@ -234,10 +227,8 @@ def _tidy(user: Record, pieces: Array, index: int) -> None:
         piece, last = pieces[index, place], pieces[index, max(kept - 1, 0)]
         if piece["first_bit"] == piece["end_bit"]:
             continue
-        if kept and (last["end_bit"], last["block_slot"]) == (
-            piece["first_bit"],
-            piece["block_slot"],
-        ):
+        follows = kept > 0 and last["end_bit"] == piece["first_bit"]
+        if follows and last["block_slot"] == piece["block_slot"]:
             last["end_bit"] = piece["end_bit"]
         else:
             pieces[index, kept], kept = piece, kept + 1
@@ -245,10 +236,9 @@ def _tidy(user: Record, pieces: Array, index: int) -> None:
 
 
 @borrowing
-def _finish_packets(cells: Cells, number: int, end_slot: int) -> None:
+def _finish_packets(cells: Cells, cell: Record, end_slot: int) -> None:
     """The slot's block has arrived. Empty its pieces, and count each packet that this completes."""
-    rules, cell = cells.rules[0], cells.cells[number]
-    index = cell["served"]
+    rules, index = cells.rules[0], cell["served"]
     user, packet = cells.users[index], cells.packets[index, VISITED]
     for place in range(user["pieces"]):
         piece = cells.pieces[index, place]
@@ -259,7 +249,7 @@ def _finish_packets(cells: Cells, number: int, end_slot: int) -> None:
         while packet["end_bit"] - packet["bits"] < piece["end_bit"]:
             if not _missing_bits(cells, index, packet):
                 if packet["end_bit"] > first_bit:
-                    _count(rules, cells.experience, number, packet, 0, cell["slot"] + 1, end_slot)
+                    _count(cells, index, 0, cell["slot"] + 1, end_slot)
                 if packet["number"] == cells.packets[index, OLDEST]["number"]:
                     next_packet(rules, user["arrivals_key"], cells.packets[index, OLDEST])
             next_packet(rules, user["arrivals_key"], packet)
@@ -277,37 +267,27 @@ def _missing_bits(cells: Cells, index: int, packet: Record) -> int:
 
 
 @borrowing_kernel
-def count_unfinished(cells: Cells, end_slot: int, experience: of.Experience) -> None:
+def count_unfinished(cells: Cells, end_slot: int) -> None:
     """Add each packet that had a slot to be sent in. A full buffer is one endless packet."""
     rules = cells.rules[0]
     for index in range(cells.users.size):
-        user, packet, number = (
-            cells.users[index],
-            cells.packets[index, VISITED],
-            index // rules["num_users"],
-        )
+        user, packet = cells.users[index], cells.packets[index, VISITED]
         cells.packets[index, VISITED] = cells.packets[index, OLDEST]
         if not rules["traffic"]:
             packet["bits"] = user["sent_bits"] + 1
-            _count(rules, experience, number, packet, 1, end_slot, end_slot)
+            _count(cells, index, 1, end_slot, end_slot)
         while rules["traffic"] and packet["arrival"] < end_slot - 1:
             missing_bits = _missing_bits(cells, index, packet)
             if missing_bits:
-                _count(rules, experience, number, packet, missing_bits, end_slot, end_slot)
+                _count(cells, index, missing_bits, end_slot, end_slot)
             next_packet(rules, user["arrivals_key"], packet)
 
 
 @borrowing
-def _count(
-    rules: Record,
-    experience: of.Experience,
-    number: int,
-    packet: Record,
-    missing_bits: int,
-    now: int,
-    end_slot: int,
-) -> None:
-    totals, delay_slots = experience.totals[number], now - packet["arrival"]
+def _count(cells: Cells, index: int, missing_bits: int, now: int, end_slot: int) -> None:
+    """What the user's visited packet has met."""
+    rules, experience, packet = cells.rules[0], cells.experience, cells.packets[index, VISITED]
+    totals, delay_slots = experience.totals[index // rules["num_users"]], now - packet["arrival"]
     bits_a_slot = (packet["bits"] - missing_bits) / delay_slots
     totals["count"] += 1
     totals["bits_a_slot"] += bits_a_slot

@@ -84,7 +84,7 @@ def with_more_room(cells: Cells) -> Cells:
 def experience(cells: Cells, end_slot: int) -> Experience:
     """Of every packet of episodes that began together, and have ended."""
     whole = Experience(*(values.copy() for values in cells.experience))
-    cell_stages.count_unfinished(cells, end_slot, whole)
+    cell_stages.count_unfinished(cells._replace(experience=whole), end_slot)
     return whole
 
 

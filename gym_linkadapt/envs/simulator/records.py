@@ -5,11 +5,13 @@ special slots carry data, their schemes follow in the same order. A *group* is t
 kind of slot that share an effective SINR. Each kind numbers its groups from 0.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from gym_linkadapt._types import Array, Floats
+
+Record: TypeAlias = Any  # one entry of an array, of the type that its name says
 
 COMBININGS = ("ir", "chase", "none")
 
@@ -119,6 +121,7 @@ SENT = np.dtype(
         ("scheme", "u2"),
         ("best_scheme", "u2"),
         ("was_ours", "?"),
+        ("was_special", "?"),
         ("transmission", "i1"),
         ("ack", "?"),
         ("heard", "i1"),  # +1 for an ACK, −1 for a NACK, 0 for neither
@@ -174,3 +177,23 @@ class State(NamedTuple):
     trail: Array  # (a power of 2, links) of SENT: a ring over the latest slots
     observations: Floats  # (links, size)
     outcomes: Array  # (links,) of OUTCOME
+
+
+class Transmission(NamedTuple):
+    """What a slot carries."""
+
+    number: int  # from 1 for each block; 0 where nothing is sent
+    scheme: np.uint64
+    sinr_db: float
+    unbiased_db: float
+    whole_band_db: float  # as if the block were one code block
+    first_slot: int  # of its block
+    was_delivered: bool  # a lost ACK brings such a block again
+
+
+class Verdict(NamedTuple):
+    """The receiver's, on a transmission."""
+
+    ack: bool
+    expected_bits: float  # that this transmission adds
+    luck: float  # the draw behind `ack`

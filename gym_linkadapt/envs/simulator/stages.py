@@ -6,41 +6,25 @@ Without HARQ `processes` is None, and Numba leaves out the code that would use i
 unsigned, which spares each a test for counting from the end.
 """
 
-from typing import Any, NamedTuple, TypeAlias
-
 import numpy as np
 
 from gym_linkadapt._compiled import borrowing, borrowing_kernel, draws
 from gym_linkadapt._compiled.curve_rows import at_sinr, locate_value, on_curve
 from gym_linkadapt._compiled.lanes import move
-from gym_linkadapt._types import Array, Bools, Floats, Ints
-from gym_linkadapt.envs.simulator.records import COMBININGS, Chunk, State, Tables
-
-Record: TypeAlias = Any  # the one of `records` that the argument's name says
+from gym_linkadapt._types import Array, Floats, Ints
+from gym_linkadapt.envs.simulator.records import (
+    COMBININGS,
+    Chunk,
+    Record,
+    State,
+    Tables,
+    Transmission,
+    Verdict,
+)
 
 _INCREMENTAL, _CHASE = COMBININGS.index("ir"), COMBININGS.index("chase")
 _AS_NUMBER = np.array([0.0, 1.0])
 _NOTHING = np.int16(-1), np.int16(0)  # as an MCS and a rank
-
-
-class Transmission(NamedTuple):
-    """What a slot carries."""
-
-    number: int  # from 1 for each block; 0 where nothing is sent
-    scheme: np.uint64
-    sinr_db: float
-    unbiased_db: float
-    whole_band_db: float  # as if the block were one code block
-    first_slot: int  # of its block
-    was_delivered: bool  # a lost ACK brings such a block again
-
-
-class Verdict(NamedTuple):
-    """The receiver's."""
-
-    ack: bool
-    expected_bits: float  # that this transmission adds
-    luck: float  # the draw behind `ack`
 
 
 @borrowing_kernel
@@ -82,25 +66,6 @@ def begin_slots(
         _show_coming_slot(tables.settings[0], link, ahead, state.observations, index)
 
 
-@borrowing_kernel
-def show_special_slots(tables: Tables, pattern: Bools, state: State, actions: Ints) -> None:
-    """Follows either of the two above, only on links whose special slots carry data."""
-    settings = tables.settings[0]
-    for index in range(state.links.size):
-        if actions[index] < 0:
-            continue
-        slot, shown = (
-            state.links[index]["slot"],
-            state.observations[index, settings["special_at"] :],
-        )
-        shown[0] = pattern[slot % pattern.size]
-        newest = slot - 1 - settings["feedback_delay_slots"]
-        place = newest % pattern.size
-        for back in range(settings["history_slots"]):
-            shown[1 + back] = pattern[place] and back <= newest
-            place = (place or pattern.size) - 1
-
-
 @borrowing
 def grant(link: Record, ahead: Record, processes: Array | None, index: int) -> None:
     """What the coming slot carries: the oldest block that is due again, a new one, or nothing.
@@ -125,21 +90,13 @@ def grant(link: Record, ahead: Record, processes: Array | None, index: int) -> N
 
 @borrowing
 def choose(
-    schemes: Array,
-    chunk: Chunk,
-    link: Record,
-    processes: Array | None,
-    index: int,
-    action: int,
+    schemes: Array, chunk: Chunk, link: Record, processes: Array | None, index: int, action: int
 ) -> Transmission:
     """A new block takes the action, in this kind of slot, and at the reported rank if need be."""
     row, number = np.uint64(link["slot"] - link["chunk_first_slot"]), link["transmission"]
     offset = chunk.ahead[row, index]["first_scheme"]
-    scheme, first_slot, was_delivered = (
-        np.uint64(offset + action if number else 0),
-        link["slot"],
-        False,
-    )
+    scheme = np.uint64(offset + action if number else 0)
+    first_slot, was_delivered = link["slot"], False
     if processes is not None and number > 1:
         process = processes[index, link["process"]]
         scheme, first_slot = np.uint64(process["scheme"]), process["first_slot"]
@@ -164,9 +121,8 @@ def decode(
     expected_bits = at_sinr(settings, curves, sent.scheme, sent.sinr_db)
     luck = draws.uniform(link["ack_key"], link["slot"])
     is_lucky = luck * scheme["bits"] < expected_bits
-    return Verdict(
-        link["passed_crc"] if settings["decodes_bits"] else is_lucky, expected_bits, luck
-    )
+    ack = link["passed_crc"] if settings["decodes_bits"] else is_lucky
+    return Verdict(ack, expected_bits, luck)
 
 
 @borrowing
@@ -270,17 +226,14 @@ def report(
     ack: bool,
 ) -> None:
     """Send this slot's feedback on its way, and show that which is due."""
-    link, ring, delay_slots = (
-        state.links[index],
-        len(state.trail) - 1,
-        settings["feedback_delay_slots"],
-    )
+    link, ring = state.links[index], len(state.trail) - 1
     slot, loss = link["slot"], settings["feedback_loss"]
+    delay_slots = settings["feedback_delay_slots"]
     is_lost = loss > 0 and draws.uniform(link["loss_key"], slot) < loss
     heard = 0 if is_lost or not sent.number else 2 * ack - 1
     kept = state.trail[np.uint64(slot & ring), index]
     kept["heard"], kept["transmission"], kept["scheme"] = heard, sent.number, sent.scheme
-    kept["ack"], kept["sinr_db"] = ack, sent.unbiased_db
+    kept["ack"], kept["sinr_db"], kept["was_special"] = ack, sent.unbiased_db, ahead["is_special"]
     kept["best_scheme"], kept["was_ours"] = ahead["best_scheme"], ahead["is_ours"]
     if processes is not None and sent.number:
         process = processes[index, link["process"]]
@@ -297,44 +250,42 @@ def report(
 def _show_feedback(
     settings: Record, scheme: Record, sent: Record, observations: Floats, index: int
 ) -> None:
-    transmission, history_slots = sent["transmission"], settings["history_slots"]
+    number, history_slots = sent["transmission"], settings["history_slots"]
     _shift(observations, index, 2, history_slots, 2)
     observations[index, 2] = scheme["observed_mcs"]
-    observations[index, 3] = sent["heard"] * (transmission == 1)
-    if settings["history_stride"]:
-        first, stride = settings["history_at"], settings["history_stride"]
-        _shift(observations, index, first, history_slots, stride)
-        if settings["transmission_at"]:
-            observations[index, np.uint64(settings["transmission_at"])] = (
-                transmission * settings["count_scale"]
-            )
-        if settings["resent_at"]:
-            observations[index, np.uint64(settings["resent_at"])] = sent["heard"] * (
-                transmission > 1
-            )
-        if settings["rank_at"]:
-            observations[index, np.uint64(settings["rank_at"])] = scheme["observed_rank"] * (
-                transmission > 0
-            )
+    observations[index, 3] = sent["heard"] * (number == 1)
+    stride = settings["history_stride"]
+    if stride:
+        _shift(observations, index, settings["history_at"], history_slots, stride)
+        _show(observations, index, settings["transmission_at"], number * settings["count_scale"])
+        _show(observations, index, settings["resent_at"], sent["heard"] * (number > 1))
+        _show(observations, index, settings["rank_at"], scheme["observed_rank"] * (number > 0))
+        if settings["special_at"]:
+            _shift(observations, index, settings["special_at"] + 1, history_slots, 1)
+            observations[index, settings["special_at"] + 1] = sent["was_special"]
 
 
 @borrowing
 def _show_coming_slot(
     settings: Record, link: Record, ahead: Record, observations: Floats, index: int
 ) -> None:
-    """The report in force, and whether the slot takes the action."""
+    """The report in force, whether the slot takes the action, and its kind."""
     period_slots = settings["cqi_period_slots"]
     measured_slot = link["slot"] - settings["cqi_delay_slots"]
     if period_slots and measured_slot >= 0:
         observations[index, 0] = ahead["cqi"] / 16
         observations[index, 1] = np.uint32(measured_slot) % np.uint32(period_slots) / period_slots
-    if settings["reported_rank_at"]:
-        rank = settings["lowest_rank"] + ahead["reported_rank"]
-        observations[index, np.uint64(settings["reported_rank_at"])] = (
-            rank * settings["count_scale"]
-        )
-    if settings["decides_at"]:
-        observations[index, np.uint64(settings["decides_at"])] = link["transmission"] == 1
+    rank = settings["lowest_rank"] + ahead["reported_rank"]
+    _show(observations, index, settings["reported_rank_at"], rank * settings["count_scale"])
+    _show(observations, index, settings["decides_at"], link["transmission"] == 1)
+    _show(observations, index, settings["special_at"], ahead["is_special"])
+
+
+@borrowing
+def _show(observations: Floats, index: int, place: int, value: float) -> None:
+    """A value that the observation lacks has the place 0."""
+    if place:
+        observations[index, np.uint64(place)] = value
 
 
 @borrowing
