@@ -102,10 +102,9 @@ def _tdd_pattern(name: str, value: Any) -> str:
 
 def _mcs_table(name: str, value: Any) -> int:
     """Its number, from that or its name in TS 38.331."""
-    if isinstance(value, str):
-        value = {known.lower(): n for n, known in enumerate(_MCS_TABLES, 1)}.get(
-            value.lower(), value
-        )
+    for number, known in enumerate(_MCS_TABLES, 1):
+        if isinstance(value, str) and value.lower() == known.lower():
+            return number
     try:
         return _checks.whole(name, value, 1, len(_MCS_TABLES))
     except InputError as error:

@@ -126,7 +126,6 @@ def _lower(
             else:
                 a, b, c = splat_wide(floor), splat_wide(linear), splat_wide(square)
                 for at in range(start, start + rank * width, WIDE_LANES):
-                    store(
-                        sinr, at, larger(_lowered(load_wide(sinr, at), a, b, c), splat_wide(least))
-                    )
+                    lowered = _lowered(load_wide(sinr, at), a, b, c)
+                    store(sinr, at, larger(lowered, splat_wide(least)))
             first += rank

@@ -166,10 +166,8 @@ def _times(scratch: Floats, layer: int, column: int, num_rx: int) -> tuple[Any, 
     """The right half of a layer's row, times the column that starts at this entry."""
     real = imag = splat_wide(0)
     for rx in range(num_rx):
-        (a, b), (c, d) = (
-            get_entry(scratch, _ROWS + 8 * layer + 4 + rx),
-            get_entry(scratch, column + rx),
-        )
+        a, b = get_entry(scratch, _ROWS + 8 * layer + 4 + rx)
+        c, d = get_entry(scratch, column + rx)
         real, imag = real + (a * c - b * d), imag + (a * d + b * c)
     return real, imag
 

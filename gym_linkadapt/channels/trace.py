@@ -82,13 +82,8 @@ class Trace(FrozenArrays):
                 f"sinr_db must lie within ±{MAX_ABS_SINR_DB:g} dB, but spans {values_db.min():g} "
                 f"to {values_db.max():g}. Convert linear values to dB."
             )
-        self.__setstate__(
-            {
-                "time_s": times_s - times_s[0],
-                "sinr_db": np.array(values_db, order="C"),
-                "reading": Reading(),
-            }
-        )
+        times_s, values_db = times_s - times_s[0], np.array(values_db, order="C")
+        self.__setstate__({"time_s": times_s, "sinr_db": values_db, "reading": Reading()})
 
     @cached_property
     def period_s(self) -> float:

@@ -165,11 +165,8 @@ class _Picture:
         self._background = self._pixels().copy()
 
     def draw(self, recent: Recent, users: Users | None) -> NDArray[np.uint8]:
-        ago, ours, sent = (
-            recent.slot[-1:] - recent.slot,
-            recent.best_mcs >= 0,
-            recent.transmission > 0,
-        )
+        ago = recent.slot[-1:] - recent.slot
+        ours, sent = recent.best_mcs >= 0, recent.transmission > 0
         shown = {
             "True SINR": (recent.sinr_db, sent),
             "Best MCS": (recent.best_mcs, ours),

@@ -90,33 +90,16 @@ class LinkAdaptEnv(gym.Env[Floats, Any]):
         if self._has_users:
             simulator.step(checked_actions(action, (simulator.num_links,), self._num_actions))
             rewards, columns = faces.info_columns(simulator, self._info_types)
-            by_user = {key: values[0] for key, values in columns.items()}
-            return (
-                simulator.observations.copy(),
-                rewards.item(),
-                False,
-                simulator.any_ended,
-                by_user,
-            )
+            info: dict[str, Any] = {key: values[0] for key, values in columns.items()}
+            return simulator.observations.copy(), rewards.item(), False, simulator.any_ended, info
         if type(action) is _SAMPLED:
             action = int(action)
         if type(action) is not int or not 0 <= action < self._num_actions:
             action = int(checked_actions(action, (), self._num_actions))
         self._action[0] = action
         simulator.step(self._action)
-        (
-            reward,
-            sinr_db,
-            expected_bits,
-            oracle_bits,
-            bits,
-            _,
-            mcs,
-            rank,
-            transmission,
-            ack,
-            dropped,
-        ) = _unpack_outcome(simulator.outcomes.tobytes())
+        row = _unpack_outcome(simulator.outcomes.tobytes())
+        reward, sinr_db, expected_bits, oracle_bits, bits, _, mcs, rank, count, ack, dropped = row
         info = {
             "ack": ack,
             "mcs": mcs,
@@ -126,7 +109,7 @@ class LinkAdaptEnv(gym.Env[Floats, Any]):
             "oracle_bits": oracle_bits,
         }
         if "transmission" in self._info_types:
-            info["transmission"], info["dropped"] = transmission, dropped
+            info["transmission"], info["dropped"] = count, dropped
         if "rank" in self._info_types:
             info["rank"] = rank
         return simulator.observations[0].copy(), reward, False, simulator.any_ended, info

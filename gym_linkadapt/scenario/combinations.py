@@ -91,11 +91,10 @@ def _check_antennas(scenario: Scenario) -> None:
 
 
 def _check_receiver(scenario: Scenario) -> None:
-    if (
-        scenario.receiver == "estimated"
-        and allocation(scenario).symbols
-        and scenario.fading == "itpp"
-    ):
+    if scenario.receiver == "ideal":
+        return
+    _ = allocation(scenario).symbols  # refuses an allocation without whole DMRS symbols
+    if scenario.fading == "itpp":
         raise InputError(
             "receiver='estimated' needs a channel that moves within a slot, and fading='itpp' "
             "gives one value a slot. Set fading='native'."
@@ -103,10 +102,8 @@ def _check_receiver(scenario: Scenario) -> None:
 
 
 def _check_combinations(scenario: Scenario) -> None:
-    if (
-        scenario.delay_spread_ns != type(scenario).delay_spread_ns
-        and scenario.channel not in tdl.SCALABLE
-    ):
+    is_scaled = scenario.delay_spread_ns != type(scenario).delay_spread_ns
+    if is_scaled and scenario.channel not in tdl.SCALABLE:
         raise InputError(
             "delay_spread_ns scales only the channels TDL-A to TDL-E. Set one of them, or "
             "drop delay_spread_ns."

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from gym_linkadapt.channels import tdl
@@ -21,103 +20,69 @@ _NEUTRAL = {
 }
 
 
-def idle_fields(scenario: Scenario) -> dict[str, str]:
-    """For each such field, the cause and the mend."""
-    idle = {name: why for applies, names, why in _rules(scenario) if applies for name in names}
-    if scenario.deployment or (scenario.bandwidth_mhz and scenario.standard == "nr"):
-        idle.pop("carrier_hz", None)  # the losses depend on it, and so do a bandwidth's PRBs
-    return {
-        n: why for n, why in idle.items() if getattr(scenario, n) not in (None, _NEUTRAL.get(n))
-    }
+def idle_fields(s: Scenario) -> dict[str, str]:
+    """For each such field, the cause and the mend. A later rule's reason prevails."""
+    reasons: dict[str, str] = {}
 
+    def idle(names: str, why: str) -> None:
+        reasons.update(dict.fromkeys(names.split(), why))
 
-def _rules(s: Scenario) -> Iterator[tuple[bool, tuple[str, ...], str]]:
-    """Whether each rule applies, to which fields, and why. A later one's reason prevails."""
     is_still, has_trace = s.channel == "AWGN", s.trace is not None
     has_bursts = bool(s.blockage_loss_db or s.deployment) or s.interference_inr_db is not None
-    yield (
-        s.max_transmissions == 1,
-        ("combining", "harq_processes"),
-        "without HARQ. Set max_transmissions, such as 4",
-    )
-    yield (
-        s.cqi_period_slots is None,
-        ("cqi_delay_slots",),
-        "without reports. Set cqi_period_slots, such as 20",
-    )
-    yield not has_trace, ("trace_part", "trace_interpolation"), "without a trace. Set trace"
-    yield (
-        has_trace,
-        ("snr_db",),
-        "as the trace replaces snr_db. To shift a trace, give load_trace an offset_db",
-    )
-    yield bool(s.deployment), ("snr_db",), "as the drop replaces snr_db. Set deployment=None"
-    yield (
-        s.neighbour_load in (0, 1),
-        ("neighbour_burst_slots",),
-        "on neighbours that never or always send. Set neighbour_load between 0 and 1",
-    )
-    yield (
-        not s.deployment,
-        ("neighbour_load", "neighbour_burst_slots"),
-        "without neighbours. Set deployment='UMa' or 'UMi'",
-    )
-    yield (
-        not s.shadowing_std_db,
-        ("shadowing_correlation_slots",),
-        "without shadowing. Set shadowing_std_db",
-    )
-    yield (
-        not s.blockage_loss_db,
-        ("blockage_duration_slots", "blockage_gap_slots"),
-        "without blockage. Set blockage_loss_db",
-    )
-    yield (
-        s.interference_inr_db is None,
-        ("interference_duration_slots", "interference_gap_slots"),
-        "without interference. Set interference_inr_db",
-    )
-    yield (
-        "S" not in (s.tdd_pattern or ""),
-        ("special_slot_symbols",),
-        "without a special slot. Set a tdd_pattern with an S, such as 'DDDSU'",
-    )
-    yield s.traffic != "ftp", ("file_bytes",), "without files. Set traffic='ftp'"
-    yield (
-        s.traffic == "full_buffer",
-        ("load_mbps", "delay_budget_ms"),
-        "with a full buffer. Set traffic='ftp' or 'xr'",
-    )
-    yield s.num_users == 1, ("scheduler",), "with one user. Raise num_users"
-    yield s.activity == 1, ("activity_burst_slots",), "at activity=1. Lower activity"
-    yield (
-        s.num_tx * s.num_rx == 1,
-        ("antenna_correlation",),
-        "with one antenna at each end. Raise num_rx or num_tx",
-    )
-    yield (
-        min(s.num_tx, s.num_rx) == 1,
-        ("rank",),
-        "where only one layer can be sent. Raise num_tx and num_rx to 2 or more",
-    )
-    yield (
-        s.channel not in tdl.SCALABLE,
-        ("delay_spread_ns",),
-        "on this channel. Set one of TDL-A to TDL-E",
-    )
-    yield (
-        not s.speed_kmh,
-        ("carrier_hz", "doppler_error_factor"),
-        "at a speed of 0, as it only scales the Doppler. Set speed_kmh on a fading channel",
-    )
-    yield is_still, ("fading",), "on AWGN. Set a fading channel, such as 'PedA'"
-    yield (  # with a trace, they tell agents how fast it moves
-        is_still and not has_trace and bool(s.speed_kmh),
-        ("speed_kmh", "carrier_hz"),
-        "on AWGN, but for the Doppler that agents are told. Set a fading channel, such as 'PedA'",
-    )
-    yield (
-        is_still and not (has_trace or has_bursts or s.shadowing_std_db or s.activity < 1),
-        ("channel_seed",),
-        "on a channel with nothing random in it. For the same ACKs too, use reset(seed=...)",
-    )
+    if s.max_transmissions == 1:
+        idle("combining harq_processes", "without HARQ. Set max_transmissions, such as 4")
+    if s.cqi_period_slots is None:
+        idle("cqi_delay_slots", "without reports. Set cqi_period_slots, such as 20")
+    if has_trace:
+        why = "as the trace replaces snr_db. To shift a trace, give load_trace an offset_db"
+        idle("snr_db", why)
+    else:
+        idle("trace_part trace_interpolation", "without a trace. Set trace")
+    if s.neighbour_load in (0, 1):
+        why = "on neighbours that never or always send. Set neighbour_load between 0 and 1"
+        idle("neighbour_burst_slots", why)
+    if s.deployment:
+        idle("snr_db", "as the drop replaces snr_db. Set deployment=None")
+    else:
+        why = "without neighbours. Set deployment='UMa' or 'UMi'"
+        idle("neighbour_load neighbour_burst_slots", why)
+    if not s.shadowing_std_db:
+        idle("shadowing_correlation_slots", "without shadowing. Set shadowing_std_db")
+    if not s.blockage_loss_db:
+        idle("blockage_duration_slots blockage_gap_slots", "without blockage. Set blockage_loss_db")
+    if s.interference_inr_db is None:
+        why = "without interference. Set interference_inr_db"
+        idle("interference_duration_slots interference_gap_slots", why)
+    if "S" not in (s.tdd_pattern or ""):
+        why = "without a special slot. Set a tdd_pattern with an S, such as 'DDDSU'"
+        idle("special_slot_symbols", why)
+    if s.traffic != "ftp":
+        idle("file_bytes", "without files. Set traffic='ftp'")
+    if s.traffic == "full_buffer":
+        idle("load_mbps delay_budget_ms", "with a full buffer. Set traffic='ftp' or 'xr'")
+    if s.num_users == 1:
+        idle("scheduler", "with one user. Raise num_users")
+    if s.activity == 1:
+        idle("activity_burst_slots", "at activity=1. Lower activity")
+    if s.num_tx * s.num_rx == 1:
+        idle("antenna_correlation", "with one antenna at each end. Raise num_rx or num_tx")
+    if min(s.num_tx, s.num_rx) == 1:
+        idle("rank", "where only one layer can be sent. Raise num_tx and num_rx to 2 or more")
+    if s.channel not in tdl.SCALABLE:
+        idle("delay_spread_ns", "on this channel. Set one of TDL-A to TDL-E")
+    if not s.speed_kmh:
+        why = "at a speed of 0, as it only scales the Doppler. Set speed_kmh on a fading channel"
+        idle("carrier_hz doppler_error_factor", why)
+    if is_still:
+        mend = "Set a fading channel, such as 'PedA'"
+        idle("fading", f"on AWGN. {mend}")
+        if s.speed_kmh and not has_trace:  # with a trace, they tell agents how fast it moves
+            why = f"on AWGN, but for the Doppler that agents are told. {mend}"
+            idle("speed_kmh carrier_hz", why)
+    if is_still and not (has_trace or has_bursts or s.shadowing_std_db or s.activity < 1):
+        why = "on a channel with nothing random in it. For the same ACKs too, use reset(seed=...)"
+        idle("channel_seed", why)
+
+    if s.deployment or (s.bandwidth_mhz and s.standard == "nr"):
+        reasons.pop("carrier_hz", None)  # the losses depend on it, and so do a bandwidth's PRBs
+    return {n: why for n, why in reasons.items() if getattr(s, n) not in (None, _NEUTRAL.get(n))}

@@ -49,12 +49,9 @@ def ranks(scenario: Scenario) -> tuple[int, ...]:
 
 def delay_profile(scenario: Scenario) -> DelayProfile | None:
     """The scenario's taps; None on AWGN."""
-    channel = scenario.channel
-    return (
-        channel
-        if isinstance(channel, DelayProfile)
-        else named_profile(str(channel), scenario.delay_spread_ns, scenario.rician_k_db)
-    )
+    if isinstance(scenario.channel, DelayProfile):
+        return scenario.channel
+    return named_profile(str(scenario.channel), scenario.delay_spread_ns, scenario.rician_k_db)
 
 
 def line_of_sight_k_db(scenario: Scenario) -> float | None:
@@ -94,9 +91,7 @@ def link_info(scenario: Scenario) -> LinkInfo:
         max_transmissions=scenario.max_transmissions,
         combining=scenario.combining,
         bler_limit=scenario.bler_limit,
-        has_idle_slots=scenario.tdd_pattern is not None
-        or scenario.activity < 1
-        or scenario.is_cell,
+        has_idle_slots=bool(scenario.tdd_pattern) or scenario.activity < 1 or scenario.is_cell,
         ranks=sent_ranks,
         chooses_rank=scenario.rank == "agent",
         tables={rank: tables[0] for rank, tables in curves.items()},

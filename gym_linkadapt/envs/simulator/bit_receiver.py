@@ -24,7 +24,7 @@ class Decoders:
     ) -> None:
         self._standard, self._flaws = allocation.name, flaws
         self._versions = np.array(allocation.redundancy_versions) * (combining == "ir")
-        self._combines = combining != "none"
+        self._combines = combining != "none" and max_transmissions > 1
         self._max_transmissions = max_transmissions
         self._soft: dict[int, Array] = {}
         self._decoded: set[int] = set()  # a lost ACK brings such a block again
@@ -62,7 +62,7 @@ class Decoders:
         sent = link.Transmissions(
             channels, precoders, payload_keys, noise_keys, versions, self._flaws, noise_shapes
         )
-        if not self._combines or self._max_transmissions == 1:
+        if not self._combines:
             acks[open_] = link.send(self._standard, form, sent.of(open_))
         else:
             soft = link.coding(self._standard).soft_buffer(form, open_.size)

@@ -58,10 +58,8 @@ class PlainLink:
         self.resent = min(fitting, key=lambda block: block.slots[0], default=None)
         if self.resent:
             self.to_resend.remove(self.resent)
-        has_harq, held = (
-            self.scenario.max_transmissions > 1,
-            len(self.awaited) + len(self.to_resend),
-        )
+        has_harq = self.scenario.max_transmissions > 1
+        held = len(self.awaited) + len(self.to_resend)
         is_full = has_harq and held >= self.scenario.harq_processes
         self.decides = is_ours and not self.resent and not is_full
 
@@ -107,20 +105,11 @@ class PlainLink:
         most_bits = max(table.tbs_bits.max() for table in tables.values())
         reward = float(bits > 0) if scenario.reward == "ack" else bits / most_bits
         reward -= scenario.nack_penalty * (count == 1 and not ack)
-        info: dict[str, Any] = {
-            "ack": ack,
-            "mcs": block.mcs,
-            "rank": block.rank,
-            "transmission": count,
-        }
+        info = dict[str, Any](ack=ack, mcs=block.mcs, rank=block.rank, transmission=count)
         info["sinr_db"] = self.ahead.unbiased_db(self.slot, block.rank, block.mcs)
         info["delay_slots"] = self.slot + 1 - block.slots[0] if bits else 0
-        dropped = count == scenario.max_transmissions and not ack
-        return reward, info | {
-            "dropped": dropped,
-            "bits": bits,
-            "expected_bits": chance * size_bits,
-        }
+        info["dropped"] = count == scenario.max_transmissions and not ack
+        return reward, info | {"bits": bits, "expected_bits": chance * size_bits}
 
     def report(self, block: Block | None, ack: bool) -> None:
         """Feedback is +1, −1, or 0 if lost, and comes late. All but +1 bring the block again."""

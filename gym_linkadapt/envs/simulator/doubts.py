@@ -92,10 +92,8 @@ def _doubts_of_estimates(scenario: Scenario) -> list[Doubt]:
     if errors.in_frequency > _LARGE_DISTORTION:
         cause = "long echoes change the channel across the band faster than the DMRS follow"
         found.append(Doubt(cause, 1, min(0.3 + errors.in_frequency, 5.0), 0.2))
-    if (
-        scenario.receiver == "estimated"
-        and scenario.num_prb * scenario.pilot_res_per_prb <= _FEW_PILOTS
-    ):
+    pilots = scenario.num_prb * scenario.pilot_res_per_prb
+    if scenario.receiver == "estimated" and pilots <= _FEW_PILOTS:
         cause = "the channel estimate from so few PRBs is good in one slot and poor in the next"
         found.append(Doubt(cause, 1, 0.6, 0.1))
     return found

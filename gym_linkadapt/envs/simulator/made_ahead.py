@@ -34,10 +34,8 @@ class MadeAhead:
         if scenario.phy != "table":
             raise InputError("The plain definition reads curves, not real CRCs. Set phy='table'.")
         self._scenario, self._link = scenario, link_info(scenario)
-        key, count = (
-            _streams.episode_keys(np.array([seed], np.uint64), episode),
-            scenario.episode_slots + 1,
-        )
+        key = _streams.episode_keys(np.array([seed], np.uint64), episode)
+        count = scenario.episode_slots + 1
         self._chunks = chunks = Chunks(scenario, self._link, scenario.num_users, count - 1)
         chunks.allocate(count)
         chunks.make(np.array([user]), key, np.zeros(1, np.int64), count)

@@ -118,9 +118,8 @@ class RealBlocks:
     def _channels(self, blocks: Sending, own: Ints) -> Array:
         """In the middle of the slot, or in each symbol for a receiver that estimates them."""
         held, channel = self._chunks.held, self._chunks.channel
-        taps, snr_db = (
-            held[name][blocks.rows[own], blocks.links[own]] for name in ("taps", "snr_db")
-        )
+        at = blocks.rows[own], blocks.links[own]
+        taps, snr_db = held["taps"][at], held["snr_db"][at]
         if self._times.size:
             keys = channel.keys(blocks.episode_keys[own], blocks.links[own])
             taps = channel.taps_at(keys, blocks.slots[own], 1, self._times)[:, 0]
