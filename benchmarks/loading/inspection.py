@@ -65,7 +65,10 @@ def check_arguments(title: str, source: Any, arguments: dict[str, Any]) -> dict[
         if arguments:
             raise InputTypeError(f"{title} is a finished object: drop its parameters.")
         return {}
-    accepted = inspect.signature(source).parameters
+    try:
+        accepted = inspect.signature(source).parameters
+    except ValueError:  # its constructor is compiled, and only a call can tell
+        return {}
     if not any(p.kind is p.VAR_KEYWORD for p in accepted.values()):
         _checks.keywords(title, arguments, accepted)
     return {name: p.default for name, p in accepted.items() if p.default is not p.empty}

@@ -121,6 +121,11 @@ def test_natural_signatures_work(agent):
     assert sent(agent) == [5]
 
 
+def test_a_spec_may_name_a_class_whose_constructor_is_compiled(write):
+    write({"table.py": "class Table(dict):\n    def act(self, o): return self.get('mcs', 3)"})
+    assert [sent("table.py:Table"), sent("table.py:Table(mcs=5)")] == [[3], [5]]
+
+
 def test_an_object_whose_state_outlives_reset_scores_alike_with_any_workers():
     class Forgetful:
         def __init__(self):
