@@ -18,7 +18,7 @@ from gym_linkadapt import DelayProfile, LinkTable, Scenario, Trace, _checks, age
 from gym_linkadapt._errors import InputError
 from gym_linkadapt.agents import sb3
 from gym_linkadapt.agents._shared.registry import BUILT_IN
-from gym_linkadapt.benchmarks.loading import inspection
+from gym_linkadapt.benchmarks.loading import specs
 from gym_linkadapt.benchmarks.loading.entrants import Entrant
 from gym_linkadapt.benchmarks.results import Point
 
@@ -129,7 +129,7 @@ def _kind(agent: Any) -> dict[str, Any]:
     for head in BUILT_IN.values():
         if head.endswith(f":{kind.__name__}") and pkgutil.resolve_name(head) is kind:
             parameters = {each.name: getattr(agent, each.name, None) for each in fields(kind)}
-            return {"built_in": {"digest": head, "parameters": inspection.plain(parameters)}}
+            return {"built_in": {"digest": head, "parameters": specs.plain(parameters)}}
     return {}
 
 

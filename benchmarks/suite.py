@@ -14,8 +14,7 @@ from gym_linkadapt._errors import IdleSettingWarning, InputError, InputTypeError
 from gym_linkadapt.agents._shared.registry import BUILT_IN
 from gym_linkadapt.benchmarks import sweeps
 from gym_linkadapt.benchmarks.loading.entrants import Entrant
-from gym_linkadapt.benchmarks.loading.inspection import check_arguments, plain
-from gym_linkadapt.benchmarks.loading.specs import entrant
+from gym_linkadapt.benchmarks.loading.specs import check_arguments, entrant, plain
 from gym_linkadapt.benchmarks.loading.syntax import named_specs, spec_with
 from gym_linkadapt.benchmarks.plan import Plan, episode_seed
 from gym_linkadapt.benchmarks.results import REFERENCES, Point

@@ -1,7 +1,7 @@
 """`update(transition)`, and the forms whose parameters name parts of a transition."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import zip_longest
 from typing import Any
 
@@ -50,6 +50,12 @@ def parameters(function: Any) -> Mapping[str, inspect.Parameter]:
         return inspect.signature(function).parameters
     except (TypeError, ValueError):
         return {}
+
+
+def keywords_taken(taken: Mapping[str, inspect.Parameter], offered: Iterable[str]) -> list[str]:
+    """Those that are among these parameters, or all if one is `**keywords`."""
+    takes_all = any(each.kind is each.VAR_KEYWORD for each in taken.values())
+    return [name for name in offered if takes_all or name in taken]
 
 
 class Form:

@@ -100,14 +100,6 @@ class PredictingLearner:
         if Form(getattr(model, "update", None)).roles:
             self.update = model.update  # type: ignore[method-assign]
 
-    @staticmethod
-    def suits(agent: Any) -> bool:
-        """It has `predict`, and a method that takes rewards."""
-        forms = (Form(getattr(agent, name, None)) for name in ("update", "partial_fit"))
-        return (
-            hasattr(agent, "predict") and not hasattr(agent, "act") and any(f.roles for f in forms)
-        )
-
     def act(self, observation: Any) -> Any:
         choice = self._model.predict(*[observation[None]] * self._takes_context)
         return np.ravel(choice[0] if isinstance(choice, tuple) else choice)
@@ -126,7 +118,12 @@ def as_learner(agent: Any, num_actions: int, seed: int) -> Any:
         return RiverPolicy(agent, num_actions, seed)
     if any(kind.__module__ == "mabwiser.mab" for kind in type(agent).__mro__):
         return MabwiserBandit(agent, seed)
-    return PredictingLearner(agent) if PredictingLearner.suits(agent) else agent
+    return PredictingLearner(agent) if hasattr(agent, "predict") and takes_rewards(agent) else agent
+
+
+def takes_rewards(agent: Any) -> bool:
+    """It has an `update` or a `partial_fit` whose signature is understood."""
+    return any(Form(getattr(agent, name, None)).roles for name in ("update", "partial_fit"))
 
 
 def _river_classes(value: Any) -> set[str]:

@@ -2,7 +2,6 @@
 
 import contextlib
 import copy
-import hashlib
 import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -18,16 +17,13 @@ from gym_linkadapt import _checks
 from gym_linkadapt._arguments import checked_actions
 from gym_linkadapt._errors import InputError, InputTypeError, warn
 from gym_linkadapt._files import write_atomically
-from gym_linkadapt.agents._learners.forms import parameters
+from gym_linkadapt.agents._learners.forms import keywords_taken, parameters
 from gym_linkadapt.agents.sb3 import fit, model_file
-from gym_linkadapt.agents.sb3.wrappers import Wrappers
 from gym_linkadapt.agents.sb3.zoo import ZooFiles, final_model
 from gym_linkadapt.link.feedback import observation_size
 from gym_linkadapt.link.info import LinkInfo
 
 __all__ = ["Predictor", "SavedModel"]
-
-_SB3_KEYWORDS = ("state", "episode_start", "deterministic")
 
 
 class Predictor:
@@ -40,7 +36,7 @@ class Predictor:
     """
 
     _link: LinkInfo | None = None
-    _behind: fit.Behind | None = None
+    _behind: fit.Behind | None = None  # set before `reset` by the harness, which applies wrappers
 
     def __init__(self, model: Any) -> None:
         if not callable(getattr(model, "predict", None)):
@@ -74,11 +70,10 @@ class Predictor:
         self._shape = behind.observation_space.shape if behind else (observation_size(link),)
         self._num_envs = _checks.whole("num_envs", num_envs, 1, 10**6)
         self._num_actions = None if behind else link.num_actions
-        self._keywords = _keywords_taken(self._model.predict)
-        takes_masks = "action_masks" in self._keywords
-        self._masks = behind.masks if behind and takes_masks else None
-        if takes_masks and not self._masks:
-            self._keywords.remove("action_masks")
+        taken = dict(list(parameters(self._model.predict).items())[1:])  # after the observations
+        self._keywords = keywords_taken(taken, ("state", "episode_start", "deterministic"))
+        self._masks = behind.masks if behind and "action_masks" in taken else None
+        if "action_masks" in taken and not self._masks:
             warn(
                 "The model takes action masks, and gets none. If it was trained with them, this "
                 "score is wrong: give evaluate() its ActionMasker as wrapper=, or in a loop of "
@@ -102,11 +97,13 @@ class Predictor:
                 )
         if self._normalisation:
             batch = self._normalisation.apply(batch)
-        values = (self._state, np.full(self._num_envs, self._starting), True)
-        offered: dict[str, Any] = dict(zip(_SB3_KEYWORDS, values, strict=True))
-        offered["action_masks"] = self._masks and self._masks()
+        starts = np.full(self._num_envs, self._starting)
+        offered = {"state": self._state, "episode_start": starts, "deterministic": True}
+        keywords = {name: offered[name] for name in self._keywords}
+        if self._masks:
+            keywords["action_masks"] = self._masks()
         with one_torch_thread():
-            actions = self._model.predict(batch, **{name: offered[name] for name in self._keywords})
+            actions = self._model.predict(batch, **keywords)
         if isinstance(actions, tuple):
             actions, self._state = actions
         self._starting = False
@@ -154,7 +151,7 @@ class SavedModel(Predictor):
             as JSON values; None where the file does not tell.
     """
 
-    _zoo = ZooFiles(b"", b"")
+    _zoo = ZooFiles()
 
     def __init__(self, content: bytes) -> None:
         self.content = content
@@ -173,9 +170,9 @@ class SavedModel(Predictor):
             raise InputError(f"Cannot use the model {path}. {error}") from None
 
     @classmethod
-    def _of_run(cls, content: bytes, zoo: ZooFiles | None) -> Self:
+    def _of_run(cls, content: bytes, zoo: ZooFiles) -> Self:
         model = cls(content)
-        if zoo and any(zoo):
+        if any(zoo):
             normalisation, wrappers = zoo.understood()
             clues = model._training.clues
             if zoo.statistics:
@@ -200,31 +197,10 @@ class SavedModel(Predictor):
         return self._of_run, (self.content, self._zoo)
 
 
-def own_wrappers(agent: Predictor) -> Wrappers | None:
-    """Those that its model was trained behind, for the harness to apply."""
-    return agent._training.wrappers
-
-
-def place_behind(agent: Predictor, behind: fit.Behind | None) -> None:
-    """Tell it, before `reset`, that its observations come from these wrappers."""
-    agent._behind = behind
-
-
 def is_memoryless(agent: Any) -> bool:
     """It is a model of Stable-Baselines3 whose policy is not recurrent."""
     model = agent._model if isinstance(agent, Predictor) else None
     return fit.is_sb3(model) and not hasattr(getattr(model, "policy", model), "lstm_actor")
-
-
-def digest(model: SavedModel) -> str:
-    """Changes with the file, and with those of its rl_zoo3 run."""
-    return hashlib.sha256(b"".join([model.content, *model._zoo])).hexdigest()
-
-
-def _keywords_taken(predict: Any) -> list[str]:
-    taken = list(parameters(predict).values())[1:]
-    usual = [k for k in _SB3_KEYWORDS if any(p.name == k or p.kind is p.VAR_KEYWORD for p in taken)]
-    return usual + [p.name for p in taken if p.name == "action_masks"]
 
 
 @contextlib.contextmanager

@@ -130,7 +130,8 @@ def check_plain(model: Any, clues: Clues, link: LinkInfo, normalises: bool) -> N
             "or other wrappers. If it was, this score is wrong. Give the model or its file, or the "
             "wrappers as wrapper= (lambda env: env for none)."
         )
-    _warn_of_lost_statistics(clues, link, normalises, is_given=False)
+    if not normalises:
+        _warn_of_lost_statistics(clues, link, is_given=False)
 
 
 def check_behind(model: Any, clues: Clues, link: LinkInfo, behind: Behind) -> None:
@@ -145,10 +146,10 @@ def check_behind(model: Any, clues: Clues, link: LinkInfo, behind: Behind) -> No
     space, here = getattr(model, "observation_space", None), behind.observation_space
     if isinstance(space, Box) and isinstance(here, Box) and not _same_bounds(space, here):
         _refuse_bounds(model, Clues(), here)
-    can_tell = isinstance(clues.last, np.ndarray) and not behind.normalises
-    if can_tell and (clues.last[..., behind.whole_columns] % 1).any():
-        raise InputError(LOST_STATISTICS)
-    _warn_of_lost_statistics(clues, link, behind.normalises, behind.is_given)
+    if not behind.normalises:
+        if isinstance(clues.last, np.ndarray) and (clues.last[..., behind.whole_columns] % 1).any():
+            raise InputError(LOST_STATISTICS)
+        _warn_of_lost_statistics(clues, link, behind.is_given)
 
 
 def check_module(module: Any, link: LinkInfo, behind: Behind | None, took_input: bool) -> None:
@@ -172,10 +173,8 @@ def check_module(module: Any, link: LinkInfo, behind: Behind | None, took_input:
         check_plain(model, Clues(), link, False)
 
 
-def _warn_of_lost_statistics(
-    clues: Clues, link: LinkInfo, normalises: bool, is_given: bool
-) -> None:
-    if normalises or (clues.last is not None and not clues.rules_out_raw(link)):
+def _warn_of_lost_statistics(clues: Clues, link: LinkInfo, is_given: bool) -> None:
+    if clues.last is not None and not clues.rules_out_raw(link):
         return
     if clues.had_vec_normalize:
         warn(f"The model was trained behind VecNormalize, and has none now. {_IF_NORMALISED}")

@@ -71,11 +71,9 @@ class Training(NamedTuple):
     @classmethod
     def of(cls, model: Any) -> Self:
         """From a live model, its policy, or any other object."""
-        if is_sb3(model) and not hasattr(model, "get_vec_normalize_env"):
-            owner = model_of(model)
-            return cls.of(owner) if owner else cls(clues=Clues(is_orphan=True))
         if not hasattr(model, "get_vec_normalize_env"):
-            return cls()
+            owner = is_sb3(model) and model_of(model)
+            return cls.of(owner) if owner else cls(clues=Clues(is_orphan=is_sb3(model)))
         clues = Clues.of(lambda name: getattr(model, name, None))
         venv, normaliser = getattr(model, "env", None), model.get_vec_normalize_env()
         normalisation = Normalisation.of(normaliser)
@@ -88,12 +86,6 @@ class Training(NamedTuple):
         if normalisation and is_last and (normaliser.obs_rms.count > 1 or any(normalisation.mean)):
             return cls(normalisation, Wrappers.of(venv, without=normaliser), clues)
         return cls(None, Wrappers.of(venv), replace(clues, had_vec_normalize=False))
-
-
-class Unpacked(NamedTuple):
-    policy: Any
-    training: Training
-    description: dict[str, Any]
 
 
 def pack(model: Any, env: str | None, scenario: Mapping[str, Any] | None) -> bytes:
@@ -121,8 +113,8 @@ def pack(model: Any, env: str | None, scenario: Mapping[str, Any] | None) -> byt
     return file.getvalue()
 
 
-def unpack(content: bytes) -> Unpacked:
-    """Load a file that `pack` or `model.save` wrote."""
+def unpack(content: bytes) -> tuple[Any, Training, dict[str, Any]]:
+    """The policy, its training and its description, from what `pack` or `model.save` wrote."""
     import_extra("stable_baselines3", "sb3")
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -140,7 +132,7 @@ def unpack(content: bytes) -> Unpacked:
         ) from None
 
 
-def _unpack(archive: zipfile.ZipFile) -> Unpacked:
+def _unpack(archive: zipfile.ZipFile) -> tuple[Any, Training, dict[str, Any]]:
     fields = json.loads(archive.read("data"))
     clues = Clues.of(partial(_if_readable, fields))
     if _MEMBER not in archive.namelist():
@@ -154,7 +146,7 @@ def _unpack(archive: zipfile.ZipFile) -> Unpacked:
             "seed": _unpickled(fields, "seed"),
             "versions": {"stable-baselines3": archive.read("_stable_baselines3_version").decode()},
         }
-        return Unpacked(policy, Training(clues=clues), description)
+        return policy, Training(clues=clues), description
     record = json.loads(archive.read(_MEMBER))
     if (version := record.pop("format_version")) not in (_PLAIN, _PORTABLE):
         raise InputError(
@@ -172,7 +164,7 @@ def _unpack(archive: zipfile.ZipFile) -> Unpacked:
         wrappers = replace(wrappers, is_portable=version == _PORTABLE)
         if "VecNormalize" in wrappers.names:
             clues = replace(clues, had_vec_normalize=False)  # it is accounted for
-    return Unpacked(policy, Training(normalisation, wrappers, clues), record)
+    return policy, Training(normalisation, wrappers, clues), record
 
 
 def _policy(archive: zipfile.ZipFile, fields: dict[str, Any]) -> Any:

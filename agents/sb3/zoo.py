@@ -18,19 +18,17 @@ _Step = tuple[str, dict[str, Any]]  # a wrapper's dotted name, and its keywords
 class ZooFiles(NamedTuple):
     """The content of a run's `config.yml` and `vecnormalize.pkl`; empty where one is missing."""
 
-    config: bytes
-    statistics: bytes
+    config: bytes = b""
+    statistics: bytes = b""
 
     @classmethod
-    def beside(cls, model: Path) -> Self | None:
+    def beside(cls, model: Path) -> Self:
         """Those of the run that wrote this final model, best model or checkpoint."""
         folders = [model.with_suffix("")]
         if re.fullmatch(r"best_model|rl_model_\d+_steps", model.stem):
             folders = [path.parent for path in model.parent.glob(f"*/{_CONFIG}")]
-        found = [[f / _CONFIG, f / _STATISTICS] for f in folders if _is_run(f)]
-        if len(found) != 1:
-            return None
-        return cls(*(path.read_bytes() if path.is_file() else b"" for path in found[0]))
+        paths = [folders[0] / _CONFIG, folders[0] / _STATISTICS] if len(folders) == 1 else []
+        return cls(*(path.read_bytes() if path.is_file() else b"" for path in paths))
 
     def understood(self) -> tuple[Normalisation | None, Wrappers | None]:
         """The run's wrappers, in rl_zoo3's order. Statistics that come last stand apart."""

@@ -12,8 +12,8 @@ import numpy as np
 
 from gym_linkadapt._errors import InputError, InputTypeError, warn
 from gym_linkadapt.agents import Bandit, sb3
-from gym_linkadapt.agents._learners.forms import Form, parameters
-from gym_linkadapt.agents._learners.libraries import PredictingLearner, as_learner
+from gym_linkadapt.agents._learners.forms import Form, keywords_taken, parameters
+from gym_linkadapt.agents._learners.libraries import PredictingLearner, as_learner, takes_rewards
 from gym_linkadapt.agents._learners.own_calls import OwnCalls
 from gym_linkadapt.agents._shared.raw_observations import slots_were_skipped
 from gym_linkadapt.agents._shared.registry import BUILT_IN_PREFIX
@@ -78,14 +78,14 @@ def start_player(
     if _only_predicts(agent):
         agent = sb3.Predictor(agent)
 
-    own = sb3.own_wrappers(agent) if isinstance(agent, sb3.Predictor) else None
+    own = agent._training.wrappers if isinstance(agent, sb3.Predictor) else None
     wrap = partial(WrappedEpisodes, scenario, episode_seeds, wrapper, own)
     wrapped, behind = None, None
     if wrapper or (own and not own.problem):
         num_envs, behind = len(episode_seeds), behind_portable_alone(scenario, wrapper, own)
         behind = behind or (wrapped := wrap()).behind
     if isinstance(agent, sb3.Predictor):
-        sb3.place_behind(agent, behind)
+        agent._behind = behind
     elif behind:
         if _is_built_in(agent) and behind[:2] != spaces(link):
             raise InputError(
@@ -192,9 +192,7 @@ def _users_object(agent: Any) -> Any:
 
 
 def _only_predicts(agent: Any) -> bool:
-    return hasattr(agent, "predict") and not (
-        hasattr(agent, "act") or PredictingLearner.suits(agent)
-    )
+    return hasattr(agent, "predict") and not (hasattr(agent, "act") or takes_rewards(agent))
 
 
 def _is_built_in(agent: Any) -> bool:
@@ -240,7 +238,7 @@ def _maker(source: Any, arguments: Mapping[str, Any], copies: int) -> Callable[.
             elif first and agent is first[0]:  # the function returns one object again and again
                 agent = copy_of_first()()
             first[:] = first or [agent]
-            return _in_evaluation_mode(with_training_environment(agent))
+            return networks.in_evaluation_mode(with_training_environment(agent))
 
         return build
     if inspect.isroutine(source) or isinstance(source, partial):
@@ -249,13 +247,7 @@ def _maker(source: Any, arguments: Mapping[str, Any], copies: int) -> Callable[.
         make_copy = copier(source, copies, _copy)
     else:
         make_copy = partial(_copy, source)
-    return lambda **offered: _in_evaluation_mode(make_copy())
-
-
-def _in_evaluation_mode(agent: Any) -> Any:
-    if networks.is_module(agent):
-        networks.to_evaluation_mode(agent)
-    return agent
+    return lambda **offered: networks.in_evaluation_mode(make_copy())
 
 
 def _copy(agent: Any) -> Any:
@@ -274,8 +266,7 @@ def _reset(agent: Any, **offered: Any) -> None:
     if first and first.name not in offered and _is_required(first):  # the link, by another name
         agent.reset(offered.pop("link"), **{k: v for k, v in offered.items() if k in named})
     else:
-        takes_all = any(p.kind is p.VAR_KEYWORD for p in named.values())
-        agent.reset(**{k: v for k, v in offered.items() if takes_all or k in named})
+        agent.reset(**{name: offered[name] for name in keywords_taken(named, offered)})
 
 
 def _is_required(parameter: inspect.Parameter) -> bool:

@@ -100,12 +100,8 @@ class Entrant:
     def __getstate__(self) -> dict[str, Any]:
         """A worker would otherwise use its own, perhaps older, import of the user's modules."""
         pickled = not (self.code or self.digest) and by_value(self.source, with_classes=True)
-        return vars(self) | ({"source": _Unpickled(pickled)} if pickled else {})
+        return vars(self) | ({"source": pickled} if pickled else {})
 
-
-@dataclass
-class _Unpickled:
-    pickled: bytes
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return pickle.loads, (self.pickled,)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        is_pickled = isinstance(source := state["source"], bytes)
+        vars(self).update(state, source=pickle.loads(source) if is_pickled else source)

@@ -36,10 +36,12 @@ def is_untrained(one: Any, other: Any) -> bool:
     return bool(drawn) and not any(a.equal(b) for a, b in drawn)
 
 
-def to_evaluation_mode(module: Any) -> None:
-    """Switch dropout and the like off."""
-    with contextlib.suppress(NotImplementedError):  # an exported program has one mode
-        module.eval()
+def in_evaluation_mode(agent: Any) -> Any:
+    """The same agent. If it is a module, dropout and the like are now off."""
+    if is_module(agent):
+        with contextlib.suppress(NotImplementedError):  # an exported program has one mode
+            agent.eval()
+    return agent
 
 
 @contextlib.contextmanager
@@ -90,14 +92,13 @@ class Network:
         first = observations
         while isinstance(first, dict):
             first = next(iter(first.values()))
-        rows = len(first)
-        return chosen(self._outputs(self._tensors(observations)), self._action_space, rows)
+        return chosen(self._outputs(observations), self._action_space, len(first))
 
     def act_on_a_batch_of_one(self, observation: Any) -> Any:
         return self.act(_mapped(lambda values: np.asarray(values)[None], observation))[0]
 
     def act_on_a_tensor(self, observation: Any) -> Any:
-        return chosen(self._outputs(self._tensors(observation)), self._action_space, 1)[0]
+        return chosen(self._outputs(observation), self._action_space, 1)[0]
 
     def act_on_an_array(self, observation: Any) -> Any:
         """For a module that was written as a one-link agent, and may even learn as it goes."""
@@ -111,14 +112,13 @@ class Network:
         space.seed(0)
         batch = stacked([space.sample() for _ in range(_PROBE_LINKS)])
         with seeded_globals(0):
-            first, again = (list(_arrays(self._outputs(self._tensors(batch)))) for _ in range(2))
+            first, again = (list(_arrays(self._outputs(batch))) for _ in range(2))
         return not self._is_recurrent and all(map(np.array_equal, first, again))
 
-    def _tensors(self, observations: Any) -> Any:
-        return _mapped(partial(sys.modules["torch"].tensor, **self._kind), observations)
-
-    def _outputs(self, inputs: Any) -> Any:
-        with sys.modules["torch"].no_grad(), one_torch_thread():
+    def _outputs(self, observations: Any) -> Any:
+        torch = sys.modules["torch"]
+        inputs = _mapped(partial(torch.tensor, **self._kind), observations)
+        with torch.no_grad(), one_torch_thread():
             if not self._is_recurrent:
                 return self._module(inputs)
             outputs = self._module(inputs, self._state)

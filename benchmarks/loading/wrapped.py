@@ -47,7 +47,8 @@ class WrappedEpisodes:
             members = self._episodes[first : first + size]
             spares = [FixedEpisode(scenario, 0, is_spare=True) for _ in range(size - len(members))]
             env = batched([single(episode) for episode in (*members, *spares)])
-            chain = _whole_chain(env)
+            chain = list(layers(env))
+            chain += layers(vars(chain[-1]).get("envs", [None])[0])  # and inside a vector
             is_portable = any(isinstance(layer, Portable) for layer in chain)
             if scenario.num_users > 1 and not is_portable:
                 raise InputError(
@@ -185,11 +186,9 @@ class _Group:
 
     def _rows(self, batch: Any) -> list[Any]:
         if isinstance(batch, dict):
-            return [dict(zip(batch, row, strict=True)) for row in self._columns(batch)]
+            rows = zip(*map(self._rows, batch.values()), strict=True)
+            return [dict(zip(batch, row, strict=True)) for row in rows]
         return list(batch[: len(self.members)])
-
-    def _columns(self, batch: dict[str, Any]) -> Any:
-        return zip(*map(self._rows, batch.values()), strict=True)
 
 
 def _layout(
@@ -236,8 +235,3 @@ def _sb3_vector(envs: list[Any]) -> Any:
 
 def _gymnasium_vector(envs: list[Any]) -> Any:
     return gym.vector.SyncVectorEnv([lambda env=env: env for env in envs])
-
-
-def _whole_chain(env: Any) -> list[Any]:
-    chain = list(layers(env))
-    return chain + list(layers(vars(chain[-1]).get("envs", [None])[0]))

@@ -14,8 +14,7 @@ from hypothesis import strategies as st
 
 from gym_linkadapt import Feedback, InputError, LinkInfo, get_include
 from gym_linkadapt.benchmarks import AgentError, evaluate, load_run, load_suite, run_suite
-from gym_linkadapt.benchmarks.loading import c_structs
-from gym_linkadapt.benchmarks.loading.c_agents import Library
+from gym_linkadapt.benchmarks.loading.c_agents import VERSION, Library
 from gym_linkadapt.benchmarks.loading.syntax import split_spec
 from gym_linkadapt.benchmarks.runner import run_plan
 
@@ -174,7 +173,7 @@ def test_each_user_has_a_state_and_chooses_only_in_its_turn(build, tmp_path, cap
 
 def test_the_header_and_the_loader_have_one_version():
     header = Path(get_include(), "linkadapt.h").read_text()
-    assert f"#define LINKADAPT_VERSION {c_structs.VERSION} " in header
+    assert f"#define LINKADAPT_VERSION {VERSION} " in header
 
 
 def test_globals_and_random_numbers_give_the_same_scores_on_any_workers(build, tmp_path):
