@@ -10,6 +10,7 @@ from gym_linkadapt._errors import InputError
 from gym_linkadapt.benchmarks.cli._console import progress_bar, say
 from gym_linkadapt.benchmarks.cli._options import Settings, parse_settings
 from gym_linkadapt.benchmarks.learning.recording import Recording
+from gym_linkadapt.benchmarks.learning.training import StoppedModel, Training
 from gym_linkadapt.benchmarks.loading.specs import entrant
 from gym_linkadapt.benchmarks.metrics import Result
 from gym_linkadapt.benchmarks.storage.out_folder import check_writable, free_path
@@ -52,9 +53,6 @@ def train(
     It shows the score on validation episodes as it learns, and keeps the scenario's bler_limit.
     Ctrl-C saves the model so far under another name, for --resume.
     """
-    from gym_linkadapt.benchmarks.learning.stopped_model import StoppedModel
-    from gym_linkadapt.benchmarks.learning.training import Training
-
     out = out.expanduser()
     if out.suffix.lower() != ".zip" or out.is_dir():
         raise InputError(f"--out must name a file that ends in .zip, got {out}.")

@@ -1,10 +1,11 @@
 """`linkadapt tune`: a search over all of an agent's arguments, or over a grid."""
 
+import dataclasses
 import json
 import re
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
@@ -59,17 +60,17 @@ def tune(
     edge, and prints the lines for a suite file.
     """
     values = _options.parse_grid(grid)
-    chosen = chosen_suite(suite, env or [], seed).changed(
-        env or [], _options.parse_settings(settings)
-    )
+    ids = env or []
+    chosen = chosen_suite(suite, ids, seed).changed(ids, _options.parse_settings(settings))
     if not values:
         if ray:
             raise InputError("--ray is for --grid. A search spreads its scenarios over --workers.")
-        options = {"episodes": episodes, "seed": chosen.seed}
-        _search(agent, chosen, worker_count(workers), options | {"out": out, "fresh": fresh})
+        _search(agent, chosen, episodes, worker_count(workers), out, fresh)
         return
     episodes = _GRID_EPISODES if episodes is None else episodes
-    plan = grids.tuning_plan(chosen, grids.grid_specs(agent, values), episodes, seed)
+    points = {spec: spec for spec in grids.grid_specs(agent, values)}
+    plan = chosen.without_agents().plan(points, episodes, seed)
+    plan = dataclasses.replace(plan, split="validation")
     if out:
         out_folder.check_free(out, plan.description(), replace)
     run = _runs.play(plan, workers, ray, out, fresh)
@@ -88,20 +89,23 @@ def _show_grid(run: Run, verdicts: list[str]) -> None:
     _runs.exit_on_failures(run)
 
 
-def _search(spec: str, suite: Suite, workers: int, options: dict[str, Any]) -> None:
+def _search(
+    spec: str, suite: Suite, episodes: int | None, workers: int, out: Path | None, fresh: bool
+) -> None:
     scenarios = suite.scenarios
     agent = entrant(spec, scenarios=list(scenarios.values()))
-    if options["out"]:
-        out_folder.check_writable(options["out"])
+    if out:
+        out_folder.check_writable(out)
     if names := unsearchable(agent, next(iter(scenarios.values()))):
         say(f"Not searched, as their defaults are no numbers: {', '.join(names)}.", error=True)
-    calls = {name: partial(tuning.tune, agent, each, **options) for name, each in scenarios.items()}
+    search = partial(tuning.tune, agent, episodes=episodes, seed=suite.seed, out=out, fresh=fresh)
+    calls = {name: partial(search, each) for name, each in scenarios.items()}
     found: dict[str, tuning.Tuned] = {}
     try:
         found.update(each_tuned(calls, workers, progress_bar(f"Tuning on {suite.name}")))
     except KeyboardInterrupt:
-        if options["out"]:
-            say(f"Stopped. The same command goes on from {options['out']}.", error=True)
+        if out:
+            say(f"Stopped. The same command goes on from {out}.", error=True)
         raise
     finally:  # what was found before a failure is not lost
         row = re.sub(r"[^\w-]", "-", split_spec(agent.spec)[0].rpartition(":")[2], flags=re.ASCII)

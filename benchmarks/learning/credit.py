@@ -33,14 +33,6 @@ class Sent(NamedTuple):
         return failed
 
 
-class LateCredit(NamedTuple):
-    """`amount` belongs to the action of `link` that was taken `slots_ago`."""
-
-    link: int
-    slots_ago: int
-    amount: float
-
-
 class Ledger:
     """Follows the failed blocks of a batch of links, from the rewards and infos of each step.
 
@@ -57,8 +49,11 @@ class Ledger:
         # Blocks' first slots, by link, kind of slot and coming transmission. The oldest goes first.
         self._waiting: dict[tuple[int, bool, int], deque[int]] = defaultdict(deque)
 
-    def enter(self, rewards: Array, sent: Sent) -> list[LateCredit]:
-        """Note a slot. Each retransmission is credited its reward, less the value of a slot."""
+    def enter(self, rewards: Array, sent: Sent) -> list[tuple[int, int, float]]:
+        """Note a slot. Each retransmission is credited its reward, less the value of a slot.
+
+        A credit is a link, how many slots ago it took the action, and the amount.
+        """
         credits = []
         delivers, kind = rewards > 0, self._special_slots[self._slot % len(self._special_slots)]
         # A block that is resent only as its ACK was lost says nothing about its MCS.
@@ -68,7 +63,7 @@ class Ledger:
             if count > 1:
                 first_slot = self._waiting[link, kind, count].popleft()
                 amount = float(rewards[link] - self._slot_value[link])
-                credits.append(LateCredit(link, self._slot - first_slot, amount))
+                credits.append((link, self._slot - first_slot, amount))
             if not delivers[link] and count < self._max_transmissions:
                 self._waiting[link, kind, count + 1].append(first_slot)
         self._slot_value += (sent.transmission > 0) * (rewards - self._slot_value) / _AVERAGED_SLOTS

@@ -11,7 +11,6 @@ from gym_linkadapt.benchmarks.learning.axes import axes_of
 from gym_linkadapt.benchmarks.loading.specs import entrant
 from gym_linkadapt.benchmarks.loading.syntax import spec_with, split_spec
 from gym_linkadapt.benchmarks.metrics import LIMIT_TOLERANCE, upper_bler
-from gym_linkadapt.benchmarks.plan import Plan
 from gym_linkadapt.benchmarks.results import Run
 from gym_linkadapt.benchmarks.suite import Suite
 
@@ -28,12 +27,6 @@ def grid_specs(spec: str, grid: Mapping[str, Sequence[Any]]) -> list[str]:
         raise InputError(f"--grid has {count:,} points; the limit is {MAX_GRID_POINTS:,}.")
     points = (dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values()))
     return list(dict.fromkeys(spec_with(spec, point) for point in points))
-
-
-def tuning_plan(suite: Suite, specs: Sequence[str], episodes: int, seed: int | None) -> Plan:
-    """The suite's scenarios with only these agents, on episodes that no leaderboard uses."""
-    named = {spec: spec for spec in specs}
-    return replace(suite.without_agents().plan(named, episodes, seed), split="validation")
 
 
 def edges(spec: str, grid: Mapping[str, Sequence[Any]], suite: Suite) -> dict[str, set[float]]:
@@ -62,7 +55,7 @@ def verdicts(run: Run, edges: Mapping[str, set[float]]) -> list[str]:
     def on_edges(spec: str) -> list[str]:
         return [
             f"  {name}={value} is on the grid's edge. Widen it, or drop --grid."
-            for name, value in (split_spec(spec)[1].items() if edges else ())
+            for name, value in split_spec(spec)[1].items()
             if type(value) in (int, float) and value in edges.get(name, ())
         ]
 

@@ -13,7 +13,6 @@ import numpy as np
 
 from gym_linkadapt._types import Floats
 from gym_linkadapt.benchmarks.learning.credit import Sent
-from gym_linkadapt.benchmarks.learning.networks import output_layer
 from gym_linkadapt.benchmarks.metrics import LIMIT_TOLERANCE, Result, upper_bler
 from gym_linkadapt.link.info import LinkInfo
 
@@ -96,6 +95,12 @@ def tilt_to_limit(model: Any, link: LinkInfo, limit: float, score: Callable[[], 
         chosen = high
     finally:
         tilt(chosen)
+
+
+def output_layer(model: Any) -> Any:
+    """The linear layer whose largest output is the model's deterministic action."""
+    policy = model.policy
+    return policy.q_net.q_net[-1] if hasattr(policy, "q_net") else policy.action_net
 
 
 def _safe_bler(result: Result) -> float:

@@ -20,13 +20,14 @@ from typing import Any
 
 from gym_linkadapt._errors import InputError, import_extra
 from gym_linkadapt.agents.sb3 import one_torch_thread
-from gym_linkadapt.benchmarks.learning.networks import magnify_cqi
+from gym_linkadapt.link.feedback import CQI_LEVELS
 from gym_linkadapt.scenario import Scenario
 from gym_linkadapt.wrappers import Portable
 
 _FIRST_RATE, _LAST_SHARE_OF_RATE = 3e-3, 0.02  # the learning rate falls linearly
 # An MCS changes the future only by what its ACK reveals, so the horizon is short.
 _DISCOUNT, _DISCOUNT_WITH_CQI = 0.7, 0.5
+_MIDDLE_CQI = 0.6  # as an observation shows it
 
 
 @dataclass(frozen=True)
@@ -113,3 +114,42 @@ RECIPES = {
     "dqn": Recipe("stable_baselines3", "DQN", _DQN, links=64),
     "recurrent-ppo": Recipe("sb3_contrib", "RecurrentPPO", _PPO | _SMALL_LSTM, "MlpLstmPolicy"),
 }
+
+
+def magnify_cqi(model: Any) -> None:
+    """Make an untrained model learn as if it saw the CQI centred, and in whole steps.
+
+    A step of the CQI is 1/16 in an observation, beside ACKs of ±1, and takes long to be noticed.
+    Scaling that input equals scaling its first weights and their updates, which is done here: so
+    the saved network takes raw observations, and `PPO.load` needs no statistics.
+    """
+    layers, before = _input_layers(model.policy), list[Any]()
+
+    def magnify(weight: Any, bias: Any, change: Any) -> None:
+        bias.data -= CQI_LEVELS * _MIDDLE_CQI * change
+        weight.data[:, 0] += (CQI_LEVELS - 1) * change
+
+    def before_update(*_: Any) -> None:
+        before[:] = [weight.data[:, 0].clone() for weight, _ in layers]
+        for weight, bias in layers:
+            weight.grad[:, 0] -= _MIDDLE_CQI * bias.grad
+
+    def after_update(*_: Any) -> None:
+        for (weight, bias), old in zip(layers, before, strict=True):
+            magnify(weight, bias, weight.data[:, 0] - old)
+
+    for weight, bias in layers:
+        magnify(weight, bias, weight.data[:, 0].clone())
+    model.policy.optimizer.register_step_pre_hook(before_update)
+    model.policy.optimizer.register_step_post_hook(after_update)
+
+
+def _input_layers(policy: Any) -> list[tuple[Any, Any]]:
+    """The weights and biases that meet the observation."""
+    if hasattr(policy, "lstm_actor"):
+        return [(m.weight_ih_l0, m.bias_ih_l0) for m in (policy.lstm_actor, policy.lstm_critic)]
+    if hasattr(policy, "q_net"):
+        networks = [policy.q_net.q_net]
+    else:
+        networks = [policy.mlp_extractor.policy_net, policy.mlp_extractor.value_net]
+    return [(network[0].weight, network[0].bias) for network in networks]

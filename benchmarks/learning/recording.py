@@ -1,7 +1,6 @@
 """Recording an agent's episodes as a local Minari data set."""
 
 import dataclasses
-import importlib
 import re
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
@@ -64,9 +63,8 @@ class Recording:
         slots = _checks.whole("episode_slots", self._scenario.episode_slots, 1, most_slots)
         self.steps = self._episodes * slots
         is_id = "/" not in env
-        self._spec = _storable_spec(
-            *((env, settings) if is_id else _as_id(self._scenario, settings))
-        )
+        env_id, fields = (env, settings) if is_id else _as_id(self._scenario, settings)
+        self._spec = _storable_spec(env_id, fields)
         self._entrant, self._replace = agent, replace
         self.name = name or _usual_name(self._spec.name if is_id else env, agent.spec)
         if not _NAME.fullmatch(self.name):
@@ -88,7 +86,7 @@ class Recording:
         with tempfile.TemporaryDirectory(prefix=".", dir=self.folder.parent) as hidden:
             new, env = Path(hidden, "new"), gym.make(self._spec)
             new.mkdir()
-            storage = importlib.import_module("minari.dataset.minari_storage").MinariStorage.new(
+            storage = self._minari.dataset.minari_storage.MinariStorage.new(
                 new / "data", env.observation_space, env.action_space, self._spec
             )
             storage.update_metadata(self._metadata())
@@ -139,8 +137,7 @@ class Recording:
         try:
             episodes = agent.guarded(partial(self._play, shard, lambda done, total: None))
         except BrokenExecutor as error:
-            failure = Failure(agent=agent.spec, scenario=shard.scenario_name, message=str(error))
-            raise AgentError(str(failure)) from None
+            raise self._error(shard, None, str(error)) from None
         report((shard.first_episode + shard.episodes) * self._scenario.episode_slots, self.steps)
         return episodes
 
@@ -172,33 +169,29 @@ class Recording:
             self._entrant = dataclasses.replace(self._entrant, updates_itself=True)
             return self._play(shard, report)
         except (Exception, SystemExit) as error:
-            failure = Failure(
-                agent=self._entrant.spec,
-                scenario=shard.scenario_name,
-                slot=len(actions),
-                message=own_traceback(error),
-            )
-            raise AgentError(str(failure)) from None
+            raise self._error(shard, len(actions), own_traceback(error)) from None
         columns = {
             key: np.stack([np.zeros_like(first), *(info[key] for info in infos)], axis=1)
             for key, first in infos[0].items()
             if not key.startswith("_")
         }
-        by_link = (np.stack(values, axis=1) for values in (observations, actions, rewards))
+        seen, sent, paid = (np.stack(each, axis=1) for each in (observations, actions, rewards))
         return [
             self._minari.data_collector.EpisodeBuffer(
-                seed=shard.first_seed + link,
-                observations=own_observations,
-                actions=own_actions,
-                rewards=own_rewards,
+                seed=seed,
+                observations=seen[link],
+                actions=sent[link],
+                rewards=paid[link],
                 terminations=np.zeros(slots, bool),
                 truncations=np.arange(slots) == slots - 1,
                 infos={key: column[link] for key, column in columns.items()},
             )
-            for link, (own_observations, own_actions, own_rewards) in enumerate(
-                zip(*by_link, strict=True)
-            )
+            for link, seed in enumerate(shard.seeds)
         ]
+
+    def _error(self, shard: Shard, slot: int | None, message: str) -> AgentError:
+        agent, scenario = self._entrant.spec, shard.scenario_name
+        return AgentError(str(Failure(agent=agent, scenario=scenario, slot=slot, message=message)))
 
 
 def _as_id(scenario: Scenario, settings: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:

@@ -16,7 +16,7 @@ from gym_linkadapt.benchmarks import tallies
 from gym_linkadapt.benchmarks.learning.search import Point
 from gym_linkadapt.benchmarks.loading.adapters import start_agent
 from gym_linkadapt.benchmarks.loading.entrants import Entrant
-from gym_linkadapt.benchmarks.metrics import upper_bler, yardstick_share
+from gym_linkadapt.benchmarks.metrics import Result, upper_bler, yardstick_share
 from gym_linkadapt.benchmarks.plan import Plan, Shard, describe_scenario, versions
 from gym_linkadapt.benchmarks.results import ORACLE, Failure
 from gym_linkadapt.benchmarks.shards import WARNINGS, AgentError, run_shard
@@ -109,12 +109,7 @@ class Trials:
             elif not point:
                 raise AgentError(str(replace(failures[0], agent=agent.spec)))
         results = tallies.results(first.scenario, first.first_seed, whole)
-        return {
-            key: Trial(r.score, yardstick_share(r).value, r.bler, upper_bler(r))
-            if (r := results.get(key))
-            else None
-            for key in points
-        }
+        return {key: _figures(results[key]) if key in whole else None for key in points}
 
     @cached_property
     def _oracle(self) -> Tally:
@@ -139,7 +134,10 @@ class Trials:
         simulator = self._simulator(shard)
         if not self._joins:
             played = run_shard(shard, entrants, simulator)
-            return {key: _without_warnings(outcome) for key, outcome in played.items()}
+            for outcome in played.values():
+                if not isinstance(outcome, Failure):
+                    outcome.pop(WARNINGS, None)
+            return played
         keys, passes = list(entrants), -(-len(entrants) * simulator.num_links // _MOST_LINKS)
         together: dict[str, Tally | Failure] = {}
         for part in (keys[first::passes] for first in range(passes)):
@@ -149,10 +147,8 @@ class Trials:
         return together
 
 
-def _without_warnings(outcome: Tally | Failure) -> Tally | Failure:
-    if not isinstance(outcome, Failure):
-        outcome.pop(WARNINGS, None)
-    return outcome
+def _figures(result: Result) -> Trial:
+    return Trial(result.score, yardstick_share(result).value, result.bler, upper_bler(result))
 
 
 def _side_by_side(shard: Shard, original: Simulator, entrants: list[Entrant]) -> list[Tally]:

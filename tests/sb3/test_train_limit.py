@@ -7,7 +7,7 @@ import pytest
 
 from gym_linkadapt import Feedback, Scenario
 from gym_linkadapt.benchmarks import evaluate
-from gym_linkadapt.benchmarks.learning import limit, networks
+from gym_linkadapt.benchmarks.learning import limit, recipes
 from gym_linkadapt.benchmarks.learning.recipes import RECIPES
 from gym_linkadapt.benchmarks.learning.training import Training
 
@@ -44,7 +44,7 @@ def test_the_last_correction_goes_no_further_than_it_must(snr_db):
     fields = {"bler_limit": 0.1, "episode_slots": 10, "snr_db": snr_db}
     training = Training("ppo", "LinkAdapt-AWGN-v0", 1, 0, fields)
     model, link = training._model, training._model.env.link
-    layer = networks.output_layer(model)
+    layer = limit.output_layer(model)
     layer.weight.data[:] = 0
     layer.bias.data[:] = layer.bias.new_tensor(-((np.arange(29) - 24) ** 2) / 8)
     if snr_db < 0:
@@ -90,13 +90,13 @@ def test_magnifying_the_cqi_equals_learning_from_a_scaled_input(algo):
 
     model = RECIPES[algo].build([Scenario(cqi_period_slots=1)], 0)
     scaled = copy.deepcopy(model.policy)
-    networks.magnify_cqi(model)
+    recipes.magnify_cqi(model)
     raw = torch.rand(5, 34, generator=torch.Generator().manual_seed(0))
     seen = torch.cat([(raw[:, :1] - 0.6) * 16, raw[:, 1:]], 1)
     losses = []
     for policy, inputs in ((model.policy, raw), (scaled, seen)):
         for _ in range(3):
-            layers = networks._input_layers(policy)
+            layers = recipes._input_layers(policy)
             loss = sum((inputs @ weight.T + bias).sin().sum() for weight, bias in layers)
             policy.optimizer.zero_grad()
             loss.backward()
