@@ -33,11 +33,8 @@ def axes_of(agent: Entrant, scenario: Scenario) -> dict[str, Axis]:
 def unsearchable(agent: Entrant, scenario: Scenario) -> list[str]:
     """Arguments whose default is a text or None, which tells nothing of their other values."""
     covered = {*axes_of(agent, scenario), *_NEVER, *agent.arguments}
-    return [
-        k
-        for k, v in agent.parameters.items()
-        if k not in covered and not isinstance(v, int | float)
-    ]
+    others = (name for name, each in agent.parameters.items() if not isinstance(each, int | float))
+    return [name for name in others if name not in covered]
 
 
 def _olla(scenario: Scenario) -> dict[str, Axis]:
@@ -94,11 +91,7 @@ def _around(default: float, is_soft: bool) -> Axis:
 
 
 def _round(least: float, most: float) -> list[float]:
-    return [
-        int(value) if value >= 1 and not value % 1 else value
-        for value in _ROUND
-        if least <= value <= most
-    ]
+    return [int(size) if size.is_integer() else size for size in _ROUND if least <= size <= most]
 
 
 def _axis(values: Iterable[Any], low: float, high: float, default: Any = None) -> Axis:

@@ -120,9 +120,8 @@ def _child(axes: Mapping[str, Axis], parents: list[Point], rng: np.random.Genera
         value = (second if rng.random() < 0.2 else first).get(name, axis.default)
         if rng.random() < 2.5 / len(axes) and len(axis.usual) > 1:
             near = axis.near(value, (-4, -2, -1, 1, 2, 4))
-            value = _one_of(
-                _one_of([near, near, near, axis.usual, axis.usual, [axis.default]], rng), rng
-            )
+            pool = _one_of([near, near, near, axis.usual, axis.usual, [axis.default]], rng)
+            value = _one_of(pool, rng)
         child[name] = value
     return child
 
@@ -137,11 +136,9 @@ def _neighbours(axes: Mapping[str, Axis], point: Point) -> list[Point]:
 
 def _beside(axis: Axis, value: Any) -> list[Any]:
     """A default that is not among the values has no place, so some usual ones stand in."""
-    return (
-        list(axis.usual[:: len(axis.usual) // 5 + 1])
-        if value is None
-        else axis.near(value, (-1, 1))
-    )
+    if value is None:
+        return list(axis.usual[:: len(axis.usual) // 5 + 1])
+    return axis.near(value, (-1, 1))
 
 
 def _leaps(

@@ -87,7 +87,7 @@ def start_player(
     if isinstance(agent, sb3.Predictor):
         agent._behind = behind
     elif behind:
-        if _is_built_in(agent) and behind[:2] != spaces(link):
+        if type(agent).__module__.startswith(BUILT_IN_PREFIX) and behind[:2] != spaces(link):
             raise InputError(
                 "A built-in agent needs the environment's own observations and actions, and the "
                 "wrapper changes them. Run it without the wrapper."
@@ -167,9 +167,8 @@ def _started(
         way = networks.way_to_call(lambda: network(fresh(seed)), copy.deepcopy(observation_space))
         if way == "act" and not Form(getattr(agent, "update", None)).roles:
             module = fresh(seed)
-            can_skip = bool(behind and behind.is_portable) and network(fresh(seed)).is_memoryless(
-                observation_space
-            )
+            is_portable = bool(behind and behind.is_portable)
+            can_skip = is_portable and network(fresh(seed)).is_memoryless(observation_space)
             return Batched(fed(network(module).act, slice(None)), is_discrete, can_skip), [module]
         way = "act_on_a_batch_of_one" if way == "act" else way
     agents = [fresh(s) for s in np.random.SeedSequence(seed).generate_state(num_envs).tolist()]
@@ -193,10 +192,6 @@ def _users_object(agent: Any) -> Any:
 
 def _only_predicts(agent: Any) -> bool:
     return hasattr(agent, "predict") and not (hasattr(agent, "act") or takes_rewards(agent))
-
-
-def _is_built_in(agent: Any) -> bool:
-    return type(agent).__module__.startswith(BUILT_IN_PREFIX)
 
 
 def _check_trained(module: Any, make: Callable[..., Any], seed: int) -> None:

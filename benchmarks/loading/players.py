@@ -113,9 +113,7 @@ class PortablePlayer(Player):
             seen: Any = core.shown.copy()
             if isinstance(self.inner, OneLinkAgents):
                 due = core.turns["decides"].tolist()
-                actions = self._decide(
-                    [row if d else None for row, d in zip(seen, due, strict=True)]
-                )
+                actions = self._decide([row if due[n] else None for n, row in enumerate(seen)])
                 for cell in np.flatnonzero(due):
                     core.offsets[cell] = checked_offsets(actions[cell], 1)[0]
             else:

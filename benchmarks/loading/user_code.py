@@ -53,9 +53,8 @@ class UserCode:
     def from_library(cls, path: Path) -> "UserCode":
         """It is read once, so a build during the run does not mix two agents' results."""
         content = path.read_bytes()
-        return cls(
-            path.name, path.parent, {path.name: content}, hashlib.sha256(content).hexdigest()
-        )
+        digest = hashlib.sha256(content).hexdigest()
+        return cls(path.name, path.parent, {path.name: content}, digest)
 
     @contextlib.contextmanager
     def folder(self) -> Iterator[Path]:
@@ -72,14 +71,11 @@ class UserCode:
     @contextlib.contextmanager
     def imported(self) -> Iterator[ModuleType]:
         """Import it afresh. Its local modules are forgotten after, so agents share no state."""
-        with contextlib.ExitStack() as stack:
-            root = stack.enter_context(self.folder())
-            if not self.target.endswith(".py"):
-                stack.enter_context(_as_a_script(root, root))
-                yield importlib.import_module(self.target)
-            else:
-                stack.enter_context(_as_a_script(root, (root / self.target).parent))
+        with self.folder() as root, _as_a_script(root, (root / self.target).parent):
+            if self.target.endswith(".py"):
                 yield _import_file(root, Path(self.target))
+            else:
+                yield importlib.import_module(self.target)
 
     @contextlib.contextmanager
     def watching(self) -> Iterator[ModuleType]:

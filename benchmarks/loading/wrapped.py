@@ -161,17 +161,14 @@ class _Group:
                 raise self.members[0].ended_early()
             seen, rewards, infos = [observation], [reward], None
         else:
-            batch, rewards, *_, infos = self.env.step(
-                np.array([*actions, *[actions[0]] * self._spares])
-            )
+            padded = np.array([*actions, *[actions[0]] * self._spares])
+            batch, rewards, *_, infos = self.env.step(padded)
             seen, terminated = self._rows(batch), False
         for row in under_way:
             episode, info = self.members[row], infos[row] if isinstance(infos, list) else {}
             last = copy.deepcopy(info.get("terminal_observation", seen[row]))
-            ends = bool(terminated), episode.is_over
-            steps[self.rows.start + row] = Step(
-                last, float(rewards[row]), *ends, episode.new_slots()
-            )
+            link, ends = self.rows.start + row, (bool(terminated), episode.is_over)
+            steps[link] = Step(last, float(rewards[row]), *ends, episode.new_slots())
         return seen
 
     def masks(self) -> list[Any]:

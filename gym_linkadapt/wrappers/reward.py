@@ -50,10 +50,9 @@ class PaidCore(Core):
 
     @cached_property
     def book(self) -> Callable[[Array], None]:
+        fixed = self.terms, self.schemes, self._prospects
         state = self._worths, self.turns, self.actions, self.steps
-        return bound(
-            _book, (self.terms, self.schemes, self._prospects, *state), np.zeros(1, OUTCOME)
-        )
+        return bound(_book, (*fixed, *state), np.zeros(1, OUTCOME))
 
 
 @lru_cache(4)  # each of a shard's environments may ask

@@ -66,9 +66,8 @@ class PortableVectorEnv(VectorWrapper):
         """As the bare environment's."""
         self.env.reset(seed=seed, options=options)
         given = (options or {}).get("reset_mask")
-        self._decisions.begin(
-            mask := np.ones_like(self._ended) if given is None else np.array(given)
-        )
+        mask = np.ones_like(self._ended) if given is None else np.array(given)
+        self._decisions.begin(mask)
         self._ended = self._ended & ~mask
         self._is_started |= not self._ended.any()
         return self._decisions.core.shown.copy(), {}
