@@ -47,9 +47,7 @@ class WindowedCounts:
     def add(self, events: Ints, counted: Bools) -> None:
         """Count one event for each of these links."""
         self._calls += 1
-        if len(self._ring) < min(
-            self._calls, self._window
-        ):  # long windows take memory only if used
+        if len(self._ring) < min(self._calls, self._window):  # it takes memory only once used
             self._ring = np.vstack([self._ring, self._ring])[: self._window]
         count(self.counts, events, counted, self._ring, self._added, self._window)
 
@@ -92,9 +90,8 @@ class CountingBandit(Bandit):
 
     def learn(self, feedback: Feedback) -> None:
         events, self._decides = self._ranks.outcome_index(feedback), feedback.decides
-        self._outcomes.add(
-            events, feedback.transmission == 1 if self._skips_slots else self._decides
-        )
+        is_first = feedback.transmission == 1 if self._skips_slots else self._decides
+        self._outcomes.add(events, is_first)
         if self._follows_reports:
             self._first_arms = self._ranks.reported(feedback) * self._ranks.num_mcs
         self._slots += 1
@@ -104,9 +101,9 @@ class CountingBandit(Bandit):
 
     def _where_sent(self, candidates: Ints) -> Ints:
         """In a cell, none for the many links whose action is ignored."""
-        return (
-            np.where(self._decides[:, None], candidates, -1) if is_cell(self.link) else candidates
-        )
+        if not is_cell(self.link):
+            return candidates
+        return np.where(self._decides[:, None], candidates, -1)
 
     @property
     def _counts(self) -> Ints:

@@ -65,7 +65,8 @@ def drawn(seed: int, number: int) -> tuple[dict[str, Any], str]:
 
 def _extremes(fields: dict[str, Any], rng: np.random.Generator) -> list[tuple[bool, str, Any]]:
     """Where each applies, its field, and its value."""
-    fades, is_nr = fields["channel"] != "AWGN", fields["standard"] == "nr"
+    fades = fields["channel"] != "AWGN"
+    cuts_slots = fields["standard"] == "nr" and "data_symbols" in fields
 
     def between(low: float, high: float) -> float:
         return round(rng.uniform(low, high), 1)
@@ -78,11 +79,7 @@ def _extremes(fields: dict[str, Any], rng: np.random.Generator) -> list[tuple[bo
         ("delay_spread_ns" in fields, "delay_spread_ns", round(10 ** between(0, 4))),
         ("antenna_correlation" in fields, "antenna_correlation", list(CORRELATIONS)[-1]),
         ("rank" in fields, "rank", min(fields.get("num_tx", 1), fields["num_rx"])),
-        (
-            is_nr and "data_symbols" in fields,
-            "data_symbols",
-            int(rng.integers(_LEAST_DATA_SYMBOLS, 15)),
-        ),
+        (cuts_slots, "data_symbols", int(rng.integers(_LEAST_DATA_SYMBOLS, 15))),
         (True, "max_transmissions", 4),
     ]
 

@@ -99,9 +99,5 @@ def threshold_row(labels: Row, scenario: Scenario, mcs: int, blocks: int, seed: 
     sinr_db = np.hstack(sinrs_db).astype(float)
     line = fit_line(sinr_db, np.hstack(acks), spread_db)
     error_db = crossing_error_db(sinr_db.tolist(), [1] * sinr_db.size, line.bler)
-    row = labels | {
-        "mcs": mcs,
-        "code_blocks": allocated.code_blocks(rank)[mcs],
-        "table_db": table_db,
-    }
-    return row | {"gap_db": line.first_db - table_db, "error_db": error_db}
+    row = labels | {"mcs": mcs, "code_blocks": allocated.code_blocks(rank)[mcs]}
+    return row | {"table_db": table_db, "gap_db": line.first_db - table_db, "error_db": error_db}

@@ -3,6 +3,7 @@
 import json
 import pickle
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -65,6 +66,15 @@ def test_lts_under_a_limit_recovers_from_an_outage(before_slots, least):
 STRICT_AND_FAST = {"bler_limit": 0.01, "speed_kmh": 120, "tdd_pattern": None}
 
 
+@cache
+def later_mbps(agent, first_db, outage_slots, **fields):
+    sinr_db = np.repeat([first_db, 15.0], [outage_slots, 1000])
+    trace = Trace(np.arange(sinr_db.size) / 2000, sinr_db)
+    settings = {"speed_kmh": 3, "trace": trace, "episode_slots": sinr_db.size} | fields
+    result = evaluate(agent, "LinkAdapt-NR-HARQ-v0", 8, **settings)
+    return result.throughput_curve_mbps[result.curve_slots >= outage_slots + 200].mean()
+
+
 @pytest.mark.parametrize(
     ("agent", "outage_db", "outage_slots", "fields"),
     [
@@ -79,15 +89,9 @@ STRICT_AND_FAST = {"bler_limit": 0.01, "speed_kmh": 120, "tdd_pattern": None}
     ],
 )
 def test_an_agent_under_a_limit_recovers_on_a_fading_link(agent, outage_db, outage_slots, fields):
-    def later_mbps(first_db, outage_slots):
-        sinr_db = np.repeat([first_db, 15.0], [outage_slots, 1000])
-        trace = Trace(np.arange(sinr_db.size) / 2000, sinr_db)
-        settings = {"speed_kmh": 3, "trace": trace, "episode_slots": sinr_db.size} | fields
-        result = evaluate(agent, "LinkAdapt-NR-HARQ-v0", 8, **settings)
-        return result.throughput_curve_mbps[result.curve_slots >= outage_slots + 200].mean()
-
+    undisturbed_mbps = later_mbps(agent, 15, 1, **fields)
     # The two fade differently, which moves the mean of 8 short episodes by some 5 %.
-    assert later_mbps(outage_db, outage_slots) > 0.85 * later_mbps(15, 1)
+    assert later_mbps(agent, outage_db, outage_slots, **fields) > 0.85 * undisturbed_mbps
 
 
 def test_lts_beats_a_fixed_mcs_that_keeps_a_limit_of_1_in_1000():

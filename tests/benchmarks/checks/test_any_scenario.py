@@ -26,8 +26,8 @@ def test_a_drawn_row_is_seeded_and_finds_a_receiver_that_decodes_nothing(monkeyp
     drawn = {number: any_scenario.drawn(0, number) for number in range(1, 99)}
     number = next(n for n, (own, agent) in drawn.items() if (own["num_prb"], agent) == (6, "late"))
     job = any_scenario.check(["lte", "nr"], number, 16, 0).jobs[-1]
-    assert job() == job()
-    assert THROUGHPUT_LIMIT.verdict([job()]).outcome != "MISSED"
+    assert (row := job()) == job()
+    assert THROUGHPUT_LIMIT.verdict([row]).outcome != "MISSED"
     monkeypatch.setattr(soft_buffers.Decoders, "send", lambda *_, **__: False)
     assert THROUGHPUT_LIMIT.verdict([job()]).outcome == "MISSED"
 

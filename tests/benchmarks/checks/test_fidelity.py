@@ -64,6 +64,7 @@ def test_verify_spends_more_on_unclear_rows_alone_and_goes_on_where_it_stopped(
         return {"fading": Check((Limit("gap_db", 0.4),), jobs)}
 
     monkeypatch.setattr(fidelity, "checks", checks)
+    monkeypatch.setattr(fidelity, "picture", lambda *_: b"")  # slow, and the next test draws it
     small = run_verify(tmp_path, "--max-growth", "8")
     assert (small.exit_code, "holds" in small.stdout) == (0, False)
     assert "--max-growth 64" in small.stdout
