@@ -190,6 +190,14 @@ def test_a_stored_model_of_format_2_sends_what_it_sent():
     assert harness_bits(path, "LinkAdapt-NR-HARQ-v0", episode_slots=50) == [495000, 437960, 474048]
 
 
+def test_so_does_one_with_further_wrappers_and_statistics():
+    model = SavedModel.read(Path(__file__).parents[1] / "sb3/data/format_2_wrapped.zip")
+    assert harness_bits(model, "LinkAdapt-VehB-v0", episode_slots=50) == [26480, 32352, 18736]
+    told = model.description
+    assert (told["algorithm"], told["env"], told["steps"], told["seed"]) == ("PPO", "paper", 64, 1)
+    assert told["scenario"] == {"scenarios": ["VehB"], "set": {}}
+
+
 def test_a_plain_zip_needs_to_be_told(scenarios, tmp_path):
     model, cell = model_on(Portable(LinkAdaptVecEnv(num_envs=2))), scenarios["cell"]
     model.save(path := tmp_path / "plain.zip")
