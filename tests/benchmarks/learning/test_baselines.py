@@ -8,7 +8,7 @@ import pytest
 
 from gym_linkadapt import InputError
 from gym_linkadapt.benchmarks import episode_seed, load_run, load_suite, run_suite
-from gym_linkadapt.benchmarks.learning import baselines, trials, tuning
+from gym_linkadapt.benchmarks.learning import baselines, search, trials, tuning
 from gym_linkadapt.benchmarks.suite import chosen_suite
 
 
@@ -23,6 +23,8 @@ def validation_seeds(monkeypatch, tmp_path):
 
     monkeypatch.setattr(trials.Trials, "_tallies", noting)
     monkeypatch.setattr(tuning, "_MOST_EPISODES", 3)
+    monkeypatch.setattr(search, "_FAMILIES", 2)
+    monkeypatch.setattr(search, "_GENERATIONS", 1)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     return seeds
 
@@ -40,6 +42,7 @@ def test_it_is_what_tune_finds_on_validation_episodes_and_is_kept(
     assert "is missing" not in linkadapt("leaderboard", *ranking).stdout
     assert set(validation_seeds) == {episode_seed(0, split="validation")}
     found = spec_of(load_run("results"))
+    assert found != "olla()"
     assert f"= {json.dumps(found)}" in linkadapt("tune", "--agent=olla", *scenario).stdout
 
     validation_seeds.clear()

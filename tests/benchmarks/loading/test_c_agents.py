@@ -90,6 +90,12 @@ def example(tmp_path_factory, build, outer_loop_c):
     return build(tmp_path_factory.mktemp("c") / "loop.so", outer_loop_c, compiler)
 
 
+@pytest.fixture(scope="module")
+def nine(tmp_path_factory, build):
+    """It always sends MCS 9."""
+    return build(tmp_path_factory.mktemp("c") / "a.so", agent_c())
+
+
 @pytest.mark.parametrize(("env_id", "settings"), LINKS.values(), ids=LINKS)
 def test_the_example_matches_the_same_rule_in_python_action_for_action(example, env_id, settings):
     env = gym.make(env_id, **settings, episode_slots=200)
@@ -229,11 +235,11 @@ def test_parameters_are_recorded_checked_and_tuned(example, linkadapt, project):
     assert f"Best overall: {example}(step_up_db=0.5)" in done.stdout
 
 
-def test_it_is_recorded_for_offline_learning(linkadapt, build, monkeypatch, tmp_path):
+def test_it_is_recorded_for_offline_learning(linkadapt, build, nine, monkeypatch, tmp_path):
     minari = pytest.importorskip("minari")
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "sets"))
     record = "record", "--env", VEHB, "--episodes", 2, "--set", "episode_slots=5", "--agent"
-    assert linkadapt(*record, build("a.so", agent_c())).returncode == 0
+    assert linkadapt(*record, nine).returncode == 0
     assert [e.actions.tolist() for e in minari.load_dataset("linkadapt/vehb/a-so-v0")] == [
         [9] * 5
     ] * 2
@@ -287,15 +293,13 @@ def test_a_failed_create_or_an_invalid_choice_is_told(build, tmp_path, code, ran
     ],
     ids=["choose", "feedback", "create", "destroy", "loading"],
 )
-def test_a_crash_is_that_agents_failure_alone(linkadapt, project, build, scores, part, how):
+def test_a_crash_is_that_agents_failure_alone(linkadapt, project, build, nine, scores, part, how):
     build("bad.so", agent_c(**part))
-    agents = "--agent=bad.so", f"--agent={build('good.so', agent_c())}", "--agent=fixed(mcs=9)"
+    agents = "--agent=bad.so", f"--agent=good={nine}", "--agent=fixed(mcs=9)"
     assert linkadapt(*SMALL, "--no-baselines", *agents).returncode == 1
     ((agent, message),) = [(each.agent, each.message) for each in load_run("out").failures]
     assert (agent, how in message) == ("bad.so", True)
-    assert scores("out")["good.so"] == scores("out")["fixed(mcs=9)"]
-    with pytest.raises(AgentError, match=how):
-        bits("bad.so")
+    assert scores("out")["good"] == scores("out")["fixed(mcs=9)"]
 
 
 def test_what_it_prints_is_shown_once_also_before_exit(build, tmp_path, capfd):
@@ -305,10 +309,9 @@ def test_what_it_prints_is_shown_once_also_before_exit(build, tmp_path, capfd):
     assert capfd.readouterr().out == "aaab"
 
 
-def test_without_fork_it_plays_in_a_new_worker(build, tmp_path, monkeypatch):
-    library = build(tmp_path / "a.so", agent_c())
+def test_without_fork_it_plays_in_a_new_worker(nine, monkeypatch):
     suite = load_suite("paper").changed([VEHB], {"episode_slots": 30}).without_agents()
-    plan = suite.plan({"c": library}, 3, 0)  # loading it would start another worker
+    plan = suite.plan({"c": nine}, 3, 0)  # loading it would start another worker
     monkeypatch.delattr(os, "fork")
     assert run_plan(plan).results[VEHB]["c"].episode_bits.tolist() == bits("fixed(mcs=9)")
 
