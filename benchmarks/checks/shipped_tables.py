@@ -52,4 +52,4 @@ def _lte(num_prb: int) -> Iterator[ShippedTable]:
     path, read = calibration_file.shipped_path(num_prb), calibration_file.read_calibration
     yield ShippedTable(path, lte.NUM_JOBS, partial(lte.calibrate, num_prb), read)
     path = calibration_file.shipped_harq_path(num_prb)
-    yield ShippedTable(path, lte.NUM_HARQ_JOBS, partial(lte.calibrate_harq, num_prb))
+    yield ShippedTable(path, lte.NUM_HARQ_JOBS, partial(lte.calibrate, num_prb, harq=True))

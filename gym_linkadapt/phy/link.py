@@ -13,7 +13,6 @@ from gym_linkadapt._types import Array, Bools, Floats, Ints
 from gym_linkadapt.channels.estimator import FLAWLESS, Flaws
 from gym_linkadapt.phy.estimation import receive_estimating
 from gym_linkadapt.phy.lte.decoder import LANES
-from gym_linkadapt.phy.lte.formats import mcs_formats
 from gym_linkadapt.phy.modulation import demap, modulate
 from gym_linkadapt.phy.noise import receive, receive_layers, white_noise
 from gym_linkadapt.phy.scrambling import scrambling_bits
@@ -105,29 +104,6 @@ def single_antenna(
     """Transmissions over (links, subcarriers) gains."""
     precoders, versions = np.ones((len(gains), 1, 1)), np.full(len(gains), redundancy_version)
     return Transmissions(gains[..., None, None], precoders, payload_keys, noise_keys, versions)
-
-
-def transmit(num_prb: int, mcs: Ints, gains: Array, keys: Array) -> Bools:
-    """The ACK of one new LTE block on each link, with one antenna at each end.
-
-    Args:
-        num_prb: the bandwidth.
-        mcs: (links,) MCS indices.
-        gains: (links, 12 · num_prb) complex gains, whose squared size is the linear SNR.
-        keys: (links,) uint64 keys, which fix the payload and the noise.
-    """
-    acks = np.empty(len(mcs), bool)
-    for index in set(mcs.tolist()):
-        chosen = mcs == index
-        acks[chosen] = transmit_format(mcs_formats(num_prb)[index], gains[chosen], keys[chosen])
-    return acks
-
-
-def transmit_format(form: Format, gains: Array, keys: Array) -> Bools:
-    """As `transmit`, for one format whose symbols fill each subcarrier equally often."""
-    if form.num_symbols % gains.shape[1] or len(gains) != len(keys):
-        raise ValueError(f"Gains of shape {gains.shape} do not fit {len(keys)} links of {form}.")
-    return send("lte", form, single_antenna(gains, keys, keys))
 
 
 @lru_cache(maxsize=64)

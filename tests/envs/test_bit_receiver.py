@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from gym_linkadapt.envs.simulator.bit_receiver import Decoders
-from gym_linkadapt.phy.link import transmit_format
+from gym_linkadapt.phy import link
 from gym_linkadapt.standards.lte import Lte
 
 LINKS = np.arange(32)
@@ -29,7 +29,7 @@ def test_a_first_transmission_fares_as_it_does_without_harq():
     gains = np.full((32, 72), 10 ** (HALF_DB / 20), complex)
     acks = send(Decoders(Lte(), "ir"), 1, HALF_DB)
     assert 5 < acks.sum() < 27
-    assert (acks == transmit_format(FORM, gains, KEYS)).all()
+    assert (acks == link.send("lte", FORM, link.single_antenna(gains, KEYS, KEYS))).all()
 
 
 @pytest.mark.parametrize(

@@ -4,9 +4,16 @@ import numpy as np
 import pytest
 
 from gym_linkadapt.benchmarks.checks import published
-from gym_linkadapt.phy.link import transmit
-from gym_linkadapt.standards.lte import tables
+from gym_linkadapt.phy import link
+from gym_linkadapt.standards.lte import Lte, tables
 from gym_linkadapt.standards.lte.calibration_file import shipped_table
+
+
+def transmit(num_prb, mcs, gains, keys):
+    sent, acks = link.single_antenna(gains, keys, keys), np.empty(len(mcs), bool)
+    for index in np.unique(mcs):
+        acks[mcs == index] = link.send("lte", Lte(num_prb).formats()[index], sent.of(mcs == index))
+    return acks
 
 
 def send(num_prb, mcs, snr_db):
@@ -35,11 +42,6 @@ def test_a_links_outcome_does_not_depend_on_its_neighbours(num_prb):
     assert 15 < acks.sum() < 45
     assert (transmit(num_prb, mcs[::-1], gains[::-1], keys[::-1]) == acks[::-1]).all()
     assert [transmit(num_prb, mcs[[i]], gains[[i]], keys[[i]])[0] for i in range(60)] == list(acks)
-
-
-def test_gains_of_another_bandwidth_are_refused():
-    with pytest.raises(ValueError, match="do not fit"):
-        transmit(6, np.array([0]), np.ones((1, 300), complex), np.zeros(1, np.uint64))
 
 
 @pytest.mark.parametrize(

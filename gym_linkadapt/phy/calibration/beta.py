@@ -11,11 +11,11 @@ from gym_linkadapt._types import Array, Floats, Ints
 from gym_linkadapt.channels.profiles import PROFILES, steering
 from gym_linkadapt.link.information import effective_sinr_db
 from gym_linkadapt.link.table import LinkTable
-from gym_linkadapt.phy.calibration.fitting import REFERENCE_BLER, fit_crossing_db
+from gym_linkadapt.phy.calibration.fitting import REFERENCE_BLER, fit_line
 from gym_linkadapt.phy.calibration.waterfall import Counts
-from gym_linkadapt.phy.link import transmit
-from gym_linkadapt.phy.lte.formats import mcs_formats
+from gym_linkadapt.phy.link import send, single_antenna
 from gym_linkadapt.standards.base import SUBCARRIERS_PER_PRB
+from gym_linkadapt.standards.lte import Lte
 
 CANDIDATE_BETAS_DB = (-4.0, -3.0, -2.0, -1.0, 0.0, 1.0, 2.0)
 MAX_GROUPS = 8  # the simulator reduces subcarriers once for each (modulation, β)
@@ -50,7 +50,8 @@ def measure_fading(
     The first round aims at the table's 10 % point. Later ones move towards the BLER seen, so that
     the result does not depend on the table being right.
     """
-    order, own_beta_db = mcs_formats(num_prb)[mcs].modulation_order, table.miesm_beta_db[mcs]
+    form = Lte(num_prb).formats()[mcs]
+    order, own_beta_db = form.modulation_order, table.miesm_beta_db[mcs]
     aim_db, high_db, low_db = (table.threshold_db(p)[mcs] for p in (REFERENCE_BLER, 0.03, 0.3))
     aim_db, spread_db = round(aim_db, 1), max(round(high_db - low_db, 1), 0.2)
     sinrs_db, acks = [], []
@@ -60,13 +61,12 @@ def measure_fading(
         snr_db = 20 * np.log10(np.abs(gains))
         scale_db = targets_db - snr_db.mean(axis=1)
         for _ in range(3):
-            scale_db += targets_db - effective_sinr_db(
-                snr_db + scale_db[:, None], order, own_beta_db
-            )
+            reached_db = effective_sinr_db(snr_db + scale_db[:, None], order, own_beta_db)
+            scale_db += targets_db - reached_db
         gains *= 10 ** (scale_db[:, None] / 20)
         snr_db += scale_db[:, None]
         keys = rng.bit_generator.random_raw(blocks_per_round)
-        acks.append(transmit(num_prb, np.full(blocks_per_round, mcs), gains, keys))
+        acks.append(send("lte", form, single_antenna(gains, keys, keys)))
         sinrs_db.append([effective_sinr_db(snr_db, order, b) for b in (own_beta_db, *betas_db)])
         aim_db += 4 * spread_db * (0.85 - acks[-1].mean()) / (1 + number / 2)
 
@@ -77,7 +77,7 @@ def measure_fading(
         blocks=np.bincount(members).tolist(),
         errors=np.bincount(members[~outcomes], minlength=bins.size).tolist(),
     )
-    crossings_db = [round(fit_crossing_db(x, outcomes, spread_db), 3) for x in others_db]
+    crossings_db = [round(fit_line(x, outcomes, spread_db).first_db, 3) for x in others_db]
     return FadingRun(counts=counts, threshold_db=crossings_db)
 
 

@@ -50,11 +50,6 @@ def crossing_db(curve: Curve) -> float:
     return float(optimize.brentq(lambda x: curve.logit(np.array([x]))[0] - level, -100, 100))
 
 
-def fit_crossing_db(sinr_db: Floats, acks: Bools, spread_db: float) -> float:
-    """Where single blocks' outcomes cross the reference BLER; see `fit_line`."""
-    return fit_line(sinr_db, acks, spread_db).first_db
-
-
 def fit_line(sinr_db: Floats, acks: Bools, spread_db: float) -> Curve:
     """Logistic regression of single blocks' outcomes. The curve starts at the reference BLER.
 

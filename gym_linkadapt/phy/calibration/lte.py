@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 
 from gym_linkadapt import _checks
-from gym_linkadapt._files import write_atomically
 from gym_linkadapt.channels.profiles import PROFILES
 from gym_linkadapt.phy.calibration import beta
 from gym_linkadapt.phy.calibration.fitting import REFERENCE_BLER, crossing_db, fit_curve
-from gym_linkadapt.phy.calibration.jobs import Run, as_json, resumable
+from gym_linkadapt.phy.calibration.jobs import Entries, Jobs, Run, write_measured
 from gym_linkadapt.phy.calibration.waterfall import measure_waterfall
 from gym_linkadapt.phy.lte.decoder import LANES
-from gym_linkadapt.phy.lte.formats import cqi_formats, mcs_formats
+from gym_linkadapt.phy.lte.formats import cqi_formats
 from gym_linkadapt.standards.base import Format
 from gym_linkadapt.standards.curves import Curve
 from gym_linkadapt.standards.lte import Lte, calibration_file, tables
@@ -31,9 +30,6 @@ NUM_HARQ_JOBS = len(tables.MCS_MODULATION_ORDER) * (len(Lte.redundancy_versions)
 _LOWEST_MCS_BLER = 1e-4
 _LOWEST_CQI_BLER = 0.03  # only the 10 % point is wanted
 
-_Entries = list[dict[str, Any]]
-_Content = tuple[dict[str, Any], dict[str, _Entries]]  # a file's further header, and its lists
-
 
 def calibrate(
     num_prb: int,
@@ -42,74 +38,43 @@ def calibrate(
     max_blocks: int | None = None,
     workers: int | None = 1,
     on_job: Callable[[], None] = lambda: None,
+    harq: bool = False,
 ) -> Path:
-    """Measure a table, write it into `folder` and return its path.
+    """Measure a table in `NUM_JOBS` jobs, write it into `folder` and return its path.
 
-    Finished jobs are kept in a hidden folder there until the table is written, and reused by a
-    run with the same settings and code. `on_job` is called `NUM_JOBS` times.
+    With `harq`, it holds the curves after 2 to 4 transmissions, from `NUM_HARQ_JOBS` jobs.
     """
-    path = folder / calibration_file.shipped_path(num_prb).name
-    max_blocks = MAX_BLOCKS[num_prb] if max_blocks is None else max_blocks
-    return _write(path, _first_transmission, num_prb, seed, max_blocks, workers, on_job)
+    shipped = calibration_file.shipped_harq_path if harq else calibration_file.shipped_path
+    path = folder / shipped(num_prb).name
+    if max_blocks is None:
+        max_blocks = (MAX_HARQ_BLOCKS if harq else MAX_BLOCKS)[num_prb]
+    max_blocks = _checks.whole("max_blocks", max_blocks, LANES, 10**7)
+    header: dict[str, Any] = {"format_version": calibration_file.FORMAT_VERSION}
+    header |= {"num_prb": num_prb, "seed": seed, "max_blocks": max_blocks}
+    if harq:
+        header["redundancy_versions"] = list(Lte.redundancy_versions)
+    else:
+        header["candidate_betas_db"] = list(beta.CANDIDATE_BETAS_DB)
+    measure = partial(_retransmissions if harq else _first_transmission, Lte(num_prb), max_blocks)
+    return write_measured(path, header, measure, num_prb, workers, on_job)
 
 
-def calibrate_harq(
-    num_prb: int,
-    folder: Path,
-    seed: int = 0,
-    max_blocks: int | None = None,
-    workers: int | None = 1,
-    on_job: Callable[[], None] = lambda: None,
-) -> Path:
-    """As `calibrate`, for the curves after 2 to 4 transmissions, in `NUM_HARQ_JOBS` jobs."""
-    path = folder / calibration_file.shipped_harq_path(num_prb).name
-    max_blocks = MAX_HARQ_BLOCKS[num_prb] if max_blocks is None else max_blocks
-    return _write(path, _retransmissions, num_prb, seed, max_blocks, workers, on_job)
-
-
-def _write(
-    path: Path,
-    measure: Callable[[int, int, Run], _Content],
-    num_prb: int,
-    seed: int,
-    max_blocks: int,
-    workers: int | None,
-    on_job: Callable[[], None],
-) -> Path:
-    settings = {
-        "num_prb": num_prb,
-        "seed": _checks.whole("seed", seed, 0, 2**63 - 1),
-        "max_blocks": _checks.whole("max_blocks", max_blocks, LANES, 10**7),
-    }
-
-    def is_ours() -> bool:
-        return settings.items() <= calibration_file.read_document(path).items()
-
-    with resumable(path, settings, is_ours, num_prb, workers, on_job) as run:
-        fields, lists = measure(num_prb, settings["max_blocks"], run)
-        header = {"format_version": calibration_file.FORMAT_VERSION, **settings, **fields}
-        write_atomically(path, as_json(header, lists))
-    return path
-
-
-def _first_transmission(num_prb: int, max_blocks: int, run: Run) -> _Content:
-    cqi_forms = cqi_formats(num_prb * tables.SYMBOLS_PER_PRB)
+def _first_transmission(link: Lte, max_blocks: int, run: Run) -> dict[str, Entries]:
+    cqi_forms = cqi_formats(link.num_prb * link.res_per_prb)
     cqis = _waterfalls("cqi", dict(enumerate(cqi_forms, 1)), max_blocks, _LOWEST_CQI_BLER, run)
     for entry in cqis:
         entry["threshold_db"] = round(crossing_db(Curve(**entry["curve"])), 3)
-    forms = dict(enumerate(mcs_formats(num_prb)))
-    entries = _waterfalls("mcs", forms, max_blocks, _LOWEST_MCS_BLER, run)
-    _add_fading(entries, num_prb, LANES * math.ceil(math.sqrt(max_blocks) / LANES), run)
-    return {"candidate_betas_db": beta.CANDIDATE_BETAS_DB}, {"mcs": entries, "cqi": cqis}
+    entries = _waterfalls("mcs", dict(enumerate(link.formats())), max_blocks, _LOWEST_MCS_BLER, run)
+    _add_fading(entries, link.num_prb, LANES * math.ceil(math.sqrt(max_blocks) / LANES), run)
+    return {"mcs": entries, "cqi": cqis}
 
 
-def _retransmissions(num_prb: int, max_blocks: int, run: Run) -> _Content:
-    forms, versions = dict(enumerate(mcs_formats(num_prb))), Lte.redundancy_versions
-    lists = {
+def _retransmissions(link: Lte, max_blocks: int, run: Run) -> dict[str, Entries]:
+    forms, versions = dict(enumerate(link.formats())), link.redundancy_versions
+    return {
         f"after_{n}": _waterfalls("mcs", forms, max_blocks, _LOWEST_MCS_BLER, run, versions[:n])
         for n in range(2, len(versions) + 1)
     }
-    return {"redundancy_versions": versions}, lists
 
 
 def _waterfalls(
@@ -119,15 +84,13 @@ def _waterfalls(
     lowest_bler: float,
     run: Run,
     versions: tuple[int, ...] = (0,),
-) -> _Entries:
-    measure = partial(measure_waterfall, versions=versions)
+) -> Entries:
     suffix = f"-after{len(versions)}" if len(versions) > 1 else ""
-    results = run(
-        {
-            f"{kind}{number}{suffix}": partial(measure, form, max_blocks, lowest_bler)
-            for number, form in forms.items()
-        }
-    )
+    measure = partial(measure_waterfall, versions=versions)
+    jobs: Jobs = {
+        f"{kind}{number}{suffix}": partial(measure, form, max_blocks, lowest_bler)
+        for number, form in forms.items()
+    }
     return [
         {
             kind: number,
@@ -136,11 +99,11 @@ def _waterfalls(
             "curve": fit_curve(counts)._asdict(),
             "counts": counts,
         }
-        for (number, form), counts in zip(forms.items(), results.values(), strict=True)
+        for (number, form), counts in zip(forms.items(), run(jobs).values(), strict=True)
     ]
 
 
-def _add_fading(entries: _Entries, num_prb: int, blocks_per_round: int, run: Run) -> None:
+def _add_fading(entries: Entries, num_prb: int, blocks_per_round: int, run: Run) -> None:
     """Give each MCS its runs over fading subcarriers, and the β that follows from them."""
     table = calibration_file.build_table([entry | {"miesm_beta_db": 0} for entry in entries])
     measure, betas_db = partial(beta.measure_fading, table, num_prb), beta.CANDIDATE_BETAS_DB

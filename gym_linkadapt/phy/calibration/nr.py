@@ -1,6 +1,5 @@
 """Measuring NR's code block curves: seeded jobs that survive a kill, and the file they make."""
 
-import json
 import math
 from collections.abc import Callable
 from functools import partial
@@ -10,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from gym_linkadapt import _checks
-from gym_linkadapt._files import write_atomically
 from gym_linkadapt.phy.calibration.fitting import fit_curve
-from gym_linkadapt.phy.calibration.jobs import as_json, resumable
+from gym_linkadapt.phy.calibration.jobs import Entries, Run, write_measured
 from gym_linkadapt.phy.calibration.nr_grid import Row, tail_rows, waterfall_rows
 from gym_linkadapt.phy.calibration.nr_waterfall import Waterfall, measure_tail, measure_waterfall
 from gym_linkadapt.standards.nr import measurements
@@ -37,28 +35,21 @@ def calibrate(
     workers: int | None = 1,
     on_job: Callable[[], None] = lambda: None,
 ) -> Path:
-    """Measure the curves of all allocations, write them into `folder` and return the file's path.
-
-    Finished jobs are kept in a hidden folder there until the file is written, and reused by a run
-    with the same settings and code.
-    """
-    path = folder / measurements.SHIPPED_PATH.name
-    seed = _checks.whole("seed", seed, 0, 2**63 - 1)
+    """Measure the curves of all allocations, write them into `folder` and return the path."""
     max_blocks = MAX_BLOCKS if max_blocks is None else max_blocks
     max_blocks = _checks.whole("max_blocks", max_blocks, 256, 10**7)
-    settings = {"seed": seed, "max_blocks": max_blocks}
-    header = {"format_version": measurements.FORMAT_VERSION, "standard": "nr", **settings}
-    is_ours = partial(_has_header, path, header)
-    with resumable(path, settings, is_ours, _FAMILY, workers, on_job) as run:
-        waterfalls = run({_name(r): partial(measure_row, r, max_blocks) for r in waterfall_rows()})
-        cells = {_name(row, n): (row, n) for row in tail_rows() for n in row.num_symbols}
-        points = run(
-            {name: partial(_measure_tail, *cell, max_blocks) for name, cell in cells.items()}
-        )
-        tails = [_tail_entry(r, [points[_name(r, n)] for n in r.num_symbols]) for r in tail_rows()]
-        lists = {"waterfalls": list(waterfalls.values()), "tails": tails}
-        write_atomically(path, as_json(header, lists))
-    return path
+    settings = {"standard": "nr", "seed": seed, "max_blocks": max_blocks}
+    header = {"format_version": measurements.FORMAT_VERSION, **settings}
+    path = folder / measurements.SHIPPED_PATH.name
+    return write_measured(path, header, partial(_grids, max_blocks), _FAMILY, workers, on_job)
+
+
+def _grids(max_blocks: int, run: Run) -> dict[str, Entries]:
+    waterfalls = run({_name(r): partial(measure_row, r, max_blocks) for r in waterfall_rows()})
+    cells = {_name(row, n): (row, n) for row in tail_rows() for n in row.num_symbols}
+    points = run({name: partial(_measure_tail, *cell, max_blocks) for name, cell in cells.items()})
+    tails = [_tail_entry(r, [points[_name(r, n)] for n in r.num_symbols]) for r in tail_rows()]
+    return {"waterfalls": list(waterfalls.values()), "tails": tails}
 
 
 def measure_row(row: Row, max_blocks: int, rng: np.random.Generator) -> dict[str, Any]:
@@ -115,11 +106,3 @@ def _heading(row: Row) -> dict[str, Any]:
 
 def _name(row: Row, *num_symbols: int) -> str:
     return "-".join(map(str, (*row[:3], *num_symbols)))
-
-
-def _has_header(path: Path, header: dict[str, Any]) -> bool:
-    try:
-        document = json.loads(path.read_bytes())
-    except (ValueError, RecursionError):
-        return False
-    return isinstance(document, dict) and header.items() <= document.items()

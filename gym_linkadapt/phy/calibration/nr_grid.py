@@ -54,9 +54,8 @@ class Row(NamedTuple):
 
     def redundancy(self, num_symbols: int) -> float:
         """The sent bits beyond the block's own, in columns."""
-        return (
-            num_symbols * self.modulation_order - self.code.code_block_bits
-        ) / self.code.lifting_size
+        spare_bits = num_symbols * self.modulation_order - self.code.code_block_bits
+        return spare_bits / self.code.lifting_size
 
 
 @cache

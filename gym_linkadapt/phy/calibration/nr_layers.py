@@ -11,13 +11,11 @@ import numpy as np
 from scipy import special
 
 from gym_linkadapt import _checks
-from gym_linkadapt._files import write_atomically
 from gym_linkadapt._types import Floats, Ints
 from gym_linkadapt.link.information import information_deficit
-from gym_linkadapt.phy.calibration.jobs import Jobs, as_json, resumable
+from gym_linkadapt.phy.calibration.jobs import Entries, Jobs, Run, write_measured
 from gym_linkadapt.phy.link import Transmissions, send
 from gym_linkadapt.standards.base import IMBALANCES, Format
-from gym_linkadapt.standards.lte.calibration_file import read_document
 from gym_linkadapt.standards.nr import unequal_layers
 from gym_linkadapt.standards.nr.segmentation import DATA_COLUMNS
 
@@ -52,22 +50,18 @@ def calibrate(
     workers: int | None = 1,
     on_job: Callable[[], None] = lambda: None,
 ) -> Path:
-    """Measure the losses, write them into `folder` and return the path. It resumes like LTE's."""
-    path = folder / unequal_layers.SHIPPED_PATH.name
-    blocks = (
-        _AT_MAX_BLOCKS if max_blocks is None else _checks.whole("max_blocks", max_blocks, 1, 10**7)
-    )
+    """Measure the losses, write them into `folder` and return the path."""
+    blocks = _AT_MAX_BLOCKS if max_blocks is None else max_blocks
+    blocks = _checks.whole("max_blocks", blocks, 1, 10**7)
     staircases = math.ceil(_STAIRCASES * math.sqrt(blocks / _AT_MAX_BLOCKS))
-    settings = {"seed": _checks.whole("seed", seed, 0, 2**63 - 1), "staircases": staircases}
-    header = {"format_version": unequal_layers.FORMAT_VERSION, **settings, "imbalances": IMBALANCES}
+    settings = {"seed": seed, "staircases": staircases, "imbalances": list(IMBALANCES)}
+    header = {"format_version": unequal_layers.FORMAT_VERSION, **settings}
 
-    def is_ours() -> bool:
-        return settings.items() <= read_document(path).items()
+    def measure(run: Run) -> dict[str, Entries]:
+        return {"codes": list(itertools.chain(*run(jobs(staircases)).values()))}
 
-    with resumable(path, settings, is_ours, _FAMILY, workers, on_job) as run:
-        codes = list(itertools.chain(*run(jobs(staircases)).values()))
-        write_atomically(path, as_json(header, {"codes": codes}))
-    return path
+    path = folder / unequal_layers.SHIPPED_PATH.name
+    return write_measured(path, header, measure, _FAMILY, workers, on_job)
 
 
 def jobs(staircases: int = _STAIRCASES) -> Jobs:
@@ -81,7 +75,7 @@ def jobs(staircases: int = _STAIRCASES) -> Jobs:
 
 def _measure_rates(
     graph: int, lifting_set: int, order: int, staircases: int, rng: np.random.Generator
-) -> list[dict[str, Any]]:
+) -> Entries:
     """One parity column more can change the loss by a leap, so rates are added around leaps."""
     measure = partial(_measure, graph, lifting_set, order, staircases=staircases, rng=rng)
     found = {rate: measure(rate) for rate in _RATES[graph, order]}
@@ -141,9 +135,8 @@ def _needed_log_odds(
         channels = (gains[:, None] * identity)[:, None]
         sent = Transmissions(channels, identity, keys, keys, np.zeros(len(spread), np.int64))
         failed = ~send("nr", form, sent)
-        log_odds = log_odds + step * (
-            2 * failed - 1 if number < len(_BISECTION) else failed - _BLER
-        )
+        is_bisecting = number < len(_BISECTION)
+        log_odds = log_odds + step * (2 * failed - 1 if is_bisecting else failed - _BLER)
         visited.append(log_odds)
     settled = np.mean(visited[len(_BISECTION) + 6 :], axis=0)
     return np.asarray(settled.reshape(-1, staircases).mean(axis=1))

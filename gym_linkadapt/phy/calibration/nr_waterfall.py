@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from gym_linkadapt.phy.link import send_in_turn, single_antenna
+from gym_linkadapt.phy.calibration.waterfall import count_errors
 from gym_linkadapt.standards.base import Format
 from gym_linkadapt.standards.nr import Nr
 
@@ -27,32 +28,6 @@ class Waterfall(NamedTuple):
     points: list[Point]
 
 
-def count_errors(
-    form: Format,
-    snr_db: float,
-    blocks: int,
-    rng: np.random.Generator,
-    transmissions: int = 1,
-    hopeless: int = 0,
-) -> int:
-    """How many blocks fail each of their transmissions. The first `hopeless` are not decoded."""
-    # Any number of equal subcarriers gives the same result; a dozen or more are faster.
-    width = next((n for n in range(12, 73) if form.num_symbols % n == 0), form.num_symbols)
-    gains = np.broadcast_to(np.complex64(10 ** (snr_db / 20)), (blocks, width))
-    keys = rng.bit_generator.random_raw((transmissions, blocks))
-    turns = [
-        single_antenna(gains, keys[0], *turn)
-        for turn in zip(keys, Nr.redundancy_versions, strict=False)
-    ]
-    # The last attempt comes first: few blocks fail it, and only they need the earlier ones.
-    for count in range(transmissions, hopeless, -1):
-        failed = ~send_in_turn("nr", form, turns[:count])
-        if count == hopeless + 1 or not failed.any():
-            break
-        turns = [turn.of(failed) for turn in turns]
-    return int(failed.sum())
-
-
 def measure_waterfall(
     form: Format,
     guess_db: float,
@@ -66,17 +41,18 @@ def measure_waterfall(
     None if blocks fail even without noise. `earlier` holds the waterfalls of fewer transmissions,
     which save decoding where that is hopeless.
     """
-    if count_errors(form, _CLEAR_DB, 2 + 4000 // form.payload_bits, rng, transmissions):
+    versions = Nr.redundancy_versions[:transmissions]
+    count = partial(count_errors, form, rng=rng, versions=versions, standard="nr")
+    if count(_CLEAR_DB, 2 + 4000 // form.payload_bits, attempts=transmissions):
         return None
     least_db = [w.snr_db - _HOPELESS_WIDTHS * w.width_db if w else -math.inf for w in earlier]
 
     def measure(snr_db: float) -> tuple[int, int]:
-        hopeless = sum(snr_db < limit_db for limit_db in least_db)
-        errors = count_errors(form, snr_db, _FIRST_BLOCKS, rng, transmissions, hopeless)
+        attempts = transmissions - sum(snr_db < limit_db for limit_db in least_db)
+        errors = count(snr_db, _FIRST_BLOCKS, attempts=attempts)
         if errors >= _FIRST_BLOCKS - 2:  # far from the 10 % point
             return _FIRST_BLOCKS, errors
-        more = count_errors(form, snr_db, blocks, rng, transmissions, hopeless)
-        return _FIRST_BLOCKS + blocks, errors + more
+        return _FIRST_BLOCKS + blocks, errors + count(snr_db, blocks, attempts=attempts)
 
     return fit_waterfall(_walk(measure, guess_db, _step_db(form), 0.5, 0.03, most_steps=6))
 
@@ -110,7 +86,8 @@ def measure_tail(
         # Many errors are asked for where they are cheap.
         while errors * math.sqrt(errors) < max_blocks / 200 or blocks < max_blocks / 128:
             more = min(max(_FIRST_BLOCKS, blocks // 4), max_blocks - blocks)
-            blocks, errors = blocks + more, errors + count_errors(form, snr_db, more, rng)
+            errors += count_errors(form, snr_db, more, rng, standard="nr")
+            blocks += more
             if blocks == max_blocks:
                 break
         return blocks, errors

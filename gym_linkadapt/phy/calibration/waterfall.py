@@ -33,13 +33,22 @@ def count_errors(
     rng: np.random.Generator,
     versions: Sequence[int] = (0,),
     standard: str = "lte",
+    attempts: int = 1,
 ) -> int:
-    """How many of `blocks` blocks fail on AWGN, after a transmission of each redundancy version."""
+    """How many of `blocks` blocks fail on AWGN, after a transmission of each redundancy version.
+
+    They are decoded after each of the last `attempts` transmissions, and must fail every time.
+    """
     # Any number of equal subcarriers gives the same result; a dozen or more are faster.
-    gains = np.full((blocks, math.gcd(form.num_symbols, 72)), 10 ** (snr_db / 20), np.complex64)
+    width = next((n for n in range(72, 11, -1) if form.num_symbols % n == 0), form.num_symbols)
+    gains = np.broadcast_to(np.complex64(10 ** (snr_db / 20)), (blocks, width))
     keys = rng.bit_generator.random_raw((len(versions), blocks))
     turns = [single_antenna(gains, keys[0], *turn) for turn in zip(keys, versions, strict=True)]
-    return int((~send_in_turn(standard, form, turns)).sum())
+    # The last attempt comes first: few blocks fail it, and only they need the earlier ones.
+    for count in range(len(turns), len(turns) - attempts, -1):
+        failed = ~send_in_turn(standard, form, turns[:count])
+        turns = [turn.of(failed) for turn in turns]
+    return int(failed.sum())
 
 
 def measure_waterfall(
@@ -59,9 +68,8 @@ def measure_waterfall(
     def measure(tick: int) -> float:
         blocks = errors = 0
         while errors < enough_errors and blocks < max_blocks:
-            more = min(
-                LANES * math.ceil(max(enough_errors, blocks / 4) / LANES), max_blocks - blocks
-            )
+            wanted = LANES * math.ceil(max(enough_errors, blocks / 4) / LANES)
+            more = min(wanted, max_blocks - blocks)
             errors += count_errors(form, tick / _TICKS_PER_DB, more, rng, versions)
             blocks += more
         points[tick] = blocks, errors

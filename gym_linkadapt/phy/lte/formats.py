@@ -7,7 +7,7 @@ from typing import NamedTuple
 from gym_linkadapt.phy.crc import CRC_BITS
 from gym_linkadapt.phy.lte.interleaver import BLOCK_SIZES_BITS
 from gym_linkadapt.standards.base import Format
-from gym_linkadapt.standards.lte import Lte, count_code_blocks, tables
+from gym_linkadapt.standards.lte import count_code_blocks, tables
 
 
 class CodeBlock(NamedTuple):
@@ -17,12 +17,6 @@ class CodeBlock(NamedTuple):
     filler_bits: int
     data_bytes: slice  # of the payload followed by its CRC
     coded_bits: range  # of the bits that are sent
-
-
-@cache
-def mcs_formats(num_prb: int) -> tuple[Format, ...]:
-    """The format of each MCS."""
-    return Lte(num_prb).formats()
 
 
 def cqi_formats(num_symbols: int) -> tuple[Format, ...]:

@@ -1,7 +1,6 @@
 """The LTE downlink's dimensions, and the MCS, block size and CQI tables of 3GPP TS 36.213."""
 
 BANDWIDTHS_PRB = (6, 15, 25, 50, 75, 100)
-SYMBOLS_PER_PRB = 132  # 11 of a subframe's 14 OFDM symbols; the rest is control and pilots
 
 # fmt: off
 # Table 7.1.7.1-1, by MCS.

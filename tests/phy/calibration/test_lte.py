@@ -9,8 +9,9 @@ from typer.testing import CliRunner
 from gym_linkadapt._errors import InputError
 from gym_linkadapt.benchmarks.cli.link_model import calibrate as calibrate_command
 from gym_linkadapt.phy.calibration import beta, lte
-from gym_linkadapt.phy.calibration.fitting import crossing_db, fit_crossing_db, fit_curve
+from gym_linkadapt.phy.calibration.fitting import crossing_db, fit_curve, fit_line
 from gym_linkadapt.phy.lte import formats
+from gym_linkadapt.standards.lte import Lte
 from gym_linkadapt.standards.lte.calibration_file import read_calibration, shipped_table
 
 SMALL_JOBS = 1 + 3 + 3 * 7
@@ -18,7 +19,8 @@ SMALL_JOBS = 1 + 3 + 3 * 7
 
 @pytest.fixture
 def small(monkeypatch):
-    monkeypatch.setattr(lte, "mcs_formats", lambda prb: formats.mcs_formats(prb)[:3])
+    lowest = Lte(6).formats()[:3]
+    monkeypatch.setattr(Lte, "formats", lambda _: lowest)
     monkeypatch.setattr(lte, "cqi_formats", lambda size: formats.cqi_formats(size)[:1])
 
 
@@ -50,7 +52,7 @@ def test_logistic_fit_finds_the_10_percent_point():
     rng = np.random.default_rng(0)
     sinr_db = rng.uniform(6.5, 7.3, 5000)
     acks = rng.random(5000) > special.expit(special.logit(0.1) - 8 * (sinr_db - 7))
-    assert fit_crossing_db(sinr_db, acks, 0.4) == pytest.approx(7, abs=0.03)  # four σ
+    assert fit_line(sinr_db, acks, 0.4).first_db == pytest.approx(7, abs=0.03)  # four σ
 
 
 def ideal_gaps_db(best_betas_db):

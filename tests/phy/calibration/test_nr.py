@@ -9,7 +9,8 @@ from scipy import special
 from gym_linkadapt.phy.calibration import nr, nr_layers
 from gym_linkadapt.phy.calibration.jobs import job_rng
 from gym_linkadapt.phy.calibration.nr_grid import Row, tail_rows, waterfall_rows
-from gym_linkadapt.phy.calibration.nr_waterfall import count_errors, fit_waterfall
+from gym_linkadapt.phy.calibration.nr_waterfall import fit_waterfall
+from gym_linkadapt.phy.calibration.waterfall import count_errors
 from gym_linkadapt.phy.link import send, single_antenna
 from gym_linkadapt.phy.nr.coding import soft_buffer
 from gym_linkadapt.standards.base import Format
@@ -90,7 +91,8 @@ def test_a_block_counts_as_failed_only_if_every_attempt_failed():
         send("nr", form, single_antenna(gains, keys[0], *turn), soft)
         for turn in zip(keys, Nr.redundancy_versions, strict=True)
     ]
-    errors = count_errors(form, snr_db, blocks, np.random.default_rng(0), 4)
+    rng = np.random.default_rng(0)
+    errors = count_errors(form, snr_db, blocks, rng, Nr.redundancy_versions, "nr", attempts=4)
     assert errors == (~np.any(acks, axis=0)).sum() < (~acks[-1]).sum()
 
 

@@ -11,11 +11,11 @@ from gym_linkadapt.phy import crc
 from gym_linkadapt.phy.lte import rate_matching
 from gym_linkadapt.phy.lte.coding import combine, decode, encode_transport_blocks, soft_buffer
 from gym_linkadapt.phy.lte.encoder import encode
-from gym_linkadapt.phy.lte.formats import cqi_formats, mcs_formats, segment
+from gym_linkadapt.phy.lte.formats import cqi_formats, segment
 from gym_linkadapt.phy.lte.interleaver import BLOCK_SIZES_BITS, interleaver
 from gym_linkadapt.phy.scrambling import scrambling_bits
 from gym_linkadapt.standards.base import Format
-from gym_linkadapt.standards.lte import tables
+from gym_linkadapt.standards.lte import Lte, tables
 
 quick = settings(derandomize=True, deadline=None, max_examples=25)
 
@@ -177,7 +177,7 @@ def test_any_clean_transport_block_decodes_to_its_payload(num_bytes, order, rate
 
 
 def test_one_lost_code_block_fails_its_own_transport_block_only():
-    form = mcs_formats(50)[20]
+    form = Lte(50).formats()[20]
     llrs = 100 - 200 * encode_transport_blocks(form, random_bytes(3, form.payload_bits)).astype(
         "i2"
     )
@@ -188,7 +188,7 @@ def test_one_lost_code_block_fails_its_own_transport_block_only():
 @pytest.mark.parametrize("num_prb", tables.BANDWIDTHS_PRB)
 def test_standard_block_sizes_cut_into_equal_blocks_without_filler(num_prb):
     # The standard chose its sizes so; a mistyped one would hardly keep this.
-    for form in mcs_formats(num_prb):
+    for form in Lte(num_prb).formats():
         assert len({block.size_bits for block in segment(form)}) == 1
         assert segment(form)[0].filler_bits == 0
 

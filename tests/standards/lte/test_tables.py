@@ -16,9 +16,8 @@ from gym_linkadapt.phy.calibration import beta, lte
 from gym_linkadapt.phy.calibration.fitting import fit_curve
 from gym_linkadapt.phy.calibration.jobs import job_rng
 from gym_linkadapt.phy.calibration.waterfall import measure_waterfall, shannon_limit_db
-from gym_linkadapt.phy.lte.formats import mcs_formats
 from gym_linkadapt.standards.curves import Curve
-from gym_linkadapt.standards.lte import calibration_file, tables
+from gym_linkadapt.standards.lte import Lte, calibration_file, tables
 from gym_linkadapt.standards.lte.calibration_file import (
     cqi_thresholds_db,
     read_calibration,
@@ -49,7 +48,7 @@ def test_table_has_the_standards_formats_and_falls_from_1_to_0(num_prb):
 
 @every_bandwidth
 def test_no_mcs_beats_the_shannon_limit_and_none_is_far_behind(num_prb):
-    limits_db = [shannon_limit_db(form) for form in mcs_formats(num_prb)]
+    limits_db = [shannon_limit_db(form) for form in Lte(num_prb).formats()]
     margins_db = shipped_table(num_prb).threshold_db(0.5) - limits_db
     assert 0.5 < margins_db.min() < margins_db.max() < 2.5
 
@@ -98,7 +97,7 @@ def test_betas_follow_from_the_stored_fading_runs(num_prb):
 
 def test_the_chain_still_gives_the_shipped_counts():
     rng = job_rng(0, 50, "mcs0")
-    counts = measure_waterfall(mcs_formats(50)[0], lte.MAX_BLOCKS[50], 0.05, rng)
+    counts = measure_waterfall(Lte(50).formats()[0], lte.MAX_BLOCKS[50], 0.05, rng)
     for name, values in counts.items():
         # Another processor may round a few LLRs the other way.
         stored = document(50)["mcs"][0]["counts"][name][: len(values)]
