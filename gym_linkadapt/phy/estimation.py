@@ -56,9 +56,8 @@ def estimate(
         least_squares = own * (((1 + evm_power) / PILOT_BOOST) ** 0.5 / known)
         smoothed = np.empty((*own.shape, layers), np.complex64)
         for layer, weights in enumerate(smoothing.in_frequency[level]):
-            smoothed[..., layer][:, windows] = (
-                weights @ least_squares[:, windows[:, layer % 2 :: 2]]
-            )
+            comb = windows[:, layer % 2 :: 2]
+            smoothed[..., layer][:, windows] = weights @ least_squares[:, comb]
         smoothed *= known[..., None]
         estimates[link] = np.tensordot(smoothing.in_time[level].astype(np.float32), smoothed, 1)
         error[link] = power * smoothing.error[level]
@@ -70,9 +69,8 @@ def _send_pilots(seen: Array, keys: Array, evm_power: float) -> Array:
     links, count, subcarriers, num_rx, layers = seen.shape
     pilots = np.zeros((links, count, subcarriers, layers), np.complex64)
     for layer in range(layers):
-        pilots[..., layer % 2 :: 2, layer] = np.sqrt(PILOT_BOOST) * cover_code(
-            layer, subcarriers // 2
-        )
+        code = cover_code(layer, subcarriers // 2)
+        pilots[..., layer % 2 :: 2, layer] = np.sqrt(PILOT_BOOST) * code
     if evm_power:
         flaws = white_noise(_streams.derive(keys, _PILOT_EVM), pilots[0].size)
         pilots += evm_power**0.5 * flaws.reshape(pilots.shape)

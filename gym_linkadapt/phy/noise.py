@@ -54,9 +54,8 @@ def receive_layers(
     filters = errors @ adjoint / squared_error[..., None]
     single = (np.ascontiguousarray(part, np.complex64) for part in (channels, precoders, filters))
     sinr_linear = np.maximum(1 / squared_error - 1, 0).astype(np.float32)[:, subcarriers]
-    return _through_antennas(symbols, subcarriers, keys, *single), sinr_linear.reshape(
-        len(keys), -1
-    )
+    estimates = _through_antennas(symbols, subcarriers, keys, *single)
+    return estimates, sinr_linear.reshape(len(keys), -1)
 
 
 @kernel

@@ -23,10 +23,6 @@ _MAX_INPUT = 511
 _MAX_EXTRINSIC = 2047
 _IMPOSSIBLE = -8192
 
-# Once it has freed an array so large, glibc keeps smaller ones instead of handing them back to the
-# system after every call. The page faults would cost a third of the speed.
-np.empty(24 << 20, np.uint8)
-
 _load_flat, _all = of_width(LANES)
 _States: TypeAlias = tuple[Lanes, ...]
 

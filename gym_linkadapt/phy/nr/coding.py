@@ -13,10 +13,6 @@ from gym_linkadapt.standards.nr.segmentation import segment
 
 _CRC = {16: CRC16, 24: CRC24A}
 
-# Once it has freed an array so large, glibc keeps smaller ones instead of handing them back to the
-# system after every call. The page faults would cost half of the speed.
-np.empty(24 << 20, np.uint8)
-
 
 def encode_transport_blocks(
     form: Format, payloads: Array, redundancy_version: int = 0, tbs_lbrm: int | None = None

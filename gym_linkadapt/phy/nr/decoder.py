@@ -9,7 +9,7 @@ and only loads are shifted.
 """
 
 from functools import cache
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -47,6 +47,16 @@ _REVERSED = np.packbits(np.unpackbits(np.arange(256, dtype=np.uint8)), bitorder=
 _RowState: TypeAlias = tuple[Array, Array, Array, Ints, int, int, int]
 
 
+class _Graph(NamedTuple):
+    """A lifted base graph's edges, less those of the rows' own parity."""
+
+    firsts: Ints  # where each row's edges start
+    columns: Ints
+    shifts: Ints
+    data_columns: int
+    size: int  # Z
+
+
 def decode(
     soft: Array,
     base_graph: int,
@@ -59,38 +69,28 @@ def decode(
 
     Each stops once the core rows' checks and `crc` hold. With None, all iterations run.
     """
-    firsts, columns, shifts = _edges(base_graph, lifting_size)
+    graph = _graph(base_graph, lifting_size)
     data_bits = code_block_bits - UNSENT_COLUMNS * lifting_size
-    if soft.shape[1] != data_bits + (firsts.size - 1) * lifting_size:
+    if soft.shape[1] != data_bits + (graph.firsts.size - 1) * lifting_size:
         raise ValueError(f"LLRs of shape {soft.shape} do not fit blocks of {code_block_bits} bits.")
     decoded = np.empty((len(soft), code_block_bits // 8), np.uint8)
     table = np.empty(0, np.uint32) if crc is None else crc
-    graph = firsts, columns, shifts, DATA_COLUMNS[base_graph], lifting_size
-    _decode(np.ascontiguousarray(soft, np.int16), *graph, table, iterations, decoded)
+    _decode(np.ascontiguousarray(soft, np.int16), graph, table, iterations, decoded)
     return decoded
 
 
 @cache
-def _edges(base_graph: int, lifting_size: int) -> tuple[Ints, Ints, Ints]:
-    """Where each row's edges start, and their columns and shifts, less the rows' own parity."""
+def _graph(base_graph: int, lifting_size: int) -> _Graph:
     rows = lifted_rows(base_graph, lifting_size)
     shared = [*rows[:CORE_ROWS], *(row[:-1] for row in rows[CORE_ROWS:])]
     columns, shifts = np.concatenate(shared).T
-    return np.cumsum([0, *map(len, shared)]), columns.astype(np.uint64), shifts.copy()
+    edges = np.cumsum([0, *map(len, shared)]), columns.astype(np.uint64), shifts.copy()
+    return _Graph(*edges, DATA_COLUMNS[base_graph], lifting_size)
 
 
 @kernel
-def _decode(
-    soft: Array,
-    firsts: Ints,
-    columns: Ints,
-    shifts: Ints,
-    data_columns: int,
-    size: int,
-    crc: Array,
-    iterations: int,
-    decoded: Array,
-) -> None:
+def _decode(soft: Array, graph: _Graph, crc: Array, iterations: int, decoded: Array) -> None:
+    firsts, columns, shifts, data_columns, size = graph
     num_rows, num_columns = firsts.size - 1, data_columns + CORE_ROWS
     padded = -(-size // _LANES) * _LANES
     channel = _aligned((data_columns + num_rows) * size + _LANES)
@@ -119,9 +119,7 @@ def _decode(
                     state = beliefs, messages, checks, reads, degree, first * padded, size
                     _gather(state, channel, own, iteration == 1)
                     _scatter(state)
-            if iteration == iterations or (
-                crc.size and _core_holds(beliefs, turns, firsts, columns, shifts, size)
-            ):
+            if iteration == iterations or (crc.size and _core_holds(beliefs, turns, graph)):
                 _decide(beliefs, turns, data_columns, size, words, decoded[code_block])
                 if crc.size and _remainder(decoded[code_block], crc) == 0:
                     break
@@ -253,9 +251,8 @@ def _ones(beliefs: Array, turns: Ints, column: int, bit: int, size: int) -> int:
 
 
 @inline
-def _core_holds(
-    beliefs: Array, turns: Ints, firsts: Ints, columns: Ints, shifts: Ints, size: int
-) -> bool:
+def _core_holds(beliefs: Array, turns: Ints, graph: _Graph) -> bool:
+    firsts, columns, shifts, _, size = graph
     for row in range(CORE_ROWS):
         for k in range(0, size, _LANES):
             failed = 0

@@ -22,7 +22,6 @@ and count the blocks that still fail after that many transmissions.
 """
 
 import json
-import os
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -51,7 +50,7 @@ def shipped_path(num_prb: int) -> Path:
 @cache
 def shipped_table(num_prb: int) -> LinkTable:
     """The AWGN curves of the 29 MCS on a bandwidth, measured by the bit-level chain."""
-    return _read_table(shipped_path(num_prb)).marked_as_lte()
+    return build_table(read_document(shipped_path(num_prb))["mcs"]).marked_as_lte()
 
 
 def marked_if_lte(table: LinkTable) -> LinkTable:
@@ -86,15 +85,11 @@ def cqi_thresholds_db(num_prb: int) -> Floats:
     return thresholds_db
 
 
-def read_calibration(path: str | os.PathLike[str]) -> LinkTable:
+def read_calibration(path: Path) -> LinkTable:
     """The table in a JSON file that `linkadapt calibrate` wrote."""
-    return marked_if_lte(_read_table(path))
-
-
-def _read_table(path: str | os.PathLike[str]) -> LinkTable:
-    document = read_document(Path(path))
+    document = read_document(path)
     try:
-        return build_table(document["mcs"])
+        return marked_if_lte(build_table(document["mcs"]))
     except KeyError as error:
         raise _damaged(path, f"the field {error} is missing") from None
     except (TypeError, ValueError, OverflowError) as error:
@@ -164,7 +159,7 @@ def _checked(mcs: int, fields: dict[str, Any]) -> Curve:
     return curve
 
 
-def _damaged(path: str | os.PathLike[str], cause: str) -> InputError:
+def _damaged(path: Path, cause: str) -> InputError:
     return InputError(
         f"{path} is not a usable calibration file: {cause}. Write it anew with "
         "`linkadapt calibrate`."

@@ -104,16 +104,11 @@ class Measurements:
 
     def _parts(self, form: Format, transmissions: int) -> list[tuple[int, Floats]]:
         """How many code blocks get each number of bits, and the SNR at each of their logits."""
-        segments = segment(form)
-        code = (
-            form.modulation_order,
-            segments.base_graph,
-            segments.code_block_bits,
-            segments.lifting_size,
-        )
+        code = segment(form)
+        kind = form.modulation_order, code.base_graph, code.code_block_bits, code.lifting_size
         return [
-            (count, self._points_db(*code, sent_bits)[transmissions - 1])
-            for sent_bits, count in Counter(segments.sent_bits).items()
+            (count, self._points_db(*kind, sent_bits)[transmissions - 1])
+            for sent_bits, count in Counter(code.sent_bits).items()
         ]
 
     def _interpolate(
