@@ -13,10 +13,10 @@ import numpy as np
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Array
 from gym_linkadapt.channels.trace import MAX_VALUES
-from gym_linkadapt.readers.tabular.advice import at_most, check_width
+from gym_linkadapt.readers.tabular.advice import at_most, check_width, note
 
 MAX_ITEM_BYTES = 400  # a date of 100 characters
-_MAX_BYTES = 16 * MAX_VALUES
+MAX_BYTES = 16 * MAX_VALUES
 _MAX_NAMED_CELLS = 16  # more cells of one shape are samples, not users
 
 
@@ -41,7 +41,7 @@ class Variable:
 
     def load(self) -> Array:
         """The array, with only its `axes`."""
-        limit = max(10**7, min(_MAX_BYTES, MAX_ITEM_BYTES * math.prod(self.shape)))
+        limit = max(10**7, min(MAX_BYTES, MAX_ITEM_BYTES * math.prod(self.shape)))
         at_most(limit, self.size_bytes, f"bytes in {self.name!r}", "Save one link's numbers.")
         array = np.asarray(self.read()).reshape(self.axes)
         return array if array.dtype.isnative else array.astype(array.dtype.newbyteorder())
@@ -79,6 +79,19 @@ def by_field(whole: Variable, read_field: Callable[[str], Any]) -> list[Variable
     ] or [whole]
 
 
+def usable(found: list[Variable], objects: list[str]) -> list[Variable]:
+    """`found`, unless the file's data lie only in MATLAB's `objects`."""
+    message = (
+        f"Only MATLAB can read its objects {', '.join(objects[:12])}. Export a table with "
+        "writetable or writetimetable, or save plain arrays."
+    )
+    if objects and not any(variable.axes for variable in found):
+        raise InputError(message)
+    if any(text.endswith("table)") for text in objects):
+        note(message)
+    return found
+
+
 def npy_variables(path: Path) -> list[Variable]:
     """The array in a .npy file, mapped and not yet read."""
     with path.open("rb") as file:
@@ -91,7 +104,7 @@ def npz_variables(archive: zipfile.ZipFile, sought: str | None) -> list[Variable
 
     def read(member: str, dtype: np.dtype[Any], field: str | None = None) -> Array:
         _refuse_objects(repr(member), dtype)
-        at_most(_MAX_BYTES, archive.getinfo(member).file_size, f"bytes in {member!r}")
+        at_most(MAX_BYTES, archive.getinfo(member).file_size, f"bytes in {member!r}")
         with archive.open(member) as file:
             array = np.lib.format.read_array(file, allow_pickle=False)
         return array[field] if field else array

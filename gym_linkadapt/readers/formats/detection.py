@@ -34,6 +34,7 @@ _UNPACKERS: dict[bytes, Callable[[Path], Any]] = {
     b"\xfd7zXZ": lzma.open,
     b"BZh9": bz2.open,
 }
+_MARKUP = b"<?xml", b"<!DOCTYPE", b"<html", b"<table"
 _PACKED = "This kind of archive is not read. Unpack it."
 _REFUSED = {
     (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): (
@@ -43,12 +44,7 @@ _REFUSED = {
     (b"\xd0\xcf\x11\xe0",): "This is an old or encrypted workbook. Save it as .xlsx or CSV.",
     (b"ARROW1",): "This is an Arrow file. Save it as Parquet.",
     (b"SQLite format",): "This is a database. Export its table or vectors as CSV.",
-    (
-        b"<?xml",
-        b"<!DOCTYPE",
-        b"<html",
-        b"<table",
-    ): "This is XML or HTML, not a table. Export it as CSV.",
+    _MARKUP: "This is XML or HTML, not a table. Export it as CSV.",
 }
 
 
@@ -117,13 +113,15 @@ def read_source(
         return arrays.npy_variables(path)
     if start.startswith(b"PAR1"):
         return records.read_parquet(path, sought)
-    if start.startswith(_ZIP) or start.startswith(b"ustar", 257):
-        archive = stack.enter_context(zipfile.ZipFile(path)) if start.startswith(_ZIP) else None
-        if archive and any(name.startswith("xl/") for name in archive.namelist()):
+    if start.startswith(_ZIP):
+        archive = stack.enter_context(zipfile.ZipFile(path))
+        if any(name.startswith("xl/") for name in archive.namelist()):
             return omnet.in_table(read_workbook(path, archive, where, bool(transpose)))
-        if not (variables := archive and arrays.npz_variables(archive, sought)):
+        if not (variables := arrays.npz_variables(archive, sought)):
             raise InputError(_PACKED)
         return variables
+    if start.startswith(b"ustar", 257):
+        raise InputError(_PACKED)
     if any(start.startswith(b"\x89HDF\r\n\x1a\n", offset) for offset in (0, 512, 1024, 2048)):
         file = stack.enter_context(import_extra("h5py", "traces").File(path))
         return read_hdf5(file, where, sought)

@@ -163,7 +163,7 @@ def find_thousands(
     """By time column, the marks that surely part thousands, and an example where nothing shows."""
     sure, doubtful = {}, {}
     for column, title in enumerate(titles):
-        if _TIME_WORDS.isdisjoint(column_names.words(title)) and (column or title):
+        if not column_names.mentions(title, _TIME_WORDS) and (column or title):
             continue
         texts = [row[column] for row in rows if len(row) > column]
         marked = [match for match in map(_GROUPED.fullmatch, texts) if match]

@@ -7,7 +7,7 @@ import numpy as np
 from gym_linkadapt._errors import InputError
 from gym_linkadapt._types import Array
 from gym_linkadapt.channels.trace import check_size
-from gym_linkadapt.readers.formats.arrays import Variable, by_field, unpack
+from gym_linkadapt.readers.formats.arrays import Variable, by_field, unpack, usable
 from gym_linkadapt.readers.tabular.advice import check_width, option
 from gym_linkadapt.readers.tabular.labels import RowFilter, Where
 from gym_linkadapt.readers.tabular.table import Table, in_memory
@@ -37,10 +37,6 @@ def read_hdf5(file: Any, where: Where, sought: str | None) -> Table | list[Varia
     check_width(names, sought)
     visit("", file)
     file.visititems(visit)
-    if not objects:
-        return found
-    from gym_linkadapt.readers.formats.matlab import usable
-
     return usable(found, objects)
 
 

@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 from scipy.io import loadmat, whosmat
 
-from gym_linkadapt._errors import InputError
-from gym_linkadapt.readers.formats.arrays import Variable, unpack
-from gym_linkadapt.readers.tabular.advice import at_most, check_width, note
+from gym_linkadapt.readers.formats.arrays import Variable, unpack, usable
+from gym_linkadapt.readers.tabular.advice import at_most, check_width
 
 MAX_NEST_BYTES = 4 * 10**8  # of structs and cells, which are read whole
 _MAX_NESTED_ARRAYS = 10**6
@@ -54,19 +53,6 @@ def mat_variables(path: Path, sought: str | None) -> list[Variable]:
             if not name.startswith("__"):  # the objects' own store
                 found.append(Variable(name, shape, dtype, partial(load, name)))
     return usable(found, objects)
-
-
-def usable(found: list[Variable], objects: list[str]) -> list[Variable]:
-    """`found`, unless the file's data lie only in MATLAB's `objects`."""
-    message = (
-        f"Only MATLAB can read its objects {', '.join(objects[:12])}. Export a table with "
-        "writetable or writetimetable, or save plain arrays."
-    )
-    if objects and not any(variable.axes for variable in found):
-        raise InputError(message)
-    if any(text.endswith("table)") for text in objects):
-        note(message)
-    return found
 
 
 def _elements(path: Path, order: str) -> Iterator[partial[bytes]]:

@@ -135,7 +135,7 @@ def _add_rows(levels: dict[str, list[Any]], path: str, record: Any, outer: dict[
     fields = _fields(path, record) if isinstance(record, dict) else {}
     inner = {name: fields.pop(name) for name, v in [*fields.items()] if _has_records(v) or v == []}
     lists = {name: value for name, value in fields.items() if isinstance(value, list)}
-    times = (n for n in lists if column_names.CLOCK & {*column_names.words(column_names.leaf(n))})
+    times = (n for n in lists if column_names.mentions(column_names.leaf(n), column_names.CLOCK))
     count = len(lists.get(next(times, ""), ()))  # a record with a list of times is a whole series
     series = {name: value for name, value in lists.items() if len(value) == count}
     row = outer | fields

@@ -96,9 +96,7 @@ def _gap(snr_db: Floats, bler: Floats, codes: Ints) -> float | None:
     if not 1 < kinds.size <= _MAX_SETS or np.median(counts) < 2:  # a count or a time is no label
         return None
     sets = [averaged(snr_db[codes == kind], bler[codes == kind]) for kind in kinds]
-    curves = [
-        (points_db, means) for points_db, means, _ in sets if means[0] - means[-1] >= _MIN_FALL
-    ]
+    curves = [(at_db, means) for at_db, means, _ in sets if means[0] - means[-1] >= _MIN_FALL]
     gaps = []
     for first, second in combinations(curves, 2):
         at_db = np.concatenate([first[0], second[0]])

@@ -76,9 +76,14 @@ def leaf(name: str) -> str:
     return _GROUPS.sub("", name)
 
 
+def mentions(name: str, wanted: frozenset[str]) -> bool:
+    """Whether any word of the name is among those `wanted`."""
+    return not wanted.isdisjoint(words(name))
+
+
 def is_known(name: str) -> bool:
     """Whether the name belongs in the header of a trace or link table."""
-    return not _KNOWN.isdisjoint(words(name))
+    return mentions(name, _KNOWN)
 
 
 def likeliest(names: Sequence[str | int]) -> str | int:

@@ -105,7 +105,7 @@ def _first_without_header(rows: Sequence[Row], data: Sequence[int]) -> int:
 
 
 def _has_unit(cell: str) -> bool:
-    return not column_names.UNITS.isdisjoint(column_names.words(cell))
+    return column_names.mentions(cell, column_names.UNITS)
 
 
 def _with_units(rows: Sequence[Row], index: int) -> Header:

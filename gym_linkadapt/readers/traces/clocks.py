@@ -159,7 +159,7 @@ class Clock:
             )
             return "day", "days, as in a spreadsheet or MATLAB"
         # Links are logged between once a slot and once a minute.
-        is_counted = not column_names.COUNTER.isdisjoint(column_names.words(name))
+        is_counted = column_names.mentions(name, column_names.COUNTER)
         is_seconds = _SHORTEST_SLOT_S <= step < 0.9 and not is_serial
         if is_counted or not (is_seconds or 60 < step <= 60_000):
             raise InputError(

@@ -94,7 +94,7 @@ def choose_values(table: Table, options: Options, taken: set[int]) -> list[int]:
     if not groups and all(table.names[i].isdecimal() or not table.names[i] for i in filled):
         return _unnamed(table, filled, bool(taken))
     found = one_link(groups, table.names, [table.key(column) for column in filled])
-    if found[1:] and column_names.SUBBAND.isdisjoint(column_names.words(table.names[found[0]])):
+    if found[1:] and not column_names.mentions(table.names[found[0]], column_names.SUBBAND):
         _note_subbands(table, found)
     after = found[-1] + 1
     is_spanning = not taken and after in filled and not table.names[after]  # as a merged cell is
@@ -149,12 +149,12 @@ def _note_subbands(table: Table, columns: list[int]) -> None:
 def _may_be_level(name: str) -> bool:
     own = set(column_names.words(column_names.leaf(name))) - column_names.UNITS
     is_time = bool(own) and own <= column_names.CLOCK  # as "snr_log/time" is
-    return not is_time and _NOT_A_LEVEL.isdisjoint(column_names.words(name))
+    return not is_time and not column_names.mentions(name, _NOT_A_LEVEL)
 
 
 def _follows_sinr(table: Table, column: int) -> bool:
     before = cell_values.distinct(table.head[column - 1][:200])[1]
-    return any(column_names.SINR.intersection(column_names.words(text)) for text in before)
+    return any(column_names.mentions(text, column_names.SINR) for text in before)
 
 
 def _is_subband(words: set[str]) -> bool:

@@ -110,7 +110,7 @@ class Level:
         low, median, high = np.array([values.min(), np.median(some), values.max()]) + self.offset_db
         # No shift makes linear values dB, so their sign and shape are judged as they were read.
         is_high = values.min() >= 0 and (high > 150 if is_named else high > 60 or _is_linear(some))
-        is_foreign = column_names.SINR.isdisjoint(column_names.words(self.name))
+        is_foreign = not column_names.mentions(self.name, column_names.SINR)
         only_rises = low < high and (np.diff(some) >= 0).all()
         is_count = is_high and is_foreign and (high > 1000 or only_rises) and not (some % 1).any()
         if is_count:
@@ -153,7 +153,7 @@ class Level:
         """Warn about values in dB that may mean something else."""
         some, is_unstated = _some(values), self.known_by == "by its values"
         kinds = np.unique(some[some != 0])
-        may_be_cqi = is_unstated and column_names.SINR.isdisjoint(column_names.words(self.name))
+        may_be_cqi = is_unstated and not column_names.mentions(self.name, column_names.SINR)
         is_whole = not (some % 1).any()
         if is_unstated and is_whole and (np.abs(some + self.offset_db) > 50).mean() > 0.05:
             note(

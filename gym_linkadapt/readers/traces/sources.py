@@ -12,12 +12,13 @@ import pandas as pd
 
 from gym_linkadapt._errors import InputError, InputTypeError
 from gym_linkadapt._types import Array
-from gym_linkadapt.channels.trace import MAX_SUBBANDS, MAX_VALUES, check_size
+from gym_linkadapt.channels.trace import MAX_SUBBANDS, check_size
 from gym_linkadapt.readers.formats import detection
-from gym_linkadapt.readers.formats.arrays import MAX_ITEM_BYTES, Variable, unpack
+from gym_linkadapt.readers.formats.arrays import MAX_BYTES, MAX_ITEM_BYTES, Variable, unpack
 from gym_linkadapt.readers.formats.records import Tables, from_frame
 from gym_linkadapt.readers.tabular import column_names
 from gym_linkadapt.readers.tabular.advice import at_most, check_width, listed, option
+from gym_linkadapt.readers.tabular.column_names import mentions
 from gym_linkadapt.readers.tabular.labels import one_part
 from gym_linkadapt.readers.tabular.table import Table, in_memory, not_a_vector
 from gym_linkadapt.readers.traces import sinr_columns
@@ -95,8 +96,8 @@ def _from_arrays(variables: list[Variable], options: Options) -> tuple[Table, Op
     if len(named) == 1 and len(arrays[named[0]].axes) > 1:
         raise not_a_vector("time_column", among[named[0]])
     groups = sinr_columns.candidates(among, options.unit)
-    responses = [i for i, v in enumerate(arrays) if v.dtype.kind == "c" and _has(v, _RESPONSES)]
-    groups = groups or [[index] for index in responses]
+    responses = [i for i, name in enumerate(among) if mentions(name, _RESPONSES)]
+    groups = groups or [[i] for i in responses if arrays[i].dtype.kind == "c"]
     is_named = any(isinstance(c, str) and column_names.matching(c, among) for c in options.column)
     is_lone = len(arrays) == 1 and not is_named and bool(options.column or not groups)
     chosen = [0] if is_lone else sinr_columns.named_by_user(options.column, among)
@@ -105,7 +106,7 @@ def _from_arrays(variables: list[Variable], options: Options) -> tuple[Table, Op
     if main.dtype.kind == "c":
         _check_response(main)
         options = options if is_lone else replace(options, column=tuple(among[i] for i in chosen))
-    lengths = {v.axes for v in arrays if _has(v, column_names.CLOCK)}
+    lengths = {v.axes for v in arrays if mentions(v.name, column_names.CLOCK)}
     if (main.axes[:1] not in lengths and main.axes[1:] in lengths) or options.transpose:
         load = main.load
         main = replace(main, shape=main.shape[::-1], read=lambda: load().T)
@@ -126,13 +127,13 @@ def _from_arrays(variables: list[Variable], options: Options) -> tuple[Table, Op
         is_whole = not is_lone and (arrays[1:] or options.column)
         return table, replace(options, column=("*",)) if is_whole else options
     check_size(main.axes[:2])
-    at_most(16 * MAX_VALUES, sum(v.size_bytes for v in kept.values()), "bytes in the arrays")
+    at_most(MAX_BYTES, sum(v.size_bytes for v in kept.values()), "bytes in the arrays")
     return in_memory([among[i] for i in kept], [*map(_load, kept.values())], **fields), options
 
 
 def _check_response(response: Variable) -> None:
     """Refuse complex values whose axes are not time and frequency."""
-    if _has(response, _PATHS) and not _has(response, _FREQUENCY):
+    if mentions(response.name, _PATHS) and not mentions(response.name, _FREQUENCY):
         raise InputError(
             f"{response.name!r} is named like the paths of an impulse response, which are no "
             "subbands. Save the frequency response."
@@ -143,10 +144,6 @@ def _check_response(response: Variable) -> None:
             f"The response has shape {shape}, which is one time step. Save one pair of antennas "
             "as (samples, subcarriers)."
         )
-
-
-def _has(variable: Variable, words: frozenset[str]) -> bool:
-    return not words.isdisjoint(column_names.words(variable.name))
 
 
 def _is_near(variable: Variable, main: Variable) -> bool:
