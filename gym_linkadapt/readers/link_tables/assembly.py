@@ -21,6 +21,7 @@ from gym_linkadapt.standards.base import Allocation
 from gym_linkadapt.standards.lte.calibration_file import read_calibration
 
 MAX_BYTES = 10**8
+_SOUGHT = "bler|fer"
 _MCS_IN_NAME = re.compile(r"(?i)mcs[ _=-]?(\d+)[^/]*$")
 _DATA_FILE = re.compile(r"(?i)(?!\.|~|readme).*\.([ct]sv|txt|dat|xlsx|json|mat|np[yz]|h5|parquet)")
 
@@ -68,7 +69,11 @@ def _read(
         table = from_sionna(document, like)
     else:
         count = len(like.formats()) if isinstance(like, Allocation) else getattr(like, "num_mcs", 0)
-        table = one_row_a_point(detection.read_source(file, stack, None, None, "bler|fer"), count)
+        if document is None:
+            source = detection.read_source(file, stack, None, None, _SOUGHT)
+        else:
+            source = records.from_json(document, _SOUGHT)
+        table = one_row_a_point(source, count)
     named = int(found[1]) if (found := _MCS_IN_NAME.search(name)) else None
     points = read_points(table, named)
     if named is not None and len(held := points["mcs"].dropna().unique()) == 1 and held != named:

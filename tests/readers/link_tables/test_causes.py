@@ -51,3 +51,10 @@ def test_several_bler_arrays_are_named(tmp_path):
     np.savez(tmp_path / "a.npz", snr_db=np.arange(5), bler_dl=bler, bler_ul=bler)
     with pytest.raises(InputError, match=r"several BLER.*'bler_dl \(5, 2\)', 'bler_ul \(5, 2\)'"):
         load_link_table(tmp_path / "a.npz", like=LINK)
+
+
+def test_a_last_record_that_is_cut_short_is_told_once(save):
+    records = [f'{{"mcs": 0, "snr_db": {snr}, "bler": {1 - snr / 2}}}' for snr in range(3)]
+    with pytest.warns(UserWarning, match="cut short in line 4") as told:
+        load_link_table(save("\n".join([*records, '{"mcs": 0, "sn']), "a.jsonl"), like=LINK)
+    assert len(told) == 1
