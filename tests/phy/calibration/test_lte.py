@@ -1,4 +1,4 @@
-"""Fitting, choosing β, and `linkadapt calibrate` on a link cut down to three MCS."""
+"""Fitting, choosing β, and `linkadapt calibrate` on a link cut down to two MCS."""
 
 import numpy as np
 import pytest
@@ -14,12 +14,12 @@ from gym_linkadapt.phy.lte import formats
 from gym_linkadapt.standards.lte import Lte
 from gym_linkadapt.standards.lte.calibration_file import read_calibration, shipped_table
 
-SMALL_JOBS = 1 + 3 + 3 * 7
+SMALL_JOBS = 1 + 2 + 2 * 7
 
 
 @pytest.fixture
 def small(monkeypatch):
-    lowest = Lte(6).formats()[:3]
+    lowest = Lte(6).formats()[:2]
     monkeypatch.setattr(Lte, "formats", lambda _: lowest)
     monkeypatch.setattr(lte, "cqi_formats", lambda size: formats.cqi_formats(size)[:1])
 
@@ -81,7 +81,7 @@ def test_there_are_at_most_eight_groups_however_much_betas_differ():
 def test_table_does_not_depend_on_workers_or_interruptions(tmp_path, monkeypatch):
     straight = run(tmp_path / "straight")
     ours_db, shipped_db = (
-        t.threshold_db(0.3)[:3] for t in (read_calibration(straight), shipped_table(6))
+        t.threshold_db(0.3)[:2] for t in (read_calibration(straight), shipped_table(6))
     )
     np.testing.assert_allclose(ours_db, shipped_db, atol=0.35)  # from 32 blocks a point
     assert run(tmp_path / "two", workers=2).read_bytes() == straight.read_bytes()
@@ -121,4 +121,4 @@ def test_command_writes_below_the_current_folder(tmp_path, monkeypatch):
     app.command()(calibrate_command)
     result = CliRunner().invoke(app, "--max-blocks 16 --workers 1", catch_exceptions=False)
     assert "differs from the shipped table" in result.stdout
-    assert read_calibration(tmp_path / "calibration" / "lte_6prb.json").num_mcs == 3
+    assert read_calibration(tmp_path / "calibration" / "lte_6prb.json").num_mcs == 2

@@ -126,12 +126,14 @@ def test_curve_is_scipys_quadratic_spline_and_never_rises(drops, step_db):
     assert (np.diff(curve.bler(np.linspace(-5, 15, 999))) <= 1e-12).all()
 
 
-def test_loading_a_table_imports_nothing_heavy():
+def test_loading_a_table_imports_nothing_heavy_and_nrs_no_decoder():
     code = (
-        "import sys; from gym_linkadapt.standards.lte import Lte; Lte(6).table(); "
-        "Lte(6).cqi_thresholds_db(); print({'scipy', 'pandas', 'numba'} & set(sys.modules))"
+        "import sys; from gym_linkadapt.standards import Lte, Nr; Lte(6).table(); "
+        "Lte(6).cqi_thresholds_db(); print({'scipy', 'pandas', 'numba'} & set(sys.modules)); "
+        "Nr().table(); print('gym_linkadapt.phy.nr.decoder' in sys.modules)"
     )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+    printed = subprocess.check_output([sys.executable, "-c", code], text=True)
+    assert printed.split() == ["set()", "False"]
 
 
 def test_unknown_bandwidth_is_refused():

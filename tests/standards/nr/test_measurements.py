@@ -1,8 +1,6 @@
 """NR's link tables: what holds on every allocation, and what the shipped file must hold."""
 
 import json
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -76,11 +74,3 @@ def test_every_tail_was_measured_to_one_in_ten_thousand_and_its_curve_fits(docum
             assert blocks[-1] >= 65_536
             low, high = stats.binom.interval(1 - 1e-6, blocks, Curve(**fields).bler(snr_db))
             assert ((low <= errors) & (errors <= high)).all()
-
-
-def test_making_tables_compiles_and_decodes_nothing():
-    code = (
-        "import sys; from gym_linkadapt.standards.nr import Nr; Nr().table(); "
-        "sys.exit('gym_linkadapt.phy.nr.decoder' in sys.modules)"
-    )
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
