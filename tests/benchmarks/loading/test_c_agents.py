@@ -300,6 +300,8 @@ def test_a_crash_is_that_agents_failure_alone(linkadapt, project, build, nine, s
     ((agent, message),) = [(each.agent, each.message) for each in load_run("out").failures]
     assert (agent, how in message) == ("bad.so", True)
     assert scores("out")["good"] == scores("out")["fixed(mcs=9)"]
+    with pytest.raises(AgentError, match=how):
+        bits("bad.so")
 
 
 def test_what_it_prints_is_shown_once_also_before_exit(build, tmp_path, capfd):
