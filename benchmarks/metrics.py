@@ -277,7 +277,7 @@ def paired_score(result: Result) -> Score:
 
 
 def paired_bler(result: Result) -> Score:
-    """The same of `Result.bler`."""
+    """`Result.bler`, as comparisons need it."""
     return scores.share(result.episode_nacks, first_transmissions(result))
 
 

@@ -36,7 +36,7 @@ def _obstacle(run: Run, scenario: str, agent: str) -> str | None:
         return "needs CQI reports"
     if module == f"{BUILT_IN_PREFIX}srsran":
         larger_step_cqi = parameters["step_up_cqi"] * max(1, 1 / parameters["bler_target"] - 1)
-        if 0 < larger_step_cqi * result.episode_slots < _CQI_SPAN:
+        if 0 < larger_step_cqi * result.episode_slots < _CQI_SPAN:  # even a run cannot cross it
             return "needs longer episodes for its small steps"
     if module == f"{BUILT_IN_PREFIX}oai":
         has_loop = has_harq(run, scenario) or not has_reports

@@ -21,7 +21,7 @@ class Allowance(NamedTuple):
     """For blocks in flight: once a loop has gone too high, all fail before it hears of the first.
 
     Attributes:
-        is_strict: It must do more than its published form to hold its target, or else allows none.
+        is_strict: The loop needs more than its published form. Only then is anything allowed.
         step_share: Of its default step, so that such a run does not throw it far down.
         reserve_nacks: It starts as if it had had these, since the last run is never made up for.
         most_owed_nacks: What it makes up for at most: any such run, but not a long outage.
@@ -36,7 +36,7 @@ class Allowance(NamedTuple):
 def allowance(link: LinkInfo, bler_target: float) -> Allowance:
     """A loop is strict under the link's limit, and at a low target."""
     if link.bler_limit is None and bler_target >= _LEAST_PLAIN_TARGET:
-        return Allowance(False, 1, 0, 0)
+        return Allowance(is_strict=False, step_share=1, reserve_nacks=0, most_owed_nacks=0)
     late_slots = max(link.feedback_delay_slots - _PLAIN_DELAY_SLOTS, 0)
     return Allowance(
         is_strict=True,

@@ -23,7 +23,8 @@ class Readings:
         middle_db: The SINR at which x is 1.
         span_db: From the lowest MCS's threshold to the highest's.
         bits: (kinds of slot, ranks, MCS).
-        threshold, blur, width, floor, rise: (kinds of slot, ranks, curves); `width` is √`blur`.
+        threshold, blur, width, floor, rise: (kinds of slot, ranks, curves); `blur` is a variance,
+            and `width` its root.
         modulation: (ranks, curves) the factor of the state `MODULATION`.
         like: (kinds of slot, ranks, MCS, transmissions) the curve nearest to a block's after each.
         report_threshold, report_low, report_high: (CQI,) its middle, and its edges from there.

@@ -72,8 +72,10 @@ class Training(NamedTuple):
     def of(cls, model: Any) -> Self:
         """From a live model, its policy, or any other object."""
         if not hasattr(model, "get_vec_normalize_env"):
-            owner = is_sb3(model) and model_of(model)
-            return cls.of(owner) if owner else cls(clues=Clues(is_orphan=is_sb3(model)))
+            if not is_sb3(model):
+                return cls()
+            owner = model_of(model)
+            return cls.of(owner) if owner else cls(clues=Clues(is_orphan=True))
         clues = Clues.of(lambda name: getattr(model, name, None))
         venv, normaliser = getattr(model, "env", None), model.get_vec_normalize_env()
         normalisation = Normalisation.of(normaliser)

@@ -103,5 +103,5 @@ class Entrant:
         return vars(self) | ({"source": pickled} if pickled else {})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        is_pickled = isinstance(source := state["source"], bytes)
+        is_pickled = isinstance(source := state["source"], bytes)  # which no agent is
         vars(self).update(state, source=pickle.loads(source) if is_pickled else source)

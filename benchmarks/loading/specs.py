@@ -24,7 +24,6 @@ from gym_linkadapt import _checks
 from gym_linkadapt._errors import InputError, InputTypeError, collected_warnings, suggest
 from gym_linkadapt._processes import in_workers
 from gym_linkadapt.agents import sb3
-from gym_linkadapt.agents._learners.forms import keywords_taken
 from gym_linkadapt.agents._shared.defaults import SoftDefault
 from gym_linkadapt.agents._shared.registry import BUILT_IN, registered
 from gym_linkadapt.benchmarks.loading.adapters import (
@@ -78,6 +77,7 @@ def _agent(agent: Any, folder: Path, scenarios: Sequence[Scenario]) -> Entrant:
     is_run = spec.lower() not in BUILT_IN and os.path.isdir(path) and any(path.glob("*.zip"))  # noqa: PTH112
     if is_run or spec.lower().endswith(".zip"):
         model = sb3.SavedModel.read(path if is_run else _existing(spec, folder, spec))
+        # The files of its rl_zoo3 run change its scores too.
         digest = hashlib.sha256(b"".join([model.content, *model._zoo])).hexdigest()
         return Entrant(spec=spec, source=model, parameters=plain(model.description), digest=digest)
     if spec.lower().endswith(".onnx"):
@@ -205,7 +205,8 @@ def check_arguments(title: str, source: Any, arguments: dict[str, Any]) -> dict[
         accepted = inspect.signature(source).parameters
     except ValueError:  # its constructor is compiled, and only a call can tell
         return {}
-    _checks.keywords(title, arguments, [*accepted, *keywords_taken(accepted, arguments)])
+    if not any(p.kind is p.VAR_KEYWORD for p in accepted.values()):
+        _checks.keywords(title, arguments, accepted)
     return {name: p.default for name, p in accepted.items() if p.default is not p.empty}
 
 
