@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from gym_linkadapt._compile_notice import NOTICE
 
 EVERY_KIND_OF_KERNEL = """
@@ -57,14 +59,24 @@ def test_kernels_are_cached_on_a_numba_without_the_private_loader(tmp_path):
         assert output(program, NUMBA_CACHE_DIR=str(tmp_path))[0].startswith(f"[1] {tmp_path}")
 
 
-def test_an_episode_is_the_same_on_a_numba_without_the_private_options(tmp_path, capsys):
+PLAY = "import gymnasium as g; e = g.make('gym_linkadapt:LinkAdapt-AWGN-v0'); e.reset(seed=0); "
+PLAY += "print([e.step(mcs)[1] for mcs in range(29)])"
+
+
+@pytest.fixture(scope="module")
+def without_private_options(tmp_path_factory):
+    """An episode that is compiled from nothing, and the cache that this leaves."""
     remove = "import numba.core.cpu as c; o = c.CPUTargetOptions.__bases__[0]; "
     remove += "del o._nrt, o.no_cfunc_wrapper; "
-    play = "import gymnasium as g; e = g.make('gym_linkadapt:LinkAdapt-AWGN-v0'); e.reset(seed=0); "
-    play += "print([e.step(mcs)[1] for mcs in range(29)])"
-    exec(play, {})
-    usual = capsys.readouterr().out.splitlines()
-    assert output(remove + play, NUMBA_CACHE_DIR=str(tmp_path)) == usual
+    cache = str(tmp_path_factory.mktemp("cache"))
+    return output(remove + PLAY, NUMBA_CACHE_DIR=cache), cache
+
+
+def test_an_episode_is_the_same_on_a_numba_without_the_private_options(
+    without_private_options, capsys
+):
+    exec(PLAY, {})
+    assert without_private_options[0] == capsys.readouterr().out.splitlines()
 
 
 def test_renaming_a_kernels_record_does_not_break_its_cache(tmp_path):
@@ -84,10 +96,13 @@ def test_a_kernel_without_an_entry_point_is_called_as_it_is():
     assert for_types_of(abs, -1) is abs
 
 
-def test_a_command_says_once_that_its_workers_compile_and_only_then(command, tmp_path):
+def test_a_command_says_once_that_its_workers_compile_and_only_then(
+    command, tmp_path, without_private_options
+):
+    _, cache = without_private_options  # which lacks the oracle's kernel
     small = ["--env=LinkAdapt-AWGN-v0", "--set=episode_slots=2", "--episodes=300", "--workers=2"]
     arguments = [*command, "leaderboard", "--no-baselines", "--agent=olla", "--fresh", *small]
-    variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    variables = os.environ | {"NUMBA_CACHE_DIR": cache}
     said = [
         subprocess.run(
             arguments, capture_output=True, text=True, env=variables, cwd=tmp_path
