@@ -120,9 +120,9 @@ def grant(
     retransmission too, or overstating would win slots. The longest wait breaks a tie.
     """
     rules, slot = cells.rules[0], cell["slot"]
-    row = slot - state.links[first]["chunk_first_slot"]
+    aheads = chunk.ahead[slot - state.links[first]["chunk_first_slot"]]
     cell["served"], cell["block_slot"] = -1, slot
-    if not chunk.ahead[row, first]["is_ours"]:
+    if not aheads[first]["is_ours"]:
         return
     best = -1, 0.0, 0
     for index in range(first, first + rules["num_users"]):
@@ -136,14 +136,14 @@ def grant(
         if rules["takes_turns"]:
             fairness = -float(max(user["next_round"], cell["round"]))
         else:
-            fairness = _rate(chunk, cells, row, index) / max(user["mean_rate"], LEAST_MEAN_RATE)
+            fairness = _rate(cells, aheads[index]) / max(user["mean_rate"], LEAST_MEAN_RATE)
         claim = age_slots, fairness, slot - user["served_slot"]
         if claim > best:
             best, cell["served"], cell["block_slot"] = claim, index, slot - age_slots
     for index in range(first, first + rules["num_users"]):
         user, rate = cells.users[index], LEAST_MEAN_RATE
         if index == cell["served"]:
-            user["served_slot"], rate = slot, _rate(chunk, cells, row, index)
+            user["served_slot"], rate = slot, _rate(cells, aheads[index])
             own_round = max(user["next_round"], cell["round"])
             user["next_round"] = own_round + 1
             if cell["block_slot"] == slot:
@@ -154,8 +154,7 @@ def grant(
 
 
 @borrowing
-def _rate(chunk: Chunk, cells: Cells, row: int, index: int) -> float:
-    ahead = chunk.ahead[row, index]
+def _rate(cells: Cells, ahead: Record) -> float:
     return float(cells.rates[ahead["reported_rank"], ahead["cqi"]])
 
 
