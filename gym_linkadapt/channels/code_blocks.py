@@ -10,7 +10,7 @@ Some codes need more information where the layers are unequal; see `Allocation.l
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,6 +47,17 @@ _GROUP = np.dtype([(name, "u4") for name in ("partition", "mapping", "is_lossy")
 _EDGE = np.dtype([("point", "i4"), ("sweeps", "f4"), ("low", "f4"), ("high", "f4")])
 
 
+class _Plan(NamedTuple):
+    partitions: Array  # of `_PARTITION`
+    edges: Array  # of `_EDGE`
+    sharpness: Floats  # (partitions, wide lanes) of the soft minimum
+    groups: Array  # of `_GROUP`
+    share_steps: Floats  # (groups, 2, imbalances)
+    points: int
+    is_flat: bool
+    mappings: int
+
+
 class CodeBlockMiesm:
     """Effective SINRs, one a *group*: the MCS of one rank that share a mapping and a partition.
 
@@ -63,6 +74,7 @@ class CodeBlockMiesm:
     Attributes:
         group_of: The group of each MCS of each rank in turn.
         whole_band_group_of: The same for those added groups, or else `group_of`.
+        is_whole_band: No MCS has several code blocks.
     """
 
     def __init__(
@@ -78,7 +90,6 @@ class CodeBlockMiesm:
         with_whole_band: bool = False,
     ) -> None:
         self._mappings, mapping_of = mappings_of(next(iter(tables.values())), profile)
-        self._points, self._is_flat = points, is_flat
         groups: list[tuple[int, int, bool]] = []
         shares: dict[int, Floats] = {}  # by group
         partitions: list[tuple[int, int, int]] = []
@@ -106,24 +117,16 @@ class CodeBlockMiesm:
             group_of.append(own_groups)
         self.group_of = np.concatenate(group_of[: len(tables)])
         self.whole_band_group_of = np.concatenate(group_of[-len(tables) :])
-        self._partitions, self._groups = np.array(partitions, _PARTITION), np.array(groups, _GROUP)
-        self._share_steps = np.zeros((len(groups), 2, len(IMBALANCES)), np.float32)
+        self.num_groups = len(groups)
+        share_steps = np.zeros((len(groups), 2, len(IMBALANCES)), np.float32)
         for group, own in shares.items():
-            self._share_steps[group] = np.diff(own, prepend=1)
-        by_lane = [np.resize(own, WIDE_LANES) for own in sharpness]
-        self._sharpness = np.array(by_lane, np.float32) / 2**_SQUARINGS
+            share_steps[group] = np.diff(own, prepend=1)
+        by_lane = np.array([np.resize(own, WIDE_LANES) for own in sharpness], np.float32)
         edges = [_edges(p[2], p[1], res_per_prb, points) for p in partitions if p[2] > 1]
-        self._edges = np.concatenate([np.zeros(0, _EDGE), *edges])
-
-    @property
-    def num_groups(self) -> int:
-        """How many effective SINRs a slot has."""
-        return self._groups.size
-
-    @property
-    def is_whole_band(self) -> bool:
-        """No MCS has several code blocks."""
-        return not self._edges.size
+        self.is_whole_band = not edges
+        cut = np.array(partitions, _PARTITION), np.concatenate([np.zeros(0, _EDGE), *edges])
+        by_group, band = (np.array(groups, _GROUP), share_steps), (points, is_flat)
+        self._plan = _Plan(*cut, by_lane / 2**_SQUARINGS, *by_group, *band, len(self._mappings))
 
     def __call__(self, sinr_linear: Floats) -> Floats:
         """From (n, layers, padded points) float32 to (n, groups) in dB."""
@@ -131,9 +134,7 @@ class CodeBlockMiesm:
         if sinr_linear.shape[1:] == (1, 1):  # one SINR for the whole band stands for itself
             sinr_db[:] = 10 * np.log10(sinr_linear[:, 0])
             return sinr_db
-        parts = self._partitions, self._edges, self._sharpness, self._groups, self._share_steps
-        tables, sizes = miesm_tables(self._mappings), (self._points, len(self._mappings))
-        _reduce(sinr_linear, sizes, (*parts, *tables), self._is_flat, sinr_db)
+        _reduce(self._plan, *miesm_tables(self._mappings), sinr_linear, sinr_db)
         return sinr_db
 
 
@@ -248,11 +249,11 @@ def _within_limits(sinr: Floats, points: int, odds: float, table_db: float) -> f
 
 @kernel
 def _reduce(
-    sinr: Floats, sizes: tuple[int, int], tables: tuple[Array, ...], is_flat: bool, sinr_db: Floats
+    plan: _Plan, deficits: Floats, inverse_db: Floats, sinr: Floats, sinr_db: Floats
 ) -> None:
-    partitions, edges, sharpness, groups, share_steps, deficits, inverse_db = tables
-    (points, mappings), (slots, all_layers, width) = sizes, sinr.shape
-    together = WIDE_LANES // mappings
+    partitions, edges, sharpness, groups, share_steps, points, is_flat, mappings = plan
+    slots, all_layers, width = sinr.shape
+    together = WIDE_LANES // mappings  # slots; each overwrites the spare lanes of the one before
     looked_up, odds = np.empty((all_layers, width), np.float32), np.empty(WIDE_LANES, np.float32)
     places, odds_bits = looked_up.view(np.uint32), odds.view(np.uint32)
     sums, means = aligned_zeros((points + 1) * _ROW), aligned_zeros(edges.size * WIDE_LANES)

@@ -9,11 +9,11 @@ which for one layer is maximum ratio combining. Each vector lane is one point of
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gym_linkadapt._compiled import borrowing, inline, kernel
+from gym_linkadapt._compiled import borrowing, borrowing_kernel
 from gym_linkadapt._compiled.lanes import (
     WIDE_LANES,
     aligned,
@@ -32,8 +32,20 @@ from gym_linkadapt._compiled.wide import get_entry, put_entry
 from gym_linkadapt._types import Array, Floats, Ints
 
 _MAX_LAYERS = 4
-# Complex vectors in the scratch array: G, the Cholesky factor L, and one column of L⁻¹.
+# Complex entries of the scratch array: G, the Cholesky factor L, and one column of L⁻¹.
 _G, _L, _COLUMN, _SCRATCH = 0, 16, 32, 36
+
+
+class _Receiver(NamedTuple):
+    steering: Floats  # (vectors, taps) complex entries, of the lower half of the band
+    points: int
+    num_rx: int
+    weights: Floats  # (ranks, precoders, layers, ports, 2)
+    ranks: Ints  # (ranks, 2) each one's layers and precoders
+    # Room for one slot's work.
+    response: Floats  # (pairs, 2, margin + padded points); mirror images overshoot into the margin
+    scratch: Floats
+    products: Floats
 
 
 class Equaliser:
@@ -49,20 +61,22 @@ class Equaliser:
     """
 
     def __init__(self, steering: Array, num_rx: int, codebooks: Sequence[Array]) -> None:
-        num_taps, self._points = steering.shape
-        self._num_rx = num_rx
+        num_taps, points = steering.shape
         # The upper half of the band is the mirror image, and shares the lower half's products.
-        lower = np.zeros((num_taps, padded(-(-self._points // 2), WIDE_LANES)), complex)
-        lower[:, : self._points] = steering[:, : lower.shape[1]]
+        lower = np.zeros((num_taps, padded(-(-points // 2), WIDE_LANES)), complex)
+        lower[:, :points] = steering[:, : lower.shape[1]]
         by_vector = lower.reshape(num_taps, -1, WIDE_LANES).swapaxes(0, 1)
-        self._steering = aligned(np.stack([by_vector.real, by_vector.imag], 2))
-        self._ranks = np.array([(book.shape[2], len(book)) for book in codebooks])
-        ports, most = codebooks[0].shape[1], self._ranks[:, 1].max()
-        self._weights = np.zeros((len(codebooks), most, _MAX_LAYERS, ports, 2), np.float32)
-        for weights, book in zip(self._weights, codebooks, strict=True):
-            parts = np.stack([book.real, book.imag], axis=-1).swapaxes(1, 2)
-            weights[: len(book), : book.shape[2]] = parts
-        self.shape = int(self._ranks[:, 0].sum()), padded(self._points, WIDE_LANES)
+        entries = aligned(np.stack([by_vector.real, by_vector.imag], 2))
+        ranks = np.array([(book.shape[2], len(book)) for book in codebooks])
+        ports = codebooks[0].shape[1]
+        weights = np.zeros((len(ranks), ranks[:, 1].max(), _MAX_LAYERS, ports, 2), np.float32)
+        for own, book in zip(weights, codebooks, strict=True):
+            own[: len(book), : book.shape[2]] = np.stack([book.real, book.imag], -1).swapaxes(1, 2)
+        width = padded(points, WIDE_LANES)
+        self.shape, row = (int(ranks[:, 0].sum()), width), WIDE_LANES + width
+        response = aligned_zeros(ports * num_rx * 2 * row).reshape(-1, 2, row)
+        room = response, aligned_zeros(2 * _SCRATCH * WIDE_LANES), aligned_zeros(row)
+        self._receiver = _Receiver(entries, points, num_rx, weights, ranks, *room)
 
     def __call__(self, taps: Floats, snr_linear: Floats, precoders: Ints) -> Floats:
         """(n, layers, padded points) linear SINRs.
@@ -74,26 +88,19 @@ class Equaliser:
                 with the one that gives the most mutual information.
         """
         sinr = np.empty((len(taps), *self.shape), np.float32)
-        sizes: tuple[int, int] = self._points, self._num_rx
-        if self._weights.shape[3] == 1:
-            _combine(taps, snr_linear, self._steering, *sizes, sinr)
+        if self._receiver.weights.shape[-2] == 1:
+            _combine(self._receiver, taps, snr_linear, sinr)
         else:
-            books = self._weights, self._ranks
-            _equalise(taps, snr_linear, self._steering, *sizes, *books, precoders, sinr)
+            _equalise(self._receiver, taps, snr_linear, precoders, sinr)
         return sinr
 
     def responses(self, taps: Floats) -> Floats:
         """(n, pairs, 2, padded points) real and imaginary parts of the channel itself."""
-        pairs = self._weights.shape[3] * self._num_rx
-        responses = np.empty((len(taps), pairs, 2, self.shape[1]), np.float32)
-        _respond_to_each(taps, self._steering, self._points, responses)
+        responses = np.empty(
+            (len(taps), len(self._receiver.response), 2, self.shape[1]), np.float32
+        )
+        _respond_to_each(self._receiver, taps, responses)
         return responses
-
-
-@inline
-def _blank_response(pairs: int, width: int) -> Floats:
-    """(pairs, 2, margin + padded points). The margin takes what a mirror image overshoots."""
-    return aligned_zeros(pairs * 2 * (WIDE_LANES + width)).reshape(pairs, 2, WIDE_LANES + width)
 
 
 @borrowing
@@ -104,7 +111,8 @@ def _add_tap(sums: tuple[Any, ...], taps: Floats, n: int, tap: int, c: Any, d: A
 
 
 @borrowing
-def _respond(taps: Floats, n: int, steering: Floats, points: int, response: Floats) -> None:
+def _respond(receiver: _Receiver, taps: Floats, n: int) -> None:
+    steering, points, response = receiver.steering, receiver.points, receiver.response
     vectors, num_taps = steering.shape[:2]
     pairs, _, width = response.shape
     each, zero = taps.shape[2] // pairs, splat_wide(0)
@@ -125,15 +133,14 @@ def _respond(taps: Floats, n: int, steering: Floats, points: int, response: Floa
                 store(response, low + width, bc + ad)
 
 
-@kernel
-def _respond_to_each(taps: Floats, steering: Floats, points: int, responses: Floats) -> None:
+@borrowing_kernel
+def _respond_to_each(receiver: _Receiver, taps: Floats, responses: Floats) -> None:
     _, pairs, _, width = responses.shape
-    response = _blank_response(pairs, width)
     for n in range(len(taps)):
-        _respond(taps, n, steering, points, response)
+        _respond(receiver, taps, n)
         for row in range(2 * pairs):
             for point in range(0, width, WIDE_LANES):
-                values = load_wide(response, row * (WIDE_LANES + width) + WIDE_LANES + point)
+                values = load_wide(receiver.response, row * width + (row + 1) * WIDE_LANES + point)
                 store(responses, (2 * n * pairs + row) * width + point, values)
 
 
@@ -149,21 +156,17 @@ def _snr(snr_linear: Floats, n: int, point: int) -> Any:
     return splat_wide(snr_linear[n, 0]) if bands == 1 else load_wide(snr_linear, n * bands + point)
 
 
-@kernel
-def _combine(
-    taps: Floats, snr_linear: Floats, steering: Floats, points: int, num_rx: int, sinr: Floats
-) -> None:
+@borrowing_kernel
+def _combine(receiver: _Receiver, taps: Floats, snr_linear: Floats, sinr: Floats) -> None:
     width = sinr.shape[2]
-    response = _blank_response(num_rx, width)
     for n in range(len(taps)):
-        _respond(taps, n, steering, points, response)
+        _respond(receiver, taps, n)
         for point in range(0, width, WIDE_LANES):
             power = splat_wide(0)
-            for rx in range(num_rx):
-                real, imag = _gain(response, rx, point)
+            for rx in range(receiver.num_rx):
+                real, imag = _gain(receiver.response, rx, point)
                 power = power + real * real + imag * imag
-            power = power * _snr(snr_linear, n, point)
-            store(sinr, n * width + point, power + splat_wide(LEAST_POWER))
+            store(sinr, n * width + point, power * _snr(snr_linear, n, point) + LEAST_POWER)
 
 
 @borrowing
@@ -231,7 +234,7 @@ def _separate(work: tuple[Floats, ...], rank: int, num_tx: int, num_rx: int) -> 
 
 @borrowing
 def _information(sinr: Floats, points: int, products: Floats) -> float:
-    """Σ log(1 + SINR) over (layers, padded points)."""
+    """Σ log(1 + SINR) over (layers, padded points). Four products stay under 1e145."""
     layers, width = sinr.shape
     for point in range(0, width, WIDE_LANES):
         one = product = splat_wide(1)
@@ -248,23 +251,14 @@ def _information(sinr: Floats, points: int, products: Floats) -> float:
     return nats + math.log(pending)
 
 
-@kernel
+@borrowing_kernel
 def _equalise(
-    taps: Floats,
-    snr_linear: Floats,
-    steering: Floats,
-    points: int,
-    num_rx: int,
-    weights: Floats,
-    ranks: Ints,
-    precoders: Ints,
-    sinr: Floats,
+    receiver: _Receiver, taps: Floats, snr_linear: Floats, precoders: Ints, sinr: Floats
 ) -> None:
-    num_tx, width = weights.shape[3], sinr.shape[2]
-    response = _blank_response(num_tx * num_rx, width)
-    scratch, products = aligned_zeros(2 * _SCRATCH * WIDE_LANES), aligned_zeros(width + WIDE_LANES)
+    _, points, num_rx, weights, ranks, response, scratch, products = receiver
+    num_tx = weights.shape[3]
     for n in range(len(taps)):
-        _respond(taps, n, steering, points, response)
+        _respond(receiver, taps, n)
         first = 0
         for place in range(len(ranks)):
             rank, searched = ranks[place, 0], ranks[place, 1] * (precoders[n, place] < 0)

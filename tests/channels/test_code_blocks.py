@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
+from gym_linkadapt import LinkTable
 from gym_linkadapt._compiled.lanes import WIDE_LANES, padded
 from gym_linkadapt.channels.code_blocks import CodeBlockMiesm
 from gym_linkadapt.channels.profiles import named_profile, steering
@@ -63,10 +64,12 @@ def test_a_flat_channel_keeps_its_sinr_and_any_other_stays_within_its_own(snr_db
     assert snr_db - 9.04 <= found_db.min() <= found_db.max() <= snr_db + 3
 
 
-@pytest.mark.parametrize("mcs_table", [1, 2, 4])  # three, four and five mappings
-def test_a_slot_does_not_depend_on_those_that_share_its_vector(mcs_table):
-    allocation, ranks = Nr(52, mcs_table=mcs_table), (1, 2, 3, 4)
-    tables = {rank: allocation.table(rank) for rank in ranks}
+@pytest.mark.parametrize("mappings", range(1, 9))
+def test_a_slot_does_not_depend_on_those_that_share_its_vector(mappings):
+    allocation, ranks = Nr(52), (1, 2, 3, 4)
+    own = allocation.table()
+    orders, betas_db = np.full(own.num_mcs, 6), np.arange(own.num_mcs) % mappings / 10
+    tables = dict.fromkeys(ranks, LinkTable(own.tbs_bits, orders, own.sinr_db, own.bler, betas_db))
     blocks = {rank: allocation.code_blocks(rank) for rank in ranks}
     losses = {rank: allocation.layer_losses(rank) for rank in ranks[1:]}
     miesm = CodeBlockMiesm(tables, blocks, None, allocation.res_per_prb, 52, False, losses)

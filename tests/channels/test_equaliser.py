@@ -2,8 +2,6 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from gym_linkadapt.channels.equaliser import Equaliser
 from gym_linkadapt.channels.profiles import PROFILES, steering
@@ -17,15 +15,13 @@ def literal_sinr(channels, precoder):
     return 1 / np.linalg.inv(np.eye(precoder.shape[1]) + gram).diagonal(0, 1, 2).real - 1
 
 
-@given(
-    st.sampled_from([1, 2, 4]),
-    st.sampled_from([1, 2, 4]),
-    st.integers(12, 70),
-    st.floats(-30, 35),
-    st.integers(0, 99),
+@pytest.mark.parametrize("num_tx", [1, 2, 4])
+@pytest.mark.parametrize("num_rx", [1, 2, 4])
+@pytest.mark.parametrize(  # at the edges of vectors, of half the band's, and of fours
+    ("points", "snr_db"), [(12, 35), (15, -30), (16, 10), (17, 20), (32, 0), (33, 30), (70, -10)]
 )
-def test_sinrs_and_precoders_equal_the_literal_ones(num_tx, num_rx, points, snr_db, seed):
-    rng, phases = np.random.default_rng(seed), steering(PROFILES["VehA"], points, 180e3)
+def test_sinrs_and_precoders_equal_the_literal_ones(num_tx, num_rx, points, snr_db):
+    rng, phases = np.random.default_rng(points), steering(PROFILES["VehA"], points, 180e3)
     books = [Nr().codebook(num_tx, rank + 1) for rank in range(min(num_tx, num_rx))]
     equaliser = Equaliser(phases, num_rx, books)
     taps = rng.normal(0, 0.3, (2, 2, num_tx * num_rx, 8)).astype(np.float32)
@@ -43,4 +39,4 @@ def test_sinrs_and_precoders_equal_the_literal_ones(num_tx, num_rx, points, snr_
         np.testing.assert_allclose(fast[n].T, np.hstack(chosen), rtol=5e-3, atol=1e-9)
     for book, best in zip(books, chosen, strict=True):
         most_nats = max(np.log1p(literal_sinr(channels, w)).sum() for w in book)
-        assert np.log1p(best).sum() == pytest.approx(most_nats, rel=1e-3)
+        assert np.log1p(best).sum() == pytest.approx(most_nats, rel=1e-4)

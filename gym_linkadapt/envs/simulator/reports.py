@@ -1,6 +1,6 @@
 """What the receiver reports of the channel, and which report is in force in each slot."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,16 @@ CQI, RANK, PRECODERS = 0, 1, 2
 _RANK_BLER = 0.1
 
 
+class _Rules(NamedTuple):
+    group_of: Ints  # (ranks, MCS)
+    needed_db: Floats  # the same, for `_RANK_BLER`
+    tbs_bits: Ints  # the same
+    cqi_groups: Ints  # (ranks, CQI)
+    cqi_thresholds_db: Floats
+    bias_db: float
+    noise_db: float
+
+
 class Reporter:
     """Periodic reports. They depend on the channel alone, so they are made along with it."""
 
@@ -28,11 +38,10 @@ class Reporter:
         self._front_end, self._num_ranks = front_end, len(link.ranks)
         self._period_slots = scenario.cqi_period_slots or 1
         self._delay_slots = scenario.cqi_delay_slots
-        self._error_db = scenario.cqi_bias_db, scenario.cqi_noise_db
         tables = [link.tables[rank] for rank in link.ranks]
         group_of = front_end.mapping.group_of.reshape(self._num_ranks, -1)
         needed_db = np.array([table.threshold_db(_RANK_BLER) for table in tables])
-        self._schemes = group_of, needed_db, np.array([table.tbs_bits for table in tables])
+        schemes = group_of, needed_db, np.array([table.tbs_bits for table in tables])
         # A CQI takes the effective SINR of the MCS nearest to it in modulation, then in threshold.
         formats = allocation(scenario).cqi_modulation_order, link.cqi_thresholds_db
         orders = link.table.modulation_order
@@ -43,7 +52,8 @@ class Reporter:
             ]
             for groups, own_db in zip(group_of, needed_db, strict=True)
         ]
-        self._levels = np.array(cqi_groups), np.array(link.cqi_thresholds_db)
+        levels = np.array(cqi_groups), np.array(link.cqi_thresholds_db)
+        self._rules = _Rules(*schemes, *levels, scenario.cqi_bias_db, scenario.cqi_noise_db)
         on_their_way = 2 << (self._delay_slots // self._period_slots).bit_length()
         self._recent = np.zeros((num_links, on_their_way, PRECODERS + self._num_ranks), np.int16)
 
@@ -68,9 +78,8 @@ class Reporter:
                 made[:, PRECODERS:], sinr_db = self._searched(stretch, rows, columns)
                 places = np.arange(rows.size)
             keys = _streams.derive(episode_keys, Stream.CQI_NOISE)[rows]
-            noise = keys, first_slots[rows] + columns, *self._error_db
-            by_slot, tables = sinr_db.reshape(-1, sinr_db.shape[2]), (*self._schemes, *self._levels)
-            _choose(by_slot, places, noise, tables, made)
+            by_slot, slots = sinr_db.reshape(-1, sinr_db.shape[2]), first_slots[rows] + columns
+            _choose(self._rules, by_slot, places, keys, slots, made)
         reports = np.empty((*shape, made.shape[1]), np.int16)
         timing = self._period_slots, self._delay_slots
         _deliver(made, links, first_slots, timing, self._recent, reports)
@@ -91,11 +100,10 @@ def _measured(first_slots: Ints, count: int, period_slots: int) -> tuple[Ints, I
 
 @borrowing_kernel
 def _choose(
-    sinr_db: Floats, places: Ints, noise: tuple[Any, ...], tables: tuple[Array, ...], made: Ints
+    rules: _Rules, sinr_db: Floats, places: Ints, keys: Array, slots: Ints, made: Ints
 ) -> None:
     """The rank with the most bits at 10 % BLER, and its CQI, both from SINRs with one error."""
-    keys, slots, bias_db, noise_db = noise
-    group_of, needed_db, tbs_bits, cqi_groups, cqi_thresholds_db = tables
+    group_of, needed_db, tbs_bits, cqi_groups, cqi_thresholds_db, bias_db, noise_db = rules
     for n in range(len(made)):
         at = np.uint64(places[n])
         error_db = bias_db + (noise_db * draws.normal(keys[n], slots[n]) if noise_db else 0.0)
