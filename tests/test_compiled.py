@@ -1,12 +1,15 @@
 """Numba's cache: kernels load from it without the compiler, and work without it."""
 
 import os
+import pickle
 import subprocess
 import sys
 
 import pytest
 
+from gym_linkadapt import Scenario
 from gym_linkadapt._compile_notice import NOTICE
+from gym_linkadapt.envs.simulator import Simulator
 
 EVERY_KIND_OF_KERNEL = """
 import sys
@@ -94,6 +97,11 @@ def test_a_kernel_without_an_entry_point_is_called_as_it_is():
 
     improve_cache(abs)
     assert for_types_of(abs, -1) is abs
+
+
+def test_a_pickled_simulator_holds_no_kernel_which_would_be_compiled_anew():
+    scenario = Scenario(activity=0.5, shadowing_std_db=3, blockage_loss_db=10)
+    assert b"numba" not in pickle.dumps(Simulator(scenario, 1))
 
 
 def test_a_command_says_once_that_its_workers_compile_and_only_then(

@@ -5,8 +5,7 @@ stretch of slots to the next.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,20 +13,6 @@ from gym_linkadapt import _streams
 from gym_linkadapt._compiled import borrowing_kernel, draws
 from gym_linkadapt._streams import Stream
 from gym_linkadapt._types import Array, Bools, Floats, Ints
-
-
-class Process:
-    """One of the kernels below with its last argument, on each of a batch of links."""
-
-    def __init__(self, stream: Stream, run: Callable[..., None], law: Any, num_links: int) -> None:
-        self._stream, self._run, self._law, self._last = stream, run, law, np.zeros(num_links)
-
-    def values(self, links: Ints, keys: Array, first_slots: Ints, count: int) -> Floats:
-        """(links, count). A link's stretches must be asked for in order."""
-        values, last = np.empty((links.size, count)), self._last[links]
-        self._run(_streams.derive(keys, self._stream), first_slots, last, values, self._law)
-        self._last[links] = last
-        return values
 
 
 class Chain(NamedTuple):
@@ -44,8 +29,27 @@ class Chain(NamedTuple):
         return cls(on_slots / (on_slots + off_slots), 1 - 1 / on_slots, 1 / off_slots)
 
 
+class Process:
+    """On each of a batch of links: a `Chain`, or a unit Gaussian of this correlation a slot."""
+
+    def __init__(self, stream: Stream, law: Chain | float, num_links: int) -> None:
+        # It holds no kernel: a pickled one is compiled anew in each process that loads it.
+        self._stream, self._law, self._last = stream, law, np.zeros(num_links)
+
+    def values(self, links: Ints, keys: Array, first_slots: Ints, count: int) -> Floats:
+        """(links, count). A link's stretches must be asked for in order."""
+        values, last = np.empty((links.size, count)), self._last[links]
+        own_keys = _streams.derive(keys, self._stream)
+        if isinstance(self._law, Chain):
+            _on_off(own_keys, first_slots, last, values, self._law)
+        else:
+            _gauss_markov(own_keys, first_slots, last, values, self._law)
+        self._last[links] = last
+        return values
+
+
 @borrowing_kernel
-def gauss_markov(
+def _gauss_markov(
     keys: Array, first_slots: Ints, last: Floats, values: Floats, correlation: float
 ) -> None:
     """Unit variance, and an autocorrelation of correlation^lag (Gudmundson's model)."""
@@ -61,8 +65,8 @@ def gauss_markov(
 
 
 @borrowing_kernel
-def on_off(keys: Array, first_slots: Ints, last: Floats, values: Floats, chain: Chain) -> None:
-    """1 and 0."""
+def _on_off(keys: Array, first_slots: Ints, last: Floats, values: Floats, chain: Chain) -> None:
+    """1 where the chain is on, and else 0."""
     at_start, after_on, after_off, runs_in = chain
     for link in range(keys.size):
         is_on, place = last[link] > 0, first_slots[link] % runs_in.size

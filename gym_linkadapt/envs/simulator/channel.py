@@ -11,7 +11,7 @@ from gym_linkadapt._compiled.lanes import padded
 from gym_linkadapt._streams import Stream
 from gym_linkadapt._types import Array, Floats, Ints
 from gym_linkadapt.channels import antennas
-from gym_linkadapt.channels.impairments import Chain, Process, gauss_markov, on_off
+from gym_linkadapt.channels.impairments import Chain, Process
 from gym_linkadapt.channels.itpp_fading import ItppFading
 from gym_linkadapt.channels.jakes import JakesFading
 from gym_linkadapt.channels.mixing import add_ray, mixed
@@ -199,8 +199,8 @@ def _impairments(scenario: Scenario, num_links: int) -> list[tuple[Process, floa
     blockage = Chain.of_stays(s.blockage_duration_slots, s.blockage_gap_slots)
     bursts = Chain.of_stays(s.interference_duration_slots, s.interference_gap_slots)
     every = [
-        (Process(Stream.SHADOWING, gauss_markov, correlation, num_links), s.shadowing_std_db),
-        (Process(Stream.BLOCKAGE, on_off, blockage, num_links), -s.blockage_loss_db),
-        (Process(Stream.INTERFERENCE, on_off, bursts, num_links), -noise_rise_db),
+        (Process(Stream.SHADOWING, correlation, num_links), s.shadowing_std_db),
+        (Process(Stream.BLOCKAGE, blockage, num_links), -s.blockage_loss_db),
+        (Process(Stream.INTERFERENCE, bursts, num_links), -noise_rise_db),
     ]
     return [(process, scale_db) for process, scale_db in every if scale_db]

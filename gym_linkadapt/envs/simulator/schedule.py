@@ -4,7 +4,7 @@ import numpy as np
 
 from gym_linkadapt._streams import Stream
 from gym_linkadapt._types import Bools
-from gym_linkadapt.channels.impairments import Chain, Process, on_off
+from gym_linkadapt.channels.impairments import Chain, Process
 from gym_linkadapt.scenario import Scenario, slot_kinds
 
 
@@ -22,4 +22,4 @@ def schedule(scenario: Scenario, num_links: int) -> Process:
     if run_slots and share < 1:
         chances = share, 1 - 1 / run_slots, share / (run_slots * (1 - share))
     chain = Chain(*chances, runs_in=is_downlink | special_slots(scenario))
-    return Process(Stream.SCHEDULE, on_off, chain, num_links)
+    return Process(Stream.SCHEDULE, chain, num_links)
