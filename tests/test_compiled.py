@@ -1,14 +1,17 @@
 """Numba's cache: kernels load from it without the compiler, and work without it."""
 
+import operator
 import os
 import pickle
 import subprocess
 import sys
 
+import numba
 import pytest
 
 from gym_linkadapt import Scenario
 from gym_linkadapt._compile_notice import NOTICE
+from gym_linkadapt._compiled import int16_lanes, lanes
 from gym_linkadapt.envs.simulator import Simulator
 
 EVERY_KIND_OF_KERNEL = """
@@ -102,6 +105,26 @@ def test_a_kernel_without_an_entry_point_is_called_as_it_is():
 def test_a_pickled_simulator_holds_no_kernel_which_would_be_compiled_anew():
     scenario = Scenario(activity=0.5, shadowing_std_db=3, blockage_loss_db=10)
     assert b"numba" not in pickle.dumps(Simulator(scenario, 1))
+
+
+@pytest.mark.parametrize(
+    ("splat", "operation", "number"),
+    [
+        (int16_lanes.of_width(16)[1], operator.mul, 0.75),
+        (int16_lanes.of_width(16)[1], operator.add, 40_000),
+        (int16_lanes.of_width(16)[1], operator.truediv, None),
+        (lanes.splat, operator.xor, None),
+    ],
+)
+def test_lanes_refuse_what_they_would_compute_wrongly(splat, operation, number):
+    def with_lanes():
+        operation(splat(1), splat(1))
+
+    def with_number():
+        operation(splat(1), number)
+
+    with pytest.raises(numba.TypingError, match=f"built-in function {operation.__name__}"):
+        numba.njit(with_lanes if number is None else with_number)()
 
 
 def test_a_command_says_once_that_its_workers_compile_and_only_then(

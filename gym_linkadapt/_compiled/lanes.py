@@ -173,13 +173,20 @@ def _of_floats(name: str) -> Callable[..., Any]:
     return lambda builder, a, *more: call_llvm(builder, f"llvm.{name}.v{a.type.count}f32", a, *more)
 
 
-def _define(operation: Any, on_int16: str, on_float32: str = "") -> None:
-    """Between lanes of one type, or lanes and a number, which then stands in each lane."""
+def _define(operation: Any, on_int16: str = "", on_float32: str = "") -> None:
+    """Between lanes of one type, or float32 lanes and a number, which then stands in each lane.
+
+    int16 lanes take no number, as it would be cut to 16 bits in silence.
+    """
 
     def typer(left: Any, right: Any) -> Any:
         lanes, other = (left, right) if isinstance(left, _Lanes) else (right, left)
+        if not isinstance(lanes, _Lanes):
+            return None
+        if lanes.element == types.int16:
+            return lanes if on_int16 and other == lanes else None
         fits = other == lanes or isinstance(other, types.Float | types.Integer)
-        return lanes if isinstance(lanes, _Lanes) and fits else None
+        return lanes if on_float32 and fits else None
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         lanes = signature.return_type
@@ -214,7 +221,7 @@ mirrored = _picker(range(WIDE_LANES - 1, -1, -1))
 _define(operator.add, "add", "fadd")
 _define(operator.sub, "sub", "fsub")
 _define(operator.mul, "mul", "fmul")
-_define(operator.truediv, "sdiv", "fdiv")
+_define(operator.truediv, on_float32="fdiv")
 _define(operator.xor, "xor")
 _define(operator.and_, "and_")
 _define(operator.or_, "or_")
