@@ -124,9 +124,16 @@ class CodeBlockMiesm:
         by_lane = np.array([np.resize(own, WIDE_LANES) for own in sharpness], np.float32)
         edges = [_edges(p[2], p[1], res_per_prb, points) for p in partitions if p[2] > 1]
         self.is_whole_band = not edges
-        cut = np.array(partitions, _PARTITION), np.concatenate([np.zeros(0, _EDGE), *edges])
-        by_group, band = (np.array(groups, _GROUP), share_steps), (points, is_flat)
-        self._plan = _Plan(*cut, by_lane / 2**_SQUARINGS, *by_group, *band, len(self._mappings))
+        self._plan = _Plan(
+            partitions=np.array(partitions, _PARTITION),
+            edges=np.concatenate([np.zeros(0, _EDGE), *edges]),
+            sharpness=by_lane / 2**_SQUARINGS,
+            groups=np.array(groups, _GROUP),
+            share_steps=share_steps,
+            points=points,
+            is_flat=is_flat,
+            mappings=len(self._mappings),
+        )
 
     def __call__(self, sinr_linear: Floats) -> Floats:
         """From (n, layers, padded points) float32 to (n, groups) in dB."""

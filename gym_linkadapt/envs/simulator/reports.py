@@ -41,7 +41,6 @@ class Reporter:
         tables = [link.tables[rank] for rank in link.ranks]
         group_of = front_end.mapping.group_of.reshape(self._num_ranks, -1)
         needed_db = np.array([table.threshold_db(_RANK_BLER) for table in tables])
-        schemes = group_of, needed_db, np.array([table.tbs_bits for table in tables])
         # A CQI takes the effective SINR of the MCS nearest to it in modulation, then in threshold.
         formats = allocation(scenario).cqi_modulation_order, link.cqi_thresholds_db
         orders = link.table.modulation_order
@@ -52,8 +51,15 @@ class Reporter:
             ]
             for groups, own_db in zip(group_of, needed_db, strict=True)
         ]
-        levels = np.array(cqi_groups), np.array(link.cqi_thresholds_db)
-        self._rules = _Rules(*schemes, *levels, scenario.cqi_bias_db, scenario.cqi_noise_db)
+        self._rules = _Rules(
+            group_of=group_of,
+            needed_db=needed_db,
+            tbs_bits=np.array([table.tbs_bits for table in tables]),
+            cqi_groups=np.array(cqi_groups),
+            cqi_thresholds_db=np.array(link.cqi_thresholds_db),
+            bias_db=scenario.cqi_bias_db,
+            noise_db=scenario.cqi_noise_db,
+        )
         on_their_way = 2 << (self._delay_slots // self._period_slots).bit_length()
         self._recent = np.zeros((num_links, on_their_way, PRECODERS + self._num_ranks), np.int16)
 
