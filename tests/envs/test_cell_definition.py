@@ -120,6 +120,13 @@ def test_one_user_sends_at_most_and_every_bit_is_delivered_once_queued_or_in_fli
             assert (delivered_bits + queued_bits + flying_bits == offered_bits).all()
 
 
+def sinr_db_by_scheme(kept):
+    """(slots, links, schemes) of a whole episode, each slot with the groups of its own kind."""
+    chunk = kept._chunks.chunk.rows(0, kept.end_slot)
+    groups = kept.group_of.reshape(len(kept.link.slot_kinds), -1)
+    return np.take_along_axis(chunk.sinr_db, groups[chunk.ahead["is_special"].astype(int)], 2)
+
+
 @settings(max_examples=8)
 @given(scenarios, st.integers(0, 99))
 def test_the_first_user_has_the_channel_of_a_link_alone(scenario, seed):
@@ -127,7 +134,7 @@ def test_the_first_user_has_the_channel_of_a_link_alone(scenario, seed):
     both = [simulator.Simulator(each, 1, keep_channel=True) for each in (scenario, alone)]
     for each in both:
         each.reset([seed])
-    in_cell, by_itself = (each.peek(SLOTS).sinr_db[..., 0] for each in both)
+    in_cell, by_itself = map(sinr_db_by_scheme, both)
     assert (in_cell[:, 0] == by_itself[:, 0]).all()
     if scenario.channel != "AWGN" and scenario.num_users > 1:
         assert (in_cell[:, 0] != in_cell[:, 1]).mean() > 0.99
