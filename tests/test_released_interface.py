@@ -14,6 +14,10 @@ RELEASES = [
     json.loads(path.read_text(encoding="utf-8"))
     for path in sorted((Path(__file__).parent / "data").glob("interface-*.json"))
 ]
+EXTRAS = {
+    "gym_linkadapt.envs.sb3": "stable_baselines3",
+    "gym_linkadapt.envs.pettingzoo": "pettingzoo",
+}
 
 
 def each(key):
@@ -50,8 +54,8 @@ def check_calls_still_work(function, then):
 @each("names")
 def test_a_public_name_is_where_it_was_and_takes_what_it_took(name, then):
     exporter, _, attribute = name.rpartition(".")
-    if then["module"].endswith("envs.sb3"):
-        pytest.importorskip("stable_baselines3", reason="needs the extra sb3")
+    if library := EXTRAS.get(then["module"]):
+        pytest.importorskip(library)
     value = getattr(importlib.import_module(exporter), attribute)
     assert getattr(importlib.import_module(then["module"]), attribute) is value
     if then["arguments"] is not None:

@@ -16,7 +16,8 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from gym_linkadapt import Trace
 from gym_linkadapt.scenario import PRESETS
 
-pytestmark = pytest.mark.filterwarnings("error")
+# Old releases of Matplotlib call pyparsing by its old names.
+pytestmark = pytest.mark.filterwarnings("error", "ignore::DeprecationWarning:matplotlib")
 CELL = "LinkAdapt-NR-Cell-v0"
 ACTIONS = {"LinkAdapt-NR-HARQ-v0": 28, "LinkAdapt-NR-MIMO-v0": 4 * 28}
 
