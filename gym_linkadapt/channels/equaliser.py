@@ -51,6 +51,8 @@ class _Receiver(NamedTuple):
 class Equaliser:
     """Layer SINRs for one (taps, points) steering matrix, whose points are symmetric about 0.
 
+    It keeps its room for work, so two threads cannot share one.
+
     Args:
         steering: See `profiles.steering`.
         num_rx: The receive antennas.
@@ -75,8 +77,10 @@ class Equaliser:
         width = padded(points, WIDE_LANES)
         self.shape, row = (int(ranks[:, 0].sum()), width), WIDE_LANES + width
         response = aligned_zeros(ports * num_rx * 2 * row).reshape(-1, 2, row)
-        room = response, aligned_zeros(2 * _SCRATCH * WIDE_LANES), aligned_zeros(row)
-        self._receiver = _Receiver(entries, points, num_rx, weights, ranks, *room)
+        scratch, products = aligned_zeros(2 * _SCRATCH * WIDE_LANES), aligned_zeros(row)
+        self._receiver = _Receiver(
+            entries, points, num_rx, weights, ranks, response, scratch, products
+        )
 
     def __call__(self, taps: Floats, snr_linear: Floats, precoders: Ints) -> Floats:
         """(n, layers, padded points) linear SINRs.
@@ -139,8 +143,9 @@ def _respond_to_each(receiver: _Receiver, taps: Floats, responses: Floats) -> No
     for n in range(len(taps)):
         _respond(receiver, taps, n)
         for row in range(2 * pairs):
+            start = row * (WIDE_LANES + width) + WIDE_LANES  # past the row's margin
             for point in range(0, width, WIDE_LANES):
-                values = load_wide(receiver.response, row * width + (row + 1) * WIDE_LANES + point)
+                values = load_wide(receiver.response, start + point)
                 store(responses, (2 * n * pairs + row) * width + point, values)
 
 

@@ -1,5 +1,7 @@
 """Fitting, choosing β, and `linkadapt calibrate` on a link cut down to two MCS."""
 
+import json
+
 import numpy as np
 import pytest
 import typer
@@ -9,10 +11,14 @@ from typer.testing import CliRunner
 from gym_linkadapt._errors import InputError
 from gym_linkadapt.benchmarks.cli.link_model import calibrate as calibrate_command
 from gym_linkadapt.phy.calibration import beta, lte
-from gym_linkadapt.phy.calibration.fitting import crossing_db, fit_curve, fit_line
+from gym_linkadapt.phy.calibration.fitting import Curve, crossing_db, fit_curve, fit_line
 from gym_linkadapt.phy.lte import formats
 from gym_linkadapt.standards.lte import Lte
-from gym_linkadapt.standards.lte.calibration_file import read_calibration, shipped_table
+from gym_linkadapt.standards.lte.calibration_file import (
+    read_calibration,
+    shipped_harq_path,
+    shipped_table,
+)
 
 SMALL_JOBS = 1 + 2 + 2 * 7
 
@@ -95,6 +101,20 @@ def test_table_does_not_depend_on_workers_or_interruptions(tmp_path, monkeypatch
     assert run(folder, on_job=lambda: jobs.append(1)).read_bytes() == straight.read_bytes()
     assert len(jobs) == SMALL_JOBS
     assert [path.name for path in folder.iterdir()] == ["lte_6prb.json"]
+
+
+@pytest.mark.usefixtures("small")
+def test_the_shipped_retransmissions_are_what_the_chain_measures(tmp_path):
+    ours = json.loads(run(tmp_path, harq=True, max_blocks=256).read_text())
+    shipped = json.loads(shipped_harq_path(6).read_text())
+    assert ours.keys() == shipped.keys()
+    for name in ("after_2", "after_3", "after_4"):
+        ours_db, shipped_db = (
+            [crossing_db(Curve(**entry["curve"])) for entry in table[name][:2]]
+            for table in (ours, shipped)
+        )
+        # Over three standard errors. One more transmission gains 1.2 dB or more.
+        np.testing.assert_allclose(ours_db, shipped_db, atol=0.2)
 
 
 @pytest.mark.usefixtures("small")
