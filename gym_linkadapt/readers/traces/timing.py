@@ -16,6 +16,8 @@ _GAP_PERIODS = 10
 
 def restarts(times: Floats) -> Ints:
     """The rows at which the time jumps against its usual direction, if those are few."""
+    if (times[1:] >= times[:-1]).all():  # the usual case needs none of the large arrays below
+        return np.zeros(0, np.int64)
     rows = np.flatnonzero(~np.isnan(times))
     steps = np.diff(times[rows])
     steps *= -1 if (steps < 0).sum() > (steps > 0).sum() else 1
