@@ -4,6 +4,7 @@ site_description: Gymnasium environments, baselines and a leaderboard for link a
 strict: true
 exclude_docs: |
   *.py
+  _figures/
   __pycache__/
 
 theme:

@@ -1,4 +1,4 @@
-"""Prints the table of what each part of `particle` earns: `python docs/_ablation.py`."""
+"""Prints the table of what each part of `particle` earns: `python docs/_figures/ablation.py`."""
 
 import numpy as np
 
@@ -14,7 +14,11 @@ GROUPS = {  # scenarios, episodes, and settings
         {},
     ),
     "slow": (["paper/PedA-CQI", "deployed/home"], 32, {"episode_slots": 2000}),
-    "bursts": (["stress/short-bursts", "stress/erasures", "stress/fading-erasures"], 100, {}),
+    "bursts and erasures": (
+        ["stress/short-bursts", "stress/erasures", "stress/fading-erasures"],
+        100,
+        {},
+    ),
     "reports": (["stress/fresh-CQI", "stress/noisy-CQI", "stress/late-ACKs"], 50, {}),
     "cells": (["cell/short-files", "cell/xr"], 12, {"episode_slots": 3000}),
 }
@@ -38,7 +42,7 @@ AGENTS = {
     "the fade's bend": without(bend_by_slope=0, bend_by_depth=0),
     "other Dopplers than the stated": "particle(doppler_factors=[1])",
     "swells": without(lambda hypothesis: not hypothesis.swell_db),
-    "bursts": "particle(jumps=False)",
+    "the burst hypotheses": "particle(jumps=False)",
     "learning the reports' noise": without(noise_rate=0),
     "weighing reports less than ACKs": without(report_power=1),
     "the queue": "particle(use_queue=False)",

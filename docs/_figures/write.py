@@ -1,0 +1,35 @@
+"""Writes the tables and pictures of the manual and the README: `write.py FOLDER`, after `runs.sh`.
+
+A table follows a mark such as `<!-- nr: scores particle lts -->`. It names a run in FOLDER, a
+function of `run_tables` or `other_tables`, and that function's further arguments.
+"""
+
+import re
+import sys
+from pathlib import Path
+
+import other_tables
+import pictures
+import run_tables
+
+from gym_linkadapt.benchmarks.reports.text import markdown_table
+
+_DOCS = Path(__file__).parents[1]
+_MARKED_TABLE = re.compile(r"^(<!-- (\w+): (\w+)(.*?) -->\n\n)(?:\|.*\n)*", re.MULTILINE)
+
+
+def write_tables(runs: Path) -> None:
+    kinds = vars(run_tables) | vars(other_tables)
+
+    def rewritten(marked: re.Match[str]) -> str:
+        mark, run, kind, arguments = marked.groups()
+        header, *rows = kinds[kind](runs / run, *arguments.split())
+        return mark + markdown_table(header, rows)
+
+    for page in (_DOCS.parent / "README.md", *_DOCS.glob("*.md")):
+        page.write_text(_MARKED_TABLE.sub(rewritten, page.read_text("utf-8")), "utf-8")
+
+
+if __name__ == "__main__":
+    write_tables(Path(sys.argv[1]))
+    pictures.write(Path(sys.argv[1]), _DOCS)
