@@ -15,7 +15,7 @@ import run_tables
 from gym_linkadapt.benchmarks.reports.text import markdown_table
 
 _DOCS = Path(__file__).parents[1]
-_MARKED_TABLE = re.compile(r"^(<!-- (\w+): (\w+)(.*?) -->\n\n)(?:\|.*\n)*", re.MULTILINE)
+_MARKED_TABLE = re.compile(r"^(<!-- (\w+): (\w+)(.*?) -->\n\n)(?:\|.*\n)*\n?", re.MULTILINE)
 
 
 def write_tables(runs: Path) -> None:
@@ -24,10 +24,11 @@ def write_tables(runs: Path) -> None:
     def rewritten(marked: re.Match[str]) -> str:
         mark, run, kind, arguments = marked.groups()
         header, *rows = kinds[kind](runs / run, *arguments.split())
-        return mark + markdown_table(header, rows)
+        return mark + markdown_table(header, rows) + "\n"
 
     for page in (_DOCS.parent / "README.md", *_DOCS.glob("*.md")):
-        page.write_text(_MARKED_TABLE.sub(rewritten, page.read_text("utf-8")), "utf-8")
+        text = _MARKED_TABLE.sub(rewritten, page.read_text("utf-8"))
+        page.write_text(text.rstrip("\n") + "\n", "utf-8")
 
 
 if __name__ == "__main__":
