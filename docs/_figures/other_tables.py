@@ -30,6 +30,8 @@ def verdicts(folder: Path, *checks: str) -> Rows:
                 limit = _span(cases, "limit_db").replace("+", "")
             count, ends = str(len(cases)), _span(cases, column)
             rows.append([check, _label(column), count, ends, worst, limit, verdict])
+    if missing := set(checks) - {row[0] for row in rows}:
+        raise ValueError(f"{folder.name}.log has no verdict on {sorted(missing)}.")
     return rows
 
 

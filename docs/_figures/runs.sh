@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Makes the runs behind the manual's figures: `runs.sh FOLDER [NAME...]`. Each gets a log in FOLDER,
-# and is not made twice. `write.py` then fills in the tables; figures in sentences are in the logs.
+# Makes the runs behind the manual's scores: `runs.sh FOLDER [NAME...]`. Each gets a log in FOLDER,
+# and is not made twice. `write.py` then fills in the tables; scores in sentences are in the logs.
 set -euo pipefail
 repository=$(cd "$(dirname "$0")/../.." && pwd)
 mkdir -p "$1" && cd "$1"
@@ -50,7 +50,7 @@ rank wild_reports --env paper/VehB --set={cqi_period_slots=4,cqi_noise_db=25} \
   --agent={particle,"particle(use_cqi=False)"}
 
 # examples.md and training.md. The RLlib example needs a venv of its own: see examples.md.
-run recorded linkadapt record --agent lts --env LinkAdapt-VehB-v0
+run recorded linkadapt record --agent lts --env LinkAdapt-VehB-v0 --replace
 for example in pytorch_ppo portable_ppo onnx_export torchrl_ppo tianshou_dqn river_bandit \
   pettingzoo_bandit optuna_tuning minari_offline; do
   run $example python "$repository/examples/$example.py"

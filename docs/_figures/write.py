@@ -24,10 +24,14 @@ def write_tables(runs: Path) -> None:
     def rewritten(marked: re.Match[str]) -> str:
         mark, run, kind, arguments = marked.groups()
         header, *rows = kinds[kind](runs / run, *arguments.split())
+        if len(rows) < max(marked[0].count("\n|") - 2, 1):
+            sys.exit(f"{mark.strip()} would lose rows. If that is meant, delete the old table.")
         return mark + markdown_table(header, rows) + "\n"
 
     for page in (_DOCS.parent / "README.md", *_DOCS.glob("*.md")):
-        text = _MARKED_TABLE.sub(rewritten, page.read_text("utf-8"))
+        text, count = _MARKED_TABLE.subn(rewritten, page.read_text("utf-8"))
+        if count != text.count("<!-- "):
+            sys.exit(f"{page.name}: write each mark as <!-- run: kind ... -->, then a blank line.")
         page.write_text(text.rstrip("\n") + "\n", "utf-8")
 
 
