@@ -17,7 +17,7 @@ from gym_linkadapt import Trace
 from gym_linkadapt.scenario import PRESETS
 
 # Old releases of Matplotlib call pyparsing by its old names.
-pytestmark = pytest.mark.filterwarnings("error", "ignore::DeprecationWarning:matplotlib")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::DeprecationWarning:matplotlib|pyparsing")
 CELL = "LinkAdapt-NR-Cell-v0"
 ACTIONS = {"LinkAdapt-NR-HARQ-v0": 28, "LinkAdapt-NR-MIMO-v0": 4 * 28}
 
