@@ -93,7 +93,8 @@ def test_both_generators_follow_theory(fading):
 
 @needs_itpp
 def test_agents_earn_the_same_on_both_generators(linkadapt):
-    result = linkadapt("verify", "--itpp", "--channel", "VehB", "--episodes", 250, "--workers", 1)
+    sample = "--episodes", 250, "--max-growth", 8  # the first sample leaves a row unclear
+    result = linkadapt("verify", "--itpp", "--channel", "VehB", *sample, "--workers", 1)
     assert (result.returncode, result.stdout.count("holds")) == (0, 4)
 
 
