@@ -28,6 +28,7 @@ from gym_linkadapt._compiled.lanes import (
     sqrt,
     store,
 )
+from gym_linkadapt._compiled.wide import get, put, within
 from gym_linkadapt._types import Array, Floats
 from gym_linkadapt.channels.effective_sinr import mappings_of, miesm_tables
 from gym_linkadapt.link.information import information_deficit
@@ -177,13 +178,13 @@ def _soft_maximum(sums: Floats, total: Any, edges: Array, sharpness: Any, means:
     for code_block in range(code_blocks):
         edge = edges[code_block]
         at = edge["point"] * _ROW
-        within = edge["low"] * load_wide(sums, at) + edge["high"] * load_wide(sums, at + _ROW)
-        upto = edge["sweeps"] * total + within
-        store(means, code_block * WIDE_LANES, upto - before)
+        partial_sum = edge["low"] * load_wide(sums, at) + edge["high"] * load_wide(sums, at + _ROW)
+        upto = edge["sweeps"] * total + partial_sum
+        put(means, upto - before, code_block)
         before, worst = upto, larger(upto - before, worst)
     for code_block in range(code_blocks):
         # The floor keeps powers away from slow subnormal numbers.
-        term = one + sharpness * (load_wide(means, code_block * WIDE_LANES) - worst)
+        term = one + sharpness * (get(means, code_block) - worst)
         term = larger(term, splat_wide(0.1))
         for _ in range(_SQUARINGS):
             term = term * term
@@ -233,9 +234,9 @@ def _note_pattern(means: tuple[Any, ...], layers: int, pattern: Floats, at: int)
 def _odds_share(steps: Floats, group: int, patterns: Floats, at: int) -> Any:
     """What unequal layers leave of the odds I / (1 − I); the rows differ on four layers only."""
     position = load_wide(patterns, at) * steps.shape[2]
-    beside = in_turn = one = splat_wide(1)
+    beside = in_turn = splat_wide(1)
     for step in range(steps.shape[2]):
-        part = clip(position - step, splat_wide(0), one)
+        part = within(position - step, 0.0, 1.0)
         beside = beside + part * steps[group, 0, step]
         in_turn = in_turn + part * steps[group, 1, step]
     return beside + load_wide(patterns, at + _ROW) * (in_turn - beside)
@@ -281,17 +282,17 @@ def _reduce(
             total, summed_layer = load_wide(sums, points * _ROW), first
             deficit = total / (points * layers)
             if code_blocks > 1:
-                sharp = load_wide(sharpness, place * WIDE_LANES)
+                sharp = get(sharpness, place)
                 deficit = _soft_maximum(sums, total, edges[edge : edge + code_blocks], sharp, means)
                 edge += code_blocks
-            store(ratios, place * WIDE_LANES, 1 / deficit - 1)
+            put(ratios, 1 / deficit - 1, place)
         for group in range(groups.size):  # apart, so that none waits for its partition's roots
             partition, mapping = groups[group]["partition"], groups[group]["mapping"]
             first, layers = partitions[partition]["first_layer"], partitions[partition]["layers"]
-            own = load_wide(ratios, partition * WIDE_LANES)
+            own = get(ratios, partition)
             if groups[group]["is_lossy"]:
                 own = own * _odds_share(share_steps, group, patterns, 2 * _ROW * first)
-            store(odds, 0, clip(own, splat_wide(rows.ODDS_LOW), splat_wide(rows.ODDS_HIGH)))
+            put(odds, within(own, rows.ODDS_LOW, rows.ODDS_HIGH))
             for slot in range(count):
                 n, own_lane = np.uint64(start + slot), np.uint64(slot * mappings + mapping)
                 found_db = rows.sinr_db_at(inverse_db, mapping, odds_bits[own_lane])

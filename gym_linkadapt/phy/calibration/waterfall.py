@@ -45,9 +45,10 @@ def count_errors(
     keys = rng.bit_generator.random_raw((len(versions), blocks))
     turns = [single_antenna(gains, keys[0], *turn) for turn in zip(keys, versions, strict=True)]
     # The last attempt comes first: few blocks fail it, and only they need the earlier ones.
-    for count in range(len(turns), len(turns) - attempts, -1):
-        failed = ~send_in_turn(standard, form, turns[:count])
-        turns = [turn.of(failed) for turn in turns]
+    failed = ~send_in_turn(standard, form, turns)
+    for _ in range(attempts - 1):
+        turns = [turn.of(failed) for turn in turns[:-1]]
+        failed = ~send_in_turn(standard, form, turns)
     return int(failed.sum())
 
 

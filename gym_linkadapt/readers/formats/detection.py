@@ -101,6 +101,11 @@ def is_json(path: Path) -> bool:
         return False
 
 
+def read_document(data: Any, sought: str | None) -> Source:
+    """What a parsed JSON file holds."""
+    return omnet.in_json(data) or records.from_json(data, sought)
+
+
 def read_source(
     path: Path, stack: ExitStack, where: Where, transpose: bool | None, sought: str | None
 ) -> Source:
@@ -131,7 +136,7 @@ def read_source(
         return mat_variables(path, sought)
     text = _first_text(path)
     if records.JSON_START.match(text):
-        return omnet.in_json(data := records.read_json(path)) or records.from_json(data, sought)
+        return read_document(records.read_json(path), sought)
     if omnet.VEC_START.match(text):
         return omnet.read_vec(path)
     if omnet.EXPORT_HEADER.search(text):

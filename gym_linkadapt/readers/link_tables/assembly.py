@@ -72,7 +72,7 @@ def _read(
         if document is None:
             source = detection.read_source(file, stack, None, None, _SOUGHT)
         else:
-            source = records.from_json(document, _SOUGHT)
+            source = detection.read_document(document, _SOUGHT)
         table = one_row_a_point(source, count)
     named = int(found[1]) if (found := _MCS_IN_NAME.search(name)) else None
     points = read_points(table, named)
